@@ -1,0 +1,143 @@
+"""Calendars, rolls and day counts: what turns a term sheet's dates into the engine's times.
+
+QuantLib supplies the holidays and the conventions. Nothing here reads or sets its global evaluation date, so any
+number of threads may resolve trades for different days at once.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import QuantLib as ql
+
+DAYS_PER_YEAR = 365
+
+Calendar = Literal[
+    "TARGET",
+    "united_states",
+    "NYSE",
+    "SOFR",
+    "united_kingdom",
+    "japan",
+    "switzerland",
+    "germany",
+    "canada",
+    "australia",
+    "sweden",
+    "norway",
+    "denmark",
+    "weekends_only",
+]
+Roll = Literal["unadjusted", "following", "modified_following", "preceding", "modified_preceding"]
+DayCount = Literal["ACT/365F", "ACT/360", "30/360", "30E/360", "ACT/ACT ISDA", "ACT/ACT ICMA"]
+
+_CALENDARS: dict[Calendar | None, Callable[[], ql.Calendar]] = {
+    None: ql.NullCalendar,
+    "TARGET": ql.TARGET,
+    "united_states": lambda: ql.UnitedStates(ql.UnitedStates.Settlement),
+    "NYSE": lambda: ql.UnitedStates(ql.UnitedStates.NYSE),
+    "SOFR": lambda: ql.UnitedStates(ql.UnitedStates.SOFR),
+    "united_kingdom": ql.UnitedKingdom,
+    "japan": ql.Japan,
+    "switzerland": ql.Switzerland,
+    "germany": ql.Germany,
+    "canada": ql.Canada,
+    "australia": ql.Australia,
+    "sweden": ql.Sweden,
+    "norway": ql.Norway,
+    "denmark": ql.Denmark,
+    "weekends_only": ql.WeekendsOnly,
+}
+_ROLLS: dict[Roll, int] = {
+    "unadjusted": ql.Unadjusted,
+    "following": ql.Following,
+    "modified_following": ql.ModifiedFollowing,
+    "preceding": ql.Preceding,
+    "modified_preceding": ql.ModifiedPreceding,
+}
+_DAY_COUNTS: dict[DayCount, ql.DayCounter] = {
+    "ACT/365F": ql.Actual365Fixed(),
+    "ACT/360": ql.Actual360(),
+    "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
+    "30E/360": ql.Thirty360(ql.Thirty360.European),
+    "ACT/ACT ISDA": ql.ActualActual(ql.ActualActual.ISDA),
+    "ACT/ACT ICMA": ql.ActualActual(ql.ActualActual.ISMA),
+}
+_YEARS_PER_UNIT = {"D": 1 / DAYS_PER_YEAR, "W": 7 / DAYS_PER_YEAR, "M": 1 / 12, "Y": 1.0}
+
+
+@dataclass(frozen=True)
+class RolledDate:
+    """A date as the contract generates it, and the business day on which it takes effect."""
+
+    scheduled: date
+    effective: date
+
+
+@dataclass(frozen=True)
+class AccrualPeriod:
+    """A coupon period, paid at its end. `regular_start` differs from the start only in a short first period."""
+
+    start: RolledDate
+    end: RolledDate
+    regular_start: date
+    day_count: DayCount
+
+    def accrued_by(self, day: date) -> float:
+        """The day-count fraction from the period's start to `day`."""
+        dates = (self.start.effective, day, self.regular_start, self.end.effective)
+        return float(_DAY_COUNTS[self.day_count].yearFraction(*map(ql.Date.from_date, dates)))
+
+
+def years_between(start: date, end: date) -> float:
+    """The engine's time axis, ACT/365F. Negative when `end` is the earlier date."""
+    return (end - start).days / DAYS_PER_YEAR
+
+
+def tenor_in_years(tenor: str) -> float:
+    """The length of a tenor such as "6M" where there are no dates: a month is 1/12 and a day 1/365."""
+    return int(tenor[:-1]) * _YEARS_PER_UNIT[tenor[-1]]
+
+
+def schedule_dates(
+    start: date, end: date, every: str, calendar: Calendar | None = None, roll: Roll = "unadjusted"
+) -> list[RolledDate]:
+    """The dates `every` apart after `start`, then `end`. With a calendar, "1D" gives its business days."""
+    days = _generate(start, end, every, ql.DateGeneration.Forward)[1:]
+    if every == "1D":
+        holidays = _CALENDARS[calendar]()
+        return [RolledDate(day.to_date(), day.to_date()) for day in days if holidays.isBusinessDay(day)]
+    return _rolled(days, calendar, roll)
+
+
+def accrual_periods(
+    start: date, end: date, every: str, day_count: DayCount, calendar: Calendar | None = None, roll: Roll = "unadjusted"
+) -> list[AccrualPeriod]:
+    """Coupon periods between rolled dates. If they do not fit evenly they count back from `end`, as bonds do."""
+    tenor = ql.Period(every)
+    days = _generate(start, end, every, ql.DateGeneration.Forward)
+    is_even = days[0] + (len(days) - 1) * tenor == days[-1]
+    if not is_even:
+        days = _generate(start, end, every, ql.DateGeneration.Backward)
+    regular_first = days[0] if is_even else days[-1] - (len(days) - 1) * tenor
+    edges = _rolled(days, calendar, roll)
+    regular_starts = _rolled([regular_first], calendar, roll) + edges[1:]
+    return [
+        AccrualPeriod(first, last, regular.effective, day_count)
+        for first, last, regular in zip(edges, edges[1:], regular_starts, strict=False)
+    ]
+
+
+def _generate(start: date, end: date, every: str, rule: int) -> list[ql.Date]:
+    first, last = ql.Date.from_date(start), ql.Date.from_date(end)
+    return list(
+        ql.Schedule(first, last, ql.Period(every), ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted, rule, False)
+    )
+
+
+def _rolled(days: list[ql.Date], calendar: Calendar | None, roll: Roll) -> list[RolledDate]:
+    """Dates that roll on to the same business day become one."""
+    holidays = _CALENDARS[calendar]()
+    scheduled = {holidays.adjust(day, _ROLLS[roll]).to_date(): day.to_date() for day in days}
+    return [RolledDate(day, effective) for effective, day in scheduled.items()]

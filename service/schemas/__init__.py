@@ -1,0 +1,41 @@
+"""Requests and responses, as JSON carries them."""
+
+from service.schemas.errors import FieldError, Problem, RequestError
+from service.schemas.requests import (
+    BatchRequest,
+    ExposureRequest,
+    PriceRequest,
+    parse_any,
+    parse_batch,
+    parse_exposure,
+    parse_price,
+)
+from service.schemas.responses import (
+    BatchItem,
+    BatchResponse,
+    ConvergencePoint,
+    Estimate,
+    ExposureResponse,
+    PriceResponse,
+    StoredCoefficients,
+)
+
+__all__ = [
+    "BatchItem",
+    "BatchRequest",
+    "BatchResponse",
+    "ConvergencePoint",
+    "Estimate",
+    "ExposureRequest",
+    "ExposureResponse",
+    "FieldError",
+    "PriceRequest",
+    "PriceResponse",
+    "Problem",
+    "RequestError",
+    "StoredCoefficients",
+    "parse_any",
+    "parse_batch",
+    "parse_exposure",
+    "parse_price",
+]

@@ -1,0 +1,139 @@
+"""Products on shares, indices and commodities."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from service.schemas.base import Schema, by_tag
+from service.schemas.market import ONE_PER_ASSET
+from service.schemas.scalars import Amount, AnySpelling, Between, Fraction, Level, SignedAmount
+from service.schemas.times import MOST_TIMES, Schedule, Time
+
+OptionType = Annotated[Literal["call", "put"], AnySpelling()]
+RedemptionPrice = Annotated[float, Between(0, 5, "This is a fraction of notional: 1.02 is 102%.")]
+_Performance = Annotated[float, Between(0, 5, "This is a fraction of the initial level: 0.7 is 70%.")]
+_MATURITY = "When the trade ends: years from valuation, or an ISO date."
+
+
+class European(Schema):
+    """Exercise at maturity."""
+
+    style: Literal["european"]
+
+
+class Bermudan(Schema):
+    """Exercise at given times, and at maturity."""
+
+    style: Literal["bermudan"]
+    times: Schedule = Field(description='When the holder may exercise: a list of times, or e.g. {"count": 12}.')
+
+
+class American(Schema):
+    """Exercise at any moment up to maturity."""
+
+    style: Literal["american"]
+    start: Time = Field(0.0, description="The first moment of exercise. Default: today.")
+
+
+_Styles = European | Bermudan | American
+Exercise = Annotated[_Styles, Field(discriminator="style"), by_tag("style", _Styles)]
+
+
+class Underlying(Schema):
+    """How several assets make the one level on which an option pays."""
+
+    type: Annotated[Literal["basket", "geometric", "max", "min"], AnySpelling()] = Field(
+        description="A weighted sum (`basket`), the `geometric` mean, the highest (`max`) or the lowest (`min`)."
+    )
+    weights: Annotated[list[SignedAmount], ONE_PER_ASSET] | None = Field(
+        None, description="A basket's units of each asset; negative ones make a spread. Default: 1/n each."
+    )
+
+
+class Average(Schema):
+    """Makes the option an Asian: it pays on the arithmetic mean of the fixings up to exercise."""
+
+    fixings: Schedule = Field(description="The times at which the underlying is fixed.")
+    past_fixings: list[SignedAmount] = Field(
+        [], max_length=MOST_TIMES, fail_fast=True, description="The levels already fixed."
+    )
+
+
+class Option(Schema):
+    """A call or a put on one asset, on several, or on an average."""
+
+    type: Literal["option"]
+    option_type: OptionType = Field(description='"call" or "put".')
+    strike: SignedAmount = Field(description="The strike, in the spot's currency.")
+    maturity: Time = Field(description=_MATURITY)
+    exercise: Exercise = Field(European(style="european"), description="When to exercise. Default: European.")
+    underlying: Underlying | None = Field(None, description="Needed when the option is on several assets.")
+    average: Average | None = Field(None, description="For an Asian option.")
+
+
+class VolumeLimits(Schema):
+    """The least and the most that may be taken, in units of the asset."""
+
+    min: Amount = Field(0.0, description="The least volume.")
+    max: Amount = Field(description="The largest volume.")
+
+
+class Swing(Schema):
+    """The right to choose a volume on each date, within limits for the date and for the whole contract."""
+
+    type: Literal["swing"]
+    option_type: OptionType = Field(description='A unit pays spot - strike for a "call", the opposite for a "put".')
+    strike: SignedAmount = Field(description="The contract price of one unit.")
+    maturity: Time = Field(description=_MATURITY)
+    times: Schedule = Field(description="The times at which a volume is chosen.")
+    volume: VolumeLimits = Field(description='The limits on each date, as {"min", "max"}.')
+    total: VolumeLimits | None = Field(None, description="Firm limits over the contract's life, `consumed` included.")
+    consumed: Amount | None = Field(None, description="The volume taken before today. Default: 0.")
+
+
+class Coupon(Schema):
+    """A note's coupons."""
+
+    times: Schedule = Field(description="When coupons are observed and paid.")
+    amount: Fraction = Field(description="Each coupon as a fraction of notional, not an annual rate.")
+    barrier: _Performance | None = Field(None, description="The least performance that pays. Default: always paid.")
+    memory: bool = Field(False, description="Whether a paid coupon also makes up those missed before it.")
+    missed: Annotated[int, Between(0, 1000)] = Field(0, description="Coupons owed under `memory` as of today.")
+
+
+class IssuerCall(Schema):
+    """The issuer's right to redeem early. The coupon of that date is paid all the same."""
+
+    times: Schedule = Field(description="When the issuer may call.")
+    price: RedemptionPrice = Field(1.0, description="What the call repays, as a fraction of notional.")
+
+
+class Autocall(Schema):
+    """Redemption at par as soon as performance reaches a trigger."""
+
+    times: Schedule = Field(description="When the trigger is observed.")
+    trigger: _Performance = Field(description="The least performance that redeems the note: 1 is the initial level.")
+
+
+class KnockIn(Schema):
+    """Puts the notional at risk: once knocked in, maturity repays notional * min(1, performance / strike)."""
+
+    barrier: _Performance = Field(description="The note knocks in at or below this performance: 0.7 is 70%.")
+    times: Schedule = Field(description="When the barrier is observed.")
+    strike: _Performance = Field(1.0, description="The performance below which the holder then loses.")
+    breached: bool = Field(False, description="Whether the note has already knocked in.")
+
+
+class CallableNote(Schema):
+    """A structured note. Its performance is the lowest ratio of spot to initial level among the assets."""
+
+    type: Literal["callable_note"]
+    notional: Level = Field(description="The amount repaid at par.")
+    maturity: Time = Field(description=_MATURITY)
+    initial_levels: Annotated[list[Level], ONE_PER_ASSET] | None = Field(
+        None, description="Each asset's level at issue. Default, for a new note only: the spots."
+    )
+    coupon: Coupon | None = Field(None, description="Fixed or conditional coupons.")
+    issuer_call: IssuerCall | None = Field(None, description="The issuer's right to redeem early.")
+    autocall: Autocall | None = Field(None, description="Automatic early redemption.")
+    knock_in: KnockIn | None = Field(None, description="The barrier that puts the notional at risk.")

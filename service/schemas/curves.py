@@ -1,0 +1,116 @@
+"""Term structures: a number for a flat one, or values at pillars."""
+
+from collections.abc import Sized
+from typing import Annotated, Any, Self
+
+from pydantic import Field, TypeAdapter, WrapValidator, model_validator
+
+from service.schemas.base import Schema, by_shape, invalid_field
+from service.schemas.scalars import Between, Level, Rate
+from service.schemas.times import Time
+
+MOST_PILLARS = 2_000
+MOST_STRIKES = 200
+
+_PILLARS = Field(min_length=1, max_length=MOST_PILLARS, fail_fast=True)
+_STRIKES = Field(min_length=1, max_length=MOST_STRIKES, fail_fast=True)
+_Volatility = Annotated[float, Between(0, 4, "Volatilities are decimals: 0.2 is 20%.")]
+_RateVolatility = Annotated[float, Between(0, 0.1, "This is a normal volatility: 0.01 is 100 basis points a year.")]
+_HazardRate = Annotated[float, Between(0, 1, "Hazard rates are decimals: 0.02 is 2% a year.")]
+_DiscountFactor = Annotated[float, Between(1e-12, 10)]
+
+
+def _check_one_each(field: str, values: Sized, what: str, pillars: Sized) -> None:
+    if len(values) != len(pillars):
+        raise invalid_field(field, f"Send one for each of the {len(pillars)} {what}, not {len(values)}.")
+
+
+class Pillars(Schema):
+    times: Annotated[list[Time], _PILLARS] = Field(description="The pillars, in rising order: years or ISO dates.")
+
+    @model_validator(mode="after")
+    def _one_value_a_pillar(self) -> Self:
+        for field in ("values", "discount_factors"):
+            if (values := getattr(self, field, None)) is not None:
+                _check_one_each(field, values, "times", self.times)
+        return self
+
+
+class RatePillars(Pillars):
+    """Linear in rate times time between the pillars; the zero rate is flat outside them."""
+
+    values: Annotated[list[Rate], _PILLARS] | None = Field(None, description="Continuously compounded zero rates.")
+    discount_factors: Annotated[list[_DiscountFactor], _PILLARS] | None = Field(
+        None, description="Discount factors, in place of `values`."
+    )
+
+    @model_validator(mode="after")
+    def _rates_or_factors(self) -> Self:
+        if (self.values is None) == (self.discount_factors is None):
+            raise invalid_field("values", 'Send exactly one of "values" and "discount_factors".')
+        return self
+
+
+class HazardPillars(Pillars):
+    """Interpolated like a rate curve."""
+
+    values: Annotated[list[_HazardRate], _PILLARS] = Field(description="Average hazard rates from today to each time.")
+
+
+class ForwardPillars(Pillars):
+    """Forward prices by delivery time."""
+
+    values: Annotated[list[Level], _PILLARS] = Field(description="The forward price for each time.")
+
+
+class VolatilityPillars(Pillars):
+    """Implied volatilities, linear in total variance."""
+
+    values: Annotated[list[_Volatility], _PILLARS] = Field(description="The implied volatility for each expiry.")
+
+
+class RateVolatilityPillars(Pillars):
+    """A short-rate volatility that is constant between pillars."""
+
+    values: Annotated[list[_RateVolatility], _PILLARS] = Field(description="The normal volatility up to each time.")
+
+
+class VolatilitySurface(Pillars):
+    """Implied volatilities by expiry and strike, for the `local_volatility` model."""
+
+    strikes: Annotated[list[Level], _STRIKES] = Field(description="Strikes in rising order, in the spot's currency.")
+    values: Annotated[list[Annotated[list[_Volatility], _STRIKES]], _PILLARS] = Field(
+        description="One row for each time, holding an implied volatility for each strike."
+    )
+
+    @model_validator(mode="after")
+    def _one_value_a_strike(self) -> Self:
+        for index, row in enumerate(self.values):
+            _check_one_each(f"values.{index}", row, "strikes", self.strikes)
+        return self
+
+
+def _flat_or(number: Any, pillars: type[Pillars]) -> WrapValidator:
+    flat = TypeAdapter(number)
+
+    def read(value: Any) -> Any:
+        if isinstance(value, list):
+            raise ValueError('Send a number, or {"times": [...], "values": [...]}, not a list.')
+        if isinstance(value, Pillars):
+            return value
+        if not isinstance(value, dict):
+            return flat.validate_python(value)
+        if pillars is not VolatilityPillars:
+            return pillars.model_validate(value)
+        if value.get("strikes") is not None:
+            return VolatilitySurface.model_validate(value)
+        return pillars.model_validate({name: part for name, part in value.items() if name != "strikes"})
+
+    return by_shape(read)
+
+
+RateCurve = Annotated[Rate | RatePillars, _flat_or(Rate, RatePillars)]
+HazardCurve = Annotated[_HazardRate | HazardPillars, _flat_or(_HazardRate, HazardPillars)]
+ForwardCurve = Annotated[Level | ForwardPillars, _flat_or(Level, ForwardPillars)]
+Volatility = Annotated[_Volatility | VolatilityPillars | VolatilitySurface, _flat_or(_Volatility, VolatilityPillars)]
+RateVolatility = Annotated[_RateVolatility | RateVolatilityPillars, _flat_or(_RateVolatility, RateVolatilityPillars)]

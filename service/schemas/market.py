@@ -1,0 +1,109 @@
+"""The market: curves, assets and the model that moves them."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, TypeAdapter, model_validator
+
+from service.schemas.base import Schema, by_shape, by_tag, invalid_field
+from service.schemas.curves import ForwardCurve, RateCurve, RateVolatility, Volatility
+from service.schemas.scalars import Amount, Between, Fraction, Level, Name
+from service.schemas.times import Date, Time
+
+MOST_ASSETS = 100
+MOST_DIVIDENDS = 500
+
+ONE_PER_ASSET = Field(min_length=1, max_length=MOST_ASSETS, fail_fast=True)
+_Correlation = Annotated[float, Between(-1, 1, "Correlations are decimals: 0.6 is 60%.")]
+_Matrix = Annotated[list[Annotated[list[_Correlation], ONE_PER_ASSET]], ONE_PER_ASSET]
+_Variance = Annotated[float, Between(0, 3, "This is a variance: 0.04 is a volatility of 20%.")]
+_ONE_CORRELATION: TypeAdapter[float] = TypeAdapter(_Correlation)
+_MATRIX: TypeAdapter[list[list[float]]] = TypeAdapter(_Matrix)
+
+
+def _read_correlation(value: Any) -> Any:
+    return (_MATRIX if isinstance(value, list) else _ONE_CORRELATION).validate_python(value)
+
+
+class Dividend(Schema):
+    """A drop in the spot, by an `amount` of cash or by a `fraction` of itself."""
+
+    time: Time = Field(description="The ex-dividend time. Observations at that time see the lower spot.")
+    amount: Amount | None = Field(None, description="Cash per share.")
+    fraction: Fraction | None = Field(None, description="The share of the spot that is paid out: 0.02 is 2%.")
+
+    @model_validator(mode="after")
+    def _cash_or_proportional(self) -> Self:
+        if (self.amount is None) == (self.fraction is None):
+            raise invalid_field("amount", 'Send exactly one of "amount" and "fraction".')
+        return self
+
+
+class Asset(Schema):
+    """A share, index, currency or commodity."""
+
+    name: Name | None = Field(None, description="What a trade in a netting set calls this asset.")
+    spot: Level = Field(description="Today's price, in the trade's currency.")
+    volatility: Volatility | None = Field(
+        None,
+        description="Implied volatility (0.2 is 20%): flat, a curve or a surface. Every model but Heston needs it.",
+    )
+    dividend_yield: RateCurve = Field(0.0, description="Continuous yield, borrow cost or foreign rate.")
+    dividends: list[Dividend] = Field([], max_length=MOST_DIVIDENDS, fail_fast=True, description="Discrete dividends.")
+    forward: ForwardCurve | None = Field(None, description="Forward prices, in place of a yield and dividends.")
+
+
+class BlackScholes(Schema):
+    """Correlated lognormal assets."""
+
+    type: Literal["black_scholes"]
+
+
+class LocalVolatility(Schema):
+    """Dupire's local volatility, from each asset's implied surface."""
+
+    type: Literal["local_volatility"]
+
+
+class Heston(Schema):
+    """One asset whose variance follows dv = kappa (theta - v) dt + xi sqrt(v) dW."""
+
+    type: Literal["heston"]
+    v0: _Variance = Field(description="Today's variance: 0.04 is a volatility of 20%.")
+    kappa: Annotated[float, Between(0, 100)] = Field(description="The variance's speed of mean reversion, per year.")
+    theta: _Variance = Field(description="The long-run variance.")
+    xi: Annotated[float, Between(0, 10, "It is a decimal: 0.5 is 50%.")] = Field(description="Volatility of variance.")
+    rho: _Correlation = Field(description="The correlation between the spot and its variance.")
+
+
+class MeanReverting(Schema):
+    """Commodity prices whose logarithm reverts to each asset's `forward` curve."""
+
+    type: Literal["mean_reverting"]
+    speed: Annotated[float, Between(0, 1000)] = Field(description="The speed of mean reversion, per year.")
+
+
+class HullWhite(Schema):
+    """A Gaussian short rate, fitted to the `rate` curve."""
+
+    type: Literal["hull_white"]
+    mean_reversion: Annotated[float, Between(-0.1, 2, "It is a decimal: 0.03 is 3%.")] = Field(
+        description="The short rate's speed of mean reversion, per year."
+    )
+    volatility: RateVolatility = Field(description="The short rate's normal volatility: 0.01 is 100 basis points.")
+
+
+_Models = BlackScholes | LocalVolatility | Heston | MeanReverting | HullWhite
+Model = Annotated[_Models, Field(discriminator="type"), by_tag("type", _Models)]
+
+
+class Market(Schema):
+    """The state of the market on the valuation date, in one currency."""
+
+    valuation_date: Date | None = Field(None, description="The date of time 0. Needed once any time is a date.")
+    rate: RateCurve = Field(description="The discount curve, continuously compounded: 0.06 is a flat 6%.")
+    projection_rate: RateCurve | None = Field(None, description="The curve that sets floating rates. Default: `rate`.")
+    assets: list[Asset] = Field([], max_length=MOST_ASSETS, fail_fast=True, description="None under `hull_white`.")
+    correlation: Annotated[_Correlation | _Matrix, by_shape(_read_correlation)] | None = Field(
+        None, description="One number for every pair of assets, or the matrix. Needed with several assets."
+    )
+    model: Model = Field(BlackScholes(type="black_scholes"), description="The dynamics. Default: Black-Scholes.")

@@ -1,0 +1,138 @@
+"""What a valuation answers. Amounts are to the holder, in the trade's currency; times are years from valuation."""
+
+from datetime import date
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from service.schemas.errors import Problem
+
+
+def _if_present(description: str) -> Any:
+    """A field that is left out of the JSON, not sent as null, when there is nothing to say."""
+    return Field(None, description=description, exclude_if=lambda value: value is None)
+
+
+class Answer(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, from_attributes=True)
+
+
+class Estimate(Answer):
+    """A Monte Carlo estimate."""
+
+    value: float
+    standard_error: float
+
+
+class ConvergencePoint(Answer):
+    """The running price after one iteration."""
+
+    iteration: int
+    paths: int = Field(description="Paths simulated so far.")
+    price: float
+    standard_error: float
+
+
+class Greeks(Answer):
+    """Plain derivatives of the price: per 1.0 of spot, volatility or rate, and per year."""
+
+    delta: list[Estimate] = Field(description="One for each asset.")
+    gamma: list[Estimate] = Field(description="One for each asset.")
+    vega: list[Estimate] = Field(description="One for each asset; under Hull-White, one for the short rate.")
+    rho: Estimate = Field(description="For a parallel shift of the zero rates.")
+    theta: Estimate | None = _if_present("For the passing of time.")
+    rho_by_pillar: list[Estimate] | None = _if_present("For a shift of each pillar of the rate curve.")
+
+
+class Bounds(Answer):
+    """Estimates on either side of the true price."""
+
+    lower: Estimate
+    upper: Estimate
+
+
+class ExerciseProfile(Answer):
+    """When the trade is exercised."""
+
+    times: list[float]
+    probability: list[float] = Field(description="The risk-neutral probability of exercise at each time.")
+    boundary: list[float | None] | None = _if_present(
+        "With one risk factor, the level at which exercise begins; null at a time when no path exercises."
+    )
+    expected_volume: list[float] | None = _if_present("For a swing, the mean volume taken at each time.")
+
+
+class WarmStartReport(Answer):
+    """What the run did with stored coefficients."""
+
+    used: bool = Field(False, description="Whether the run began from stored coefficients.")
+    valuation_date: date | None = Field(None, description="The date of the entry that was used.")
+    reason: str | None = Field(None, description="Why none was used, or why this run's could not be stored.")
+    stored: bool = Field(False, description="Whether this run's coefficients were stored.")
+
+
+class Valuation(Answer):
+    price: float = Field(description="The value today. A bond's is dirty.")
+    standard_error: float = Field(description="The sampling error alone, not that of the exercise policy or the model.")
+    paths: int = Field(description="Paths simulated, training included.")
+    seed: int
+    elapsed_seconds: float
+    engine_version: str
+    warnings: list[str] = Field(description="Reasons to treat the result with care.")
+
+
+class PriceResponse(Valuation):
+    """A price, and the outputs that were asked for."""
+
+    instrument_key: str | None = _if_present("As in the request.")
+    confidence_interval: tuple[float, float] = Field(description="The 95% interval of the price.")
+    iterations: int
+    accrued: float | None = _if_present("A bond's accrued interest, which `price` includes.")
+    warm_start: WarmStartReport
+    convergence: list[ConvergencePoint]
+    greeks: Greeks | None = _if_present("The `greeks` output.")
+    bounds: Bounds | None = _if_present("The `bounds` output.")
+    exercise: ExerciseProfile | None = _if_present("The `exercise` output.")
+
+
+class BatchItem(Answer):
+    """Either a result or an error."""
+
+    result: PriceResponse | None = _if_present("The price, if the request succeeded.")
+    error: Problem | None = _if_present("Why it did not.")
+
+
+class BatchResponse(Answer):
+    """One item for each request, in the same order."""
+
+    results: list[BatchItem]
+
+
+class ExposureResponse(Valuation):
+    """A netting set's value, exposure profile and credit adjustments."""
+
+    times: list[float]
+    expected_exposure: list[float] = Field(description="The mean positive value at each time, discounted to today.")
+    expected_negative_exposure: list[float] = Field(description="The same for what is owed, as a positive number.")
+    expected_exposure_standard_error: list[float] | None = _if_present("One for each time.")
+    expected_negative_exposure_standard_error: list[float] | None = _if_present("One for each time.")
+    quantile: float
+    pfe: list[float] = Field(description="The `quantile` of exposure at each time: risk-neutral, not discounted.")
+    cva: Estimate | None = _if_present("The expected loss from the counterparty's default, given `counterparty`.")
+    dva: Estimate | None = _if_present("The counterparty's expected loss from one's own default, given `own`.")
+
+
+class StoredEntry(Answer):
+    """The coefficients of one valuation date."""
+
+    valuation_date: date
+    size_bytes: int
+    coefficients: dict[str, Any] | None = _if_present("The basis and the fitted values.")
+    unreadable: str | None = _if_present("Why the entry cannot be read, if so.")
+
+
+class StoredCoefficients(Answer):
+    """What is stored under one instrument key."""
+
+    instrument_key: str
+    entries: list[StoredEntry] = Field(description="Newest first.")
