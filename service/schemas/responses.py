@@ -33,6 +33,13 @@ class ConvergencePoint(Answer):
     standard_error: float
 
 
+class PillarRho(Estimate):
+    """The derivative by the zero rate at one pillar."""
+
+    curve: str = Field(description="`rate` or `projection_rate`.")
+    time: float
+
+
 class Greeks(Answer):
     """Plain derivatives of the price: per 1.0 of spot, volatility or rate, and per year."""
 
@@ -40,8 +47,8 @@ class Greeks(Answer):
     gamma: list[Estimate] = Field(description="One for each asset.")
     vega: list[Estimate] = Field(description="One for each asset; under Hull-White, one for the short rate.")
     rho: Estimate = Field(description="For a parallel shift of the zero rates.")
-    theta: Estimate | None = _if_present("For the passing of time.")
-    rho_by_pillar: list[Estimate] | None = _if_present("For a shift of each pillar of the rate curve.")
+    theta: Estimate = Field(description="For the passing of time.")
+    rho_by_pillar: list[PillarRho] | None = _if_present("Under Hull-White, `rho` split among the curves' pillars.")
 
 
 class Bounds(Answer):
@@ -49,6 +56,7 @@ class Bounds(Answer):
 
     lower: Estimate
     upper: Estimate
+    note: str | None = _if_present("What exactly is bounded, where that is not the trade as sent.")
 
 
 class ExerciseProfile(Answer):
@@ -114,10 +122,11 @@ class ExposureResponse(Valuation):
     times: list[float]
     expected_exposure: list[float] = Field(description="The mean positive value at each time, discounted to today.")
     expected_negative_exposure: list[float] = Field(description="The same for what is owed, as a positive number.")
-    expected_exposure_standard_error: list[float] | None = _if_present("One for each time.")
-    expected_negative_exposure_standard_error: list[float] | None = _if_present("One for each time.")
     quantile: float
     pfe: list[float] = Field(description="The `quantile` of exposure at each time: risk-neutral, not discounted.")
+    expected_exposure_error: list[float] = Field(description="The standard error of each `expected_exposure`.")
+    expected_negative_exposure_error: list[float] = Field(description="The same for `expected_negative_exposure`.")
+    pfe_error: list[float] = Field(description="The uncertainty of each `pfe`.")
     cva: Estimate | None = _if_present("The expected loss from the counterparty's default, given `counterparty`.")
     dva: Estimate | None = _if_present("The counterparty's expected loss from one's own default, given `own`.")
 

@@ -102,7 +102,7 @@ class CountSchedule(Schema):
     count: Annotated[int, Between(1, MOST_TIMES)] = Field(description="How many times there are.")
 
 
-_TimeList = Annotated[list[Time], Field(min_length=1, max_length=MOST_TIMES, fail_fast=True)]
+_TimeList = Annotated[list[Time], Field(max_length=MOST_TIMES, fail_fast=True)]
 _TIME_LIST: TypeAdapter[list[float | date]] = TypeAdapter(_TimeList)
 
 
