@@ -1,0 +1,151 @@
+"""Whole requests as the engine's arguments."""
+
+from dataclasses import dataclass
+
+import engine
+from engine.market.dates import DAYS_PER_YEAR
+from service.schemas import ExposureRequest, PriceRequest, RequestError, asset_products, rate_products, requests
+from service.schemas.errors import shown
+from service.schemas.market import Heston, HullWhite, Market
+from service.schemas.simulation import Simulation
+from service.translation.asset_products import to_note, to_option, to_swing
+from service.translation.market import Model, to_curve, to_model
+from service.translation.rate_products import to_bond, to_swap, to_swaption
+from service.translation.time_axis import TimeAxis
+
+Product = engine.Option | engine.Swing | engine.CallableNote | engine.Swap | engine.Swaption | engine.Bond
+
+_RATE_PRODUCTS = (rate_products.Swap, rate_products.Swaption, rate_products.Bond)
+
+
+@dataclass(frozen=True)
+class PriceArguments:
+    product: Product
+    model: Model
+    simulation: engine.Simulation
+    outputs: tuple[str, ...]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class ExposureArguments:
+    trades: list[engine.Trade]
+    model: Model
+    times: tuple[float, ...]
+    simulation: engine.Simulation
+    counterparty: engine.Credit | None
+    own: engine.Credit | None
+    collateral: engine.Collateral | None
+    warnings: list[str]
+
+
+def price_arguments(request: PriceRequest) -> PriceArguments:
+    axis = TimeAxis(request.market.valuation_date)
+    _check_market_fits({"product": request.product}, request.market)
+    product = _product(request.product, axis, "product")
+    model = to_model(request.market, axis)
+    outputs = tuple(dict.fromkeys(request.outputs))
+    return PriceArguments(product, model, _simulation(request.simulation), outputs, axis.warnings)
+
+
+def exposure_arguments(request: ExposureRequest) -> ExposureArguments:
+    axis = TimeAxis(request.market.valuation_date)
+    products = {f"trades.{index}.product": trade.product for index, trade in enumerate(request.trades)}
+    _check_market_fits(products, request.market)
+    resolved = [_product(product, axis, field) for field, product in products.items()]
+    trades = [
+        engine.Trade(product, trade.quantity, _asset_index(trade.asset, request.market, f"trades.{index}.asset"))
+        for index, (product, trade) in enumerate(zip(resolved, request.trades, strict=True))
+    ]
+    horizon = max(map(_last_time, resolved))
+    times = tuple(time.effective for time in axis.rolled_times(request.times, horizon, "times") if time.effective >= 0)
+    if not times:
+        raise RequestError.at("times", "Send at least one time that is not in the past.")
+    terms = request.collateral
+    return ExposureArguments(
+        trades,
+        to_model(request.market, axis),
+        times,
+        _simulation(request.simulation),
+        _credit(request.counterparty, axis, "counterparty"),
+        _credit(request.own, axis, "own"),
+        engine.Collateral(terms.threshold, terms.margin_period_days / DAYS_PER_YEAR) if terms else None,
+        axis.warnings,
+    )
+
+
+def _check_market_fits(products: dict[str, requests.Product], market: Market) -> None:
+    """Comes first, because the wrong model makes the market's other faults beside the point."""
+    for field, product in products.items():
+        if isinstance(product, _RATE_PRODUCTS) != isinstance(market.model, HullWhite):
+            is_rates = isinstance(product, _RATE_PRODUCTS)
+            models = "hull_white" if is_rates else "black_scholes, local_volatility, heston or mean_reverting"
+            message = f"The {product.type} in {field} does not go with {market.model.type}: send the model {models}."
+            raise RequestError.at("market.model.type", message)
+    has_floating_leg = any(product.type in ("swap", "swaption") for product in products.values())
+    if market.projection_rate is not None and not has_floating_leg:
+        raise RequestError.at("market.projection_rate", "Only swaps and swaptions have a floating leg: leave this out.")
+    if isinstance(market.model, Heston) and market.correlation is not None and len(market.assets) == 1:
+        raise RequestError.at("market.correlation", "Heston's correlation is market.model.rho: leave this out.")
+
+
+def _product(product: requests.Product, axis: TimeAxis, field: str) -> Product:
+    try:
+        match product:
+            case asset_products.Option():
+                return to_option(product, axis, field)
+            case asset_products.Swing():
+                return to_swing(product, axis, field)
+            case asset_products.CallableNote():
+                return to_note(product, axis, field)
+            case rate_products.Swap():
+                return to_swap(product, axis, field)
+            case rate_products.Swaption():
+                return to_swaption(product, axis, field)
+            case rate_products.Bond():
+                return to_bond(product, axis, field)
+    except engine.InputError as error:
+        # A product does not know its place in a netting set.
+        raise RequestError.at(field + error.field.removeprefix("product"), error.message) from error
+
+
+def _last_time(product: Product) -> float:
+    match product:
+        case engine.Swap(fixed_periods=periods) | engine.Bond(periods=periods):
+            return periods[-1].end
+        case engine.Swaption():
+            return _last_time(product.swap)
+        case _:
+            return product.maturity
+
+
+def _asset_index(asset: str | int | None, market: Market, field: str) -> int | None:
+    if asset is None:
+        return None
+    named = [index for index, candidate in enumerate(market.assets) if candidate.name == str(asset)]
+    if len(named) > 1:
+        raise RequestError.at(field, f"Several assets are named {shown(asset)}: give each its own name.")
+    positions = [index for index in range(len(market.assets)) if str(index) == str(asset)]
+    if isinstance(asset, int) and positions and named and named != positions:
+        raise RequestError.at(field, f"{asset} is both a name and a position: put it in quotes to mean the name.")
+    if named or positions:
+        return (named or positions)[0]
+    if not market.assets:
+        raise RequestError.at(field, "This market has no assets: leave this out.")
+    names = "".join(f"{shown(candidate.name)}, " for candidate in market.assets[:10] if candidate.name)
+    message = (
+        f"No asset is {shown(asset)}: send {names}{'or ' * bool(names)}a position from 0 to {len(market.assets) - 1}."
+    )
+    raise RequestError.at(field, message)
+
+
+def _credit(credit: requests.Credit | None, axis: TimeAxis, field: str) -> engine.Credit | None:
+    if credit is None:
+        return None
+    return engine.Credit(to_curve(engine.Curve, credit.hazard_rate, axis, f"{field}.hazard_rate"), credit.recovery)
+
+
+def _simulation(simulation: Simulation) -> engine.Simulation:
+    settings = simulation.model_dump(exclude_none=True, exclude={"warm_start", "regression", "weights"})
+    regression, weights = engine.Regression(**dict(simulation.regression)), engine.Weights(**dict(simulation.weights))
+    return engine.Simulation(**settings, regression=regression, weights=weights)

@@ -1,0 +1,89 @@
+"""Runs one validated request on the engine. Every function here blocks, and none touches Redis."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+import engine
+from service.schemas import ExposureRequest, ExposureResponse, PriceRequest, PriceResponse, RequestError
+from service.schemas.responses import Valuation, WarmStartReport
+from service.translation.arguments import exposure_arguments, price_arguments
+
+_Response = TypeVar("_Response", bound=Valuation)
+
+
+def estimate_seconds(request: PriceRequest | ExposureRequest) -> float:
+    """Rough core-seconds of work. Simulates nothing, but raises the `RequestError` that a run would for bad terms."""
+    with _as_request_errors():
+        if isinstance(request, PriceRequest):
+            trade = price_arguments(request)
+            return engine.estimate_seconds(trade.product, trade.model, trade.simulation, trade.outputs)
+        book = exposure_arguments(request)
+        return engine.estimate_exposure_seconds(book.trades, book.model, book.times, book.simulation)
+
+
+def value_price(
+    request: PriceRequest, warm_start: engine.Coefficients | None, run: engine.Run
+) -> tuple[PriceResponse, engine.Coefficients | None]:
+    """The response, whose `warm_start` is for the coefficient store to complete, and the coefficients fitted."""
+    started = time.perf_counter()
+    with _as_request_errors():
+        trade = price_arguments(request)
+        result = engine.price(
+            trade.product, trade.model, trade.simulation, trade.outputs, warm_start=warm_start, run=run
+        )
+    report = WarmStartReport(used=result.warm_start_used, reason=result.warm_start_reason)
+    response = _response(
+        PriceResponse, result, trade.warnings, started, instrument_key=request.instrument_key, warm_start=report
+    )
+    return response, result.coefficients
+
+
+def value_exposure(request: ExposureRequest, run: engine.Run) -> ExposureResponse:
+    started = time.perf_counter()
+    with _as_request_errors():
+        book = exposure_arguments(request)
+        result = engine.exposure(
+            book.trades,
+            book.model,
+            book.times,
+            book.simulation,
+            quantile=request.quantile,
+            counterparty=book.counterparty,
+            own=book.own,
+            collateral=book.collateral,
+            run=run,
+        )
+    return _response(ExposureResponse, result, book.warnings, started, quantile=request.quantile)
+
+
+@contextmanager
+def _as_request_errors() -> Iterator[None]:
+    try:
+        yield
+    except engine.InputError as error:
+        raise RequestError.at(error.field, error.message) from error
+
+
+def _response(
+    schema: type[_Response],
+    result: engine.PriceResult | engine.ExposureResult,
+    warnings: list[str],
+    started: float,
+    **known: Any,
+) -> _Response:
+    """Fills the schema's other fields from the result's attributes of the same names."""
+    known["warnings"] = list(dict.fromkeys([*warnings, *result.warnings]))
+    known["engine_version"] = engine.__version__
+    known["elapsed_seconds"] = time.perf_counter() - started
+    rest = {name: getattr(result, name) for name in schema.model_fields.keys() - known.keys()}
+    try:
+        return schema.model_validate(known | rest)
+    except ValidationError as error:
+        if any(detail["type"] != "finite_number" for detail in error.errors()):
+            raise
+        message = "The simulation overflowed: check the units of the rates, volatilities and maturity."
+        raise RequestError.at("market", message) from error
