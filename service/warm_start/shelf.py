@@ -1,0 +1,66 @@
+"""Entries in Redis: one hash for each instrument key, with a field for each valuation date."""
+
+import hashlib
+from contextlib import suppress
+from datetime import date, timedelta
+from typing import cast
+
+import redis
+
+MOST_DATES = 10
+RETENTION = timedelta(days=30)
+
+# Writes only if the field still holds what the writer saw (ARGV[3]: its SHA-1, "" for nothing, "*" for anything).
+# Answers 1 if the field then holds the entry, which makes a repeated write report the same.
+_PUT = """
+local day, entry, seen = ARGV[1], ARGV[2], ARGV[3]
+local held = redis.call('HGET', KEYS[1], day)
+if held and held ~= entry and seen ~= '*' and redis.sha1hex(held) ~= seen then return 0 end
+redis.call('HSET', KEYS[1], day, entry)
+local days = redis.call('HKEYS', KEYS[1])
+table.sort(days)
+for oldest = 1, #days - tonumber(ARGV[4]) do redis.call('HDEL', KEYS[1], days[oldest]) end
+redis.call('EXPIRE', KEYS[1], ARGV[5])
+return redis.call('HEXISTS', KEYS[1], day)
+"""
+ANYTHING = "*"
+
+
+def fingerprint(raw: bytes | None) -> str:
+    return "" if raw is None else hashlib.sha1(raw, usedforsecurity=False).hexdigest()
+
+
+def redis_key(instrument_key: str) -> str:
+    """Hashed, so that no text in an instrument key can mean anything to Redis."""
+    return "amc:coefficients:" + hashlib.sha256(instrument_key.encode(errors="surrogatepass")).hexdigest()
+
+
+class Shelf:
+    """Raw entries by instrument key and date. Every method may raise `redis.RedisError`."""
+
+    def __init__(self, client: redis.Redis) -> None:
+        self._client = client
+
+    def dates(self, key: str) -> list[date]:
+        """Newest first."""
+        days = []
+        for field in cast(list[bytes], self._client.hkeys(redis_key(key))):
+            with suppress(ValueError):
+                days.append(date.fromisoformat(field.decode()))
+        return sorted(days, reverse=True)
+
+    def get(self, key: str, days: list[date]) -> dict[date, bytes]:
+        fields = [day.isoformat() for day in days]
+        held = cast(list[bytes | None], self._client.hmget(redis_key(key), fields)) if days else []
+        return {day: raw for day, raw in zip(days, held, strict=True) if raw is not None}
+
+    def put(self, key: str, day: date, entry: bytes, replaces: str) -> bool:
+        """Stores atomically, unless the date holds something other than the `fingerprint` given in `replaces`."""
+        arguments = (day.isoformat(), entry, replaces, MOST_DATES, int(RETENTION.total_seconds()))
+        return bool(self._client.eval(_PUT, 1, redis_key(key), *arguments))
+
+    def delete(self, key: str) -> bool:
+        return bool(self._client.delete(redis_key(key)))
+
+    def close(self) -> None:
+        self._client.close()

@@ -1,0 +1,90 @@
+"""Whether two requests, perhaps days apart, are for the same contract."""
+
+from datetime import date
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from engine.market.dates import DAYS_PER_YEAR
+from service.schemas import PriceRequest
+from service.schemas.base import Schema
+from service.schemas.rate_products import Swaption
+from service.translation.time_axis import TimeAxis
+
+# What a trade's own history changes.
+_STATE = {"past_fixings", "consumed", "missed", "breached", "current_fixing"}
+# A client that sends numbers may count years in business days, or step them by an exercise date.
+_LEAST_SLACK = 3 / DAYS_PER_YEAR
+_RELATIVE_SLACK = 0.025
+_MOST_SLACK = 0.1
+
+
+class ContractTerms(BaseModel):
+    """A product's terms by field path, in a form that survives the passing of time. Times are in years."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    maturity: float
+    maturity_date: date | None
+    constants: dict[str, Any] = {}
+    future_times: dict[str, list[float]] = {}
+    redemption_prices: dict[str, list[float]] = {}
+
+    @classmethod
+    def of(cls, request: PriceRequest) -> Self:
+        axis = TimeAxis(request.market.valuation_date)
+        dated = dict(request.product.swap if isinstance(request.product, Swaption) else request.product)
+        end = dated["maturity"] if "maturity" in dated else dated["end"]
+        terms = cls(maturity=axis.years(end, "product"), maturity_date=end if isinstance(end, date) else None)
+        terms._gather(request.product, axis, "product")
+        return terms
+
+    def _gather(self, part: Schema, axis: TimeAxis, path: str) -> None:
+        for name, value in part:
+            field = f"{path}.{name}"
+            if value is None or name in _STATE or name in ("maturity", "end"):
+                continue
+            if name in ("times", "fixings", "start"):
+                times = axis.rolled_times([value] if name == "start" else value, self.maturity, field)
+                self.future_times[field] = [time.effective for time in times if time.effective > 0]
+            elif name in ("calls", "puts"):
+                rights = sorted((axis.years(right.time, field), right.price) for right in value)
+                self.future_times[field] = [time for time, _ in rights if time > 0]
+                self.redemption_prices[field] = [price for time, price in rights if time > 0]
+            elif isinstance(value, Schema):
+                self._gather(value, axis, field)
+            else:
+                self.constants[field] = value
+
+    def difference_from(self, earlier: "ContractTerms", elapsed: float) -> str | None:
+        """The first field in which these terms are not what `earlier` become after `elapsed` years."""
+        for field in (*self.constants, *earlier.constants):
+            if self.constants.get(field) != earlier.constants.get(field):
+                return field
+        slack = min(max(_LEAST_SLACK, _RELATIVE_SLACK * earlier.maturity), _MOST_SLACK)
+        if self.maturity_date and earlier.maturity_date:
+            same_maturity = self.maturity_date == earlier.maturity_date
+        else:
+            same_maturity = -slack <= earlier.maturity - self.maturity <= elapsed + slack
+        if not same_maturity:
+            return "the maturity"
+        for field in (*self.future_times, *earlier.future_times):
+            if not self._has_times_of(earlier, field, slack):
+                return field
+        for field, prices in self.redemption_prices.items():
+            if prices and prices != earlier.redemption_prices.get(field, [])[-len(prices) :]:
+                return field
+        return None
+
+    def _has_times_of(self, earlier: "ContractTerms", field: str, slack: float) -> bool:
+        now, then = self.future_times.get(field, []), earlier.future_times.get(field, [])
+        dropped = len(then) - len(now)
+        if dropped < 0:
+            return False
+        pairs = list(zip(now, then[dropped:], strict=True))
+        # A count of times is spread afresh over the life that remains.
+        if not dropped and all(abs(new * earlier.maturity - old * self.maturity) < 1e-9 for new, old in pairs):
+            return True
+        aged = earlier.maturity - self.maturity
+        has_dropped_past_only = all(time - aged <= slack for time in then[:dropped])
+        return has_dropped_past_only and all(abs(old - aged - new) <= slack for new, old in pairs)
