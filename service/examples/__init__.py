@@ -1,0 +1,46 @@
+"""Requests that run as they are: one for each product and model."""
+
+import json
+from importlib import resources
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+# In the order in which a newcomer should meet them.
+_TITLES = {
+    "american-put": "American put",
+    "bermudan-put": "Bermudan put with Greeks and bounds",
+    "dividend-call": "American call with dividends and curves",
+    "basket-put": "Bermudan put on a basket",
+    "max-call": "Bermudan call on the best of five assets",
+    "asian-call": "Bermudan Asian call in mid-life",
+    "heston-put": "American put under Heston",
+    "local-volatility-put": "Bermudan put under local volatility",
+    "autocallable-note": "Worst-of autocallable with memory coupons",
+    "callable-note": "Callable reverse convertible",
+    "gas-swing": "A month of gas swing",
+    "swap": "Interest-rate swap in mid-life",
+    "bermudan-swaption": "Bermudan swaption",
+    "callable-bond": "Callable bond",
+    "rates-exposure": "Exposure and CVA of swaps and a swaption",
+    "equity-exposure": "Exposure of equity options under collateral",
+    "batch": "A batch of three puts",
+}
+
+
+class Example(BaseModel):
+    """A request and the route that takes it."""
+
+    name: str = Field(description="The name of its file in `examples/`, without `.json`.")
+    title: str
+    route: str
+    request: dict[str, Any]
+
+
+def load_examples() -> list[Example]:
+    examples = []
+    for name, title in _TITLES.items():
+        request = json.loads(resources.files(__name__).joinpath(f"{name}.json").read_bytes())
+        route = "/price/batch" if "requests" in request else "/exposure" if "trades" in request else "/price"
+        examples.append(Example(name=name, title=title, route=route, request=request))
+    return examples
