@@ -1,0 +1,28 @@
+// Keyboard shortcuts.
+
+import { byId } from "./dom.js";
+import { submit } from "./editor.js";
+import { moveSelection } from "./job-list.js";
+
+const ACTIONS = {
+  j: () => moveSelection(1),
+  k: () => moveSelection(-1),
+  n: () => location.assign("#/new"),
+  "/": () => byId("key-filter").focus(),
+};
+
+function actionFor({ key, target, ctrlKey, metaKey, altKey }) {
+  if (byId("key-dialog").open) return null;
+  if (ctrlKey || metaKey) return key === "Enter" && !byId("editor").hidden ? submit : null;
+  if (target.matches("input, textarea, select")) return key === "Escape" ? () => target.blur() : null;
+  return altKey ? null : ACTIONS[key];
+}
+
+export function startShortcuts() {
+  document.addEventListener("keydown", (event) => {
+    const action = actionFor(event);
+    if (!action) return;
+    event.preventDefault();
+    action();
+  });
+}
