@@ -1,0 +1,1 @@
+"""The pricing service: HTTP routes, durable jobs, the dashboard and the `amc` command."""

@@ -1,0 +1,55 @@
+"""The OpenAPI document. Routes read their bodies as bytes, to take any encoding, so bodies are described here."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from service.examples import load_examples
+from service.http.guard import OPEN_PATHS
+from service.schemas import BatchRequest, ExposureRequest, PriceRequest, Problem
+
+BODIES: dict[str, type[BaseModel]] = {
+    "/price": PriceRequest,
+    "/price/batch": BatchRequest,
+    "/exposure": ExposureRequest,
+}
+SECURITY_SCHEMES = {
+    "bearer": {"type": "http", "scheme": "bearer"},
+    "header": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
+}
+REFERENCE = "#/components/schemas/{model}"
+
+
+def openapi_document(app: FastAPI) -> dict[str, Any]:
+    document = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
+    components = document["components"]
+    _, described = models_json_schema([(body, "validation") for body in BODIES.values()], ref_template=REFERENCE)
+    if clashes := described["$defs"].keys() & components["schemas"].keys():
+        raise ValueError(f"A request and a response schema share a name: {', '.join(sorted(clashes))}")
+    assert Problem.__name__ in components["schemas"]
+    components["schemas"] = dict(sorted((components["schemas"] | described["$defs"]).items()))
+    components["securitySchemes"] = SECURITY_SCHEMES
+
+    for path in BODIES:
+        document["paths"][path]["post"]["requestBody"] = _request_body([path])
+    document["paths"]["/jobs"]["post"]["requestBody"] = _request_body(list(BODIES))
+    for path, operations in document["paths"].items():
+        for operation in operations.values():
+            if path not in OPEN_PATHS:
+                # The empty entry says that a service may run without keys.
+                operation["security"] = [*({name: []} for name in SECURITY_SCHEMES), {}]
+    return document
+
+
+def _request_body(routes: list[str]) -> dict[str, Any]:
+    schemas = [{"$ref": REFERENCE.format(model=BODIES[route].__name__)} for route in routes]
+    examples = {
+        example.name: {"summary": example.title, "value": example.request}
+        for example in load_examples()
+        if example.route in routes
+    }
+    schema = schemas[0] if len(schemas) == 1 else {"anyOf": schemas}
+    return {"required": True, "content": {"application/json": {"schema": schema, "examples": examples}}}

@@ -1,0 +1,124 @@
+"""One run of a claimed job: its thread, its heartbeat and progress, and the record of how it ended."""
+
+import asyncio
+import base64
+import contextlib
+import json
+import logging
+import threading
+from collections.abc import Awaitable, Callable
+from concurrent.futures import Executor
+from typing import Any, TypeVar
+
+from redis import RedisError
+
+import engine
+from service import metrics
+from service.decoding import decode_json
+from service.jobs.store import Claim, JobStore
+from service.pricing import Pricer
+from service.problems import problem_for
+from service.schemas import BatchResponse, ConvergencePoint, Estimate, PriceRequest, PriceResponse, parse_any
+from service.warm_start import WarmStart
+
+logger = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+# Also how soon a worker learns of a cancellation.
+HEARTBEAT_SECONDS = 0.15
+HAND_BACK_SECONDS = 3.0
+
+
+async def outlasting_outages(operation: Callable[[], Awaitable[T]]) -> T:
+    while True:
+        try:
+            return await operation()
+        except RedisError:
+            await asyncio.sleep(HEARTBEAT_SECONDS)
+
+
+class Attempt:
+    def __init__(self, claim: Claim, store: JobStore, pricer: Pricer, scheduler: str | None) -> None:
+        self._claim = claim
+        self._store = store
+        self._pricer = pricer
+        self._cancel = threading.Event()
+        self._run = engine.Run(on_progress=self._note_progress, cancel=self._cancel, scheduler=scheduler)
+        self._progress: engine.Progress | None = None
+        self._loop = asyncio.get_running_loop()
+
+    async def run(self, threads: Executor) -> None:
+        """Work until the job ends or is taken away. Cancelling this task hands the job back."""
+        work = self._loop.run_in_executor(threads, self._work)
+        try:
+            while not (await asyncio.wait([work], timeout=HEARTBEAT_SECONDS))[0]:
+                # The work goes on through an outage, and its outcome waits for the store to return.
+                with contextlib.suppress(RedisError):
+                    if not await self._store.update(self._claim, **self._running_changes()):
+                        self._cancel.set()
+            if outcome := work.result():
+                fields, changes = outcome
+                if await outlasting_outages(lambda: self._store.update(self._claim, fields, **changes)):
+                    self._log(changes["status"])
+        except asyncio.CancelledError:
+            self._cancel.set()
+            work.cancel()
+            with contextlib.suppress(RedisError, TimeoutError):
+                await asyncio.wait_for(self._store.hand_back(self._claim), HAND_BACK_SECONDS)
+                self._log("handed back")
+            raise
+
+    def _work(self) -> tuple[dict[str, bytes], dict[str, Any]] | None:
+        """On a thread: the fields and the changes of state that end the job, or None if it was stopped."""
+        self._log("started")
+        try:
+            with metrics.RUNNING_JOBS.track_inprogress():
+                request = parse_any(decode_json(self._claim.body))
+                answer = self._pricer.answer(request, self._run, self._pinned_warm_starts)
+                result = answer.model_dump_json().encode()
+        except engine.Cancelled:
+            return None
+        except Exception as error:
+            return {}, {"status": "failed", "error": problem_for(error)}
+        changes: dict[str, Any] = {"status": "succeeded", "progress": 1.0}
+        if not isinstance(answer, BatchResponse):
+            changes["estimate"] = Estimate(value=answer.price, standard_error=answer.standard_error)
+        if isinstance(answer, PriceResponse):
+            changes["convergence"] = answer.convergence
+        return {"result": result}, changes
+
+    def _pinned_warm_starts(self, requests: list[PriceRequest]) -> list[WarmStart]:
+        """What the first attempt read, on the day of submission, whatever has been stored or dropped since."""
+        if self._claim.warm_starts is not None:
+            return [WarmStart.from_bytes(base64.b64decode(start)) for start in json.loads(self._claim.warm_starts)]
+        today = self._claim.state.created_at.date()
+        starts = [self._pricer.coefficients.read(request, today) for request in requests]
+        if any(request.instrument_key is not None for request in requests):
+            pin = {
+                "warm_starts": json.dumps([base64.b64encode(start.to_bytes()).decode() for start in starts]).encode()
+            }
+            stored = outlasting_outages(lambda: self._store.update(self._claim, pin))
+            if not asyncio.run_coroutine_threadsafe(stored, self._loop).result():
+                raise engine.Cancelled
+        return starts
+
+    def _note_progress(self, progress: engine.Progress) -> None:
+        self._progress = progress
+
+    def _running_changes(self) -> dict[str, Any]:
+        if (progress := self._progress) is None:
+            return {}
+        try:
+            return {
+                "progress": min(progress.fraction, 1.0),
+                "estimate": progress.estimate and Estimate.model_validate(progress.estimate),
+                "convergence": [ConvergencePoint.model_validate(point) for point in progress.convergence],
+            }
+        except ValueError:
+            # A running price that is not finite is never shown; the run's own end will give the reason.
+            return {}
+
+    def _log(self, event: str) -> None:
+        state = self._claim.state
+        logger.info("Job %s %s", state.id, event, extra={"job_id": state.id, "attempt": state.attempts})

@@ -1,0 +1,48 @@
+"""Where jobs lie in Redis. The format version is part of every key, so another format is never misread.
+
+A job is one hash:
+    state        JobState as JSON
+    sequence     its place in the order of submission, which is its score in each index
+    request      the body as it was sent; dropped when the job finishes
+    owner        the token of the attempt that may write; dropped when the attempt ends
+    warm_starts  the warm starts that the first attempt read, as a JSON list of base64; dropped when the job finishes
+    idempotency  the Redis key of its Idempotency-Key, which expires with the job
+    result       the answer as JSON
+"""
+
+import hashlib
+
+FORMAT = 1
+PREFIX = f"amc:jobs:{FORMAT}"
+
+DOCKET = f"{PREFIX}:docket"
+SEQUENCE = f"{PREFIX}:sequence"
+ALL = f"{PREFIX}:all"
+# Finished jobs by the time they expire, each as a JSON list of its id and the indexes that name it.
+EXPIRING = f"{PREFIX}:expiring"
+
+
+def job(job_id: str) -> str:
+    return f"{PREFIX}:job:{job_id}"
+
+
+def heartbeat(job_id: str) -> str:
+    """Exists while a worker is running the job."""
+    return f"{PREFIX}:heartbeat:{job_id}"
+
+
+def with_status(status: str) -> str:
+    return f"{PREFIX}:status:{status}"
+
+
+def with_instrument(instrument_key: str) -> str:
+    return f"{PREFIX}:instrument:{_digest(instrument_key)}"
+
+
+def idempotency(key: str) -> str:
+    """Holds the job's id and a digest of its request."""
+    return f"{PREFIX}:idempotency:{_digest(key)}"
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -1,0 +1,95 @@
+"""Reading jobs for clients. Any replica reads any job, straight from Redis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import get_args
+
+from redis.asyncio import Redis
+
+from service.jobs import keys
+from service.jobs.record import JobState, Status, job_json
+from service.problems import ProblemError
+
+SCAN_LENGTH = 1000
+
+
+@dataclass(frozen=True)
+class Page:
+    jobs: list[bytes]
+    next_cursor: int | None
+
+
+def no_such_job() -> ProblemError:
+    return ProblemError(404, "There is no job with this id. A finished job is kept for AMC_JOB_RETENTION_SECONDS.")
+
+
+class JobReader:
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+
+    async def json(self, job_id: str) -> bytes:
+        state, result = await self._redis.hmget(keys.job(job_id), ["state", "result"])
+        if not isinstance(state, bytes):
+            raise no_such_job()
+        return job_json(state, result if isinstance(result, bytes) else None)
+
+    async def state(self, job_id: str) -> JobState:
+        state = await self._redis.hget(keys.job(job_id), "state")
+        if state is None:
+            raise no_such_job()
+        return JobState.model_validate_json(state)
+
+    async def counts(self) -> dict[str, int]:
+        statuses = get_args(Status)
+        async with self._redis.pipeline(transaction=False) as pipeline:
+            for status in statuses:
+                pipeline.zcard(keys.with_status(status))
+            return dict(zip(statuses, await pipeline.execute(), strict=True))
+
+    async def page(
+        self,
+        *,
+        ids: Sequence[str],
+        status: Status | None,
+        instrument_key: str | None,
+        cursor: int | None,
+        limit: int,
+        results: bool,
+    ) -> Page:
+        """The newest `limit` jobs that pass every filter and were submitted before `cursor`."""
+        indexes = [] if instrument_key is None else [keys.with_instrument(instrument_key)]
+        indexes += [] if status is None else [keys.with_status(status)]
+        if ids:
+            found = await self._members_of_all(list(dict.fromkeys(ids)), indexes or [keys.ALL])
+            found = [(sequence, job_id) for sequence, job_id in found if cursor is None or sequence < cursor]
+        else:
+            found = await self._scan(indexes or [keys.ALL], cursor, limit + 1)
+        async with self._redis.pipeline(transaction=False) as pipeline:
+            for _, job_id in found[:limit]:
+                pipeline.hmget(keys.job(job_id), ["state", "result"] if results else ["state"])
+            stored = await pipeline.execute()
+        # An expired job stays in the indexes until the next sweep.
+        jobs = [job_json(fields[0], fields[1] if results else None) for fields in stored if fields[0] is not None]
+        return Page(jobs, found[limit - 1][0] if len(found) > limit else None)
+
+    async def _members_of_all(self, ids: list[str], indexes: list[str]) -> list[tuple[int, str]]:
+        """(sequence, id), newest first, of those `ids` that every index holds."""
+        async with self._redis.pipeline(transaction=False) as pipeline:
+            for index in indexes:
+                pipeline.zmscore(index, ids)
+            scores = await pipeline.execute()
+        rows = zip(ids, *scores, strict=True)
+        return sorted(((int(found[0]), job_id) for job_id, *found in rows if None not in found), reverse=True)
+
+    async def _scan(self, indexes: list[str], cursor: int | None, wanted: int) -> list[tuple[int, str]]:
+        found: list[tuple[int, str]] = []
+        length = wanted if len(indexes) == 1 else SCAN_LENGTH
+        while len(found) < wanted:
+            below = "+inf" if cursor is None else f"({cursor}"
+            entries = await self._redis.zrevrangebyscore(indexes[0], below, "-inf", 0, length, withscores=True)
+            if entries:
+                found += await self._members_of_all([entry[0].decode() for entry in entries], indexes)
+                cursor = int(entries[-1][1])
+            if len(entries) < length:
+                break
+        return found

@@ -1,0 +1,128 @@
+"""A worker: takes jobs from the queue, runs a few at a time, and hands them back when it is told to stop."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncIterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from redis import RedisError
+
+from service.jobs.attempt import HEARTBEAT_SECONDS, Attempt, outlasting_outages
+from service.jobs.queue import JobQueue
+from service.jobs.reader import JobReader
+from service.jobs.store import JobIsBusyError, JobStore
+from service.pricing import Pricer
+from service.problems import ProblemError
+from service.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+STOP_SECONDS = 5.0
+# Jobs run in order of submission, so one that the queue has lost is soon among the oldest.
+OFFERS_PER_SWEEP = 50
+
+
+class Worker:
+    def __init__(self, settings: Settings, store: JobStore, reader: JobReader, queue: JobQueue, pricer: Pricer) -> None:
+        self._settings = settings
+        self._store = store
+        self._reader = reader
+        self._queue = queue
+        self._pricer = pricer
+        self._threads = ThreadPoolExecutor(settings.concurrent_jobs, thread_name_prefix="job")
+        self._floor = _Floor()
+        self._running: set[asyncio.Task[Any]] = set()
+        self._stopping = False
+
+    async def run(self) -> None:
+        """Work until cancelled."""
+        lease = self._settings.job_lease_seconds
+        if self._settings.redis_url is None:
+            # The embedded store is private, so whoever held its jobs died with the last service.
+            with contextlib.suppress(RedisError):
+                await self._queue.expire_leases(lease)
+        delivery = asyncio.create_task(self._queue.deliver(self._run_job, self._settings.concurrent_jobs, lease))
+        try:
+            await asyncio.shield(delivery)
+        finally:
+            self._stopping = True
+            # In this order the queue takes the jobs' cancellation for a shutdown, and keeps them.
+            delivery.cancel()
+            for task in self._running:
+                task.cancel()
+            await asyncio.wait([delivery], timeout=STOP_SECONDS)
+            self._threads.shutdown(wait=False, cancel_futures=True)
+
+    async def _run_job(self, job_id: str) -> None:
+        if self._stopping:
+            raise asyncio.CancelledError
+        task = asyncio.current_task()
+        assert task is not None
+        self._running.add(task)
+        try:
+            while True:
+                try:
+                    return await self._attempt(job_id)
+                except JobIsBusyError:
+                    await asyncio.sleep(HEARTBEAT_SECONDS)
+        finally:
+            self._running.discard(task)
+
+    async def _attempt(self, job_id: str) -> None:
+        try:
+            state = await outlasting_outages(lambda: self._reader.state(job_id))
+        except ProblemError:
+            return
+        # A last attempt runs alone, so that a job never fails for a neighbour that keeps killing the worker.
+        alone = not state.is_finished and 0 < state.attempts == self._settings.job_attempts - 1
+        async with self._floor.take(alone=alone):
+            if claim := await outlasting_outages(lambda: self._store.claim(job_id)):
+                await Attempt(claim, self._store, self._pricer, self._settings.dask_scheduler).run(self._threads)
+
+
+async def sweep_forever(store: JobStore, queue: JobQueue, interval_seconds: float) -> None:
+    """Offer unfinished jobs to the queue again in case it lost them, forget expired ones, and report outages."""
+    store_is_up = True
+    while True:
+        try:
+            for status in ("running", "queued"):
+                for job_id in await store.oldest(status, OFFERS_PER_SWEEP):
+                    await queue.offer(job_id)
+            await store.forget_expired()
+        except RedisError as error:
+            if store_is_up:
+                logger.error("The store is unavailable, and jobs wait for it (%s)", type(error).__name__)
+            store_is_up = False
+        else:
+            if not store_is_up:
+                logger.info("The store is back")
+            store_is_up = True
+        await asyncio.sleep(interval_seconds)
+
+
+class _Floor:
+    """Lets in many jobs together or one alone, in order of arrival."""
+
+    def __init__(self) -> None:
+        self._door = asyncio.Lock()
+        self._present = 0
+        self._empty = asyncio.Event()
+        self._empty.set()
+
+    @contextlib.asynccontextmanager
+    async def take(self, *, alone: bool) -> AsyncIterator[None]:
+        async with self._door:
+            if alone:
+                await self._empty.wait()
+                yield
+                return
+            self._present += 1
+            self._empty.clear()
+        try:
+            yield
+        finally:
+            self._present -= 1
+            if not self._present:
+                self._empty.set()

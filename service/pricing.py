@@ -1,0 +1,66 @@
+"""Any request to its answer, warm start and work limit included. Routes, jobs and `amc price` all come through here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import engine
+from service import valuation
+from service.batch import Book
+from service.schemas import (
+    BatchItem,
+    BatchRequest,
+    BatchResponse,
+    ExposureRequest,
+    ExposureResponse,
+    PriceRequest,
+    PriceResponse,
+    Problem,
+)
+from service.warm_start import CoefficientStore, WarmStart
+from service.work_limit import UNLIMITED, WorkLimit
+
+AnyRequest = PriceRequest | BatchRequest | ExposureRequest
+AnyResponse = PriceResponse | BatchResponse | ExposureResponse
+ReadWarmStarts = Callable[[list[PriceRequest]], list[WarmStart]]
+
+
+@dataclass(frozen=True)
+class Pricer:
+    """Its methods block, and raise RequestError, engine.Cancelled or engine.ClusterError."""
+
+    coefficients: CoefficientStore = field(default_factory=lambda: CoefficientStore(None))
+    limit: WorkLimit = UNLIMITED
+
+    def check(self, request: AnyRequest) -> None:
+        """Refuse what `answer` would refuse before it simulates."""
+        if isinstance(request, BatchRequest):
+            Book(request, self.limit)
+        else:
+            self.limit.check(valuation.estimate_seconds(request))
+
+    def answer(self, request: AnyRequest, run: engine.Run, read: ReadWarmStarts | None = None) -> AnyResponse:
+        """`read`, if given, is called at most once, in place of a plain read of the coefficient store."""
+        run = replace(run, work_limit=self.limit.seconds)
+        read = read or self._read_warm_starts
+        if isinstance(request, BatchRequest):
+            return self._answer_batch(request, run, read)
+        with self.limit.adding_remedy():
+            if isinstance(request, ExposureRequest):
+                return valuation.value_exposure(request, run)
+            (start,) = read([request])
+            return self.coefficients.write(start, *valuation.value_price(request, start.coefficients, run))
+
+    def _read_warm_starts(self, requests: list[PriceRequest]) -> list[WarmStart]:
+        return [self.coefficients.read(request) for request in requests]
+
+    def _answer_batch(self, batch: BatchRequest, run: engine.Run, read: ReadWarmStarts) -> BatchResponse:
+        # All reads come first and writes go in order, so trades that share a key do not race.
+        book = Book(batch, self.limit, run.cancel)
+        starts = dict(zip(book.items, read([item.request for item in book.items.values()]), strict=True))
+        answers = {position: BatchItem(error=refusal) for position, refusal in book.refusals.items()}
+        for position, outcome in book.price({at: start.coefficients for at, start in starts.items()}, run):
+            if isinstance(outcome, Problem):
+                answers[position] = BatchItem(error=outcome)
+            else:
+                answers[position] = BatchItem(result=self.coefficients.write(starts[position], *outcome))
+        return BatchResponse(results=[answers[position] for position in sorted(answers)])

@@ -1,0 +1,95 @@
+"""The parts that a running process holds, whether it serves HTTP or only works, and their start and stop."""
+
+import asyncio
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import AsyncIterator, Callable, Coroutine
+from concurrent.futures import Future
+
+from redis.asyncio import Redis
+
+import engine
+from service.jobs.queue import JobQueue
+from service.jobs.reader import JobReader
+from service.jobs.store import JobStore
+from service.jobs.worker import Worker, sweep_forever
+from service.pricing import Pricer
+from service.settings import Settings
+from service.store.connections import connect
+from service.warm_start import CoefficientStore
+from service.work_limit import job_limit, request_limit
+
+logger = logging.getLogger(__name__)
+
+
+class Runtime:
+    def __init__(self, settings: Settings, redis: Redis, queue: JobQueue, coefficients: CoefficientStore) -> None:
+        self.settings = settings
+        self.coefficients = coefficients
+        self.queue = queue
+        self.jobs = JobStore(redis, settings)
+        self.reader = JobReader(redis)
+        self.request_pricer = Pricer(coefficients, request_limit(settings.max_request_work))
+        self.job_pricer = Pricer(coefficients, job_limit(settings.max_job_work))
+        self.kernels: Future[None] = Future()
+        self.kernels.set_running_or_notify_cancel()  # a waiter that gives up must not cancel it for the rest
+        self.stopping = asyncio.Event()
+        self.has_failed = False
+        self._tasks: list[asyncio.Task[None]] = []
+
+    @classmethod
+    @contextlib.asynccontextmanager
+    async def open(cls, settings: Settings, redis_url: str) -> AsyncIterator["Runtime"]:
+        """Starts at once, even with the store down; kernels compile in the background and then the worker starts."""
+        async with connect(redis_url) as redis, JobQueue.open(redis_url) as queue:
+            runtime = cls(settings, redis, queue, CoefficientStore.from_url(redis_url))
+            runtime._start()
+            try:
+                yield runtime
+            finally:
+                runtime.stop()
+                await asyncio.wait(runtime._tasks)
+                runtime.coefficients.close()
+
+    def stop(self) -> None:
+        """Hand running jobs back and take no more."""
+        if not self.stopping.is_set():
+            self.stopping.set()
+            for task in self._tasks:
+                task.cancel()
+
+    def _start(self) -> None:
+        threading.Thread(target=self._compile, name="compiler", daemon=True).start()
+        self._keep_running(self._work)
+        self._keep_running(lambda: sweep_forever(self.jobs, self.queue, min(self.settings.job_lease_seconds / 2, 10)))
+
+    def _keep_running(self, duty: Callable[[], Coroutine[None, None, None]]) -> None:
+        async def guarded() -> None:
+            try:
+                await duty()
+            except Exception:
+                # A process that answers but runs no jobs would look healthy for ever; one that exits is restarted.
+                logger.exception("Stopping after an unexpected error")
+                self.has_failed = True
+                self.stop()
+
+        self._tasks.append(asyncio.create_task(guarded()))
+
+    def _compile(self) -> None:
+        started = time.perf_counter()
+        try:
+            if not engine.kernels_are_cached():
+                logger.info("Compiling the kernels for this machine. This happens once, and takes up to a minute")
+            engine.compile_kernels()
+        except Exception as error:
+            self.kernels.set_exception(error)
+        else:
+            logger.info("Ready: the kernels took %.1f s", time.perf_counter() - started)
+            self.kernels.set_result(None)
+
+    async def _work(self) -> None:
+        await asyncio.wrap_future(self.kernels)
+        if self.settings.concurrent_jobs:
+            await Worker(self.settings, self.jobs, self.reader, self.queue, self.job_pricer).run()

@@ -1,0 +1,21 @@
+"""The jobs' Redis client. It gives up quickly, so that a store that is down or frozen never holds a request for long."""
+
+from redis import ConnectionError as RedisConnectionError
+from redis.asyncio import BlockingConnectionPool, Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+
+JOB_TIMEOUT_SECONDS = 3.0
+
+
+def connect(url: str) -> Redis:
+    pool = BlockingConnectionPool.from_url(
+        url,
+        max_connections=64,
+        timeout=JOB_TIMEOUT_SECONDS,
+        socket_timeout=JOB_TIMEOUT_SECONDS,
+        socket_connect_timeout=JOB_TIMEOUT_SECONDS,
+        # One immediate retry replaces a pooled connection that died with an earlier server.
+        retry=Retry(NoBackoff(), 1, (RedisConnectionError,)),
+    )
+    return Redis.from_pool(pool)
