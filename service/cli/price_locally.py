@@ -1,0 +1,48 @@
+"""Prices in this process, with the service's own code and no store."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import asdict
+from threading import Event
+
+import engine
+from service.cli.price_outcome import Document, ExitCode, NoResultError
+from service.cli.price_progress import ProgressBar
+from service.decoding import decode_json
+from service.pricing import Pricer
+from service.problems import problem_for
+from service.schemas import RequestError, parse_any
+
+_SECONDS_TO_STOP = 1.0
+
+
+def price_locally(body: bytes, progress: ProgressBar) -> Document:
+    try:
+        return _answer(body, progress)
+    except (RequestError, engine.ClusterError) as error:
+        raise NoResultError(problem_for(error).model_dump(mode="json")) from None
+
+
+def _answer(body: bytes, progress: ProgressBar) -> Document:
+    request = parse_any(decode_json(body))
+    if not engine.kernels_are_cached():
+        progress.stage("Compiling (first use only)")
+
+    def show(state: engine.Progress) -> None:
+        progress.advance_to(state.fraction, asdict(state.estimate) if state.estimate else None)
+
+    cancel = Event()
+    run = engine.Run(on_progress=show, cancel=cancel, scheduler=os.environ.get("AMC_DASK_SCHEDULER") or None)
+    # The main thread only waits, since Ctrl-C does not reach it inside compiled code.
+    with ThreadPoolExecutor(1) as pool:
+        answer = pool.submit(Pricer().answer, request, run)
+        try:
+            return answer.result().model_dump(mode="json")
+        except KeyboardInterrupt:
+            cancel.set()
+            progress.close()
+            progress.say("Cancelled.")
+            if wait([answer], _SECONDS_TO_STOP).not_done:
+                # The compiler cannot be interrupted, and a normal exit would wait for it.
+                os._exit(ExitCode.INTERRUPTED)
+            raise
