@@ -11,8 +11,8 @@ from service.cli.price_outcome import Document, ExitCode, NoResultError
 from service.cli.price_progress import ProgressBar
 
 _PATIENCE_SECONDS = 60.0
-# A direct call may wait for the service to compile its kernels, and then for its price.
-_TIMEOUT = httpx.Timeout(10.0, read=300.0)
+# The service checks every trade of a large batch before it answers the submission.
+_TIMEOUT = httpx.Timeout(10.0, read=120.0)
 
 
 class Connection:

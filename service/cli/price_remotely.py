@@ -1,4 +1,4 @@
-"""Prices on a service: at once where it agrees to, otherwise as a job."""
+"""Prices on a service: quick work directly, so that it never queues, and all else as a job."""
 
 import json
 import time
@@ -8,24 +8,29 @@ from contextlib import suppress
 import httpx
 
 from service.cli.price_connection import Connection
-from service.cli.price_outcome import Document, NoResultError
+from service.cli.price_outcome import Document, ExitCode, NoResultError
 from service.cli.price_progress import ProgressBar
 
+_DIRECT_SECONDS = 2.0
 _POLL_SECONDS = 0.2
 _CANCEL_SECONDS = 3.0
 
 
 def price_remotely(body: bytes, url: str, api_key: str | None, progress: ProgressBar) -> Document:
     with Connection(url, api_key, progress) as service:
-        try:
-            result = service.call("POST", _direct_route(body), body, expecting={"price", "results"})
-        except NoResultError as refusal:
-            if not _needs_a_job(refusal.problem):
-                raise
-        else:
-            if not any(_needs_a_job(item["error"]) for item in result.get("results", ()) if item.get("error")):
-                return result
-        return _run_as_job(service, body, progress)
+        return _ask_directly(service, body) or _run_as_job(service, body, progress)
+
+
+def _ask_directly(service: Connection, body: bytes) -> Document | None:
+    """None if the service is busy, calls the work too large, or is slow. Hanging up frees its cores."""
+    try:
+        result = service.call("POST", _direct_route(body), body, expecting={"price", "results"}, within=_DIRECT_SECONDS)
+    except NoResultError as refusal:
+        if refusal.exit_code is ExitCode.UNAVAILABLE or _needs_a_job(refusal.problem):
+            return None
+        raise
+    errors = [item["error"] for item in result.get("results", ()) if item.get("error")]
+    return None if any(map(_needs_a_job, errors)) else result
 
 
 def _direct_route(body: bytes) -> str:

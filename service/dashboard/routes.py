@@ -15,7 +15,7 @@ _HEADERS = {
         "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
     ),
     "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "no-referrer",
+    "Referrer-Policy": "same-origin",
     # Revalidated by ETag on each load, so an upgrade never leaves a browser with modules of two versions.
     "Cache-Control": "no-cache",
 }

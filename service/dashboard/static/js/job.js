@@ -2,17 +2,15 @@
 
 import { setText } from "./dom.js";
 
-const KINDS = { price: "Price", batch: "Batch", exposure: "Exposure" };
-
 export const isActive = (job) => job.status === "queued" || job.status === "running";
 export const jobAddress = (id) => `#/jobs/${id}`;
 
 export function jobName(job) {
-  return job.instrument_key ?? job.description?.replace(/^./, (first) => first.toUpperCase()) ?? KINDS[job.kind];
+  return job.instrument_key ?? job.description.replace(/^./, (first) => first.toUpperCase());
 }
 
 /** What kind of work it is, without repeating the name. */
-export const jobSubject = (job) => (job.instrument_key && job.description) || job.kind;
+export const jobSubject = (job) => (job.instrument_key ? job.description : job.kind);
 
 export function showStatus(badge, job) {
   badge.className = `badge ${job.status}`;
