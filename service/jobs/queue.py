@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import secrets
+import socket
 from collections.abc import AsyncIterator, Awaitable, Callable
 from datetime import timedelta
 
@@ -22,12 +24,14 @@ async def _delivered_elsewhere(job_id: str) -> None:
 class JobQueue:
     def __init__(self, docket: Docket) -> None:
         self._docket = docket
+        self._worker_name = f"{socket.gethostname()}-{secrets.token_hex(4)}"
         docket.register(_delivered_elsewhere, names=[TASK])
 
     @classmethod
     @contextlib.asynccontextmanager
     async def open(cls, url: str) -> AsyncIterator["JobQueue"]:
-        async with Docket(keys.DOCKET, url, execution_ttl=timedelta(minutes=1)) as docket:
+        second = timedelta(seconds=1)
+        async with Docket(keys.DOCKET, url, second, missed_heartbeats=3, execution_ttl=60 * second) as docket:
             yield cls(docket)
 
     async def offer(self, job_id: str) -> None:
@@ -40,6 +44,7 @@ class JobQueue:
         self._docket.register(run_job, names=[TASK])
         async with Worker(
             self._docket,
+            name=self._worker_name,
             concurrency=concurrency,
             redelivery_timeout=timedelta(seconds=lease_seconds),
             reconnection_delay=timedelta(seconds=0.5),
@@ -47,6 +52,14 @@ class JobQueue:
             schedule_automatic_tasks=False,
         ) as worker:
             await worker.run_forever()
+
+    async def is_stalled(self) -> bool:
+        """Whether Redis is back but `deliver` is not: after an error, docket waits for its calls to return."""
+        try:
+            workers = await asyncio.wait_for(self._docket.workers(), JOB_TIMEOUT_SECONDS)
+        except (RedisError, TimeoutError):
+            return False
+        return all(worker.name != self._worker_name for worker in workers)
 
     async def expire_leases(self, lease_seconds: float) -> None:
         """Make what dead workers held due now, so that it goes ahead of the jobs that were waiting behind it."""

@@ -47,10 +47,6 @@ class Claim:
     warm_starts: bytes | None
 
 
-class JobIsBusyError(Exception):
-    """Another worker is running the job and is still alive."""
-
-
 @dataclass(frozen=True)
 class _Record:
     state: JobState
@@ -96,12 +92,12 @@ class JobStore:
             return await self._transaction(create, keys.SEQUENCE)
 
     async def claim(self, job_id: str) -> Claim | None:
-        """Begin an attempt. None if the job is gone, has finished, or has just failed for using up its attempts."""
+        """Begin an attempt. None if the job is gone, finished or in live hands, or now fails for want of attempts."""
         token = secrets.token_hex(8)
 
         async def begin(pipeline: Pipeline, record: _Record) -> Claim | None:
             if await pipeline.exists(keys.heartbeat(job_id)):
-                raise JobIsBusyError
+                return None
             attempts = record.state.attempts
             if attempts >= self._settings.job_attempts:
                 reason = (
@@ -144,6 +140,11 @@ class JobStore:
 
     async def oldest(self, status: str, count: int) -> list[str]:
         return [job_id.decode() for job_id in await self._redis.zrange(keys.with_status(status), 0, count - 1)]
+
+    async def forget_heartbeats(self) -> None:
+        """For when every worker is known to be dead: their jobs can be claimed at once."""
+        for job_id in await self.oldest("running", SWEEP_LENGTH):
+            await self._redis.delete(keys.heartbeat(job_id))
 
     async def forget_expired(self) -> None:
         """Redis expires a finished job itself; this takes its id out of the indexes."""

@@ -5,14 +5,13 @@ import contextlib
 import logging
 from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 from redis import RedisError
 
-from service.jobs.attempt import HEARTBEAT_SECONDS, Attempt, outlasting_outages
+from service.jobs.attempt import Attempt, outlasting_outages
 from service.jobs.queue import JobQueue
 from service.jobs.reader import JobReader
-from service.jobs.store import JobIsBusyError, JobStore
+from service.jobs.store import JobStore
 from service.pricing import Pricer
 from service.problems import ProblemError
 from service.settings import Settings
@@ -20,6 +19,7 @@ from service.settings import Settings
 logger = logging.getLogger(__name__)
 
 STOP_SECONDS = 5.0
+STALL_CHECK_SECONDS = 1.0
 # Jobs run in order of submission, so one that the queue has lost is soon among the oldest.
 OFFERS_PER_SWEEP = 50
 
@@ -32,8 +32,9 @@ class Worker:
         self._queue = queue
         self._pricer = pricer
         self._threads = ThreadPoolExecutor(settings.concurrent_jobs, thread_name_prefix="job")
+        self._slots = asyncio.Semaphore(settings.concurrent_jobs)
         self._floor = _Floor()
-        self._running: set[asyncio.Task[Any]] = set()
+        self._running: dict[str, asyncio.Task[None]] = {}
         self._stopping = False
 
     async def run(self) -> None:
@@ -42,6 +43,7 @@ class Worker:
         if self._settings.redis_url is None:
             # The embedded store is private, so whoever held its jobs died with the last service.
             with contextlib.suppress(RedisError):
+                await self._store.forget_heartbeats()
                 await self._queue.expire_leases(lease)
         delivery = asyncio.create_task(self._queue.deliver(self._run_job, self._settings.concurrent_jobs, lease))
         try:
@@ -50,25 +52,23 @@ class Worker:
             self._stopping = True
             # In this order the queue takes the jobs' cancellation for a shutdown, and keeps them.
             delivery.cancel()
-            for task in self._running:
-                task.cancel()
-            await asyncio.wait([delivery], timeout=STOP_SECONDS)
+            for attempt in self._running.values():
+                attempt.cancel()
+            await asyncio.wait([delivery, *self._running.values()], timeout=STOP_SECONDS)
             self._threads.shutdown(wait=False, cancel_futures=True)
 
     async def _run_job(self, job_id: str) -> None:
         if self._stopping:
             raise asyncio.CancelledError
-        task = asyncio.current_task()
-        assert task is not None
-        self._running.add(task)
-        try:
-            while True:
-                try:
-                    return await self._attempt(job_id)
-                except JobIsBusyError:
-                    await asyncio.sleep(HEARTBEAT_SECONDS)
-        finally:
-            self._running.discard(task)
+        if job_id in self._running:
+            return
+        attempt = self._running[job_id] = asyncio.create_task(self._attempt(job_id))
+        attempt.add_done_callback(lambda _: self._running.pop(job_id))
+        while not (await asyncio.wait([attempt], timeout=STALL_CHECK_SECONDS))[0]:
+            # Letting go of the delivery frees the queue. The attempt goes on, guarded by its heartbeat and the sweep.
+            if await self._queue.is_stalled() and not self._stopping:
+                return
+        attempt.result()
 
     async def _attempt(self, job_id: str) -> None:
         try:
@@ -77,7 +77,7 @@ class Worker:
             return
         # A last attempt runs alone, so that a job never fails for a neighbour that keeps killing the worker.
         alone = not state.is_finished and 0 < state.attempts == self._settings.job_attempts - 1
-        async with self._floor.take(alone=alone):
+        async with self._slots, self._floor.take(alone=alone):
             if claim := await outlasting_outages(lambda: self._store.claim(job_id)):
                 await Attempt(claim, self._store, self._pricer, self._settings.dask_scheduler).run(self._threads)
 

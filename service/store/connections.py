@@ -1,4 +1,4 @@
-"""The jobs' Redis client. It gives up quickly, so that a store that is down or frozen never holds a request for long."""
+"""The jobs' Redis client. It gives up quickly, so that a dead or frozen store never holds a request for long."""
 
 from redis import ConnectionError as RedisConnectionError
 from redis.asyncio import BlockingConnectionPool, Redis
