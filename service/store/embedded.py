@@ -33,6 +33,8 @@ SERVER_OPTIONS = (
     *("--port", "0", "--unixsocketperm", "600", "--dir", ".", "--save", "", "--loglevel", "warning"),
     # An accepted job must be on disk before its 202 leaves.
     *("--appendonly", "yes", "--appendfsync", "always", "--aof-load-truncated", "yes"),
+    # The server's own checker, which repairs go through, takes a binary preamble for damage.
+    *("--aof-use-rdb-preamble", "no"),
 )
 
 

@@ -109,17 +109,29 @@ def test_a_torn_file_loses_only_its_tail(tmp_path, tail):
         assert client.get("kept") == b"yes"
 
 
-@pytest.mark.parametrize("pattern", ["*.manifest", "*.base.rdb"])
+@pytest.mark.parametrize("pattern", ["*.manifest", "*.base.aof"])
 def test_unreadable_files_are_set_aside_and_the_store_starts(tmp_path, caplog, pattern):
     with opened(tmp_path) as client:
         client.set("kept", "yes")
     (file,) = tmp_path.glob(f"store/appendonlydir/{pattern}")
-    file.write_bytes(b"REDIS0011 and then rubbish")
+    file.write_bytes(b"rubbish")
     with opened(tmp_path) as client:
         assert client.ping()
     (copy,) = tmp_path.glob("store/damaged-*/*.incr.aof")
     assert b"kept" in copy.read_bytes()
     assert str(copy.parent) in caplog.text
+
+
+def test_sound_data_is_left_alone_when_the_server_fails_for_another_reason(tmp_path, monkeypatch):
+    with opened(tmp_path) as client:
+        client.set("kept", "yes")
+    with monkeypatch.context() as patch:
+        patch.setattr(embedded, "SERVER_OPTIONS", (*embedded.SERVER_OPTIONS, "--no-such-option", "1"))
+        with pytest.raises(SetupError, match="did not start"), opened(tmp_path):
+            pass
+    assert not list(tmp_path.glob("store/damaged-*"))
+    with opened(tmp_path) as client:
+        assert client.get("kept") == b"yes"
 
 
 def test_a_second_service_is_refused_and_leaves_the_first_alone(tmp_path, monkeypatch):

@@ -1,0 +1,146 @@
+"""The service under load, on loopback: polls and small prices beside long jobs, cancellation, a book, and overload.
+
+    python -m benchmarks.load [--quick]
+
+It starts a service of its own and sends it a bounded number of requests. Core use is read from the service's
+own `process_cpu_seconds_total`, which exists on Linux only.
+"""
+
+import argparse
+import http.client
+import json
+import statistics
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import httpx
+from joblib import cpu_count
+
+from tests.processes import Service, wait_for
+from tests.service.trades import finished, metric, put, submit, under_way
+
+SMALL_PATHS = 10_000
+ENDLESS = put(paths=None, time_limit=100 / cpu_count())
+
+
+def milliseconds(call: Callable[[], httpx.Response], count: int) -> list[float]:
+    times = []
+    for _ in range(count):
+        started = time.perf_counter()
+        call().raise_for_status()
+        times.append(1000 * (time.perf_counter() - started))
+        time.sleep(0.005)
+    return times
+
+
+def spread(times: list[float]) -> str:
+    return f"median {statistics.median(times):.1f} ms, p95 {statistics.quantiles(times, n=20)[-1]:.1f} ms"
+
+
+def show(name: str, figure: str) -> None:
+    print(f"{name:<44}{figure}", flush=True)
+
+
+class CoreMeter:
+    """The mean number of cores that the service has used since this was made."""
+
+    def __init__(self, client: httpx.Client) -> None:
+        self._client = client
+        self._start = self._read()
+
+    def _read(self) -> tuple[float, float]:
+        return metric(self._client, "process_cpu_seconds_total"), time.perf_counter()
+
+    def __str__(self) -> str:
+        (cpu_before, before), (cpu, now) = self._start, self._read()
+        return f"{(cpu - cpu_before) / (now - before):.2f} of {cpu_count()} cores"
+
+
+def overhead(client: httpx.Client, count: int) -> None:
+    around = []
+    for _ in range(count):
+        response = client.post("/price", json=put(paths=SMALL_PATHS))
+        around.append(1000 * (response.elapsed.total_seconds() - response.json()["elapsed_seconds"]))
+    show("/price, outside the engine", spread(around))
+
+
+def beside_long_jobs(client: httpx.Client, count: int) -> None:
+    def poll_and_price(condition: str, job_id: str) -> None:
+        show(f"Poll, {condition}", spread(milliseconds(lambda: client.get(f"/jobs/{job_id}"), count)))
+        small = milliseconds(lambda: client.post("/price", json=put(paths=SMALL_PATHS)), count // 4)
+        show(f"Small /price, {condition}", spread(small))
+
+    poll_and_price("idle", finished(client, submit(client, put()))["id"])
+    job_ids = [submit(client, ENDLESS) for _ in range(2)]
+    for job_id in job_ids:
+        under_way(client, job_id)
+    meter = CoreMeter(client)
+    poll_and_price("beside two long jobs", job_ids[0])
+    show("Busy meanwhile", str(meter))
+
+    started = time.perf_counter()
+    for job_id in job_ids:
+        client.delete(f"/jobs/{job_id}")
+    wait_for(lambda: metric(client, "amc_worker_running_jobs") == 0)
+    show("From cancelling to idle", f"{1000 * (time.perf_counter() - started):.0f} ms")
+
+
+def disconnect(client: httpx.Client) -> None:
+    connection = http.client.HTTPConnection(client.base_url.host, client.base_url.port)
+    connection.request("POST", "/price", json.dumps(ENDLESS))
+    meter = CoreMeter(client)
+    time.sleep(1)
+    show("Busy with one long /price", str(meter))
+    connection.close()
+    meter = CoreMeter(client)
+    time.sleep(1)
+    show("Busy in the second after its client leaves", str(meter))
+
+
+def book(client: httpx.Client, trades: int) -> None:
+    requests = [put(spot=30 + 20 * index / trades, paths=SMALL_PATHS) for index in range(trades)]
+    job_id = submit(client, {"requests": requests})
+    meter, started = CoreMeter(client), time.perf_counter()
+    polls = []
+    while client.get("/jobs", params={"id": job_id, "results": False}).json()["jobs"][0]["finished_at"] is None:
+        polls += milliseconds(lambda: client.get("/jobs", params={"id": job_id, "results": False}), 1)
+        time.sleep(0.05)
+    seconds, busy = time.perf_counter() - started, str(meter)
+    assert all("result" in item for item in finished(client, job_id)["result"]["results"])
+    show(f"A job of {trades:,} trades of {SMALL_PATHS:,} paths", f"{seconds:.2f} s on {busy}")
+    show("Poll, beside that book", spread(polls * 2))
+
+
+def overload(url: str, clients: int) -> None:
+    limits = httpx.Limits(max_connections=clients)
+    with httpx.Client(base_url=url, limits=limits, timeout=120, trust_env=False) as client:
+        with ThreadPoolExecutor(clients) as threads:
+            answers = list(threads.map(lambda _: client.post("/price", json=put(paths=500_000)), range(clients)))
+        assert all("retry-after" in answer.headers for answer in answers if answer.is_error)
+    counts = Counter(answer.status_code for answer in answers)
+    show(f"{clients} prices at once", ", ".join(f"{count} × {status}" for status, count in sorted(counts.items())))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--quick", action="store_true", help="a tenth of the requests")
+    share = 10 if parser.parse_args().quick else 1
+    with tempfile.TemporaryDirectory() as folder:
+        service = Service(Path(folder))
+        try:
+            client = service.wait_until_ready().client
+            overhead(client, 200 // share)
+            beside_long_jobs(client, 400 // share)
+            disconnect(client)
+            book(client, 1000 // share)
+            overload(service.url, 200 // share)
+        finally:
+            service.stop()
+
+
+if __name__ == "__main__":
+    main()
