@@ -19,11 +19,11 @@ def repair_append_only_file(binary: Path, folder: Path) -> bool:
     Returns False, having changed nothing, if the data is not what stops the server.
     """
     data = folder / "appendonlydir"
-    if not data.exists() or _check(binary, data) != 1:
+    if not any(data.glob("*")) or _is_sound(binary, data):
         return False
     copy = Path(tempfile.mkdtemp(prefix="damaged-", dir=folder))
     shutil.copytree(data, copy, dirs_exist_ok=True)
-    if _check(binary, data, "--fix") == 0:
+    if _is_sound(binary, data, "--fix"):
         logger.error(
             "The store's file was damaged and is cut back to its last whole write; the original is in %s", copy
         )
@@ -33,13 +33,10 @@ def repair_append_only_file(binary: Path, folder: Path) -> bool:
     return True
 
 
-def _check(binary: Path, data: Path, *options: str) -> int:
+def _is_sound(binary: Path, data: Path, *options: str) -> bool:
+    manifest = data / "appendonly.aof.manifest"
     # The binary acts as the checker when called by that name.
-    return subprocess.run(
-        ["valkey-check-aof", *options, "appendonly.aof.manifest"],
-        executable=binary,
-        cwd=data,
-        input=b"y\n",
-        capture_output=True,
-        check=False,
-    ).returncode
+    command = ["valkey-check-aof", *options, manifest.name]
+    checked = subprocess.run(command, executable=binary, cwd=data, input=b"y\n", capture_output=True, check=False)
+    # It passes an empty manifest, which the server does not.
+    return checked.returncode == 0 and manifest.stat().st_size > 0
