@@ -62,7 +62,7 @@ class Settings(BaseSettings):
     def _check_redis_url(cls, url: SecretStr | None) -> SecretStr | None:
         try:
             if url is not None:
-                parse_url(url.get_secret_value())  # type: ignore[no-untyped-call]
+                parse_url(url.get_secret_value())
         except ValueError:
             # The parser's own message can quote part of a password.
             raise ValueError("give redis://host:port/db, rediss://host:port/db or unix:///path") from None

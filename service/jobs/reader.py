@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import get_args
+from typing import Any, get_args
 
 from redis.asyncio import Redis
 
@@ -86,7 +86,7 @@ class JobReader:
         length = wanted if len(indexes) == 1 else SCAN_LENGTH
         while len(found) < wanted:
             below = "+inf" if cursor is None else f"({cursor}"
-            entries = await self._redis.zrevrangebyscore(indexes[0], below, "-inf", 0, length, withscores=True)
+            entries: Any = await self._redis.zrevrangebyscore(indexes[0], below, "-inf", 0, length, withscores=True)
             if entries:
                 found += await self._members_of_all([entry[0].decode() for entry in entries], indexes)
                 cursor = int(entries[-1][1])

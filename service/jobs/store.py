@@ -79,8 +79,10 @@ class JobStore:
             sequence = int(await pipeline.get(keys.SEQUENCE) or 0) + 1
             pipeline.multi()
             pipeline.set(keys.SEQUENCE, sequence)
-            fields = {"state": state.model_dump_json(), "sequence": sequence, "request": submission.body}
-            pipeline.hset(keys.job(state.id), mapping=fields)
+            pipeline.hset(
+                keys.job(state.id),
+                mapping={"state": state.model_dump_json(), "sequence": sequence, "request": submission.body},
+            )
             for index in _indexes(state):
                 pipeline.zadd(index, {state.id: sequence})
             if idempotency:
@@ -106,7 +108,7 @@ class JobStore:
                 )
                 await self._write(pipeline, record, status="failed", error=problem_for(ProblemError(500, reason)))
                 return None
-            body, warm_starts = await pipeline.hmget(keys.job(job_id), ["request", "warm_starts"])
+            body, warm_starts = await _fields(pipeline, job_id, "request", "warm_starts")
             begun = {"status": "running", "attempts": attempts + 1, "started_at": record.state.started_at or now()}
             state = await self._write(pipeline, record, **begun, **NO_PROGRESS)
             pipeline.hset(keys.job(job_id), "owner", token)
@@ -139,7 +141,8 @@ class JobStore:
         await self._change(job_id, lambda pipeline, record: self._write(pipeline, record, status="cancelled"))
 
     async def oldest(self, status: str, count: int) -> list[str]:
-        return [job_id.decode() for job_id in await self._redis.zrange(keys.with_status(status), 0, count - 1)]
+        job_ids: Any = await self._redis.zrange(keys.with_status(status), 0, count - 1)
+        return [job_id.decode() for job_id in job_ids]
 
     async def forget_heartbeats(self) -> None:
         """For when every worker is known to be dead: their jobs can be claimed at once."""
@@ -148,6 +151,7 @@ class JobStore:
 
     async def forget_expired(self) -> None:
         """Redis expires a finished job itself; this takes its id out of the indexes."""
+        entries: Any
         while entries := await self._redis.zrangebyscore(keys.EXPIRING, 0, time.time(), 0, SWEEP_LENGTH):
             async with self._redis.pipeline() as pipeline:
                 for job_id, *indexes in map(json.loads, entries):
@@ -175,7 +179,7 @@ class JobStore:
         """Run `change` on an unfinished job, again if another writer gets in between."""
 
         async def steps(pipeline: Pipeline) -> T | None:
-            stored, sequence, owner = await pipeline.hmget(keys.job(job_id), ["state", "sequence", "owner"])
+            stored, sequence, owner = await _fields(pipeline, job_id, "state", "sequence", "owner")
             if stored is None or (state := JobState.model_validate_json(stored)).is_finished:
                 return None
             return await change(pipeline, _Record(state, int(sequence), owner and owner.decode()))
@@ -206,8 +210,13 @@ class JobStore:
         return state
 
 
+async def _fields(pipeline: Pipeline, job_id: str, *names: str) -> list[Any]:
+    """Each as bytes, or None if the job has no such field."""
+    return await pipeline.hmget(keys.job(job_id), names)
+
+
 async def _earlier_job(pipeline: Pipeline, idempotency: str, fingerprint: str) -> str | None:
-    stored = await pipeline.get(idempotency)
+    stored: Any = await pipeline.get(idempotency)
     if stored is None:
         return None
     job_id, earlier_fingerprint = stored.decode().split()

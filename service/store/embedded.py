@@ -60,7 +60,7 @@ def embedded_store(data_dir: Path) -> Iterator[str]:
         stack.callback(server.stop)
         server.start()
         threading.Thread(target=server.supervise, name="store-supervisor", daemon=True).start()
-        yield f"unix://{quote(str(socket))}"
+        yield _url(socket)
 
 
 def _acquire(lock: IO[bytes], seconds: float) -> bool:
@@ -74,8 +74,12 @@ def _acquire(lock: IO[bytes], seconds: float) -> bool:
         time.sleep(0.02)
 
 
+def _url(socket: Path) -> str:
+    return f"unix://{quote(str(socket))}"
+
+
 def _client(socket: Path) -> redis.Redis:
-    return redis.Redis(unix_socket_path=str(socket), socket_timeout=1, retry=None)
+    return redis.Redis.from_url(_url(socket), socket_timeout=1)
 
 
 def _clear_leftovers(folder: Path, server_lock: IO[bytes]) -> None:
