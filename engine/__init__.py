@@ -1,0 +1,25 @@
+"""Iterative American Monte Carlo (Herrera and Paulot 2014). These names, and `engine.extend`'s, are the public ones."""
+
+from engine.errors import Cancelled, ClusterError, CoefficientsError, InputError, WorkLimitError
+from engine.market.assets import Asset, Dividend
+from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
+from engine.market.surface import VolatilitySurface
+from engine.models.black_scholes import BlackScholes
+from engine.pricing import estimate_seconds, price
+from engine.products.option import American, Average, Bermudan, European, Option, Underlying
+from engine.regression.coefficients import Coefficients
+from engine.results import (
+    Bounds,
+    Estimate,
+    ExerciseProfile,
+    ExposureResult,
+    Greeks,
+    Iteration,
+    PillarRho,
+    PriceResult,
+    Progress,
+)
+from engine.simulation import Regression, Run, Simulation, Weights
+from engine.startup import compile_kernels, kernels_are_cached
+
+__version__ = "1.0.0"

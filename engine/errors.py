@@ -1,0 +1,35 @@
+"""What the engine raises."""
+
+
+class InputError(ValueError):
+    """An input that cannot be priced. `field` is its dotted path in a request; `message` says what to send."""
+
+    def __init__(self, field: str, message: str) -> None:
+        super().__init__(field, message)
+        self.field = field
+        self.message = message
+
+    def __str__(self) -> str:
+        return f"{self.field}: {self.message}"
+
+
+class WorkLimitError(InputError):
+    """The run needs more work than `Run.work_limit` allows."""
+
+
+class CoefficientsError(ValueError):
+    """Stored coefficients that cannot be read."""
+
+
+class ClusterError(RuntimeError):
+    """The Dask cluster cannot run the work."""
+
+
+class Cancelled(Exception):  # noqa: N818 - an outcome that the caller asked for, not a fault
+    """The run stopped because `Run.cancel` was set."""
+
+
+def require(condition: object, field: str, message: str) -> None:
+    """Raise an `InputError` unless `condition` holds. State conditions positively, so that NaN fails them."""
+    if not condition:
+        raise InputError(field, message)

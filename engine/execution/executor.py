@@ -1,0 +1,57 @@
+"""Where a run's rounds go, and how far it has come."""
+
+import time
+from types import TracebackType
+from typing import Self
+
+from engine.errors import WorkLimitError
+from engine.execution.chunks import Chunks, Sums, Task
+from engine.execution.threads import Threads
+from engine.results import Estimate, Iteration, Progress
+from engine.simulation import Run
+
+_REPORT_SECONDS = 0.05
+
+
+def check_work(seconds: float, run: Run, field: str) -> None:
+    if run.work_limit is not None and seconds > run.work_limit:
+        raise WorkLimitError(
+            field,
+            f"This needs about {seconds:,.3g} core-seconds, and the limit is {run.work_limit:,.3g}: ask for less.",
+        )
+
+
+class Executor:
+    """Runs rounds of chunks. Progress is work done over `expected_seconds`, both by the cost model."""
+
+    def __init__(self, workers: int | None, run: Run, expected_seconds: float) -> None:
+        self.run = run
+        self.threads = Threads(workers, run.cancel)
+        self.expected_seconds = expected_seconds
+        self.done_seconds = 0.0
+        self.convergence: tuple[Iteration, ...] = ()
+        self._fraction = 0.0
+        self._reported_at = -_REPORT_SECONDS
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+        self.threads.close()
+
+    def total(self, task: Task[Sums], chunks: Chunks) -> Sums:
+        """The sum of `task` over the chunks."""
+        sums = self.threads.total(task, chunks, lambda share: self.report(share * chunks.seconds))
+        self.done_seconds += chunks.seconds
+        self.report()
+        return sums
+
+    def report(self, seconds_under_way: float = 0.0, *, at_once: bool = False) -> None:
+        if self.run.on_progress is None or not (at_once or time.monotonic() - self._reported_at >= _REPORT_SECONDS):
+            return
+        self._reported_at = time.monotonic()
+        fraction = (self.done_seconds + seconds_under_way) / max(self.expected_seconds, 1e-9)
+        self._fraction = max(self._fraction, min(fraction, 0.99))
+        latest = self.convergence[-1] if self.convergence else None
+        estimate = Estimate(latest.price, latest.standard_error) if latest else None
+        self.run.on_progress(Progress(self._fraction, estimate, self.convergence))

@@ -1,0 +1,92 @@
+"""Chunks on joblib threads in this process. The kernels release the GIL."""
+
+import functools
+import itertools
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Any
+
+import joblib
+from joblib.parallel import ParallelBackendBase
+
+from engine.errors import Cancelled
+from engine.execution.chunks import Chunks, Sums, SumTree, Task
+
+_TICK_SECONDS = 0.1
+_THREADS_PER_CORE = 4
+
+
+@functools.cache
+def available_cores() -> int:
+    """Cores that this process may use, within any container's quota."""
+    return int(joblib.cpu_count())
+
+
+class _BlockingBackend(ParallelBackendBase):
+    """joblib's own backends poll for results every 10 ms, which is longer than most iterations."""
+
+    supports_sharedmem = uses_threads = True
+
+    def __init__(self, pool: ThreadPoolExecutor, on_tick: Callable[[], None]) -> None:
+        super().__init__(nesting_level=0)
+        self._pool, self._on_tick = pool, on_tick
+
+    def effective_n_jobs(self, n_jobs: int) -> int:
+        return n_jobs
+
+    def submit(self, func: Callable[[], Any], callback: Any = None) -> Future[Any]:
+        future = self._pool.submit(func)
+        future.add_done_callback(callback)
+        return future
+
+    def retrieve_result(self, out: Future[Any], timeout: float | None = None) -> Any:
+        while not wait([out], _TICK_SECONDS).done:
+            self._on_tick()
+        return out.result()
+
+
+class Threads:
+    """A run's own threads, so that a short run never queues behind a long one."""
+
+    def __init__(self, workers: int | None, cancel: threading.Event | None) -> None:
+        self._workers = min(workers or available_cores(), _THREADS_PER_CORE * available_cores())
+        self._cancel = cancel or threading.Event()
+        self._is_closed = False
+        self._pool = ThreadPoolExecutor(self._workers, thread_name_prefix="amc-paths")
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._pool.shutdown(wait=False)
+
+    def for_each(self, work: Callable[[int], None], count: int, on_tick: Callable[[], None] = lambda: None) -> None:
+        """Call `work` with 0 to `count` - 1. Each thread takes the next index, so a slow core delays nothing."""
+        indices = itertools.count()
+
+        def take_turns(is_caller: bool) -> None:
+            while (index := next(indices)) < count:
+                if self._cancel.is_set() or self._is_closed:
+                    raise Cancelled
+                work(index)
+                if is_caller:
+                    on_tick()
+
+        workers = min(self._workers, count)
+        if workers <= 1:
+            take_turns(True)
+        else:
+            backend = _BlockingBackend(self._pool, on_tick)
+            parallel = joblib.Parallel(workers, backend=backend, batch_size=1, pre_dispatch="all")
+            parallel((take_turns, (False,), {}) for _ in range(workers))
+
+    def total(self, task: Task[Sums], chunks: Chunks, on_progress: Callable[[float], None]) -> Sums:
+        tree: SumTree[Sums] = SumTree(len(chunks))
+        latest = 0
+
+        def work(index: int) -> None:
+            nonlocal latest
+            tree.add(chunks.run(task, index), index)
+            latest = index
+
+        self.for_each(work, len(chunks), lambda: on_progress(latest / len(chunks)))
+        return tree.total

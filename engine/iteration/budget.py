@@ -1,0 +1,104 @@
+"""How many paths a run needs: a given number, or as many as a target error or a time limit calls for."""
+
+import math
+import time
+
+from engine.iteration.tally import Tally
+from engine.problem import Problem
+from engine.simulation import DEFAULT_PATHS, MOST_PATHS, Simulation
+
+_FIRST_GOAL = 20_000
+_TRAINING_PER_TERM = 8.0
+_TRAINING_PER_TARGET = 0.5
+_MOST_TARGET_TRAINING = 2_000_000
+_TIME_MARGIN = 0.9
+
+
+def training_paths(problem: Problem, paths: int) -> int:
+    """A policy's loss falls as terms / training paths, and the error as 1 / sqrt(paths): this keeps them in step."""
+    if not problem.learns:
+        return 0
+    effort = _TRAINING_PER_TERM if problem.has_decisions else _TRAINING_PER_TERM / 4
+    return int(min(effort * problem.terms * math.sqrt(paths), 0.6 * paths))
+
+
+def first_goal(simulation: Simulation) -> int:
+    """The paths that a run sets out to simulate, before it has seen any."""
+    if simulation.is_open_ended:
+        opening = DEFAULT_PATHS if simulation.iterations or simulation.method == "paper" else _FIRST_GOAL
+        return min(opening, simulation.paths or opening)
+    return simulation.paths or DEFAULT_PATHS
+
+
+def pricing_seconds(problem: Problem, simulation: Simulation, paths: int) -> float:
+    """The cost model's core-seconds for the price alone."""
+    trains_throughout = problem.learns and (simulation.method != "tuned" or simulation.iterations)
+    training = paths if trains_throughout else training_paths(problem, paths)
+    return training * problem.backward_seconds + (paths - training) * problem.forward_seconds
+
+
+class Budget:
+    """`goal` is the number of paths that the run is heading for, and `training` how many of them should train."""
+
+    def __init__(self, problem: Problem, simulation: Simulation, seconds: float | None) -> None:
+        self._problem, self._simulation = problem, simulation
+        self._pair = 2 if problem.is_antithetic else 1
+        self.cap = self.whole(simulation.paths or MOST_PATHS)
+        self.goal = self.whole(first_goal(simulation))
+        self.training = training_paths(problem, self.goal)
+        self.simulated = 0
+        self.is_out_of_time = False
+        self._started = time.monotonic()
+        self._seconds = seconds
+
+    def whole(self, paths: float) -> int:
+        """Rounded down to whole antithetic pairs."""
+        return int(paths) // self._pair * self._pair
+
+    @property
+    def remaining(self) -> int:
+        return max(self.goal - self.simulated, 0)
+
+    def revise(self, tally: Tally, trained: int, model_seconds: float) -> None:
+        """After an iteration. `model_seconds` is the cost model's figure for the work so far."""
+        if not self._simulation.is_open_ended:
+            return
+        goal, training = float(self.cap), 0
+        if self._simulation.target_error is not None:
+            goal, training = self._for_target(tally, trained, self._simulation.target_error)
+        if self._seconds is not None:
+            affordable = self._for_time(trained, model_seconds, self._seconds)
+            self.is_out_of_time = affordable < min(goal, self.cap)
+            goal = min(goal, affordable)
+        # A price needs one counted iteration, whatever the limits say.
+        self.goal = self.whole(min(max(goal, self.simulated + (0 if tally.estimate else 1024)), self.cap))
+        self.training = max(training_paths(self._problem, self.goal), min(training, int(0.75 * self.goal)))
+
+    def _for_target(self, tally: Tally, trained: int, target: float) -> tuple[float, int]:
+        estimate = tally.estimate
+        if estimate is None or tally.latest is None:
+            return self.goal, 0
+        variance = tally.latest.variance()
+        # A small error is worth nothing beside a larger loss from the policy, so the target sets the training too.
+        at_stake = min(abs(estimate.value), 100 * math.sqrt(variance)) if self._problem.has_decisions else 0.0
+        training = min(_TRAINING_PER_TARGET * self._problem.terms * at_stake / target, _MOST_TARGET_TRAINING)
+        goal = max(_FIRST_GOAL, self.simulated, training / 0.75)
+        if estimate.standard_error > target:
+            missing = 1.03 * variance / target / target - tally.effective_samples
+            goal = max(goal, self.simulated + max(self._pair * missing, self.simulated / 16))
+        elif goal < 1.1 * self.simulated and self.simulated >= _FIRST_GOAL:
+            goal = self.simulated
+        return min(goal, MOST_PATHS), int(training)
+
+    def _for_time(self, trained: int, model_seconds: float, seconds: float) -> float:
+        elapsed = time.monotonic() - self._started
+        model_seconds_left = (_TIME_MARGIN * seconds - elapsed) * model_seconds / max(elapsed, 1e-6)
+        if model_seconds_left < 0.03 * model_seconds:
+            return self.simulated
+        problem, simulation = self._problem, self._simulation
+        reach = self.simulated + model_seconds_left / problem.forward_seconds
+        to_train = max(training_paths(problem, int(reach)) - trained, 0)
+        if simulation.iterations or simulation.method == "paper":
+            to_train = max(DEFAULT_PATHS - trained, 0)
+        to_train = min(to_train, int(model_seconds_left / problem.backward_seconds))
+        return reach - to_train * (problem.backward_seconds / problem.forward_seconds - 1)

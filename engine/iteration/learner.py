@@ -1,0 +1,134 @@
+"""The state that the algorithm carries from one iteration to the next: the sums, α, and the next unused path."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.errors import require
+from engine.execution.chunks import Chunks
+from engine.execution.executor import Executor
+from engine.iteration.plans import Stage, pilot_chunk
+from engine.iteration.tasks import Compare, Evaluate, Train
+from engine.kernels.decisions import Policy
+from engine.kernels.layout import FITS
+from engine.moments import Moments
+from engine.problem import Problem
+from engine.regression.boundary import BoundaryProbe, has_boundary
+from engine.regression.scout import Survey, survey
+from engine.regression.sums import RegressionSums, solve_by_block, solve_by_date
+from engine.simulation import Simulation
+from engine.workspace import tiles_in
+
+PAPER_DATES_PER_BLOCK = 10
+DEFAULT_BETA = 0.2
+DEFAULT_BETA_SHRINKAGE = 0.5
+
+_PILOT_COST = 2.5  # in backward sweeps
+_STALE_LOSS = 0.002  # of the price
+_STALE_VARIANCE = 8.0
+
+
+def dates_per_block(problem: Problem, simulation: Simulation) -> int:
+    dates = simulation.regression.dates_per_block
+    require(
+        dates in (None, 1) or problem.is_stopping,
+        "simulation.regression.dates_per_block",
+        "This product's states change from date to date, so dates cannot share coefficients: send 1.",
+    )
+    # The paper's blocks are a fifth of a year; affine in time is a poor fit over few, distant dates.
+    has_many_dates = np.count_nonzero(problem.contract.machine.chooser) >= 5 * PAPER_DATES_PER_BLOCK
+    return dates or (
+        PAPER_DATES_PER_BLOCK if simulation.method == "paper" and problem.is_stopping and has_many_dates else 1
+    )
+
+
+def boundary_widths(problem: Problem, simulation: Simulation) -> tuple[float, float] | None:
+    """The first and last β, or None for in-the-money weights."""
+    weights = simulation.weights
+    is_asked = weights.paths == "boundary" or weights.beta is not None or weights.beta_final is not None
+    is_possible = has_boundary(problem) and problem.contract.level_is_moneyness
+    require(
+        is_possible or not is_asked,
+        "simulation.weights.paths",
+        'Boundary weights need an option on one risk factor: send "in_the_money".',
+    )
+    if not (is_asked or (weights.paths is None and simulation.method == "paper" and is_possible)):
+        return None
+    first = weights.beta or max(DEFAULT_BETA, weights.beta_final or 0.0)
+    return first, weights.beta_final or (first if weights.beta else first * DEFAULT_BETA_SHRINKAGE)
+
+
+class Learner:
+    def __init__(self, problem: Problem, simulation: Simulation, executor: Executor) -> None:
+        self.problem, self._executor = problem, executor
+        self._is_classic = simulation.method == "longstaff_schwartz"
+        self._dates_per_block = dates_per_block(problem, simulation)
+        self._widths = boundary_widths(problem, simulation)
+        self._sums: RegressionSums | None = None
+        self._next_tile = 0
+        self.trained = 0
+        machine = problem.contract.machine
+        scaling = np.zeros((machine.events, 2, len(problem.contract.basis.reach)))
+        if problem.learns:
+            scaling = self.survey.scaling
+        self.policy = Policy(scaling, np.zeros((len(machine.choices), FITS, problem.terms)), not problem.has_decisions)
+
+    @functools.cached_property
+    def survey(self) -> Survey:
+        return survey(self.problem, self._dates_per_block)
+
+    @functools.cached_property
+    def _probe(self) -> BoundaryProbe:
+        return BoundaryProbe(self.problem, self.survey.first_factor_range)
+
+    def run(self, stage: Stage) -> Moments:
+        """Simulate the stage's paths, learn from them if it trains, and return their prices."""
+        problem, first_tile = self.problem, self._next_tile
+        self._next_tile += tiles_in(stage.paths)
+        if stage.kind == "price":
+            chunks = Chunks.cut(first_tile, stage.paths, problem.forward_seconds)
+            return self._executor.total(Evaluate(problem, self.policy), chunks)
+        chunks = Chunks.cut(first_tile, stage.paths, problem.backward_seconds, problem.sum_bytes)
+        if stage.kind == "fit":
+            size = stage.paths if self._is_classic else pilot_chunk(problem)
+            chunks = replace(chunks, size=size, seconds=_PILOT_COST * chunks.seconds)
+        policy = self.policy if stage.kind == "train" else None
+        lesson = self._executor.total(Train(problem, policy, self.survey.scaling, self._focus(stage)), chunks)
+        if self._sums is not None and stage.forgetting > 0:
+            lesson.sums.absorb(self._sums, stage.forgetting)
+        self._sums = lesson.sums
+        self.trained += stage.paths
+        self.policy = Policy(self.survey.scaling, self._solve(lesson.sums), True)
+        return lesson.prices
+
+    def _solve(self, sums: RegressionSums) -> Floats:
+        if self._dates_per_block > 1:
+            return solve_by_block(self.problem, sums, self._dates_per_block)
+        return solve_by_date(self.problem, sums, self._executor.threads)
+
+    def _focus(self, stage: Stage) -> Floats:
+        focus = np.zeros((self.problem.contract.machine.events, 2))
+        if self._widths is not None and self.policy.is_fitted:
+            (first, last), boundary = self._widths, self._probe.locate(self.policy)[0]
+            is_found = ~np.isnan(boundary)
+            if is_found.any():
+                events = np.arange(len(boundary))
+                focus[:, 0] = np.interp(events, events[is_found], boundary[is_found])
+                focus[:, 1] = 1 / (first * (last / first) ** stage.focus)
+        return focus
+
+    def fault_of(self, earlier: Policy, paths: int) -> str | None:
+        """Why `earlier` is clearly worse than the policy fitted since, on paths that neither has seen; or None."""
+        problem = self.problem
+        chunks = Chunks.cut(self._next_tile, paths, 2 * problem.forward_seconds)
+        duel = self._executor.total(Compare(problem, (earlier, self.policy)), chunks)
+        choosers, gain = problem.contract.machine.chooser, float(duel.mean[0])
+        loss = max(gain if (choosers > 0).any() else 0.0, -gain if (choosers < 0).any() else 0.0)
+        tolerance = _STALE_LOSS * abs(float(duel.mean[2]))
+        if not loss - 2.5 * duel.standard_error(0) <= tolerance:
+            return f"its exercise decisions lose {loss:.3g} in today's market"
+        if duel.variance(1) > _STALE_VARIANCE * duel.variance(2) and duel.standard_error(1) > tolerance:
+            return "its hedge adds noise in today's market"
+        return None

@@ -1,0 +1,106 @@
+"""The loop of Herrera and Paulot (2014, section 3.3): each iteration is exercised with α from those before it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from engine.errors import require
+from engine.execution.executor import Executor
+from engine.iteration.budget import Budget
+from engine.iteration.learner import Learner
+from engine.iteration.plans import Start, plan
+from engine.iteration.tally import Tally
+from engine.kernels.decisions import Policy
+from engine.problem import Problem
+from engine.regression.coefficients import Coefficients
+from engine.regression.warm_start import to_policy
+from engine.results import Estimate, Iteration
+from engine.simulation import Simulation
+
+_AUDIT_PATHS = 2048
+
+
+@dataclass(frozen=True)
+class Outcome:
+    estimate: Estimate
+    convergence: tuple[Iteration, ...]
+    learner: Learner
+    budget: Budget
+    tally: Tally
+    start: Start
+    warm_start_reason: str | None
+
+
+def iterate(
+    problem: Problem,
+    simulation: Simulation,
+    executor: Executor,
+    warm_start: Coefficients | None = None,
+    seconds: float | None = None,
+    on_goal: Callable[[int], None] | None = None,
+) -> Outcome:
+    """Price `problem`. `seconds` is its share of a time limit; `on_goal` hears each new forecast of the paths."""
+    learner, budget, tally = Learner(problem, simulation, executor), Budget(problem, simulation, seconds), Tally()
+    warm_policy, reason = _warm_policy(problem, simulation, warm_start)
+    start: Start = simulation.start or ("european" if simulation.method == "paper" else "pilot")
+    if warm_policy is not None:
+        learner.policy, start = warm_policy, "warm"
+    convergence: list[Iteration] = []
+    work_before = executor.done_seconds
+    for stage in plan(problem, simulation, budget, start):
+        prices = learner.run(stage)
+        if warm_policy is not None:
+            if fault := learner.fault_of(warm_policy, _AUDIT_PATHS):
+                cold = iterate(problem, simulation, executor, None, seconds, on_goal)
+                return Outcome(**{**vars(cold), "warm_start_reason": f"The stored policy is stale: {fault}."})
+            warm_policy = None
+        require(
+            math.isfinite(prices.mean[0]) and math.isfinite(prices.squares[0]),
+            "market",
+            "Values overflow on some paths: check the rates and volatilities against the maturity.",
+        )
+        tally.add(prices, stage.weight)
+        budget.simulated += stage.paths
+        if stage.weight and tally.estimate:
+            running = settled_today(problem, tally.estimate)
+            convergence.append(Iteration(len(convergence) + 1, budget.simulated, running.value, running.standard_error))
+            executor.convergence = tuple(convergence)
+        budget.revise(tally, learner.trained, executor.done_seconds - work_before)
+        if on_goal is not None:
+            on_goal(budget.goal)
+        executor.report(at_once=len(convergence) == 1)
+    estimate = Estimate(convergence[-1].price, convergence[-1].standard_error)
+    return Outcome(estimate, tuple(convergence), learner, budget, tally, start, reason)
+
+
+def train(problem: Problem, simulation: Simulation, executor: Executor, paths: int, training: int) -> Policy:
+    """The policy alone, from a cold start: that of a run of `paths` paths, cut short after `training` of them."""
+    learner, budget = Learner(problem, simulation, executor), Budget(problem, simulation, None)
+    budget.goal, budget.training = budget.whole(paths), training
+    for stage in plan(problem, simulation, budget, "pilot"):
+        if stage.kind == "price":
+            break
+        learner.run(stage)
+        budget.simulated += stage.paths
+    return learner.policy
+
+
+def settled_today(problem: Problem, estimate: Estimate) -> Estimate:
+    """A holder who can exercise now has at least that value, and has it exactly if waiting is worth no more."""
+    today = problem.contract.exercise_value_today
+    if today is not None and today > 0 and estimate.value <= today * (1 + 1e-11):
+        return Estimate(today, 0.0)
+    return estimate
+
+
+def _warm_policy(
+    problem: Problem, simulation: Simulation, stored: Coefficients | None
+) -> tuple[Policy | None, str | None]:
+    if stored is None:
+        return None, None
+    if not problem.has_decisions:
+        return None, "The trade has no early exercise decision left."
+    if simulation.method == "longstaff_schwartz":
+        return None, "longstaff_schwartz fits on its own paths alone."
+    policy = to_policy(problem, stored)
+    return policy, None if policy else "The stored coefficients are for another model, method or regression basis."

@@ -1,0 +1,162 @@
+"""Each method's sequence of iterations. A plan reads the budget as it goes, since a target or a clock may move it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from engine.errors import require
+from engine.iteration.budget import Budget, first_goal
+from engine.kernels.layout import REGRESSORS, TILE
+from engine.problem import Problem
+from engine.simulation import Simulation, Weights
+
+PAPER_ITERATIONS = 100
+PAPER_LAMBDA = PAPER_MU = 2.0
+PAPER_NU = 0.99
+MOST_STORED_BYTES = 2 * 2**30
+MOST_STORED_SECONDS = 5.0
+
+Start = Literal["pilot", "european", "warm"]
+
+_PILOT_PATHS_PER_TERM = 128
+_PILOT_BYTES = 128 * 2**20
+_PILOT_SECONDS = 0.15
+_EUROPEAN_BURN_IN = 5
+_GROWTH = 2.0
+_FORGETTING_OF_START = 0.1
+_FORGETTING = 0.6
+_LONGEST_QUIET_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`fit` paths are fitted backwards on themselves, `train` paths add to the sums, and `price` paths only count.
+
+    The sums so far are multiplied by `forgetting` before this stage's are added. `focus` runs from 0 to 1 over the
+    training, and shrinks the boundary weights.
+    """
+
+    kind: Literal["fit", "train", "price"]
+    paths: int
+    weight: float
+    forgetting: float = 0.0
+    focus: float = 0.0
+
+
+def stored_bytes_per_path(problem: Problem) -> int:
+    machine = problem.contract.machine
+    return 8 * (machine.events * (REGRESSORS + problem.contract.regressors) + 2 * (machine.widest + 2))
+
+
+def check_stored_paths(problem: Problem, simulation: Simulation) -> None:
+    """Longstaff-Schwartz holds every path at once, and works through them in one call."""
+    if simulation.method == "longstaff_schwartz" and problem.learns:
+        most = int(
+            min(MOST_STORED_BYTES / stored_bytes_per_path(problem), MOST_STORED_SECONDS / problem.backward_seconds)
+        )
+        require(
+            first_goal(simulation) <= most,
+            "simulation.paths",
+            f"longstaff_schwartz stores its paths, within a memory limit of {MOST_STORED_BYTES // 2**30} GiB and one "
+            f"core's {MOST_STORED_SECONDS:g} seconds: send at most {most:,} paths, or use tuned.",
+        )
+
+
+def pilot_chunk(problem: Problem) -> int:
+    """Paths in each of the pilot's independent backward fits, whose sums add like any others."""
+    wanted = max(_PILOT_PATHS_PER_TERM * problem.terms, 4 * TILE)
+    affordable = min(_PILOT_BYTES / stored_bytes_per_path(problem), _PILOT_SECONDS / problem.backward_seconds)
+    return TILE * max(int(min(wanted, affordable)) // TILE, 2)
+
+
+def _opening_paths(problem: Problem, budget: Budget) -> int:
+    chunk = pilot_chunk(problem)
+    chunks = max(2, budget.training // (32 * chunk) * 2, 2048 // chunk)
+    if chunks * chunk > 0.4 * budget.goal:
+        return max(budget.whole(min(chunk, 0.4 * budget.goal)), 2)
+    return chunks * chunk
+
+
+def _paper_forgetting(weights: Weights, iteration: int) -> float:
+    # With the paper's λ = μ = 2 the first factor is negative; after a pilot that would multiply real sums.
+    lambda_ = PAPER_LAMBDA if weights.lambda_ is None else weights.lambda_
+    return max(1 - lambda_ * math.exp(-iteration / (weights.mu or PAPER_MU)), 0.0)
+
+
+def _paper_weight(weights: Weights, iteration: int) -> float:
+    return (1 + math.tanh((PAPER_NU if weights.nu is None else weights.nu) * (iteration - 1))) / 2
+
+
+def plan(problem: Problem, simulation: Simulation, budget: Budget, start: Start) -> Iterator[Stage]:
+    if not problem.learns:
+        yield from _pricing(problem, budget, 1.0)
+    elif simulation.method == "longstaff_schwartz":
+        yield Stage("fit", budget.goal, 1.0)
+    elif simulation.method == "paper" or simulation.iterations:
+        yield from _equal_iterations(problem, simulation, budget, start)
+    else:
+        yield from _growing_iterations(problem, simulation.weights, budget, start)
+
+
+def _equal_iterations(problem: Problem, simulation: Simulation, budget: Budget, start: Start) -> Iterator[Stage]:
+    paths = budget.goal
+    if start == "pilot":
+        yield Stage("fit", _opening_paths(problem, budget), 0.0)
+        paths -= budget.simulated
+    iterations = min(simulation.iterations or PAPER_ITERATIONS, paths // 4)
+    for iteration in range(1, iterations + 1):
+        size = budget.whole(paths * iteration // iterations) - budget.whole(paths * (iteration - 1) // iterations)
+        weight, forgetting = (
+            _paper_weight(simulation.weights, iteration),
+            _paper_forgetting(simulation.weights, iteration),
+        )
+        yield Stage("train", size, weight, forgetting, iteration / iterations)
+        if budget.is_out_of_time and not budget.remaining:
+            return
+    yield from _pricing(problem, budget, 1.0)
+
+
+def _growing_iterations(problem: Problem, weights: Weights, budget: Budget, start: Start) -> Iterator[Stage]:
+    """A policy loses in proportion to 1 / its training, so an iteration's price weight is the training before it."""
+    size = _opening_paths(problem, budget)
+    if start == "european":
+        size = max(budget.whole(min(size, budget.goal / (2 * _EUROPEAN_BURN_IN))), 4)
+        for _ in range(_EUROPEAN_BURN_IN):
+            yield Stage("train", size, 0.0)
+    elif start == "warm":
+        yield Stage("train", size, size if weights.nu is None else _paper_weight(weights, 1))
+    else:
+        yield Stage("fit", size, 0.0)
+    trained, iteration = size, 1
+    while budget.remaining:
+        iteration += 1
+        weight = trained if weights.nu is None else _paper_weight(weights, iteration)
+        to_train = budget.training - budget.simulated
+        if iteration > 2 and to_train < trained / 4:
+            yield _pricing_stage(problem, budget, weight)
+            continue
+        size = budget.whole(_GROWTH * size)
+        size = _leaving_no_scrap(
+            budget, min(size, max(to_train, trained)) if to_train > 1.5 * size else max(to_train, size // 2)
+        )
+        forgetting = _FORGETTING_OF_START if iteration == 2 else _FORGETTING
+        if weights.lambda_ is not None or weights.mu is not None:
+            forgetting = _paper_forgetting(weights, iteration)
+        trained += size
+        yield Stage("train", size, weight, forgetting, min(trained / max(budget.training, 1), 1.0))
+
+
+def _pricing(problem: Problem, budget: Budget, weight: float) -> Iterator[Stage]:
+    while budget.remaining:
+        yield _pricing_stage(problem, budget, weight)
+
+
+def _pricing_stage(problem: Problem, budget: Budget, weight: float) -> Stage:
+    """Small enough to keep a running estimate alive, and to learn the speed and the variance before trusting them."""
+    size = max(budget.goal / 16, _LONGEST_QUIET_SECONDS / problem.forward_seconds)
+    return Stage("price", _leaving_no_scrap(budget, min(size, max(3 * budget.simulated, 16 * TILE))), weight)
+
+
+def _leaving_no_scrap(budget: Budget, size: float) -> int:
+    return budget.remaining if budget.remaining < 1.25 * size + 8 else max(budget.whole(size), 4)

@@ -1,0 +1,187 @@
+"""The backward sweep: each state's realised value under a policy, and the regression sums that it gives."""
+
+from typing import NamedTuple
+
+from engine.arrays import Floats
+from engine.kernels.compiler import Kernel, routine
+from engine.kernels.decisions import Policy, continuation_values, settle
+from engine.kernels.layout import DECISION, FITS, FREE, HEDGE, KNOWN, LEVEL, RIGHT, SHOCK, TILE, UNIT, VALUE
+from engine.kernels.least_squares import add_gram, add_projection, evaluate_basis, solve_event
+from engine.kernels.maths import exp
+from engine.kernels.paths import Paths, Scratch, advance_to, start_tile
+from engine.kernels.rows import combine, copy_rows, dot, mark_counted
+from engine.machine import Machine
+from engine.regression.basis import Basis
+
+
+class Training(NamedTuple):
+    """What a sweep learns, and the sums that it adds to."""
+
+    scaling: Floats  # of the sums; a warm start's policy has another
+    is_rescaled: bool
+    focus: Floats  # [event, 2]: centre and inverse width of Gaussian weights in LEVEL; 0 for plain weights
+    fits_decision: bool
+    fits_value: bool
+    is_hedged: bool
+    fits_at_once: bool  # solve each event from all the paths before deciding on it, as Longstaff and Schwartz do
+    gram: Floats  # [event, DECISION or VALUE, term, term]
+    moments: Floats  # [node, fit, term]
+
+
+class Buffers(NamedTuple):
+    tape: Floats  # [tile, event, record row, TILE]
+    realised: Floats  # [tile, parity of the event, state + 2, TILE]
+    believed: Floats  # [state + 2, TILE]
+    features: Floats  # [policy's or sums', feature row, TILE]
+    rows: Floats  # [WORK_ROWS, TILE]
+    root: Floats  # [term, term]
+
+
+WORK_ROWS = 7
+
+
+@routine
+def _decision_weights(record: Floats, focus: Floats, counted: Floats, weight: Floats) -> None:
+    centre, inverse_width = focus[0], focus[1]
+    for lane in range(TILE):
+        weight[lane] = counted[lane] if record[RIGHT, lane] == FREE else 0.0
+    if inverse_width > 0:
+        for lane in range(TILE):
+            distance = (record[LEVEL, lane] - centre) * inverse_width
+            weight[lane] *= exp(-0.5 * distance * distance)
+
+
+@routine
+def _learn(
+    machine: Machine, policy: Policy, training: Training, buffers: Buffers, event: int, slot: int, stage: int
+) -> None:
+    """Add one tile's share of an event's sums. Stage 0 adds U as well as V; stage 1 adds V alone."""
+    record, rows, later = buffers.tape[slot, event], buffers.rows, buffers.realised[slot, (event + 1) & 1]
+    shock, known, features = buffers.tape[slot, event + 1, SHOCK], buffers.features[0], buffers.features[0]
+    if training.is_rescaled:
+        features = buffers.features[1]
+    counted, weight, per_unit, hedge, fitted, target, weighted = (
+        rows[0],
+        rows[1],
+        rows[2],
+        rows[3],
+        rows[4],
+        rows[5],
+        rows[6],
+    )
+    fits_decision = training.fits_decision and machine.chooser[event] != 0
+    # The hedge is fitted to what the value leaves unexplained, so it waits for a fitted value.
+    fits_hedge = training.is_hedged and (stage == 1 if training.fits_at_once else policy.is_fitted)
+    inverse_variance = TILE / (dot(shock, shock) + 1e-30) if fits_hedge else 0.0
+    for lane in range(TILE):
+        per_unit[lane] = counted[lane] / record[UNIT, lane]
+    if fits_decision:
+        _decision_weights(record, training.focus[event], counted, weight)
+    if stage == 0:
+        for fit in range(DECISION if fits_decision else VALUE, VALUE + training.fits_value):
+            add_gram(features, weight if fit == DECISION else counted, training.gram[event, fit])
+    first = machine.first_node[event + 1]
+    for state in range(machine.first_node[event + 2] - first):
+        alpha, moments, value = policy.alpha[first + state], training.moments[first + state], later[state]
+        if fits_hedge:
+            combine(alpha[HEDGE], known, record[UNIT], hedge)
+            combine(alpha[VALUE], known, record[UNIT], fitted)
+            for lane in range(TILE):
+                # In place: the hedged value is what earlier events collect. Fitting at once, `hedge` is still 0.
+                value[lane] -= hedge[lane] * shock[lane]
+                surprise = (value[lane] - fitted[lane]) * shock[lane] * inverse_variance
+                weighted[lane] = (hedge[lane] + surprise) * per_unit[lane]
+            add_projection(features, weighted, moments[HEDGE])
+        for lane in range(TILE):
+            target[lane] = value[lane] * per_unit[lane]
+            weighted[lane] = target[lane] * weight[lane]
+        if training.fits_value:
+            add_projection(features, target, moments[VALUE])
+        if fits_decision:
+            add_projection(features, weighted, moments[DECISION])
+
+
+@routine
+def _apply_hedge(machine: Machine, policy: Policy, buffers: Buffers, event: int, slot: int) -> None:
+    record, shock, hedges = buffers.tape[slot, event], buffers.tape[slot, event + 1, SHOCK], buffers.believed
+    later = buffers.realised[slot, (event + 1) & 1]
+    continuation_values(machine, policy, event, HEDGE, buffers.features[0], record, hedges)
+    for state in range(machine.first_node[event + 2] - machine.first_node[event + 1]):
+        for lane in range(TILE):
+            later[state, lane] -= hedges[state, lane] * shock[lane]
+
+
+@routine
+def _solve_now(machine: Machine, policy: Policy, training: Training, root: Floats, event: int, is_last: bool) -> None:
+    first, last = machine.first_node[event + 1], machine.first_node[event + 2]
+    solve_event(training.gram[event], training.moments[first:last], policy.alpha[first:last], root)
+    for node in range(first, first if is_last else last):
+        for fit in range(FITS):
+            for term in range(training.moments.shape[2]):
+                training.moments[node, fit, term] = 0.0
+
+
+@routine
+def collect(machine: Machine, known: Floats, by_start: Floats, values: Floats, offset: int) -> None:
+    """Write a tile's prices to `values` [2, path]: the weighted sum over the starts, and the first start alone."""
+    total, first = values[0, offset:], values[1, offset:]
+    for lane in range(TILE):
+        total[lane] = known[lane]
+        first[lane] = known[lane] + by_start[0, lane]
+    for start in range(min(len(machine.start_weight), len(by_start))):
+        weight = machine.start_weight[start]
+        for lane in range(TILE):
+            total[lane] += weight * by_start[start, lane]
+
+
+@Kernel
+def sweep_backward(
+    paths: Paths,
+    scratch: Scratch,
+    machine: Machine,
+    basis: Basis,
+    policy: Policy,
+    training: Training,
+    buffers: Buffers,
+    first_tile: int,
+    count: int,
+    values: Floats,
+) -> None:
+    """Simulate `count` paths, as many tiles at a time as the tape holds; add to the sums, and write `values`.
+
+    With `fits_at_once` the tape holds every tile, and α, zero on entry, is overwritten.
+    """
+    tape, events = buffers.tape, len(machine.chooser)
+    learning_stages = 2 if training.fits_at_once and training.is_hedged else 1
+    for batch in range(0, (count + TILE - 1) // TILE, len(tape)):
+        for slot in range(len(tape)):
+            start_tile(paths, scratch, 0, first_tile + batch + slot)
+            for event in range(events):
+                advance_to(paths, scratch, event, first_tile + batch + slot)
+                copy_rows(scratch.state[paths.first_rows[2] :], tape[slot, event])
+        for event in range(events - 1, -1, -1):
+            chooser = machine.chooser[event] if policy.is_fitted else 0.0
+            is_fitted = event < events - 1 and (training.fits_value or machine.chooser[event] != 0)
+            last_stage = learning_stages if training.fits_at_once and is_fitted else 0
+            for stage in range(last_stage + 1):
+                for slot in range(len(tape)):
+                    record, realised = tape[slot, event], buffers.realised[slot]
+                    if is_fitted:
+                        for which in range(1 + training.is_rescaled):
+                            scaling = training.scaling[event] if which else policy.scaling[event]
+                            evaluate_basis(basis, scaling, record, buffers.features[which])
+                        if stage < learning_stages:
+                            mark_counted(buffers.rows[0], count - (batch + slot) * TILE)
+                            _learn(machine, policy, training, buffers, event, slot, stage)
+                        elif training.is_hedged:
+                            _apply_hedge(machine, policy, buffers, event, slot)
+                    if stage == last_stage:
+                        if chooser != 0:
+                            features = buffers.features[0]
+                            continuation_values(machine, policy, event, DECISION, features, record, buffers.believed)
+                        later, now = realised[(event + 1) & 1], realised[event & 1]
+                        settle(machine, event, chooser, record, buffers.believed, later, now)
+                if stage < last_stage:
+                    _solve_now(machine, policy, training, buffers.root, event, stage == last_stage - 1)
+        for slot in range(len(tape)):
+            collect(machine, tape[slot, 0, KNOWN], buffers.realised[slot, 0], values, (batch + slot) * TILE)

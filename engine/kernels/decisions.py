@@ -1,0 +1,59 @@
+"""A fitted policy, and the choice that it makes on a tile."""
+
+from typing import NamedTuple
+
+from engine.arrays import Floats
+from engine.kernels.compiler import routine
+from engine.kernels.layout import ENDED, FLOW, FORCED, FREE, PAYOFF, RIGHT, TILE, UNIT
+from engine.kernels.rows import combine
+from engine.machine import Machine
+
+
+class Policy(NamedTuple):
+    """α for each node, as a function of the regressors at the event before it, in units of UNIT.
+
+    A policy that is not fitted makes no free choice: the paper's European start.
+    """
+
+    scaling: Floats  # [event, centre or inverse half range, regressor]
+    alpha: Floats  # [node, fit, padded term]
+    is_fitted: bool
+
+
+@routine
+def continuation_values(
+    machine: Machine, policy: Policy, event: int, fit: int, features: Floats, record: Floats, result: Floats
+) -> None:
+    """One fit for each state that follows `event`, in `result` [state, TILE]."""
+    first = machine.first_node[event + 1]
+    for state in range(machine.first_node[event + 2] - first):
+        combine(policy.alpha[first + state, fit], features, record[UNIT], result[state])
+
+
+@routine
+def settle(
+    machine: Machine, event: int, chooser: float, record: Floats, believed: Floats, later: Floats, values: Floats
+) -> None:
+    """For each state at `event`, choose by the `believed` continuation values and collect the `later` ones.
+
+    All three arrays are [state + 2, TILE]. In each, the row ENDED (the last) holds zeros; in `values` the one before
+    it is scratch. A `chooser` of 0 makes no free choice.
+    """
+    flow, payoff, right, best = record[FLOW], record[PAYOFF], record[RIGHT], values[ENDED - 1]
+    first = machine.first_node[event]
+    for state in range(machine.first_node[event + 1] - first):
+        node, value = first + state, values[state]
+        for choice in range(machine.choices[node]):
+            quantity, successor = machine.quantity[node, choice], machine.successor[node, choice]
+            belief, outcome = believed[successor], later[successor]
+            if choice == 0:
+                for lane in range(TILE):
+                    best[lane] = chooser * (quantity * payoff[lane] + belief[lane])
+                    value[lane] = flow[lane] + quantity * payoff[lane] + outcome[lane]
+            else:
+                for lane in range(TILE):
+                    score = chooser * (quantity * payoff[lane] + belief[lane])
+                    takes = ((right[lane] == FREE) & (score > best[lane])) | (right[lane] == FORCED)
+                    held, taken = value[lane], flow[lane] + quantity * payoff[lane] + outcome[lane]
+                    best[lane] = score if takes else best[lane]
+                    value[lane] = taken if takes else held

@@ -1,0 +1,81 @@
+"""A policy's fits on given states: for the dual's recursion, and for the exercise boundary."""
+
+from engine.arrays import Floats
+from engine.kernels.compiler import Kernel, routine
+from engine.kernels.decisions import Policy, continuation_values, settle
+from engine.kernels.layout import DECISION, FORCED, FREE, PAYOFF, RIGHT, TILE, UNIT, VALUE
+from engine.kernels.least_squares import evaluate_basis
+from engine.kernels.paths import Paths, Scratch, advance_to, start_tile
+from engine.kernels.rows import combine
+from engine.machine import Machine
+from engine.regression.basis import Basis
+
+
+@routine
+def _evaluate_fits(
+    machine: Machine, basis: Basis, policy: Policy, event: int, record: Floats, features: Floats, fits: Floats
+) -> None:
+    evaluate_basis(basis, policy.scaling[event], record, features)
+    for fit in (DECISION, VALUE):
+        continuation_values(machine, policy, event, fit, features, record, fits[fit])
+
+
+@Kernel
+def evaluate_fits(
+    machine: Machine, basis: Basis, policy: Policy, event: int, record: Floats, features: Floats, fits: Floats
+) -> None:
+    """Fill `fits` [DECISION or VALUE, state + 2, TILE] with the continuation values after `event`."""
+    _evaluate_fits(machine, basis, policy, event, record, features, fits)
+
+
+@Kernel
+def settle_states(
+    machine: Machine, event: int, record: Floats, believed: Floats, later: Floats, values: Floats
+) -> None:
+    """`settle`, by the event's own chooser."""
+    settle(machine, event, machine.chooser[event], record, believed, later, values)
+
+
+@Kernel
+def expect_fitted_values(
+    paths: Paths,
+    scratch: Scratch,
+    machine: Machine,
+    basis: Basis,
+    policy: Policy,
+    event: int,
+    first_tile: int,
+    features: Floats,
+    work: Floats,
+    expected: Floats,
+) -> None:
+    """From each origin, step one tile to `event` and average each state's fitted value into `expected` [state, origin].
+
+    `work` is [3, state + 2, TILE].
+    """
+    record, values = scratch.state[paths.first_rows[2] :], work[2]
+    for origin in range(len(paths.origins)):
+        start_tile(paths, scratch, origin, first_tile + origin)
+        advance_to(paths, scratch, event, first_tile + origin)
+        _evaluate_fits(machine, basis, policy, event, record, features, work)
+        settle(machine, event, machine.chooser[event], record, work[DECISION], work[VALUE], values)
+        for state in range(machine.first_node[event + 1] - machine.first_node[event]):
+            total = 0.0
+            for lane in range(TILE):
+                total += values[state, lane]
+            expected[state, origin] = total / TILE
+
+
+@Kernel
+def exercise_margins(
+    machine: Machine, basis: Basis, policy: Policy, states: Floats, first_record: int, features: Floats, margins: Floats
+) -> None:
+    """Fill `margins` [event, TILE], zero on entry, with what stopping gains the chooser: positive where it stops."""
+    for event in range(len(states)):
+        record, margin, chooser = states[event, first_record:], margins[event], machine.chooser[event]
+        if event < len(states) - 1:
+            evaluate_basis(basis, policy.scaling[event], record, features)
+            combine(policy.alpha[machine.first_node[event + 1], DECISION], features, record[UNIT], margin)
+        for lane in range(TILE):
+            gain = chooser * (record[PAYOFF, lane] - margin[lane])
+            margin[lane] = gain if record[RIGHT, lane] == FREE else 1.0 if record[RIGHT, lane] == FORCED else -1.0

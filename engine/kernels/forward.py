@@ -1,0 +1,234 @@
+"""The forward sweep: paths follow a policy in time order, and keep nothing but their own state."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.arrays import Floats, Integers
+from engine.kernels.backward import collect
+from engine.kernels.compiler import Kernel, routine
+from engine.kernels.decisions import Policy
+from engine.kernels.layout import (
+    DECISION,
+    ENDED,
+    ENDED_AT,
+    FLOW,
+    FORCED,
+    FREE,
+    HEDGE,
+    KNOWN,
+    PAYOFF,
+    RIGHT,
+    SHOCK,
+    TILE,
+    UNIT,
+    VALUE,
+)
+from engine.kernels.least_squares import evaluate_basis
+from engine.kernels.maths import larger, smaller
+from engine.kernels.paths import Paths, Scratch, advance_to, start_tile
+from engine.kernels.rows import combine, dot, fill, mark_counted
+from engine.machine import Machine
+from engine.regression.basis import Basis
+
+
+class Course(NamedTuple):
+    """Where a forward sweep starts, and what it notes on the way. An empty array turns its note off."""
+
+    is_stopping: bool
+    resumes_at: int  # the event whose record the origins hold; -1 to start today
+    tiles_per_origin: int
+    choices: NDArray[np.int8]  # [tile, event, start, TILE]
+    replays: bool  # read `choices` rather than decide and write them
+    profile: Floats  # [event, 2]: paths that exercise, and their quantity, for the first start
+    idle_quantity: float
+    mark_row: Integers  # [event]: the row of `marks` that takes the value just after the event, or -1
+    marks: Floats  # [row, TILE], for a sweep of one tile
+    mark_terms: tuple[float, float, float]  # the position's size, and the limits on the value beyond KNOWN
+    event_times: Floats
+
+
+class Lanes(NamedTuple):
+    state: Floats  # [start, TILE]: each path's state, or ENDED
+    total: Floats  # [start, TILE]
+    hedge: Floats  # [start, TILE]: the position held until the next event
+    features: Floats
+    rows: Floats  # [WORK_ROWS, TILE]
+    choice: NDArray[np.int8]  # [TILE]
+
+
+WORK_ROWS = 5
+
+
+@routine
+def _fit_by_lane(alpha: Floats, fit: int, features: Floats, unit: Floats, state: Floats, result: Floats) -> None:
+    for lane in range(TILE):
+        total = 0.0
+        if state[lane] != ENDED:
+            coefficients = alpha[int(state[lane]), fit]
+            for term in range(len(coefficients)):
+                total += coefficients[term] * features[term, lane]
+        result[lane] = unit[lane] * total
+
+
+@routine
+def _fit_of_states(
+    alpha: Floats, fit: int, start: int, is_stopping: bool, lanes: Lanes, unit: Floats, result: Floats
+) -> None:
+    """A fit for the state that each path is in; 0 where it has ended. `alpha` is that of the event's successors."""
+    state = lanes.state[start]
+    if is_stopping:
+        live_unit = lanes.rows[0]
+        for lane in range(TILE):
+            live_unit[lane] = unit[lane] if state[lane] != ENDED else 0.0
+        combine(alpha[start, fit], lanes.features, live_unit, result)
+    else:
+        _fit_by_lane(alpha, fit, lanes.features, unit, state, result)
+
+
+@routine
+def _decide_to_stop(chooser: float, record: Floats, believed: Floats, choice: NDArray[np.int8]) -> None:
+    payoff, right = record[PAYOFF], record[RIGHT]
+    for lane in range(TILE):
+        gains = chooser * (payoff[lane] - believed[lane]) > 0
+        choice[lane] = ((right[lane] == FREE) & gains) | (right[lane] == FORCED)
+
+
+@routine
+def _stop(
+    record: Floats, choice: NDArray[np.int8], may_stop: bool, state: Floats, total: Floats, taken: Floats
+) -> None:
+    flow, payoff = record[FLOW], record[PAYOFF]
+    for lane in range(TILE):
+        is_live = state[lane] != ENDED
+        stops = is_live & may_stop & (choice[lane] != 0)
+        paid, exercised = flow[lane], payoff[lane]
+        total[lane] += (paid if is_live else 0.0) + (exercised if stops else 0.0)
+        taken[lane] = 1.0 if stops else 0.0
+        state[lane] = ENDED if stops else state[lane]
+
+
+@routine
+def _decide_by_lane(
+    machine: Machine,
+    alpha: Floats,
+    event: int,
+    chooser: float,
+    record: Floats,
+    features: Floats,
+    state: Floats,
+    choice: NDArray[np.int8],
+) -> None:
+    for lane in range(TILE):
+        choice[lane] = 0
+        node = machine.first_node[event] + int(state[lane])
+        if state[lane] != ENDED and record[RIGHT, lane] == FORCED:
+            choice[lane] = machine.choices[node] - 1
+        elif state[lane] != ENDED and record[RIGHT, lane] == FREE and machine.choices[node] > 1:
+            best = 0.0
+            for candidate in range(machine.choices[node]):
+                believed, successor = 0.0, machine.successor[node, candidate]
+                for term in range(alpha.shape[2] if successor != ENDED else 0):
+                    believed += alpha[successor, DECISION, term] * features[term, lane]
+                cash = machine.quantity[node, candidate] * record[PAYOFF, lane]
+                score = chooser * (cash + record[UNIT, lane] * believed)
+                if candidate == 0 or score > best:
+                    best, choice[lane] = score, candidate
+
+
+@routine
+def _move_by_lane(
+    machine: Machine, event: int, record: Floats, choice: NDArray[np.int8], state: Floats, total: Floats, taken: Floats
+) -> None:
+    for lane in range(TILE):
+        taken[lane] = 0.0
+        if state[lane] != ENDED:
+            node = machine.first_node[event] + int(state[lane])
+            taken[lane] = machine.quantity[node, choice[lane]]
+            total[lane] += record[FLOW, lane] + taken[lane] * record[PAYOFF, lane]
+            state[lane] = machine.successor[node, choice[lane]]
+
+
+@routine
+def _note(course: Course, lanes: Lanes, alpha: Floats, event: int, count: int, record: Floats, memory: Floats) -> None:
+    """Add the first start's exercise at `event` to the profile, and its value after the event to the marks."""
+    value, taken, counted = lanes.rows[1], lanes.rows[2], lanes.rows[3]
+    if len(course.profile):
+        mark_counted(counted, count)
+        for lane in range(TILE):
+            value[lane] = 1.0 if taken[lane] > course.idle_quantity else 0.0
+        course.profile[event, 0] += dot(value, counted)
+        course.profile[event, 1] += dot(taken, counted)
+    if len(course.marks):
+        state, ended_at, time = lanes.state[0], memory[ENDED_AT], course.event_times[event]
+        for lane in range(TILE):
+            ended_at[lane] = smaller(ended_at[lane], time) if state[lane] == ENDED else ended_at[lane]
+        if course.mark_row[event] >= 0:
+            (size, lowest, highest), marks = course.mark_terms, course.marks[course.mark_row[event]]
+            fill(value, 0.0)
+            if len(alpha):
+                _fit_of_states(alpha, VALUE, 0, course.is_stopping, lanes, record[UNIT], value)
+            for lane in range(TILE):
+                marks[lane] += size * (record[KNOWN, lane] + smaller(larger(value[lane], lowest), highest))
+
+
+@Kernel
+def sweep_forward(
+    paths: Paths,
+    scratch: Scratch,
+    machine: Machine,
+    basis: Basis,
+    policy: Policy,
+    course: Course,
+    lanes: Lanes,
+    first_tile: int,
+    count: int,
+    values: Floats,
+) -> None:
+    """Simulate `count` paths from as many starts as `lanes` has, and write their prices to `values` [2, path]."""
+    record, memory = scratch.state[paths.first_rows[2] :], scratch.state[paths.first_rows[0] :]
+    is_hedged, is_marked = len(paths.shock_weight) > 0, len(course.marks) > 0
+    believed, taken, known = lanes.rows[1], lanes.rows[2], lanes.rows[4]
+    for index in range((count + TILE - 1) // TILE):
+        start_tile(paths, scratch, index // course.tiles_per_origin, first_tile + index)
+        fill(known, 0.0)
+        for start in range(len(lanes.state)):
+            fill(lanes.state[start], float(start))
+            fill(lanes.total[start], 0.0)
+            fill(lanes.hedge[start], 0.0)
+        for event in range(max(course.resumes_at, 0), len(machine.chooser)):
+            if event != course.resumes_at:
+                advance_to(paths, scratch, event, first_tile + index)
+            if event == 0 and course.resumes_at < 0:
+                for lane in range(TILE):
+                    known[lane] = record[KNOWN, lane]
+            alpha = policy.alpha[machine.first_node[event + 1] : machine.first_node[event + 2]]
+            chooser = machine.chooser[event] if policy.is_fitted else 0.0
+            is_valued = is_marked and course.mark_row[event] >= 0
+            if len(alpha) and (is_hedged or is_valued or (chooser != 0 and not course.replays)):
+                evaluate_basis(basis, policy.scaling[event], record, lanes.features)
+            for start in range(len(lanes.state)):
+                state, total, hedge = lanes.state[start], lanes.total[start], lanes.hedge[start]
+                choice = course.choices[index, event, start] if len(course.choices) else lanes.choice
+                if is_hedged:
+                    for lane in range(TILE):
+                        total[lane] -= hedge[lane] * record[SHOCK, lane]
+                if course.is_stopping:
+                    may_stop = machine.choices[machine.first_node[event] + start] > 1
+                    if may_stop and not course.replays:
+                        if len(alpha):
+                            combine(alpha[start, DECISION], lanes.features, record[UNIT], believed)
+                        else:
+                            fill(believed, 0.0)
+                        _decide_to_stop(chooser, record, believed, choice)
+                    _stop(record, choice, may_stop, state, total, taken)
+                else:
+                    if not course.replays:
+                        _decide_by_lane(machine, alpha, event, chooser, record, lanes.features, state, choice)
+                    _move_by_lane(machine, event, record, choice, state, total, taken)
+                if is_hedged and len(alpha):
+                    _fit_of_states(alpha, HEDGE, start, course.is_stopping, lanes, record[UNIT], hedge)
+                if start == 0 and (is_marked or len(course.profile)):
+                    _note(course, lanes, alpha, event, count - index * TILE, record, memory)
+        collect(machine, known, lanes.total, values, index * TILE)

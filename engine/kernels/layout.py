@@ -1,0 +1,47 @@
+"""The memory layout that models, products and the sweeps share. Every per-path array is [row, TILE]."""
+
+TILE = 256
+"""Paths simulated together. Under antithetic sampling, each odd lane mirrors the lane before it."""
+
+# Rows of an event's record, which a product's kernel fills. Money is discounted to today along the path.
+FLOW = 0
+"""Paid to the holder in every live state, whatever is chosen."""
+PAYOFF = 1
+"""Paid to the holder per unit of quantity chosen, less any KNOWN value that the choice gives up."""
+RIGHT = 2
+"""NO_RIGHT, FREE or FORCED."""
+UNIT = 3
+"""The positive amount in which continuation values are fitted, such as the discounted strike."""
+KNOWN = 4
+"""The part of the trade's value known in closed form, which FLOW and PAYOFF leave out: a control variate."""
+LEVEL = 5
+"""Where there is one risk factor: the variable in which the exercise boundary is stated."""
+SHOCK = 6
+"""The standardised Brownian increment since the event before, along the loadings. The engine fills it."""
+REGRESSORS = 7
+"""The first of the product's scale-free regression variables."""
+
+NO_RIGHT = 0.0
+"""The state's first choice is taken. Give it only where no other choice is allowed or can be better."""
+FREE = 1.0
+"""The policy chooses."""
+FORCED = 2.0
+"""The state's last choice is taken."""
+
+ENDED_AT = 0
+"""The row of a product's memory in which a forward sweep notes when a choice ended the contract; NEVER until then."""
+MEMORY = 1
+"""The first row of memory that is the product's own."""
+NEVER = 1e30
+
+ENDED = -1
+"""The successor of a choice that ends the contract."""
+
+# The three functions fitted for each state.
+DECISION = 0
+"""The continuation value where there is a choice to make."""
+VALUE = 1
+"""The continuation value on all paths."""
+HEDGE = 2
+"""The continuation value's exposure to the next SHOCK."""
+FITS = 3

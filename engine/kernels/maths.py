@@ -1,0 +1,131 @@
+"""Elementary functions without branches or library calls, so that the loops around them vectorise."""
+
+import math
+from typing import Any
+
+from numba.core import types
+from numba.extending import intrinsic
+
+from engine.kernels.compiler import inline
+
+_LOG_2 = math.log(2.0)
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_SAME_WIDTH = {
+    types.float64: types.int64,
+    types.int64: types.float64,
+    types.float32: types.int32,
+    types.int32: types.float32,
+}
+
+# Coefficients, highest power first.
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
+_ATANH_SERIES = tuple(1 / power for power in range(17, 0, -2))
+# A weighted least-squares fit in t = 4 / (4 + x) of Q(x) exp(x^2 / 2) / t, Q the normal tail. It gives Q within
+# 3e-13, and within 5e-9 of its own size up to x = 36.
+_TAIL_FIT = (
+    0.007619460817317946,
+    -0.06219332317059967,
+    0.213215833817866,
+    -0.39035688945185054,
+    0.41375267062454213,
+    -0.2981885049541648,
+    0.17991372793316837,
+    -0.013392301889931516,
+    0.07782139394464907,
+    0.0785825393995715,
+    0.09377055675603649,
+    0.09971881755469825,
+    0.09973601861858264,
+)
+
+
+@intrinsic
+def reinterpret(typing_context: Any, value: Any) -> Any:
+    """The same bits, read as the float or the signed integer of the same width."""
+    result = _SAME_WIDTH[value]
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(result))
+
+    return result(value), generate
+
+
+@intrinsic
+def horner(typing_context: Any, x: Any, coefficients: Any) -> Any:
+    """A polynomial at `x`, in the precision of `x`, unrolled; `coefficients` is a tuple, highest power first."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        terms = [
+            context.cast(builder, builder.extract_value(values[1], index), kind, x)
+            for index, kind in enumerate(coefficients)
+        ]
+        total = terms[0]
+        for term in terms[1:]:
+            total = builder.fadd(builder.fmul(total, values[0], flags=["contract"]), term, flags=["contract"])
+        return total
+
+    return x(x, coefficients), generate
+
+
+@intrinsic
+def _nearest_integer(typing_context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.call(builder.module.declare_intrinsic("llvm.rint", [values[0].type]), values)
+
+    return value(value), generate
+
+
+@inline
+def larger(first: float, second: float) -> float:
+    """The larger of two numbers, in one instruction; `first` if either is NaN."""
+    return second if second > first else first
+
+
+@inline
+def smaller(first: float, second: float) -> float:
+    """The smaller of two numbers, in one instruction; `first` if either is NaN."""
+    return second if second < first else first
+
+
+@inline
+def exp(x: float) -> float:
+    """e^x to a relative 1e-13, with x held within ±700."""
+    x = smaller(larger(x, -700.0), 700.0)
+    doublings = _nearest_integer(x * (1 / _LOG_2))
+    # Adding 2^52 leaves the biased exponent in the low bits, with no conversion (AVX2 has none for 64 bits).
+    power_of_two = reinterpret(reinterpret(doublings + (2.0**52 + 1023)) << 52)
+    return float(horner(x - doublings * _LOG_2, _EXP_SERIES) * power_of_two)
+
+
+@inline
+def log(x: float) -> float:
+    """The natural logarithm of a positive normal number, to 1e-15 plus rounding."""
+    bits = reinterpret(x)
+    doublings = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = reinterpret(bits - (doublings << 52))
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    return float(doublings * _LOG_2 + 2.0 * ratio * horner(ratio * ratio, _ATANH_SERIES))
+
+
+@inline
+def normal_cdf(x: float) -> float:
+    t = 4.0 / (4.0 + abs(x))
+    tail = exp(-0.5 * x * x) * t * horner(t, _TAIL_FIT)
+    return float(1.0 - tail if x > 0 else tail)
+
+
+@inline
+def black(sign: float, forward: float, log_forward: float, deviation: float) -> float:
+    """Black's undiscounted call (`sign` 1) or put (-1) of strike 1. `deviation`, volatility * sqrt(time), is > 0."""
+    centre = log_forward / deviation
+    upper, lower = centre + 0.5 * deviation, centre - 0.5 * deviation
+    # forward * density(upper) = density(lower), so one exponential serves both tails, as does one division.
+    density = exp(-0.5 * smaller(lower * lower, 1000.0))
+    upper_width, lower_width = 4.0 + abs(upper), 4.0 + abs(lower)
+    shared = 4.0 / (upper_width * lower_width)
+    upper_t, lower_t = shared * lower_width, shared * upper_width
+    upper_tail = density * upper_t * horner(upper_t, _TAIL_FIT)
+    lower_tail = density * lower_t * horner(lower_t, _TAIL_FIT)
+    asset_leg = forward - upper_tail if sign * upper > 0 else upper_tail
+    strike_leg = 1.0 - lower_tail if sign * lower > 0 else lower_tail
+    return float(sign * (asset_leg - strike_leg))

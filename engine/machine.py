@@ -1,0 +1,107 @@
+"""A product's states and choices."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Flags, Floats, Integers
+from engine.errors import require
+from engine.kernels.layout import ENDED
+
+HOLDER = 1.0
+ISSUER = -1.0
+MOST_NODES = 500_000
+
+
+class Machine(NamedTuple):
+    """A node is a live state on entering an event. Each of its choices has a quantity and a successor.
+
+    A choice pays FLOW + quantity * PAYOFF. Its successor counts from the next event's first node, or is ENDED.
+    The price is the sum over the first event's nodes of `start_weight` times value.
+    """
+
+    first_node: Integers  # [event + 2]; the event after the last has no nodes
+    chooser: Floats  # [event]: HOLDER maximises, ISSUER minimises, 0 where no node has a choice
+    choices: Integers  # [node]
+    quantity: Floats  # [node, choice]
+    successor: Integers  # [node, choice]
+    label: Floats  # [node]: what identifies the state from one day to the next; increasing within an event
+    start_weight: Floats  # [start]
+
+    @property
+    def events(self) -> int:
+        return len(self.chooser)
+
+    @property
+    def widest(self) -> int:
+        """The largest number of states at one event."""
+        return int((self.first_node[1:] - self.first_node[:-1]).max())
+
+    @property
+    def is_stopping(self) -> bool:
+        """Whether each start keeps one state until a choice ends it."""
+        starts = len(self.start_weight)
+        if self.quantity.shape != (self.events * starts, 2):
+            return False
+        holds = self.successor[:-starts, 0] == np.arange((self.events - 1) * starts) % starts
+        return bool(holds.all() and (self.successor[:, 1] == ENDED).all() and (self.quantity == (0.0, 1.0)).all())
+
+
+def stopping_machine(may_stop: Flags, chooser: float | Floats = HOLDER, weights: Sequence[float] = (1.0,)) -> Machine:
+    """A right used at most once, at the events where `may_stop` [event] is true.
+
+    With `may_stop` [event, start], several such rights run side by side on the same paths, and the price is their
+    sum with `weights`. The first must have every date that the others have.
+    """
+    may_stop = may_stop.reshape(len(may_stop), -1)
+    events, starts = may_stop.shape
+    state = np.tile(np.arange(starts), events)
+    successor = np.full((events * starts, 2), ENDED, dtype=np.int64)
+    successor[:-starts, 0] = state[:-starts]
+    quantity = np.zeros((events * starts, 2))
+    quantity[:, 1] = 1.0
+    return Machine(
+        first_node=np.minimum(np.arange(events + 2), events) * starts,
+        chooser=np.where(may_stop[:, 0], chooser, 0.0),
+        choices=1 + may_stop.ravel().astype(np.int64),
+        quantity=quantity,
+        successor=successor,
+        label=state.astype(np.float64),
+        start_weight=np.array(weights, dtype=np.float64),
+    )
+
+
+def general_machine(
+    events: int, start: float, moves: Callable[[int, Floats], tuple[Floats, Floats]], chooser: float = HOLDER
+) -> Machine:
+    """The states reachable from the one labelled `start`.
+
+    `moves(event, labels)` returns the quantities and the next labels, both [state, choice], in a width that does not
+    vary. A NaN quantity marks a choice that is not available; a NaN label, one that ends the contract.
+    """
+    labels, quantities, successors = [np.array([start])], [], []
+    nodes = 1
+    for event in range(events):
+        quantity, following = moves(event, labels[-1])
+        available_first = np.argsort(np.isnan(quantity), axis=1, kind="stable")
+        quantity = np.take_along_axis(quantity, available_first, axis=1)
+        following = np.take_along_axis(following, available_first, axis=1)
+        goes_on = ~np.isnan(quantity) & ~np.isnan(following) & (event < events - 1)
+        successor = np.full(quantity.shape, ENDED, dtype=np.int64)
+        reached, successor[goes_on] = np.unique(following[goes_on], return_inverse=True)
+        labels.append(reached)
+        quantities.append(quantity)
+        successors.append(successor)
+        nodes += len(reached)
+        require(nodes <= MOST_NODES, "product", f"It has over {MOST_NODES:,} states over all dates: send fewer dates.")
+    counts = [np.sum(~np.isnan(quantity), axis=1) for quantity in quantities]
+    return Machine(
+        first_node=np.cumsum([0, *(len(label) for label in labels)]),
+        chooser=np.array([chooser if (count > 1).any() else 0.0 for count in counts]),
+        choices=np.concatenate(counts).astype(np.int64),
+        quantity=np.nan_to_num(np.concatenate(quantities)),
+        successor=np.concatenate(successors),
+        label=np.concatenate(labels),
+        start_weight=np.ones(1),
+    )

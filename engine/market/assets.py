@@ -1,0 +1,62 @@
+"""An underlying asset and what it pays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from engine.arrays import SAME_TIME
+from engine.errors import require
+from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
+from engine.market.surface import VolatilitySurface
+
+SMALLEST_AMOUNT = 1e-30
+LARGEST_AMOUNT = 1e30
+
+
+def require_amount(amount: float, field: str) -> None:
+    """Prices and notionals must be positive, and small enough that their squares add without overflow."""
+    require(SMALLEST_AMOUNT <= amount <= LARGEST_AMOUNT, field, "Send a number above 0 (from 1e-30 to 1e30).")
+
+
+@dataclass(frozen=True)
+class Dividend:
+    """At `time` the spot drops by a cash `amount` or by a `fraction` of itself, never below zero."""
+
+    time: float
+    amount: float = 0.0
+    fraction: float = 0.0
+
+
+@dataclass(frozen=True)
+class Asset:
+    """A spot price and its market data. A `forward` curve takes the place of the rate, yield and dividends."""
+
+    spot: float
+    volatility: float | VolatilityCurve | VolatilitySurface | None = None
+    dividend_yield: float | Curve = 0.0
+    dividends: Sequence[Dividend] = ()
+    forward: float | ForwardCurve | None = None
+
+    @property
+    def future_dividends(self) -> list[Dividend]:
+        """Today's spot is already without today's dividend."""
+        return [dividend for dividend in self.dividends if dividend.time > SAME_TIME]
+
+    def check(self, field: str) -> None:
+        require_amount(self.spot, f"{field}.spot")
+        if isinstance(self.volatility, VolatilitySurface):
+            self.volatility.check(f"{field}.volatility")
+        elif self.volatility is not None:
+            VolatilityCurve.of(self.volatility).check(f"{field}.volatility")
+        Curve.of(self.dividend_yield).check(f"{field}.dividend_yield")
+        for index, dividend in enumerate(self.dividends):
+            name = f"{field}.dividends.{index}"
+            require(abs(dividend.time) < LARGEST_AMOUNT, f"{name}.time", "Send a finite time.")
+            require(0 <= dividend.amount <= LARGEST_AMOUNT, f"{name}.amount", "Send an amount of 0 or more.")
+            require(0 <= dividend.fraction < 1, f"{name}.fraction", "Send a decimal (0.05 for 5%), from 0 to below 1.")
+        if self.forward is not None:
+            ForwardCurve.of(self.forward).check(f"{field}.forward")
+            require(
+                not self.dividends and not any(Curve.of(self.dividend_yield).values),
+                f"{field}.forward",
+                "A forward curve already holds the yield and dividends: send it or them, not both.",
+            )

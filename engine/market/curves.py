@@ -1,0 +1,114 @@
+"""Term structures. Times are years from valuation; a plain number stands for a flat curve."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from engine.arrays import Floats, Times
+from engine.errors import require
+
+HIGHEST_RATE = 2.0
+HIGHEST_VOLATILITY = 5.0
+
+
+@dataclass(frozen=True)
+class Pillars:
+    """Values at increasing times. `check` validates them under the name that they have in a request."""
+
+    times: Sequence[float]
+    values: Sequence[float]
+
+    @classmethod
+    def of(cls, curve: "float | Self") -> Self:
+        return curve if isinstance(curve, cls) else cls((1.0,), (float(curve),))  # type: ignore[arg-type]
+
+    def shifted(self, shift: float, pillar: int | None = None) -> Self:
+        """The curve with one pillar's value, or all of them, raised by `shift`."""
+        values = [value + shift * (pillar in (None, index)) for index, value in enumerate(self.values)]
+        return replace(self, values=tuple(values))
+
+    def check(self, field: str) -> None:
+        times = self.times
+        require(len(times) == len(self.values) > 0, field, "Send one value for each time, and at least one.")
+        require(
+            times[0] >= 0 and times[-1] < np.inf and all(a < b for a, b in zip(times, times[1:], strict=False)),
+            f"{field}.times",
+            "Send increasing times, none before the valuation date.",
+        )
+
+    def _accumulated(self, rates: Floats, times: Times) -> Floats:
+        """rate * time, linear between the pillars, with a flat rate outside them."""
+        times = np.asarray(times, dtype=np.float64)
+        if len(rates) == 1:
+            return np.asarray(rates[0] * times)
+        inside = np.interp(times, self.times, rates * self.times)
+        outside = np.where(times < self.times[0], rates[0], rates[-1]) * times
+        return np.where((times < self.times[0]) | (times > self.times[-1]), outside, inside)
+
+
+@dataclass(frozen=True)
+class Curve(Pillars):
+    """Continuously compounded zero rates (or yields, or hazard rates), linear in rate * time."""
+
+    @classmethod
+    def from_discount_factors(cls, times: Sequence[float], factors: Sequence[float]) -> Self:
+        """A pillar at time 0, whose factor can only be 1, is dropped."""
+        require(len(times) == len(factors), "discount_factors", "Send one discount factor for each time.")
+        require(all(0 < factor < np.inf for factor in factors), "discount_factors", "Send discount factors above 0.")
+        pillars = [(time, factor) for time, factor in zip(times, factors, strict=True) if (time, factor) != (0, 1)]
+        require(all(time != 0 for time, _ in pillars), "discount_factors", "Today's discount factor must be 1.")
+        return cls(tuple(time for time, _ in pillars), tuple(float(-np.log(factor) / time) for time, factor in pillars))
+
+    def check(self, field: str) -> None:
+        super().check(field)
+        require(
+            all(abs(rate) <= HIGHEST_RATE for rate in self.values),
+            field,
+            f"Send rates as decimals (0.06 for 6%), from {-HIGHEST_RATE:g} to {HIGHEST_RATE:g}.",
+        )
+
+    def integral(self, times: Times) -> Floats:
+        """Zero rate * time."""
+        return self._accumulated(np.asarray(self.values, dtype=np.float64), times)
+
+    def discount(self, times: Times) -> Floats:
+        return np.exp(-self.integral(times))
+
+
+@dataclass(frozen=True)
+class VolatilityCurve(Pillars):
+    """Implied volatilities, linear in total variance."""
+
+    def check(self, field: str) -> None:
+        super().check(field)
+        require(
+            all(0 <= volatility <= HIGHEST_VOLATILITY for volatility in self.values),
+            field,
+            f"Send volatilities as decimals (0.2 for 20%), from 0 to {HIGHEST_VOLATILITY:g}.",
+        )
+        variances = [time * volatility**2 for time, volatility in zip(self.times, self.values, strict=True)]
+        for pillar in range(1, len(variances)):
+            require(
+                variances[pillar] >= variances[pillar - 1] * (1 - 1e-12),
+                f"{field}.values.{pillar}",
+                f"Total variance falls at time {self.times[pillar]:g}, which is an arbitrage: send a volatility of at "
+                f"least {np.sqrt(variances[pillar - 1] / self.times[pillar]):.6g} there.",
+            )
+
+    def variance(self, times: Times) -> Floats:
+        """Total variance: volatility squared * time."""
+        return self._accumulated(np.square(np.asarray(self.values, dtype=np.float64)), times)
+
+
+@dataclass(frozen=True)
+class ForwardCurve(Pillars):
+    """Forward prices, linear between the pillars and flat outside them."""
+
+    def check(self, field: str) -> None:
+        super().check(field)
+        require(all(0 < price < np.inf for price in self.values), field, "Send forward prices above 0.")
+
+    def at(self, times: Times) -> Floats:
+        return np.asarray(np.interp(times, self.times, self.values))

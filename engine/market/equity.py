@@ -1,0 +1,75 @@
+"""What a product may know of a market of assets."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from engine.arrays import Floats, Times
+from engine.market.assets import Asset
+
+
+@dataclass(frozen=True)
+class Transition:
+    """The law of each asset at a horizon, seen from earlier times; every array is [time, asset].
+
+    Given the log-spot x and, under stochastic volatility, the variance factor v, the log of the forward is
+    `slope * x + intercept` and the variance of the log-spot is `variance + variance_slope * v`.
+    """
+
+    slope: Floats
+    intercept: Floats
+    variance: Floats
+    variance_slope: Floats
+
+
+class EquityMarket(ABC):
+    """Assets under deterministic rates. The first risk factors are the log-spots, and the first drivers theirs."""
+
+    description: ClassVar[str] = "black_scholes, local_volatility, heston or mean_reverting"
+
+    assets: Sequence[Asset]
+
+    @abstractmethod
+    def discount(self, times: Times) -> Floats:
+        """Today's discount factors to `times`."""
+
+    @property
+    @abstractmethod
+    def spots(self) -> Floats:
+        """[asset]: where the simulation starts."""
+
+    @property
+    @abstractmethod
+    def correlations(self) -> Floats:
+        """[asset, asset]."""
+
+    @property
+    def variance_row(self) -> int | None:
+        """The risk factor that holds a stochastic variance."""
+        return None
+
+    @abstractmethod
+    def transition(self, times: Floats, horizon: float) -> Transition:
+        """Exact where `is_lognormal`; otherwise an approximation that is only good for choosing regressors."""
+
+    def is_lognormal(self, horizon: float) -> bool:
+        """Whether `transition` is the exact law, so that Black's formula gives a martingale."""
+        return False
+
+    def has_exact_forwards(self, horizon: float) -> bool:
+        """Whether the forwards of `transition` are exact."""
+        return self.is_lognormal(horizon)
+
+    @abstractmethod
+    def combined_variance(self, weights: Floats, times: Floats, horizon: float) -> Floats:
+        """[time]: the variance of the weighted sum of log-spots at `horizon`, seen from `times`; as `transition`."""
+
+    def typical_variance(self, times: Floats, horizon: float) -> Floats:
+        """[time]: the first asset's variance from `times` to `horizon`, averaged over any stochastic volatility."""
+        return self.combined_variance(np.eye(len(self.assets))[0], times, horizon)
+
+    def dividend_times(self) -> list[float]:
+        return [dividend.time for asset in self.assets for dividend in asset.future_dividends]

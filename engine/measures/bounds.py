@@ -1,0 +1,165 @@
+"""Bounds on the price: the policy's own value, and the dual (Rogers 2002; Haugh and Kogan 2004).
+
+Along each outer path the chooser is allowed to see the future, and pays for it with the increments of a martingale.
+Any martingale gives a bound. For a right used once it is the policy's value, from inner paths that follow the policy
+to the end (Andersen and Broadie 2004). With many states it is the fitted value, with inner paths of one step.
+In a game each side's bound lets that side see the future while the other follows its policy.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.errors import require
+from engine.execution.chunks import Chunks, Task
+from engine.execution.executor import Executor
+from engine.iteration.loop import Outcome, settled_today
+from engine.iteration.tasks import Evaluate
+from engine.kernels.decisions import Policy
+from engine.kernels.fits import evaluate_fits, expect_fitted_values, settle_states
+from engine.kernels.layout import DECISION, FLOW, FREE, KNOWN, NO_RIGHT, RIGHT, TILE, VALUE
+from engine.kernels.paths import Paths
+from engine.machine import HOLDER, ISSUER
+from engine.measures.streams import FIRST_INNER_STREAM, OUTER_STREAM, POLICY_VALUE_STREAM
+from engine.moments import Moments
+from engine.problem import Problem
+from engine.results import Bounds, Estimate
+from engine.workspace import tile_rows, workspace_for
+
+_COST_IN_PRICES = 3.0
+_LEAST_SECONDS = 0.5
+_FEWEST_OUTER, _MOST_OUTER = 64, 50_000
+_MOST_INNER_TILES = 8
+_CHUNK_SECONDS = 0.1
+_SIDES = (HOLDER, ISSUER)
+
+
+@dataclass(frozen=True)
+class _DualGap(Task[Moments]):
+    """Columns: what foresight adds for the holder, and for the issuer; with one-step inner paths, the bounds."""
+
+    problem: Problem
+    policy: Policy
+    inner_tiles: int
+
+    def __call__(self, first_tile: int, count: int) -> Moments:
+        problem, machine, workspace = self.problem, self.problem.contract.machine, workspace_for(self.problem)
+        paths = problem.paths
+        states = workspace.record(paths._replace(stream=OUTER_STREAM, is_antithetic=False), first_tile)
+        fits, gaps = tile_rows(2, machine.widest + 2), tile_rows(len(_SIDES), machine.widest + 2)
+        expected, later, policy_value, value = tile_rows(4, machine.widest + 2)
+        inner_work = tile_rows(3, machine.widest + 2)
+        for event in range(machine.events - 1, -1, -1):
+            record = states[event, paths.first_rows[2] :]
+            evaluate_fits(machine, problem.contract.basis, self.policy, event, record, workspace.features[1], fits)
+            inner = paths._replace(stream=FIRST_INNER_STREAM + event)
+            first_inner = first_tile * TILE * self.inner_tiles
+            if event < machine.events - 1 and problem.is_stopping:
+                self._follow_policy(inner, states[event], event, first_inner, count, expected[0])
+            elif event < machine.events - 1:
+                self._step_once(inner, states[event, :, :count], event, first_inner, inner_work, expected)
+            settle_states(
+                machine, event, record, fits[DECISION], expected if problem.is_stopping else fits[VALUE], policy_value
+            )
+            for side, gap in zip(_SIDES, gaps, strict=True):
+                if (machine.chooser == side).any():
+                    np.add(expected, gap, out=later)
+                    believed = later if machine.chooser[event] == side else fits[DECISION]
+                    settle_states(machine, event, record, believed, later, value)
+                    np.subtract(value[:-2], policy_value[:-2], out=gap[:-2])
+        result = gaps[:, 0] + (0.0 if problem.is_stopping else policy_value[0] + record[KNOWN])
+        return Moments.of(np.ascontiguousarray(result), count, is_antithetic=False)
+
+    def _follow_policy(
+        self, paths: Paths, state: Floats, event: int, first_tile: int, count: int, expected: Floats
+    ) -> None:
+        """Where there is no choice the martingale's increment cancels, and no inner paths are needed."""
+        workspace, first_record = workspace_for(self.problem), paths.first_rows[2]
+        expected[:] = 0.0
+        lanes = np.flatnonzero(state[first_record + RIGHT, :count] == FREE)
+        if len(lanes) and self.problem.contract.machine.chooser[event]:
+            origins = np.ascontiguousarray(state[:, lanes].T)
+            origins[:, first_record + RIGHT], origins[:, first_record + FLOW] = NO_RIGHT, 0.0
+            course = workspace.plain_course._replace(resumes_at=event, tiles_per_origin=self.inner_tiles)
+            inner_paths = len(lanes) * self.inner_tiles * TILE
+            values = workspace.sweep_forward(
+                paths._replace(origins=origins), self.policy, first_tile, inner_paths, course, 1
+            )
+            expected[lanes] = values[1].reshape(len(lanes), -1).mean(axis=1)
+
+    def _step_once(
+        self, paths: Paths, state: Floats, event: int, first_tile: int, work: Floats, expected: Floats
+    ) -> None:
+        contract, workspace = self.problem.contract, workspace_for(self.problem)
+        paths = paths._replace(origins=np.ascontiguousarray(state.T), is_antithetic=True)
+        expect_fitted_values(
+            paths,
+            workspace.scratch,
+            contract.machine,
+            contract.basis,
+            self.policy,
+            event + 1,
+            first_tile,
+            workspace.features[0],
+            work,
+            expected,
+        )
+
+
+def check_bounds(problem: Problem) -> None:
+    require(
+        problem.contract.machine.chooser.any(),
+        "outputs",
+        'This trade has nothing to exercise, so its price has no bounds but its standard error: leave out "bounds".',
+    )
+
+
+def _design(problem: Problem, paths: int, price_seconds: float) -> tuple[int, int, float]:
+    """Outer paths, inner tiles for each of their dates, and the cost of an outer path."""
+    if not problem.is_stopping:
+        inner_tiles, seconds = 1, 0.5 * TILE * problem.backward_seconds
+    else:
+        inner_tiles = min(max(round(math.sqrt(paths) / 300), 1), _MOST_INNER_TILES)
+        dates = max(np.count_nonzero(problem.contract.machine.chooser[:-1]), 1)
+        seconds = 0.3 * dates * inner_tiles * TILE * problem.forward_seconds
+    outer = max(_COST_IN_PRICES * price_seconds, _LEAST_SECONDS) / seconds
+    return int(min(max(outer, _FEWEST_OUTER), _MOST_OUTER)), inner_tiles, seconds
+
+
+def bounds_seconds(problem: Problem, paths: int, price_seconds: float) -> float:
+    outer, _, seconds = _design(problem, paths, price_seconds)
+    return paths * problem.forward_seconds + outer * seconds
+
+
+def measure_bounds(problem: Problem, outcome: Outcome, executor: Executor, price_seconds: float) -> Bounds:
+    policy, paths, machine = outcome.learner.policy, outcome.budget.simulated, problem.contract.machine
+    if not problem.has_decisions:
+        return Bounds(outcome.estimate, outcome.estimate)
+    followed = executor.total(
+        Evaluate(problem, policy, POLICY_VALUE_STREAM), Chunks.cut(0, paths, problem.forward_seconds)
+    )
+    outer, inner_tiles, seconds = _design(problem, paths, price_seconds)
+    size = int(min(max(min(_CHUNK_SECONDS / seconds, outer / 8), 1), TILE))
+    gaps = executor.total(_DualGap(problem, policy, inner_tiles), Chunks(0, outer, size, outer * seconds))
+
+    def bound(side: int, column: int) -> Estimate:
+        value = Estimate(float(followed.mean[column]), followed.standard_error(column))
+        if not (machine.chooser == _SIDES[side]).any():
+            return settled_today(problem, value)
+        gap = Estimate(float(gaps.mean[side]), gaps.standard_error(side))
+        if problem.is_stopping:
+            gap = Estimate(value.value + gap.value, math.hypot(value.standard_error, gap.standard_error))
+        return settled_today(problem, gap)
+
+    lower, upper = bound(1, 1), bound(0, 0)
+    if len(machine.start_weight) == 1:
+        return Bounds(lower, upper)
+    on_grid = bound(0, 1)
+    note = (
+        f"lower is the value of a real exercise policy, so it bounds the American. The dual bounds the option that is "
+        f"exercisable on {np.count_nonzero(machine.chooser)} dates, at {on_grid.value:.6g}; upper adds to that the "
+        f"extrapolated value of exercise between the dates, {upper.value - on_grid.value:.3g}, which is an estimate."
+    )
+    return Bounds(lower, upper if upper.value >= lower.value else on_grid, note)

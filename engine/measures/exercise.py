@@ -1,0 +1,67 @@
+"""When the policy exercises, how much, and beyond what level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import SAME_TIME, Floats
+from engine.errors import require
+from engine.execution.chunks import Chunks, Task
+from engine.execution.executor import Executor
+from engine.iteration.loop import Outcome
+from engine.kernels.decisions import Policy
+from engine.measures.streams import PROFILE_STREAM
+from engine.problem import Problem
+from engine.regression.boundary import has_boundary, precise_boundary
+from engine.results import ExerciseProfile
+from engine.workspace import workspace_for
+
+MOST_PROFILE_PATHS = 1_000_000
+
+
+@dataclass(frozen=True)
+class _CountExercises(Task[Floats]):
+    problem: Problem
+    policy: Policy
+
+    def __call__(self, first_tile: int, count: int) -> Floats:
+        workspace, profile = workspace_for(self.problem), np.zeros((self.problem.contract.machine.events, 2))
+        paths = self.problem.paths._replace(stream=PROFILE_STREAM, shock_weight=np.zeros(0))
+        course = workspace.plain_course._replace(profile=profile)
+        workspace.sweep_forward(paths, self.policy, first_tile, count, course, starts=1)
+        return profile
+
+
+def check_exercise(problem: Problem) -> None:
+    has_rights = problem.contract.machine.chooser.any() or problem.contract.idle_quantity is not None
+    require(has_rights, "outputs", 'This trade has nothing to exercise: leave out "exercise".')
+
+
+def exercise_seconds(problem: Problem, paths: int) -> float:
+    return min(paths, MOST_PROFILE_PATHS) * problem.forward_seconds
+
+
+def measure_exercise(problem: Problem, outcome: Outcome, executor: Executor) -> ExerciseProfile:
+    """From fresh paths under the final policy; for an American, on the finer of its grids."""
+    contract, policy = problem.contract, outcome.learner.policy
+    paths = min(outcome.budget.simulated, MOST_PROFILE_PATHS)
+    profile = executor.total(_CountExercises(problem, policy), Chunks.cut(0, paths, problem.forward_seconds)) / paths
+    is_shown = contract.machine.chooser != 0
+    if contract.idle_quantity is not None:
+        is_shown = is_shown | (contract.machine.quantity[contract.machine.first_node[:-2]].any(axis=1))
+    times = problem.timeline.event_times
+    if contract.exercise_value_today is not None and outcome.estimate.value == contract.exercise_value_today > 0:
+        profile[:] = (times <= SAME_TIME)[:, np.newaxis]
+    boundary = None
+    if has_boundary(problem) and contract.level_scale is not None:
+        levels = contract.level_scale * precise_boundary(problem, outcome.learner.survey.first_factor_range, policy)
+        is_seen = (profile[:, 0] > 0) & ~np.isnan(levels)
+        boundary = tuple(
+            float(level) if seen else None for level, seen in zip(levels[is_shown], is_seen[is_shown], strict=True)
+        )
+    return ExerciseProfile(
+        times=tuple(times[is_shown].tolist()),
+        probability=tuple(profile[is_shown, 0].tolist()),
+        boundary=boundary,
+        expected_volume=None if contract.idle_quantity is None else tuple(profile[is_shown, 1].tolist()),
+    )

@@ -1,0 +1,235 @@
+"""Greeks, from bumped problems on common random numbers.
+
+Delta and gamma are central differences in which the policy decides afresh: a policy close to the best loses only to
+second order, and the hedge removes most of the noise of a changed decision. The policy is trained from scattered
+spots for this, so that it holds on either side of today's. The others are pathwise where cash flows are continuous:
+the paths keep their decisions under an infinitesimal bump. Across barriers they too are central differences.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.execution.chunks import Chunks, Task
+from engine.execution.executor import Executor
+from engine.iteration.loop import Outcome, train
+from engine.kernels.decisions import Policy
+from engine.measures.streams import GREEKS_STREAM
+from engine.model import Model, Risk
+from engine.moments import Moments
+from engine.problem import Problem, make_problem
+from engine.product import Product
+from engine.results import Estimate, Greeks, PillarRho
+from engine.simulation import Simulation
+from engine.workspace import tiles_in, workspace_for
+
+COST_IN_PRICES = 3.0
+"""What the Greeks may add to the price's cost; with many assets they take fewer paths to stay near it."""
+
+_FEWEST_PATHS = 8192
+_INFINITESIMAL = 1e-4  # of a risk's finite bump
+_SCATTER = 1.5  # in spot bumps
+_BARRIER_BUMP = 1.5  # times the usual spot bump
+_PATHWISE_COST = 0.7  # in forward sweeps
+
+
+@dataclass(frozen=True)
+class _Scenario:
+    problem: Problem
+    policy: Policy
+    replays: bool = False
+    growth: float = 1.0  # restates a value at a later origin
+
+
+@dataclass(frozen=True)
+class _Revalue(Task[Moments]):
+    """The first scenario decides and the `replays` repeat it. `stencil` [Greek, scenario] combines their prices."""
+
+    scenarios: Sequence[_Scenario]
+    stencil: Floats
+
+    def __call__(self, first_tile: int, count: int) -> Moments:
+        base = self.scenarios[0].problem
+        workspace = workspace_for(base)
+        deciding = workspace.plain_course._replace(choices=workspace.choices(count))
+        repeating = deciding._replace(replays=True)
+        greeks = np.zeros((len(self.stencil), tiles_in(count) * len(workspace.lanes.choice)))
+        for index, scenario in enumerate(self.scenarios):
+            paths = scenario.problem.paths._replace(stream=GREEKS_STREAM)
+            course = deciding if index == 0 else repeating if scenario.replays else None
+            prices = workspace.sweep_forward(paths, scenario.policy, first_tile, count, course)[0]
+            for greek in np.flatnonzero(self.stencil[:, index]):
+                greeks[greek] += (self.stencil[greek, index] * scenario.growth) * prices
+        return Moments.of(greeks, count, base.is_antithetic)
+
+
+@dataclass
+class _Design:
+    """Collects scenarios, and the weights that turn their prices into each Greek."""
+
+    product: Product[Any]
+    model: Model
+    simulation: Simulation
+    scenarios: list[_Scenario]
+    rows: list[dict[int, float]] = field(default_factory=list)
+
+    def problem(self, model: Model, origin: float = 0.0) -> Problem:
+        return make_problem(self.product, model, self.simulation, origin=origin, like=self.scenarios[0].problem)
+
+    def add(self, scenario: _Scenario) -> int:
+        self.scenarios.append(scenario)
+        return len(self.scenarios) - 1
+
+    def greek(self, weights: dict[int, float]) -> int:
+        self.rows.append(weights)
+        return len(self.rows) - 1
+
+    @property
+    def stencil(self) -> Floats:
+        stencil = np.zeros((len(self.rows), len(self.scenarios)))
+        for greek, weights in enumerate(self.rows):
+            stencil[greek, list(weights)] = list(weights.values())
+        return stencil
+
+
+def _sweeps(problem: Problem, risks: Sequence[Risk]) -> float:
+    other = _PATHWISE_COST if problem.contract.is_continuous else 2.0
+    return 1 + other + sum(2.0 if risk.greek == "delta" else other for risk in risks)
+
+
+def greeks_seconds(problem: Problem, model: Model, paths: int, price_seconds: float) -> float:
+    floor = min(paths, _FEWEST_PATHS) * _sweeps(problem, model.risks(problem.horizon)) * problem.forward_seconds
+    return max(COST_IN_PRICES * price_seconds, floor)
+
+
+def measure_greeks(
+    product: Product[Any], model: Model, simulation: Simulation, outcome: Outcome, executor: Executor
+) -> Greeks:
+    problem, price_seconds = outcome.learner.problem, executor.done_seconds
+    risks = model.risks(problem.horizon)
+    if not problem.contract.is_continuous:
+        risks = [replace(risk, size=_BARRIER_BUMP * risk.size) if risk.greek == "delta" else risk for risk in risks]
+    if outcome.estimate == Estimate(problem.contract.exercise_value_today or math.nan, 0.0):
+        return _exercised_today(product, model, simulation, risks)
+
+    def fit(variant: Problem) -> Policy:
+        if not problem.learns:
+            return outcome.learner.policy
+        return train(variant, simulation, executor, outcome.budget.simulated, outcome.budget.training)
+
+    design = _Design(product, model, simulation, [_Scenario(problem, _policy_around_today(outcome, risks, fit))])
+    rows = [
+        _spot_greeks(design, risk, fit) if risk.greek == "delta" else (_first_order(design, risk),) for risk in risks
+    ]
+    theta = _theta(design)
+    seconds_per_path = _sweeps(problem, risks) * problem.forward_seconds
+    affordable = ((1 + COST_IN_PRICES) * price_seconds - executor.done_seconds) / seconds_per_path
+    paths = outcome.budget.whole(min(outcome.budget.simulated, max(affordable, _FEWEST_PATHS)))
+    moments = executor.total(_Revalue(design.scenarios, design.stencil), Chunks.cut(0, paths, seconds_per_path))
+
+    def estimate(row: int) -> Estimate:
+        return Estimate(float(moments.mean[row]), moments.standard_error(row))
+
+    return _assemble(risks, [[estimate(row) for row in found] for found in rows], estimate(theta))
+
+
+def _policy_around_today(outcome: Outcome, risks: Sequence[Risk], fit: Any) -> Policy:
+    problem, policy = outcome.learner.problem, outcome.learner.policy
+    deltas = [risk for risk in risks if risk.greek == "delta"]
+    if not deltas or not problem.learns:
+        return policy
+    spread = np.zeros(len(deltas))
+    for risk in deltas:
+        if risk.row is not None:
+            spread[risk.row] = _SCATTER * risk.size / math.exp(problem.dynamics.initial[risk.row])
+    # Where bumps are fitted again, so is the centre: the three must share their training noise.
+    return fit(replace(problem, spread=spread) if spread.any() else problem)  # type: ignore[no-any-return]
+
+
+def _spot_greeks(design: _Design, risk: Risk, fit: Any) -> tuple[int, int]:
+    """Delta and gamma. Gamma jumps at an American's boundary, so next to it both bumps go to the other side."""
+    base = design.scenarios[0]
+
+    def bumped(bump: float) -> _Scenario:
+        problem = design.problem(risk.bumped(bump))
+        if risk.row is None and base.problem.has_decisions:
+            return _Scenario(problem, fit(replace(problem, spread=np.zeros(0))))
+        return _Scenario(problem, base.policy)
+
+    size = risk.size
+    up, down = bumped(size), bumped(-size)
+    if _stops_today(up) == _stops_today(down):
+        above, below = design.add(up), design.add(down)
+        delta = {above: 0.5 / size, below: -0.5 / size}
+        return design.greek(delta), design.greek({above: size**-2, 0: -2 * size**-2, below: size**-2})
+    size = -size if _stops_today(up) else size
+    near, far = design.add(up if size > 0 else down), design.add(bumped(2 * size))
+    delta = {0: -1.5 / size, near: 2 / size, far: -0.5 / size}
+    return design.greek(delta), design.greek({0: size**-2, near: -2 * size**-2, far: size**-2})
+
+
+def _stops_today(scenario: _Scenario) -> bool:
+    if scenario.problem.contract.exercise_value_today is None:
+        return False
+    workspace = workspace_for(scenario.problem)
+    course = workspace.plain_course._replace(choices=workspace.choices(1))
+    workspace.sweep_forward(scenario.problem.paths, scenario.policy, 0, 1, course)
+    return bool(course.choices[0, 0, :, 0].any())
+
+
+def _first_order(design: _Design, risk: Risk) -> int:
+    base = design.scenarios[0]
+    is_pathwise = base.problem.contract.is_continuous
+    size = risk.size * (_INFINITESIMAL if is_pathwise else 1.0)
+    up = design.add(_Scenario(design.problem(risk.bumped(size)), base.policy, replays=is_pathwise))
+    if is_pathwise or risk.room < size:
+        return design.greek({up: 1 / size, 0: -1 / size})
+    down = design.add(_Scenario(design.problem(risk.bumped(-size)), base.policy))
+    return design.greek({up: 0.5 / size, down: -0.5 / size})
+
+
+def _theta(design: _Design) -> int:
+    """The market stands still, at today's spots and forward rates, while the valuation time moves."""
+    base = design.scenarios[0]
+    steps = base.problem.step_times
+    if len(steps) == 1:
+        return design.greek({})
+    is_pathwise = base.problem.contract.is_continuous
+    first_date = min([base.problem.timeline.times[1], *(time for time in design.model.step_breaks() if time > 0)])
+    origin = min(1e-3 * first_date, 1e-5) if is_pathwise else min(0.5 * first_date, 2 / 365)
+    growth = 1 / float(design.model.discount([origin])[0])
+    later = design.add(_Scenario(design.problem(design.model, origin), base.policy, is_pathwise, growth))
+    return design.greek({later: 1 / origin, 0: -1 / origin})
+
+
+def _exercised_today(product: Product[Any], model: Model, simulation: Simulation, risks: Sequence[Risk]) -> Greeks:
+    """The value is the payoff, whose derivatives need no paths."""
+
+    def payoff(risk: Risk, bump: float) -> float:
+        return make_problem(product, risk.bumped(bump), simulation).contract.exercise_value_today or 0.0
+
+    found = []
+    for risk in risks:
+        size = 0.01 * risk.size
+        up, centre, down = payoff(risk, size), payoff(risk, 0.0), payoff(risk, -min(size, risk.room))
+        curvature = up - 2 * centre + down
+        gamma = curvature / size**2 if abs(curvature) > 1e-9 * size + 1e-14 * abs(centre) else 0.0
+        slope = (up - down) / (size + min(size, risk.room))
+        found.append([Estimate(float(f"{slope:.7g}"), 0.0), Estimate(gamma, 0.0)])
+    return _assemble(risks, found, Estimate(0.0, 0.0))
+
+
+def _assemble(risks: Sequence[Risk], found: Sequence[Sequence[Estimate]], theta: Estimate) -> Greeks:
+    def of(greek: str, order: int = 0) -> tuple[Estimate, ...]:
+        return tuple(estimates[order] for risk, estimates in zip(risks, found, strict=True) if risk.greek == greek)
+
+    pillars = [risk.pillar for risk in risks if risk.pillar is not None]
+    by_pillar = tuple(
+        PillarRho(*pillar, estimate.value, estimate.standard_error)
+        for pillar, estimate in zip(pillars, of("pillar"), strict=True)
+    )
+    return Greeks(of("delta"), of("delta", 1), of("vega"), of("rho")[0], theta, by_pillar or None)

@@ -1,0 +1,78 @@
+"""What a model gives the engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from engine.arrays import Floats, Times
+from engine.kernels.compiler import Kernel
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """A model on a grid of time steps.
+
+    `table` [step, column] and `constants` are the kernel's parameters, `initial` [factor] its starting point and
+    `correlation` [driver, driver] that of its shocks. Where rates are stochastic, the factor `deflator_row` holds the
+    log of the path's discount factor over today's. `nanoseconds` is the kernel's rough cost per path and step.
+    """
+
+    kernel: Kernel
+    constants: Floats
+    table: Floats
+    initial: Floats
+    correlation: Floats
+    nanoseconds: float
+    deflator_row: int | None = None
+
+
+@dataclass(frozen=True)
+class Risk:
+    """One input to differentiate by: `bumped(h)` is the model with that input raised by h.
+
+    `size` is a bump large enough to cross barriers and small enough for a central difference; `room` is how far
+    the input may be lowered. A delta names in `row` the log-spot factor if the bump moves nothing but that factor's
+    starting point; without it the policy is fitted again for each bump. A pillar gives its curve and time.
+    """
+
+    greek: Literal["delta", "vega", "rho", "pillar"]
+    bumped: Callable[[float], "Model"]
+    size: float
+    room: float = np.inf
+    row: int | None = None
+    pillar: tuple[str, float] | None = None
+
+
+class Model(ABC):
+    """A market and the law of its risk factors under the risk-neutral measure."""
+
+    @abstractmethod
+    def discount(self, times: Times) -> Floats:
+        """Today's discount factors to `times`."""
+
+    @abstractmethod
+    def dynamics(self, times: Floats) -> Dynamics:
+        """Discretise over the steps between increasing `times`, which may be as short as `INSTANT`.
+
+        The first time is 0, or a little later for theta: the factors then start from today's values at that time.
+        There is no step at all for a trade that ends today.
+        """
+
+    @abstractmethod
+    def risks(self, horizon: float) -> list[Risk]:
+        """The inputs of the Greeks, for a trade that ends in `horizon` years; deltas and vegas in asset order."""
+
+    def step_breaks(self) -> Times:
+        """Times at which a step must end, such as those of dividends."""
+        return ()
+
+    def longest_step(self, horizon: float) -> float:
+        """The longest step, in years, that keeps the scheme's bias negligible; infinite for an exact scheme."""
+        return np.inf
+
+    def warnings(self, horizon: float) -> list[str]:
+        """What a user should know before trusting a price up to `horizon`."""
+        return []

@@ -1,0 +1,1 @@
+"""Models: normal shocks in, risk factors out."""

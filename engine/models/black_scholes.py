@@ -1,0 +1,71 @@
+"""Correlated lognormal assets, simulated exactly."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from engine.arrays import Floats, Times
+from engine.errors import InputError
+from engine.kernels.compiler import model_kernel
+from engine.kernels.layout import TILE
+from engine.market.correlation import Correlation
+from engine.market.curves import VolatilityCurve
+from engine.market.surface import VolatilitySurface
+from engine.model import Dynamics
+from engine.models.equity import EquityModel, pay_cash_dividend
+
+
+@dataclass(frozen=True)
+class BlackScholes(EquityModel):
+    """Each asset has a volatility or a term structure of them; several assets need a `correlation`."""
+
+    correlation: Correlation | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for index in range(len(self.assets)):
+            self._volatility(index)
+
+    def _volatility(self, index: int) -> VolatilityCurve:
+        volatility, field = self.assets[index].volatility, f"market.assets.{index}.volatility"
+        if volatility is None:
+            raise InputError(field, "This model needs a volatility: send a decimal such as 0.2, or a curve.")
+        if isinstance(volatility, VolatilitySurface):
+            raise InputError(field, "A surface needs the local_volatility model: choose it, or send a curve.")
+        return VolatilityCurve.of(volatility)
+
+    def total_variance(self, times: Times) -> Floats:
+        return np.stack([self._volatility(index).variance(times) for index in range(len(self.assets))], axis=1)
+
+    def is_lognormal(self, horizon: float) -> bool:
+        return self.has_exact_forwards(horizon)
+
+    def with_volatility_bump(self, asset: int, bump: float) -> Self:
+        return self.with_asset(asset, replace(self.assets[asset], volatility=self._volatility(asset).shifted(bump)))
+
+    def volatility_room(self, asset: int) -> float:
+        return min(self._volatility(asset).values)
+
+    def step_breaks(self) -> Times:
+        # A step's covariance is exact only while every asset's instantaneous volatility is constant.
+        curves = [self._volatility(index) for index in range(len(self.assets))] if len(self.assets) > 1 else []
+        return [*self.dividend_times(), *(time for curve in curves if len(curve.times) > 1 for time in curve.times)]
+
+    def dynamics(self, times: Floats) -> Dynamics:
+        growth, cash = self.step_growth(times)
+        total_variance = self.total_variance(times)
+        variance = np.maximum(total_variance[1:] - total_variance[:-1], 0.0)
+        table = np.hstack([growth - variance / 2, np.sqrt(variance), cash])
+        return Dynamics(advance, np.zeros(0), table, self.log_spots, self.correlations, 0.2 * len(self.assets))
+
+
+@model_kernel
+def advance(constants: Floats, step: Floats, shocks: Floats, factors: Floats) -> None:
+    assets = len(factors)
+    for asset in range(assets):
+        drift, deviation, cash = step[asset], step[assets + asset], step[2 * assets + asset]
+        for lane in range(TILE):
+            factors[asset, lane] += drift + deviation * shocks[asset, lane]
+        if cash > 0:
+            pay_cash_dividend(factors[asset], cash)

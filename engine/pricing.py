@@ -1,0 +1,146 @@
+"""The engine's entry point."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+from engine.errors import require
+from engine.execution.executor import Executor, check_work
+from engine.execution.threads import available_cores
+from engine.iteration.budget import first_goal, pricing_seconds
+from engine.iteration.learner import boundary_widths, dates_per_block
+from engine.iteration.loop import iterate
+from engine.iteration.plans import check_stored_paths
+from engine.measures.bounds import bounds_seconds, check_bounds, measure_bounds
+from engine.measures.exercise import check_exercise, exercise_seconds, measure_exercise
+from engine.measures.greeks import greeks_seconds, measure_greeks
+from engine.model import Model
+from engine.problem import Problem, make_problem
+from engine.product import Product
+from engine.regression.coefficients import Coefficients
+from engine.regression.warm_start import to_coefficients
+from engine.results import PriceResult
+from engine.simulation import Run, Simulation
+from engine.warnings import run_warnings
+
+OUTPUTS = ("greeks", "bounds", "exercise")
+
+_DEFAULT_SIMULATION, _DEFAULT_RUN = Simulation(), Run()
+
+
+@dataclass(frozen=True)
+class _Request:
+    """A validated request, and what the cost model makes of it."""
+
+    problem: Problem
+    model: Model
+    simulation: Simulation
+    outputs: Collection[str]
+
+    def seconds(self, paths: int) -> float:
+        problem = self.problem
+        seconds = price_seconds = pricing_seconds(problem, self.simulation, paths)
+        if "greeks" in self.outputs:
+            seconds += greeks_seconds(problem, self.model, paths, price_seconds)
+        if "bounds" in self.outputs and problem.has_decisions:
+            seconds += bounds_seconds(problem, paths, price_seconds)
+        if "exercise" in self.outputs:
+            seconds += exercise_seconds(problem, paths)
+        return seconds
+
+    def seconds_within_limits(self, paths: int) -> float:
+        time_limit = self.simulation.time_limit
+        if time_limit is None:
+            return self.seconds(paths)
+        cores = min(self.simulation.workers or available_cores(), available_cores())
+        return max(min(self.seconds(paths), time_limit * cores), self.seconds(first_goal(self.simulation)))
+
+    @property
+    def opening_seconds(self) -> float:
+        simulation = self.simulation
+        runs_out_the_clock = simulation.time_limit is not None and simulation.target_error is None
+        return self.seconds_within_limits((simulation.paths or 2**62) if runs_out_the_clock else first_goal(simulation))
+
+
+def _validated(product: Product[Any], model: Model, simulation: Simulation, outputs: Collection[str]) -> _Request:
+    require(
+        not isinstance(outputs, str) and set(outputs) <= set(OUTPUTS),
+        "outputs",
+        f"Send a list from {', '.join(OUTPUTS)}.",
+    )
+    problem = make_problem(product, model, simulation)
+    check_stored_paths(problem, simulation)
+    dates_per_block(problem, simulation)
+    boundary_widths(problem, simulation)
+    if "bounds" in outputs:
+        check_bounds(problem)
+    if "exercise" in outputs:
+        check_exercise(problem)
+    return _Request(problem, model, simulation, outputs)
+
+
+def estimate_seconds(
+    product: Product[Any], model: Model, simulation: Simulation = _DEFAULT_SIMULATION, outputs: Collection[str] = ()
+) -> float:
+    """Validate as `price` does, and return rough core-seconds from a fixed cost model, without simulating.
+
+    What a `target_error` needs is only known once paths have run, so it counts as its first stage.
+    """
+    return _validated(product, model, simulation, outputs).opening_seconds
+
+
+def price(
+    product: Product[Any],
+    model: Model,
+    simulation: Simulation = _DEFAULT_SIMULATION,
+    outputs: Collection[str] = (),
+    *,
+    warm_start: Coefficients | None = None,
+    run: Run = _DEFAULT_RUN,
+) -> PriceResult:
+    """Price `product` under `model` by iterative American Monte Carlo.
+
+    `outputs` may name "greeks", "bounds" and "exercise"; none of them changes the price. `warm_start` takes an
+    earlier result's `coefficients`, and is set aside, with a reason, if it does not suit. Raises `InputError`.
+    """
+    request = _validated(product, model, simulation, outputs)
+    problem = request.problem
+    limited_by = "time_limit" if simulation.time_limit else "target_error" if simulation.target_error else "paths"
+    check_work(request.opening_seconds, run, f"simulation.{limited_by}")
+    with Executor(simulation.workers, run, request.opening_seconds) as executor:
+
+        def on_goal(paths: int) -> None:
+            executor.expected_seconds = request.seconds(paths)
+            check_work(request.seconds_within_limits(paths), run, f"simulation.{limited_by}")
+
+        seconds = simulation.time_limit
+        if seconds is not None and outputs:
+            paths = max(int(seconds / problem.forward_seconds), first_goal(simulation))
+            seconds *= pricing_seconds(problem, simulation, paths) / request.seconds(paths)
+        outcome = iterate(
+            problem, simulation, executor, warm_start, seconds, on_goal if simulation.is_open_ended else None
+        )
+        price_seconds = executor.done_seconds
+        greeks = (
+            measure_greeks(product.anchored(model), model, simulation, outcome, executor)
+            if "greeks" in outputs
+            else None
+        )
+        bounds = measure_bounds(problem, outcome, executor, price_seconds) if "bounds" in outputs else None
+        exercise = measure_exercise(problem, outcome, executor) if "exercise" in outputs else None
+    return PriceResult(
+        price=outcome.estimate.value,
+        standard_error=outcome.estimate.standard_error,
+        paths=outcome.budget.simulated,
+        seed=simulation.seed,
+        warnings=(*model.warnings(problem.horizon), *product.warnings(model), *run_warnings(simulation, outcome)),
+        iterations=len(outcome.convergence),
+        convergence=outcome.convergence,
+        coefficients=to_coefficients(problem, outcome.learner.policy, outcome.learner.trained),
+        warm_start_used=outcome.start == "warm",
+        warm_start_reason=outcome.warm_start_reason,
+        greeks=greeks,
+        bounds=bounds,
+        exercise=exercise,
+        accrued=problem.contract.accrued,
+    )

@@ -1,0 +1,1 @@
+"""Products: risk factors in; cash flows, choices and regressors out."""

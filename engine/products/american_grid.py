@@ -1,0 +1,54 @@
+"""Continuous exercise as the limit of two date grids.
+
+A Bermudan falls short of the American in proportion to its step. So two rights run side by side on the same paths,
+one on every date and one on every second date, and 2 * fine - coarse cancels that term.
+"""
+
+import math
+
+import numpy as np
+
+from engine.arrays import INSTANT, SAME_TIME, Floats, Times, distinct_times
+from engine.market.equity import EquityMarket
+
+EXTRAPOLATION_WEIGHTS = (2.0, -1.0)
+
+_FEWEST_STEPS, _MOST_STEPS = 48, 320
+_TYPICAL_CARRY = 0.06
+
+
+def _graded(share: Floats) -> Floats:
+    """Short steps at the start, without which the error is not linear for a spot close to the boundary."""
+    return share * share * (2.5 - 1.5 * share)
+
+
+def step_count(market: EquityMarket, start: float, maturity: float) -> int:
+    """More steps where the interest or yield at stake in the whole life is large, in itself or beside the volatility."""
+    transition = market.transition(np.array([start]), maturity)
+    interest = float(np.log(market.discount([start])[0] / market.discount([maturity])[0]))
+    carry = max(
+        abs(interest), float(np.abs(interest - transition.intercept[0])[transition.slope[0] == 1].max(initial=0))
+    )
+    deviation = math.sqrt(max(float(market.typical_variance(np.array([start]), maturity)[0]), 1e-12))
+    need = max(1.0, math.sqrt(carry / _TYPICAL_CARRY), 2.4 * carry / deviation)
+    return min(16 * math.ceil(_FEWEST_STEPS * need / 16 - 0.25), _MOST_STEPS)
+
+
+def exercise_grids(start: float, maturity: float, jumps: Times, steps: int, origin: float) -> tuple[Floats, Floats]:
+    """The fine and the coarse dates. Both have each of the `jumps` (dividends, fixings) and the instant before it.
+
+    The steps are shared out from `start`, so that a later `origin` moves the dates and not their number.
+    """
+    if maturity - start < 100 * INSTANT:
+        only = distinct_times([start, maturity])
+        return only, only
+    jumps = distinct_times([time for time in jumps if start + SAME_TIME < time <= maturity + SAME_TIME])
+    ends = distinct_times([start, maturity], jumps)
+    ladder = np.linspace(0, 1, 4097)
+    shares = np.interp((ends - start) / (maturity - start), _graded(ladder), ladder)
+    counts = 2 * np.maximum(np.round(np.diff(shares) * steps / 2), 1).astype(np.int64)
+    fine = np.interp(np.arange(counts.sum() + 1), np.concatenate([[0], np.cumsum(counts)]), shares)
+    graded_ends = _graded(shares)
+    ends[0] = max(start, origin)
+    times = np.interp(_graded(fine), graded_ends, ends)
+    return distinct_times(times, jumps - INSTANT), distinct_times(times[::2], jumps - INSTANT)

@@ -1,0 +1,140 @@
+"""Calls and puts: European, Bermudan or American; on one asset or several; on the level or on its average."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from engine.arrays import Floats, distinct_times
+from engine.errors import require
+from engine.machine import stopping_machine
+from engine.market.assets import LARGEST_AMOUNT, require_amount
+from engine.market.equity import EquityMarket
+from engine.product import Contract, Product, Purpose, Schedule, Timeline
+from engine.products.american_grid import EXTRAPOLATION_WEIGHTS, exercise_grids, step_count
+from engine.products.payoffs import average, basket, extreme, single
+from engine.products.payoffs.terms import Payoff
+from engine.products.terms import option_sign, require_maturity, require_within_life, sample_of
+
+
+@dataclass(frozen=True)
+class European:
+    """Exercise at maturity only."""
+
+
+@dataclass(frozen=True)
+class Bermudan:
+    """Exercise at `times`, and at maturity."""
+
+    times: Sequence[float]
+
+
+@dataclass(frozen=True)
+class American:
+    """Exercise at any time from `start`, today included."""
+
+    start: float = 0.0
+
+
+@dataclass(frozen=True)
+class Underlying:
+    """How several assets make one level. A basket's `weights` default to equal ones that add to 1."""
+
+    type: Literal["basket", "geometric", "max", "min"]
+    weights: Sequence[float] | None = None
+
+
+@dataclass(frozen=True)
+class Average:
+    """Pay on the arithmetic mean of the fixings so far: the levels `past_fixings`, then those at the times `fixings`."""
+
+    fixings: Sequence[float]
+    past_fixings: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class Option(Product[EquityMarket]):
+    market_type: ClassVar[type] = EquityMarket
+
+    option_type: Literal["call", "put"]
+    strike: float
+    maturity: float
+    exercise: European | Bermudan | American = European()
+    underlying: Underlying | None = None
+    average: Average | None = None
+
+    def __post_init__(self) -> None:
+        option_sign(self.option_type)
+        require_maturity(self.maturity)
+        underlying = self.underlying or Underlying("geometric")
+        kinds = ("basket", "geometric", "max", "min")
+        require(underlying.type in kinds, "product.underlying.type", f"Send one of {', '.join(kinds)}.")
+        if underlying.weights is not None:
+            field = "product.underlying.weights"
+            require(underlying.type == "basket", field, "Only a basket has weights: leave them out.")
+            require(all(abs(weight) <= 1e12 for weight in underlying.weights), field, "Send finite weights.")
+            require(any(underlying.weights), field, "Send at least one weight other than 0.")
+        if any(weight < 0 for weight in underlying.weights or ()):
+            require(abs(self.strike) <= LARGEST_AMOUNT, "product.strike", "Send a finite number.")
+        else:
+            require_amount(self.strike, "product.strike")
+        if isinstance(self.exercise, Bermudan):
+            require_within_life(self.exercise.times, self.maturity, "product.exercise.times")
+        if isinstance(self.exercise, American):
+            require_within_life([self.exercise.start], self.maturity, "product.exercise.start")
+        if self.average is not None:
+            require_within_life(self.average.fixings, self.maturity, "product.average.fixings")
+            past, field = self.average.past_fixings, "product.average.past_fixings"
+            require(all(abs(level) <= LARGEST_AMOUNT for level in past), field, "Send finite levels.")
+            require(
+                len(past) or len(distinct_times(self.average.fixings)), field, "Send the levels of the past fixings."
+            )
+
+    def _exercise_times(self, market: EquityMarket, origin: float) -> list[Floats]:
+        """One array for each right that runs: an American has two."""
+        if isinstance(self.exercise, American):
+            start = max(self.exercise.start, 0.0)
+            jumps = [*market.dividend_times(), *(self.average.fixings if self.average else ())]
+            return list(exercise_grids(start, self.maturity, jumps, step_count(market, start, self.maturity), origin))
+        early = self.exercise.times if isinstance(self.exercise, Bermudan) else ()
+        return [distinct_times(early, [self.maturity])]
+
+    def schedule(self, market: EquityMarket, origin: float) -> Schedule:
+        events = self._exercise_times(market, origin)[0]
+        # Where the path is simulated in small steps anyway, dates on which to rebalance the hedge come cheap.
+        if self.average is not None:
+            return Schedule(np.append(events, sample_of(self.average.fixings, events)), self.average.fixings)
+        if not market.is_lognormal(self.maturity):
+            return Schedule(np.append(events, sample_of(np.linspace(0, self.maturity, 49), events)))
+        return Schedule(events)
+
+    def contract(self, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
+        assets, underlying = len(market.assets), self.underlying or Underlying("geometric")
+        require(
+            self.underlying or assets == 1,
+            "product.underlying",
+            "Say how the assets combine: basket, geometric, max or min.",
+        )
+        weights = (
+            np.full(assets, 1 / assets)
+            if underlying.weights is None
+            else np.array(underlying.weights, dtype=np.float64)
+        )
+        require(len(weights) == assets, "product.underlying.weights", f"Send {assets} weights, one for each asset.")
+        rights = np.stack([timeline.on(times) for times in self._exercise_times(market, timeline.times[0])], axis=1)
+        kind = "geometric" if assets == 1 and weights[0] == 1 else underlying.type
+        payoff = Payoff(
+            sign=option_sign(self.option_type),
+            strike=float(self.strike),
+            kind=kind,
+            weights=weights,
+            may_exercise=rights[:, 0],
+            machine=stopping_machine(
+                rights[timeline.is_event], weights=EXTRAPOLATION_WEIGHTS if rights.shape[1] == 2 else (1.0,)
+            ),
+        )
+        if self.average is not None:
+            return average.contract(payoff, market, timeline, purpose, self.average.fixings, self.average.past_fixings)
+        build = {"geometric": single.contract, "basket": basket.contract}.get(kind, extreme.contract)
+        return build(payoff, market, timeline, purpose)

@@ -1,0 +1,138 @@
+"""An option on a weighted sum of assets.
+
+The sum is read as a long leg against a short one, the strike on whichever side its sign puts it. Their ratio is close
+to lognormal (Kirk 1995), which gives a European proxy and a moneyness that serve baskets and spreads alike.
+"""
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.kernels.compiler import product_kernel
+from engine.kernels.layout import FORCED, MEMORY, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
+from engine.kernels.maths import black, exp, larger, log, smaller
+from engine.kernels.rows import fill
+from engine.market.equity import EquityMarket
+from engine.product import Contract, Purpose, Timeline
+from engine.products.payoffs.loadings import mean_correlation, normalise
+from engine.products.payoffs.terms import (
+    COMMON_COLUMNS,
+    DISCOUNT,
+    LEAST_DEVIATION,
+    ONWARD_DISCOUNT,
+    RIGHT_IF_WORTHWHILE,
+    Payoff,
+    right_to_exercise,
+)
+from engine.products.payoffs.window import DEEPEST, FARTHEST, spline_window
+from engine.regression.basis import make_basis, polynomial, spline, tensor
+
+_CENTRE, _WIDTH, _BY_ASSET = range(COMMON_COLUMNS, COMMON_COLUMNS + 3)
+_SIGN, _STRIKE, _CORRELATION, _IS_PLAIN, _HAS_FORWARD_FLOOR, _VARIANCE_ROW, _WEIGHTS = range(7)
+_MONEYNESS, _DEPTH, _EUROPEAN, _DEVIATION, _CARRY = range(5)
+_LONG, _SHORT, _LONG_FORWARD, _SHORT_FORWARD, _SPARE, _MEMORY_END = range(MEMORY, MEMORY + 6)
+_EMPTY_LEG = 1e-100
+
+
+def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
+    times, maturity, weights = timeline.times, float(timeline.times[-1]), payoff.weights
+    law, common = market.transition(times, maturity), payoff.common_columns(market, timeline)
+    # Cash or a mean-reverting asset's growth is taken at today's spots: it only shapes regressors.
+    growth = np.exp(law.intercept + (law.slope - 1) * np.log(market.spots))
+    variance = market.typical_variance(times, maturity)[:, np.newaxis] if market.variance_row else law.variance
+    holdings = weights * market.spots
+    is_long = holdings > 0
+    long, short = holdings[is_long].sum() + max(-payoff.strike, 0), -holdings[~is_long].sum() + max(payoff.strike, 0)
+    shares = holdings / np.where(is_long, max(long, _EMPTY_LEG), max(short, _EMPTY_LEG))
+    long_growth, short_growth = (1 + (growth - 1) @ (np.abs(shares) * side) for side in (is_long, ~is_long))
+    interest = -np.log(common[ONWARD_DISCOUNT] * short_growth)
+    ratio_variance = market.combined_variance(shares, times, maturity)
+    centre, width = spline_window(payoff.sign, interest, np.log(long_growth / short_growth), ratio_variance)
+    is_plain = purpose.degree is not None
+    has_forward_floor = market.has_exact_forwards(maturity) and bool((law.slope == 1).all()) and not is_plain
+    if purpose.degree is not None:
+        terms = polynomial([_MONEYNESS], purpose.degree)
+    else:
+        terms = spline(_MONEYNESS, 12 if purpose.exposure else 8) + polynomial([_DEPTH, _EUROPEAN], 1)
+        terms += tensor(spline(_MONEYNESS, 2), polynomial([_DEVIATION, _CARRY], 1))
+    flags = [mean_correlation(market), is_plain, has_forward_floor, market.variance_row or 0]
+    return Contract(
+        kernel=observe,
+        constants=np.array([payoff.sign, payoff.strike, *flags, *weights], dtype=np.float64),
+        table=np.column_stack([*common, centre, width, growth, np.sqrt(variance)]),
+        machine=payoff.machine,
+        basis=make_basis(terms),
+        regressors=5,
+        nanoseconds=8.0 + 1.3 * len(weights),
+        memory=np.zeros(_MEMORY_END - MEMORY),
+        exercise_value_today=payoff.exercise_value(payoff.level_today(market)),
+        value_range=(0.0, np.inf),
+    )
+
+
+@product_kernel
+def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats) -> None:
+    sign, strike, assets = constants[_SIGN], constants[_STRIKE], len(constants) - _WEIGHTS
+    long, short, long_forward, short_forward = (
+        memory[_LONG],
+        memory[_SHORT],
+        memory[_LONG_FORWARD],
+        memory[_SHORT_FORWARD],
+    )
+    for row in (_LONG, _LONG_FORWARD):
+        fill(memory[row], max(-strike, _EMPTY_LEG))
+        fill(memory[row + 1], max(strike, _EMPTY_LEG))
+    for asset in range(assets):
+        weight, growth = constants[_WEIGHTS + asset], date[_BY_ASSET + asset]
+        leg, leg_forward, size = memory[_LONG + (weight < 0)], memory[_LONG_FORWARD + (weight < 0)], abs(weight)
+        for lane in range(TILE):
+            holding = size * exp(factors[asset, lane])
+            leg[lane] += holding
+            leg_forward[lane] += growth * holding
+            loadings[asset, lane] = holding
+
+    unit, right, onward = date[DISCOUNT], date[RIGHT_IF_WORTHWHILE], date[ONWARD_DISCOUNT]
+    forward_floor = 0.0 if right == FORCED else onward * sign * constants[_HAS_FORWARD_FLOOR]
+    moneyness, depth, carry = record[REGRESSORS + _MONEYNESS], record[REGRESSORS + _DEPTH], record[REGRESSORS + _CARRY]
+    per_size = record[REGRESSORS + _EUROPEAN]
+    for lane in range(TILE):
+        size = 0.5 * (long[lane] + short[lane])
+        per_size[lane] = 1.0 / size
+        intrinsic = sign * (long[lane] - short[lane])
+        floor = larger(forward_floor * (long_forward[lane] - short_forward[lane]), 0.0)
+        record[RIGHT, lane] = right_to_exercise(right, intrinsic * per_size[lane], floor * per_size[lane])
+        record[PAYOFF, lane], record[UNIT, lane] = unit * intrinsic, unit * size
+    if constants[_IS_PLAIN]:
+        for lane in range(TILE):
+            moneyness[lane] = (long[lane] - short[lane]) * per_size[lane]
+
+    # From here the legs' rows hold their inverses.
+    for lane in range(TILE):
+        depth[lane] = long[lane]
+        long[lane], short[lane] = 1.0 / long[lane], 1.0 / short[lane]
+    for asset in range(assets):
+        is_short = constants[_WEIGHTS + asset] < 0
+        per_leg, deviation = memory[_LONG + is_short], date[_BY_ASSET + assets + asset] * (-1.0 if is_short else 1.0)
+        for lane in range(TILE):
+            loadings[asset, lane] *= deviation * per_leg[lane]
+    deviations, european = record[REGRESSORS + _DEVIATION], record[REGRESSORS + _EUROPEAN]
+    normalise(loadings[:assets], constants[_CORRELATION], deviations, memory[_SPARE])
+    if constants[_IS_PLAIN]:
+        return
+
+    centre, inverse_width = date[_CENTRE], -sign / date[_WIDTH]
+    deepest_ratio = exp(centre + sign * DEEPEST * date[_WIDTH])
+    for lane in range(TILE):
+        ratio = depth[lane] * short[lane]
+        moneyness[lane] = log(ratio)
+        depth[lane] = larger(sign * (ratio - deepest_ratio), 0.0) * 2.0 / (1.0 + ratio)
+    for lane in range(TILE):
+        ratio = long_forward[lane] / short_forward[lane]
+        log_ratio = log(ratio)
+        value = black(sign, ratio, log_ratio, deviations[lane] + LEAST_DEVIATION)
+        european[lane] = onward * value * short_forward[lane] * per_size[lane]
+        carry[lane] = log_ratio - moneyness[lane]
+    variance_row = int(constants[_VARIANCE_ROW])
+    for lane in range(TILE):
+        moneyness[lane] = smaller(larger((moneyness[lane] - centre) * inverse_width, -DEEPEST), FARTHEST)
+    for lane in range(TILE if variance_row else 0):
+        deviations[lane] = factors[variance_row, lane]

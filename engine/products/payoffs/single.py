@@ -1,0 +1,146 @@
+"""An option on one lognormal-like level: an asset, or the geometric mean of several."""
+
+import math
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.kernels.compiler import product_kernel
+from engine.kernels.layout import ENDED_AT, FORCED, KNOWN, LEVEL, NEVER, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
+from engine.kernels.maths import black, exp, larger, smaller
+from engine.kernels.rows import fill
+from engine.market.equity import EquityMarket
+from engine.product import Contract, Purpose, Timeline
+from engine.products.payoffs.terms import (
+    COMMON_COLUMNS,
+    DISCOUNT,
+    LEAST_DEVIATION,
+    ONWARD_DISCOUNT,
+    RIGHT_IF_WORTHWHILE,
+    Payoff,
+    right_to_exercise,
+)
+from engine.products.payoffs.window import DEEPEST, FARTHEST, spline_window
+from engine.regression.basis import Term, make_basis, polynomial, spline, tensor
+
+_SLOPE, _INTERCEPT, _VARIANCE, _VARIANCE_SLOPE, _CENTRE, _WIDTH, _LOADINGS = range(COMMON_COLUMNS, COMMON_COLUMNS + 7)
+_SIGN, _STRIKE, _ASSETS, _EUROPEAN_USE, _IS_PLAIN, _VARIANCE_ROW, _HAS_FORWARD_FLOOR = range(7)
+_MONEYNESS, _DEPTH, _EUROPEAN, _VOLATILITY = range(4)
+# What Black's value at each date is used for.
+_UNUSED, _PROXY, _CONTROL = 0.0, 1.0, 2.0
+
+
+def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
+    times, maturity, assets = timeline.times, float(timeline.times[-1]), len(market.assets)
+    law = market.transition(times, maturity)
+    slope, variance = law.slope[:, 0], law.variance[:, 0]
+    intercept, loadings = law.intercept[:, 0], np.ones((len(times), 1))
+    if assets > 1:
+        variance = market.combined_variance(payoff.weights, times, maturity)
+        intercept = (law.intercept - law.variance / 2) @ payoff.weights + variance / 2
+        loadings = np.sqrt(law.variance) * payoff.weights / np.sqrt(np.maximum(variance, 1e-300))[:, np.newaxis]
+    intercept = intercept + (slope - 1) * math.log(payoff.strike)
+    common = payoff.common_columns(market, timeline)
+    typical_variance = np.maximum(market.typical_variance(times, maturity), 0.0) if market.variance_row else variance
+    centre, width = spline_window(payoff.sign, -np.log(common[ONWARD_DISCOUNT]), intercept, typical_variance)
+    is_lognormal, is_plain = market.is_lognormal(maturity), purpose.degree is not None
+    if is_lognormal and purpose.control:
+        use = _CONTROL
+    else:
+        use = _UNUSED if is_plain or (is_lognormal and not purpose.exposure) else _PROXY
+    has_forward_floor = market.has_exact_forwards(maturity) and (assets == 1 or is_lognormal) and not is_plain
+    has_volatility = market.variance_row is not None
+    constants = [payoff.sign, payoff.strike, assets, use, is_plain, market.variance_row or 0, has_forward_floor]
+    is_one_factor = assets == 1 and not has_volatility
+    return Contract(
+        kernel=observe,
+        constants=np.array(constants, dtype=np.float64),
+        table=np.column_stack([*common, slope, intercept, variance, law.variance_slope[:, 0], centre, width, loadings]),
+        machine=payoff.machine,
+        basis=make_basis(_terms(purpose, use, has_volatility)),
+        regressors=3 + has_volatility,
+        nanoseconds=1.0 + 0.2 * assets + (1.8 if use else 0.0),
+        level_scale=payoff.strike if is_one_factor else None,
+        level_is_moneyness=is_one_factor,
+        exercise_value_today=payoff.exercise_value(payoff.level_today(market)),
+        is_known=use == _CONTROL and not payoff.may_exercise[:-1].any(),
+        value_range=(0.0, np.inf),
+        variant="premium" if use == _CONTROL else "value",
+    )
+
+
+def _terms(purpose: Purpose, use: float, has_volatility: bool) -> list[Term]:
+    if purpose.degree is not None:
+        return polynomial([_MONEYNESS, _VOLATILITY][: 1 + has_volatility], purpose.degree)
+    if use == _UNUSED:
+        return spline(_MONEYNESS, 5) + polynomial([_DEPTH], 1)
+    terms = spline(_MONEYNESS, 12 if purpose.exposure else 8) + polynomial([_DEPTH, _EUROPEAN], 1)
+    if has_volatility:
+        terms += tensor(spline(_MONEYNESS, 4) + polynomial([_DEPTH, _EUROPEAN], 1), polynomial([_VOLATILITY], 1))
+        terms += tensor(polynomial([_MONEYNESS], 2), polynomial([_VOLATILITY], 2)) + polynomial([_VOLATILITY], 3)
+    return terms
+
+
+@product_kernel
+def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats) -> None:
+    sign, strike, assets, use = constants[_SIGN], constants[_STRIKE], int(constants[_ASSETS]), constants[_EUROPEAN_USE]
+    log_level, level, european = record[REGRESSORS + _MONEYNESS], record[LEVEL], record[REGRESSORS + _EUROPEAN]
+    forward, log_strike, share = record[REGRESSORS + _DEPTH], math.log(strike), 1.0 / assets
+    for lane in range(TILE):
+        log_level[lane] = share * factors[0, lane] - log_strike
+    for asset in range(1, assets):
+        for lane in range(TILE):
+            log_level[lane] += share * factors[asset, lane]
+    for asset in range(assets if assets > 1 else 0):
+        fill(loadings[asset], date[_LOADINGS + asset])
+
+    slope, intercept, onward = date[_SLOPE], date[_INTERCEPT], date[ONWARD_DISCOUNT]
+    growth = math.exp(intercept)
+    for lane in range(TILE):
+        level[lane] = exp(log_level[lane])
+        forward[lane] = growth * level[lane]
+    if slope != 1:
+        for lane in range(TILE):
+            forward[lane] = exp(slope * log_level[lane] + intercept)
+
+    variance_row, variance, variance_slope = int(constants[_VARIANCE_ROW]), date[_VARIANCE], date[_VARIANCE_SLOPE]
+    if variance_row:
+        for lane in range(TILE):
+            current = larger(factors[variance_row, lane], 0.0)
+            deviation = math.sqrt(variance + variance_slope * current) + LEAST_DEVIATION
+            european[lane] = onward * black(sign, forward[lane], slope * log_level[lane] + intercept, deviation)
+            record[REGRESSORS + _VOLATILITY, lane] = math.sqrt(current)
+    elif use != _UNUSED:
+        deviation = math.sqrt(variance) + LEAST_DEVIATION
+        for lane in range(TILE):
+            european[lane] = onward * black(sign, forward[lane], slope * log_level[lane] + intercept, deviation)
+
+    unit, right = date[DISCOUNT] * strike, date[RIGHT_IF_WORTHWHILE]
+    known_share = 1.0 if use == _CONTROL else 0.0
+    european_floor = 0.0 if right == FORCED else known_share
+    forward_floor = 0.0 if right == FORCED else onward * sign * constants[_HAS_FORWARD_FLOOR]
+    for lane in range(TILE):
+        intrinsic, known = sign * (level[lane] - 1.0), known_share * european[lane]
+        floor = larger(larger(forward_floor * (forward[lane] - 1.0), european_floor * european[lane]), 0.0)
+        record[RIGHT, lane] = right_to_exercise(right, intrinsic, floor)
+        record[PAYOFF, lane] = unit * (intrinsic - known)
+        record[KNOWN, lane] = unit * known if memory[ENDED_AT, lane] == NEVER else 0.0
+
+    depth = forward
+    if constants[_IS_PLAIN]:
+        for lane in range(TILE):
+            log_level[lane], record[UNIT, lane] = level[lane], unit
+        return
+    centre, inverse_width = date[_CENTRE], -sign / date[_WIDTH]
+    deepest_level = exp(centre + sign * DEEPEST * date[_WIDTH])
+    for lane in range(TILE):
+        log_level[lane] = smaller(larger((log_level[lane] - centre) * inverse_width, -DEEPEST), FARTHEST)
+        depth[lane] = larger(sign * (level[lane] - deepest_level), 0.0)
+        record[UNIT, lane] = unit
+    if sign > 0:
+        # A call grows with the level. In units that grow too, a few high paths cannot take over the fit.
+        for lane in range(TILE):
+            size = 0.5 * (1.0 + level[lane])
+            record[UNIT, lane] = unit * size
+            depth[lane] /= size
+            european[lane] /= size

@@ -1,0 +1,31 @@
+"""Checks and helpers for the terms that products share."""
+
+import numpy as np
+
+from engine.arrays import SAME_TIME, Floats, Times, distinct_times
+from engine.errors import require
+from engine.problem import LONGEST_MATURITY
+
+_HEDGE_DATES = 12
+
+
+def option_sign(option_type: str) -> float:
+    require(option_type in ("call", "put"), "product.option_type", 'Send "call" or "put".')
+    return 1.0 if option_type == "call" else -1.0
+
+
+def require_maturity(maturity: float) -> None:
+    require(
+        not maturity < 0, "product.maturity", "The trade has expired: send a maturity on or after the valuation date."
+    )
+    require(maturity <= LONGEST_MATURITY, "product.maturity", f"Send a maturity within {LONGEST_MATURITY:g} years.")
+
+
+def require_within_life(times: Times, maturity: float, field: str) -> None:
+    require(all(time <= maturity + SAME_TIME for time in times), field, "Send times no later than the maturity.")
+
+
+def sample_of(times: Times, events: Times) -> Floats:
+    """About a dozen of `times`, evenly spread, on which to rebalance the hedge; none if `events` are enough."""
+    times = distinct_times(times)
+    return times[:: max(len(times) // _HEDGE_DATES, 1)] if len(events) < _HEDGE_DATES else np.zeros(0)

@@ -1,0 +1,1 @@
+"""The least-squares fit: bases, sums, the solve and the policy."""

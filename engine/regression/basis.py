@@ -1,0 +1,83 @@
+"""Basis functions: products of powers and of squared hinges in the regressors, each scaled to about [-1, 1]."""
+
+import functools
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Floats, Integers
+from engine.errors import require
+
+Factor = tuple[int, float]
+"""A regressor u and a knot: the factor max(u - knot, 0) squared, or u itself if the knot is LINEAR."""
+Term = tuple[Factor, ...]
+
+LINEAR = -1000.0
+MOST_TERMS = 150
+
+# How far from the middle of its range a regressor is followed, in half ranges. A spline's last piece is fitted on
+# few paths, so it is not followed far.
+_SPLINE_REACH = 1.5
+_POLYNOMIAL_REACH = 50.0
+
+
+class Basis(NamedTuple):
+    """Term 0 is the constant; each later term is an earlier one, its `parent`, times one factor."""
+
+    parent: Integers  # [term]
+    variable: Integers  # [term]
+    knot: Floats  # [term]
+    reach: Floats  # [regressor]; 0 for one that no term uses
+
+    @property
+    def size(self) -> int:
+        return len(self.parent)
+
+
+def polynomial(variables: Iterable[int], degree: int) -> list[Term]:
+    """Every monomial in the regressors numbered `variables`, up to a total `degree`, the constant included."""
+    factors = [(variable, LINEAR) for variable in variables]
+    return [term for order in range(degree + 1) for term in itertools.combinations_with_replacement(factors, order)]
+
+
+def spline(variable: int, pieces: int) -> list[Term]:
+    """A quadratic spline of equal `pieces` over the regressor's range: pieces + 2 terms."""
+    hinges: list[Term] = [((variable, 2 * piece / pieces - 1),) for piece in range(1, pieces)]
+    return polynomial([variable], 2) + hinges
+
+
+def tensor(first: Sequence[Term], second: Sequence[Term]) -> list[Term]:
+    """The product of each term of `first` with each of `second`."""
+    return [one + other for other in second for one in first]
+
+
+def make_basis(terms: Iterable[Term]) -> Basis:
+    """The basis of the distinct `terms`, and of any that building them needs."""
+    return _make_basis(tuple(terms))
+
+
+@functools.lru_cache(maxsize=256)
+def _make_basis(terms: tuple[Term, ...]) -> Basis:
+    position: dict[Term, int] = {(): 0}
+    for term in terms:
+        ordered = tuple(sorted(term))
+        for length in range(1, len(ordered) + 1):
+            position.setdefault(ordered[:length], len(position))
+    require(
+        len(position) <= MOST_TERMS,
+        "simulation.regression.degree",
+        f"It gives {len(position)} basis functions, and the limit is {MOST_TERMS}: send a lower degree.",
+    )
+    last = [term[-1] if term else (0, LINEAR) for term in position]
+    reach = np.zeros(1 + max(variable for variable, _ in last))
+    for variable, _ in last[1:]:
+        reach[variable] = _POLYNOMIAL_REACH
+    reach[[variable for variable, knot in last if knot != LINEAR]] = _SPLINE_REACH
+    return Basis(
+        parent=np.array([position[term[:-1]] for term in position], dtype=np.int64),
+        variable=np.array([variable for variable, _ in last], dtype=np.int64),
+        knot=np.array([knot for _, knot in last]),
+        reach=reach,
+    )

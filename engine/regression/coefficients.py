@@ -1,0 +1,114 @@
+"""A fitted policy in a form that can be stored, and that still fits when the market and the date have moved.
+
+Format 1: b"AMCA", the version and the header's length as little-endian 32-bit integers, a JSON header, the arrays of
+`_ARRAYS` in order, and the CRC-32 of all that went before.
+"""
+
+import json
+import math
+import struct
+import zlib
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.arrays import Floats, Integers
+from engine.errors import CoefficientsError
+from engine.kernels.layout import DECISION, FITS
+
+FORMAT = 1
+
+_MAGIC = b"AMCA"
+_PREFIX = struct.Struct("<4sII")
+_CHECKSUM = struct.Struct("<I")
+_ARRAYS = {
+    "time_to_maturity": "<f8",
+    "chooser": "<f8",
+    "scaling": "<f8",
+    "first_state": "<i8",
+    "label": "<f8",
+    "alpha": "<f4",
+}
+_MOST_STATES_DESCRIBED = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """α for each date and each state that follows it, in scale-free regressors, against time to maturity.
+
+    `basis` names the product, the model, what is fitted and the basis functions; a run with another cannot use it.
+    """
+
+    basis: str
+    paths: int
+    time_to_maturity: Floats  # [date]
+    chooser: Floats  # [date]
+    scaling: Floats  # [date, centre or inverse half range, regressor]
+    first_state: Integers  # [date + 1]
+    label: Floats  # [state]
+    alpha: NDArray[np.float32]  # [state, fit, term]
+
+    def to_bytes(self) -> bytes:
+        arrays = [np.ascontiguousarray(getattr(self, name), dtype=kind) for name, kind in _ARRAYS.items()]
+        shapes = [array.shape for array in arrays]
+        header = json.dumps({"basis": self.basis, "paths": self.paths, "shapes": shapes}).encode()
+        body = b"".join([_PREFIX.pack(_MAGIC, FORMAT, len(header)), header, *(array.tobytes() for array in arrays)])
+        return body + _CHECKSUM.pack(zlib.crc32(body))
+
+    @classmethod
+    def from_bytes(cls, stored: bytes) -> Self:
+        """Raises `CoefficientsError` for anything but an intact record of a known format."""
+        if len(stored) < _PREFIX.size + _CHECKSUM.size or not stored.startswith(_MAGIC):
+            raise CoefficientsError("the record does not hold coefficients")
+        _, version, header_length = _PREFIX.unpack_from(stored)
+        if version != FORMAT:
+            raise CoefficientsError(f"the coefficients have format {version}, and this release reads format {FORMAT}")
+        body = stored[: -_CHECKSUM.size]
+        if stored[-_CHECKSUM.size :] != _CHECKSUM.pack(zlib.crc32(body)):
+            raise CoefficientsError("the coefficients fail their checksum")
+        try:
+            offset = _PREFIX.size + header_length
+            header, arrays = json.loads(body[_PREFIX.size : offset]), {}
+            for (name, kind), shape in zip(_ARRAYS.items(), header["shapes"], strict=True):
+                arrays[name] = np.frombuffer(body, kind, math.prod(shape), offset).reshape(shape)
+                offset += arrays[name].nbytes
+            coefficients = cls(str(header["basis"]), int(header["paths"]), **arrays)
+            is_sound = coefficients._is_consistent()
+        except (ValueError, TypeError, LookupError, OverflowError) as error:
+            raise CoefficientsError("the coefficients are malformed") from error
+        if not is_sound:
+            raise CoefficientsError("the coefficients are malformed")
+        return coefficients
+
+    def _is_consistent(self) -> bool:
+        dates, states = len(self.time_to_maturity), len(self.label)
+        return bool(
+            dates > 0
+            and self.time_to_maturity.shape == self.chooser.shape == (dates,)
+            and self.scaling.ndim == self.alpha.ndim == 3
+            and self.scaling.shape[:2] == (dates, 2)
+            and self.alpha.shape[:2] == (states, FITS)
+            and self.label.shape == (states,)
+            and self.first_state.shape == (dates + 1,)
+            and (self.first_state[0], self.first_state[-1]) == (0, states)
+            and (np.diff(self.first_state) > 0).all()
+            and all(np.isfinite(getattr(self, name)).all() for name in _ARRAYS)
+        )
+
+    def describe(self) -> dict[str, Any]:
+        """For people, as JSON: the decision's α for each date's first few states, and its scaling."""
+        dates = []
+        for date, first in enumerate(self.first_state[:-1]):
+            states = int(self.first_state[date + 1] - first)
+            dates.append(
+                {
+                    "time_to_maturity": float(self.time_to_maturity[date]),
+                    "centre": self.scaling[date, 0].tolist(),
+                    "inverse_half_range": self.scaling[date, 1].tolist(),
+                    "states": states,
+                    "alpha": self.alpha[first : first + min(states, _MOST_STATES_DESCRIBED), DECISION].tolist(),
+                }
+            )
+        return {"format": FORMAT, "basis": self.basis, "paths": self.paths, "dates": dates}

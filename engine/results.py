@@ -1,0 +1,124 @@
+"""What the engine returns. Values are to the holder, in the trade's currency; times are years from valuation."""
+
+from dataclasses import dataclass
+
+from engine.regression.coefficients import Coefficients
+
+_NORMAL_QUANTILE_95 = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A Monte Carlo mean and its standard error."""
+
+    value: float
+    standard_error: float
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """The running price after an iteration; `paths` counts every path simulated so far."""
+
+    iteration: int
+    paths: int
+    price: float
+    standard_error: float
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far a run is, from 0 to 1, and its running price once it has one."""
+
+    fraction: float
+    estimate: Estimate | None
+    convergence: tuple[Iteration, ...]
+
+
+@dataclass(frozen=True)
+class PillarRho:
+    """The derivative by one pillar's zero rate; `curve` is "rate" or "projection_rate"."""
+
+    curve: str
+    time: float
+    value: float
+    standard_error: float
+
+
+@dataclass(frozen=True)
+class Greeks:
+    """Plain derivatives: per unit of spot, per 1.0 of volatility or rate, per year.
+
+    `delta`, `gamma` and `vega` hold one estimate per asset. Under a rates model `delta` and `gamma` are empty,
+    `vega` holds one estimate and `rho_by_pillar` splits `rho`.
+    """
+
+    delta: tuple[Estimate, ...]
+    gamma: tuple[Estimate, ...]
+    vega: tuple[Estimate, ...]
+    rho: Estimate
+    theta: Estimate
+    rho_by_pillar: tuple[PillarRho, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Estimates whose expectations bracket the price. `note` says what they bound where that needs saying."""
+
+    lower: Estimate
+    upper: Estimate
+    note: str | None = None
+
+
+@dataclass(frozen=True)
+class ExerciseProfile:
+    """Per exercise time: the probability of exercise, the critical level, and a swing's expected volume."""
+
+    times: tuple[float, ...]
+    probability: tuple[float, ...]
+    boundary: tuple[float | None, ...] | None = None
+    expected_volume: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True)
+class _Valuation:
+    price: float
+    standard_error: float
+    paths: int
+    seed: int
+    warnings: tuple[str, ...]
+
+    @property
+    def confidence_interval(self) -> tuple[float, float]:
+        """The 95% interval of the sampling error alone."""
+        half_width = _NORMAL_QUANTILE_95 * self.standard_error
+        return self.price - half_width, self.price + half_width
+
+
+@dataclass(frozen=True)
+class PriceResult(_Valuation):
+    """A price, how it converged, and the outputs asked for. `coefficients` can warm-start a later run."""
+
+    iterations: int
+    convergence: tuple[Iteration, ...]
+    coefficients: Coefficients | None
+    warm_start_used: bool
+    warm_start_reason: str | None
+    greeks: Greeks | None = None
+    bounds: Bounds | None = None
+    exercise: ExerciseProfile | None = None
+    accrued: float | None = None
+
+
+@dataclass(frozen=True)
+class ExposureResult(_Valuation):
+    """A netting set's exposure per time. Expected exposures are discounted to today; `pfe` is not."""
+
+    times: tuple[float, ...]
+    expected_exposure: tuple[float, ...]
+    expected_exposure_error: tuple[float, ...]
+    expected_negative_exposure: tuple[float, ...]
+    expected_negative_exposure_error: tuple[float, ...]
+    pfe: tuple[float, ...]
+    pfe_error: tuple[float, ...]
+    cva: Estimate | None
+    dva: Estimate | None

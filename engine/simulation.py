@@ -1,0 +1,142 @@
+"""Settings of a run: those that shape the answer (`Simulation`) and those that do not (`Run`)."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from engine.errors import require
+from engine.results import Progress
+
+DEFAULT_PATHS = 100_000
+DEFAULT_SEED = 2014
+FEWEST_PATHS = 100
+MOST_PATHS = 10_000_000_000
+MOST_ITERATIONS = 10_000
+MOST_WORKERS = 1024
+HIGHEST_DEGREE = 8
+
+
+def _require_optional(value: float | None, low: float, high: float, field: str) -> None:
+    require(value is None or low <= value <= high, f"simulation.{field}", f"Send a number from {low:,} to {high:,}.")
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The basis. A `degree` replaces the product's own basis by a plain polynomial in its main variables.
+
+    With `dates_per_block` above 1, consecutive dates share coefficients that are affine in time.
+    """
+
+    degree: int | None = None
+    dates_per_block: int | None = None
+
+    def __post_init__(self) -> None:
+        _require_optional(self.degree, 1, HIGHEST_DEGREE, "regression.degree")
+        _require_optional(self.dates_per_block, 1, 100_000, "regression.dates_per_block")
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Weights of paths and iterations (Herrera and Paulot 2014, section 3.6).
+
+    `paths` picks the regression weights. Boundary weights are Gaussian in spot / strike, with a width that shrinks
+    geometrically from `beta` to `beta_final`. Before iteration i is added, the sums are multiplied by
+    1 - lambda_ * exp(-i / mu); iteration i has the price weight (1 + tanh(nu * (i - 1))) / 2.
+    """
+
+    paths: Literal["in_the_money", "boundary"] | None = None
+    beta: float | None = None
+    beta_final: float | None = None
+    lambda_: float | None = None
+    mu: float | None = None
+    nu: float | None = None
+
+    def __post_init__(self) -> None:
+        known = (None, "in_the_money", "boundary")
+        require(self.paths in known, "simulation.weights.paths", 'Send "in_the_money" or "boundary".')
+        require(
+            self.paths != "in_the_money" or (self.beta is None and self.beta_final is None),
+            "simulation.weights.beta",
+            'It is the width of "boundary" weights: choose those, or leave it out.',
+        )
+        _require_optional(self.beta, 0.001, 100, "weights.beta")
+        _require_optional(self.beta_final, 0.001, 100, "weights.beta_final")
+        _require_optional(self.lambda_, 0, 1000, "weights.lambda")
+        _require_optional(self.mu, 0.001, 1000, "weights.mu")
+        _require_optional(self.nu, 0, 1000, "weights.nu")
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """How to simulate. A setting left at None takes the method's own choice.
+
+    `paths` counts every path, training included; an antithetic pair is two. With a `target_error` (a standard error,
+    in currency) or a `time_limit` (seconds), it is a cap. `workers` never changes a digit.
+    """
+
+    method: Literal["tuned", "paper", "longstaff_schwartz"] = "tuned"
+    paths: int | None = None
+    target_error: float | None = None
+    time_limit: float | None = None
+    seed: int = DEFAULT_SEED
+    workers: int | None = None
+    variance_reduction: bool | None = None
+    iterations: int | None = None
+    start: Literal["pilot", "european"] | None = None
+    regression: Regression = Regression()
+    weights: Weights = Weights()
+
+    def __post_init__(self) -> None:
+        methods = ("tuned", "paper", "longstaff_schwartz")
+        require(self.method in methods, "simulation.method", f"Send one of {', '.join(methods)}.")
+        require(self.start in (None, "pilot", "european"), "simulation.start", 'Send "pilot" or "european".')
+        _require_optional(self.paths, FEWEST_PATHS, MOST_PATHS, "paths")
+        _require_optional(self.seed, 0, 2**64 - 1, "seed")
+        _require_optional(self.workers, 1, MOST_WORKERS, "workers")
+        _require_optional(self.iterations, 1, MOST_ITERATIONS, "iterations")
+        for name in ("target_error", "time_limit"):
+            value = getattr(self, name)
+            require(value is None or 0 < value < math.inf, f"simulation.{name}", "Send a number above 0.")
+        require(
+            self.iterations is None or 4 * self.iterations <= (self.paths or DEFAULT_PATHS),
+            "simulation.iterations",
+            "Each iteration needs at least 4 paths: send fewer iterations or more paths.",
+        )
+        if self.method == "longstaff_schwartz":
+            self._refuse_iterative_settings()
+
+    def _refuse_iterative_settings(self) -> None:
+        iterative = {
+            "target_error": self.target_error,
+            "time_limit": self.time_limit,
+            "iterations": self.iterations,
+            "start": self.start,
+            "regression.dates_per_block": self.regression.dates_per_block not in (None, 1),
+            "weights": self.weights not in (Weights(), Weights(paths="in_the_money")),
+        }
+        for name, given in iterative.items():
+            require(not given, f"simulation.{name}", "longstaff_schwartz makes one pass: leave this out, or use tuned.")
+
+    @property
+    def reduces_variance(self) -> bool:
+        return self.method == "tuned" if self.variance_reduction is None else self.variance_reduction
+
+    @property
+    def is_open_ended(self) -> bool:
+        return self.target_error is not None or self.time_limit is not None
+
+
+@dataclass(frozen=True)
+class Run:
+    """Where a run happens and who watches it; none of this changes the answer.
+
+    `on_progress` is called on the caller's thread. Setting `cancel` raises `Cancelled`. Work above `work_limit`
+    (core-seconds, as `estimate_seconds` counts them) raises `WorkLimitError`. `scheduler` is a Dask address.
+    """
+
+    on_progress: Callable[[Progress], None] | None = None
+    cancel: threading.Event | None = None
+    work_limit: float | None = None
+    scheduler: str | None = None

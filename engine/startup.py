@@ -1,0 +1,37 @@
+"""Compiling every kernel before the first request."""
+
+import importlib
+import pkgutil
+
+import engine
+from engine.kernels.compiler import Kernel
+from engine.market.assets import Asset
+from engine.models.black_scholes import BlackScholes
+from engine.pricing import OUTPUTS, price
+from engine.problem import make_problem
+from engine.products.option import Bermudan, Option
+from engine.simulation import Simulation
+
+
+def _kernels() -> list[Kernel]:
+    packages = [importlib.import_module(f"{engine.__name__}.{name}") for name in ("kernels", "models", "products")]
+    names = [
+        found.name for package in packages for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+    ]
+    values = [value for name in names for value in vars(importlib.import_module(name)).values()]
+    return list(dict.fromkeys(value for value in values if isinstance(value, Kernel)))
+
+
+def kernels_are_cached() -> bool:
+    """Whether `compile_kernels` will only load from disk, which takes about a second rather than tens."""
+    return all(kernel.is_cached for kernel in _kernels() if kernel.has_signature)
+
+
+def compile_kernels() -> None:
+    """Compile or load every kernel. Without this, each is compiled when it is first needed."""
+    option, model = Option("put", 1.0, 1.0, Bermudan([0.5])), BlackScholes(0.05, [Asset(1.0, 0.2)])
+    price(option, model, Simulation(paths=100), OUTPUTS)
+    make_problem(option, model, Simulation())
+    for kernel in _kernels():
+        if kernel.has_signature:
+            _ = kernel.address

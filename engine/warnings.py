@@ -1,0 +1,40 @@
+"""Reasons to trust a price less than its standard error suggests."""
+
+from engine.iteration.loop import Outcome
+from engine.simulation import Simulation
+
+_TRAINING_PER_TERM = 200
+_DOMINANT_SHARE = 0.2
+_FEWEST_EUROPEAN_ITERATIONS = 20
+
+
+def run_warnings(simulation: Simulation, outcome: Outcome) -> list[str]:
+    problem, estimate, budget = outcome.learner.problem, outcome.estimate, outcome.budget
+    is_exact = estimate.standard_error == 0
+    warnings = []
+    if simulation.target_error is not None and estimate.standard_error > simulation.target_error:
+        limit = "the time limit" if budget.simulated < budget.cap else f"the cap of {budget.cap:,} paths"
+        warnings.append(
+            f"The target error of {simulation.target_error:.3g} was missed: the run stopped at {limit}, with a standard "
+            f"error of {estimate.standard_error:.3g}."
+        )
+    if problem.has_decisions and not is_exact:
+        if outcome.learner.trained < _TRAINING_PER_TERM * problem.terms:
+            warnings.append(
+                f"The exercise policy was fitted on only {outcome.learner.trained:,} paths. What it loses is not in the "
+                'standard error and may exceed it: send more paths, or ask for "bounds".'
+            )
+        iterations = simulation.iterations
+        if outcome.start == "european" and iterations is not None and iterations < _FEWEST_EUROPEAN_ITERATIONS:
+            warnings.append(
+                f"With a European start and only {iterations} iterations, paths that never exercise early weigh on the "
+                'price: send more iterations, or "start": "pilot".'
+            )
+    if outcome.tally.largest_share > _DOMINANT_SHARE and estimate.standard_error > 1e-4 * abs(estimate.value):
+        warnings.append(
+            f"One path gives {outcome.tally.largest_share:.0%} of the variance, so the price rests on rare events and "
+            "its standard error is itself uncertain: send more paths."
+        )
+    if is_exact and estimate.value == 0 and problem.horizon > 0 and not problem.contract.is_known:
+        warnings.append("No path paid anything, so the price is too small for this number of paths to measure.")
+    return warnings
