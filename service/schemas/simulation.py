@@ -2,22 +2,23 @@
 
 from typing import Annotated, Literal
 
+from engine.simulation import FEWEST_PATHS, HIGHEST_DEGREE, MOST_ITERATIONS, MOST_PATHS, MOST_WORKERS
 from pydantic import Field
 
 from service.schemas.base import Schema
 from service.schemas.scalars import AnySpelling, Between, Level
 
-MOST_PATHS = 10**10
-
-_Decay = Annotated[float, Between(0, 1e6)]
-_Width = Annotated[float, Between(0, 1e6, exclusive=True)]
+_Decay = Annotated[float, Between(0, 1000)]
+_Width = Annotated[float, Between(0.001, 100)]
 
 
 class Regression(Schema):
     """The functions on which continuation values are regressed."""
 
-    degree: Annotated[int, Between(1, 10)] | None = Field(None, description="The polynomials' highest degree.")
-    dates_per_block: Annotated[int, Between(1, 1000)] | None = Field(
+    degree: Annotated[int, Between(1, HIGHEST_DEGREE)] | None = Field(
+        None, description="The polynomials' highest degree."
+    )
+    dates_per_block: Annotated[int, Between(1, 100_000)] | None = Field(
         None, description="Exercise dates that share one regression, with time as a variable."
     )
 
@@ -31,7 +32,9 @@ class Weights(Schema):
     beta: _Width | None = Field(None, description="The width of the boundary weights in the first iteration.")
     beta_final: _Width | None = Field(None, description="The width to which they shrink by the last iteration.")
     lambda_: _Decay | None = Field(None, alias="lambda", description="How strongly early iterations are forgotten.")
-    mu: _Decay | None = Field(None, description="The number of iterations over which the forgetting fades.")
+    mu: Annotated[float, Between(0.001, 1000)] | None = Field(
+        None, description="The number of iterations over which the forgetting fades."
+    )
     nu: _Decay | None = Field(None, description="How quickly iterations reach full weight in the price.")
 
 
@@ -41,22 +44,24 @@ class Simulation(Schema):
     method: Annotated[Literal["tuned", "paper", "longstaff_schwartz"], AnySpelling()] = Field(
         "tuned", description="`paper` (the published settings) and `longstaff_schwartz` are there for comparison."
     )
-    paths: Annotated[int, Between(1, MOST_PATHS)] | None = Field(
+    paths: Annotated[int, Between(FEWEST_PATHS, MOST_PATHS)] | None = Field(
         None, description="Paths in all, training included. Default: 100,000. A cap if there is a target or a limit."
     )
     target_error: Level | None = Field(None, description="Simulate until the price's standard error is this small.")
     time_limit: Annotated[float, Between(0, 86_400, "It is in seconds.", exclusive=True)] | None = Field(
         None, description="Simulate for this many seconds. The one setting that ties a result to the machine."
     )
-    seed: Annotated[int, Between(0, 2**63 - 1)] | None = Field(None, description="Picks the paths. Default: fixed.")
-    workers: Annotated[int, Between(1, 4096)] | None = Field(
+    seed: Annotated[int, Between(0, 2**64 - 1)] | None = Field(None, description="Picks the paths. Default: fixed.")
+    workers: Annotated[int, Between(1, MOST_WORKERS)] | None = Field(
         None, description="Threads to use, which has no effect on the result. Default: one for each core."
     )
     variance_reduction: bool | None = Field(None, description="Default: on for `tuned`, off for the other methods.")
     warm_start: Annotated[Literal["read_write", "read_only", "off"], AnySpelling()] = Field(
         "read_write", description="What a request with an `instrument_key` does with the stored coefficients."
     )
-    iterations: Annotated[int, Between(1, 10_000)] | None = Field(None, description="Batches the paths are split into.")
+    iterations: Annotated[int, Between(1, MOST_ITERATIONS)] | None = Field(
+        None, description="Batches the paths are split into."
+    )
     start: Annotated[Literal["pilot", "european"], AnySpelling()] | None = Field(
         None, description="The first policy of a cold run: fitted on a small pilot, or never to exercise early."
     )
