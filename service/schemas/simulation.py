@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal
 
-from engine.simulation import FEWEST_PATHS, HIGHEST_DEGREE, MOST_ITERATIONS, MOST_PATHS, MOST_WORKERS
 from pydantic import Field
 
+from engine.simulation import FEWEST_PATHS, HIGHEST_DEGREE, MOST_ITERATIONS, MOST_PATHS, MOST_WORKERS
 from service.schemas.base import Schema
 from service.schemas.scalars import AnySpelling, Between, Level
 

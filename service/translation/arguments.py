@@ -1,19 +1,23 @@
 """Whole requests as the engine's arguments."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import engine
 from engine.market.dates import DAYS_PER_YEAR
+from engine.model import Model
 from service.schemas import ExposureRequest, PriceRequest, RequestError, asset_products, rate_products, requests
 from service.schemas.errors import shown
 from service.schemas.market import Heston, HullWhite, Market
 from service.schemas.simulation import Simulation
 from service.translation.asset_products import to_note, to_option, to_swing
-from service.translation.market import Model, to_curve, to_model
+from service.translation.market import to_curve, to_model
 from service.translation.rate_products import to_bond, to_swap, to_swaption
 from service.translation.time_axis import TimeAxis
 
-Product = engine.Option | engine.Swing | engine.CallableNote | engine.Swap | engine.Swaption | engine.Bond
+Product: TypeAlias = "engine.Option | engine.Swing | engine.CallableNote | engine.Swap | engine.Swaption | engine.Bond"
 
 _RATE_PRODUCTS = (rate_products.Swap, rate_products.Swaption, rate_products.Bond)
 

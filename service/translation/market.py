@@ -1,13 +1,16 @@
 """A request's market as an engine model."""
 
+from __future__ import annotations
+
 from typing import TypeVar
 
 import engine
+from engine.market.curves import Pillars
+from engine.model import Model
 from service.schemas import RequestError, curves, market
 from service.translation.time_axis import TimeAxis
 
-Model = engine.BlackScholes | engine.LocalVolatility | engine.Heston | engine.MeanReverting | engine.HullWhite
-_Curve = TypeVar("_Curve", engine.Curve, engine.ForwardCurve, engine.VolatilityCurve, engine.PiecewiseVolatility)
+_Curve = TypeVar("_Curve", bound=Pillars)
 
 
 def to_model(terms: market.Market, axis: TimeAxis) -> Model:

@@ -1,5 +1,7 @@
 """Swaps, swaptions and bonds as engine products."""
 
+from __future__ import annotations
+
 from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import date

@@ -1,7 +1,9 @@
 """Entries in Redis: one hash for each instrument key, with a field for each valuation date."""
 
 import hashlib
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import date, timedelta
 from typing import cast
 
@@ -9,6 +11,7 @@ import redis
 
 MOST_DATES = 10
 RETENTION = timedelta(days=30)
+PAUSE_SECONDS = 2.0
 
 # Writes only if the field still holds what the writer saw (ARGV[3]: its SHA-1, "" for nothing, "*" for anything).
 # Answers 1 if the field then holds the entry, which makes a repeated write report the same.
@@ -40,24 +43,40 @@ class Shelf:
 
     def __init__(self, client: redis.Redis) -> None:
         self._client = client
+        self._paused_until = 0.0
+
+    @contextmanager
+    def _unless_silent(self) -> Iterator[None]:
+        """Leaves Redis alone for a moment after a timeout, or a batch would wait once for each of its trades."""
+        if time.monotonic() < self._paused_until:
+            raise redis.TimeoutError("Redis timed out a moment ago")
+        try:
+            yield
+        except redis.TimeoutError:
+            self._paused_until = time.monotonic() + PAUSE_SECONDS
+            raise
 
     def dates(self, key: str) -> list[date]:
         """Newest first."""
+        with self._unless_silent():
+            fields = cast(list[bytes], self._client.hkeys(redis_key(key)))
         days = []
-        for field in cast(list[bytes], self._client.hkeys(redis_key(key))):
+        for field in fields:
             with suppress(ValueError):
                 days.append(date.fromisoformat(field.decode()))
         return sorted(days, reverse=True)
 
     def get(self, key: str, days: list[date]) -> dict[date, bytes]:
         fields = [day.isoformat() for day in days]
-        held = cast(list[bytes | None], self._client.hmget(redis_key(key), fields)) if days else []
+        with self._unless_silent():
+            held = cast(list[bytes | None], self._client.hmget(redis_key(key), fields)) if days else []
         return {day: raw for day, raw in zip(days, held, strict=True) if raw is not None}
 
     def put(self, key: str, day: date, entry: bytes, replaces: str) -> bool:
         """Stores atomically, unless the date holds something other than the `fingerprint` given in `replaces`."""
         arguments = (day.isoformat(), entry, replaces, MOST_DATES, int(RETENTION.total_seconds()))
-        return bool(self._client.eval(_PUT, 1, redis_key(key), *arguments))
+        with self._unless_silent():
+            return bool(self._client.eval(_PUT, 1, redis_key(key), *arguments))
 
     def delete(self, key: str) -> bool:
         return bool(self._client.delete(redis_key(key)))
