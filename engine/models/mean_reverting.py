@@ -1,0 +1,102 @@
+"""A commodity whose log-price reverts to its forward curve, simulated exactly."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from engine.arrays import Floats, Times
+from engine.errors import InputError, require
+from engine.kernels.compiler import model_kernel
+from engine.kernels.layout import TILE
+from engine.market.curves import ForwardCurve, VolatilityCurve
+from engine.market.equity import Transition
+from engine.market.surface import VolatilitySurface
+from engine.model import Dynamics
+from engine.models.equity import EquityModel
+from engine.models.reversion import decayed_time
+
+HIGHEST_SPEED = 1000.0
+
+
+@dataclass(frozen=True)
+class MeanReverting(EquityModel):
+    """S(t) = forward(t) exp(X - Var X / 2), where dX = -speed X dt + volatility dW from X = 0; `speed` is per year.
+
+    There is one asset. Its forward curve is flat outside its pillars; without one, the spot grows at its carry.
+    """
+
+    speed: float
+
+    def __post_init__(self) -> None:
+        require(len(self.assets) == 1, "market.assets", "The mean_reverting model has one asset: send exactly one.")
+        super().__post_init__()
+        require(
+            0 <= self.speed <= HIGHEST_SPEED, "market.model.speed", f"Send a speed from 0 to {HIGHEST_SPEED:g} a year."
+        )
+        require(
+            not any(dividend.amount for dividend in self.assets[0].future_dividends),
+            "market.assets.0.dividends",
+            "The mean_reverting model has no cash dividends: send a forward curve that allows for them.",
+        )
+        _ = self._volatility
+
+    @property
+    def _volatility(self) -> float:
+        volatility = self.assets[0].volatility
+        if volatility is not None and not isinstance(volatility, VolatilitySurface):
+            values = VolatilityCurve.of(volatility).values
+            if min(values) == max(values):
+                return values[0]
+        raise InputError(
+            "market.assets.0.volatility",
+            "The mean_reverting model takes the spot's own volatility, and its speed sets the implied ones: send one "
+            "decimal such as 0.7.",
+        )
+
+    def forward_curve(self, spot: float, forward: float | ForwardCurve) -> ForwardCurve:
+        return ForwardCurve.of(forward)
+
+    def total_variance(self, times: Times) -> Floats:
+        return (self._volatility**2 * decayed_time(2 * self.speed, times))[:, np.newaxis]
+
+    def combined_variance(self, weights: Floats, times: Floats, horizon: float) -> Floats:
+        return np.asarray(weights[0] ** 2 * self.total_variance(horizon - times)[:, 0])
+
+    def is_lognormal(self, horizon: float) -> bool:
+        return True
+
+    def with_volatility_bump(self, asset: int, bump: float) -> Self:
+        return self.with_asset(asset, replace(self.assets[asset], volatility=self._volatility + bump))
+
+    def volatility_room(self, asset: int) -> float:
+        return self._volatility
+
+    def spot_row(self, asset: int) -> int | None:
+        """The level that paths revert to moves with the spot, so a bump is more than a new starting point."""
+        return None
+
+    def _mean(self, times: Times) -> Floats:
+        """[time, 1]: the expected log-spot."""
+        return self.log_spots + self.carry(times) + self.dividends_paid(times)[0] - self.total_variance(times) / 2
+
+    def _law(self, starts: Floats, ends: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each [time, 1]: from x at a start, the log-spot at its end has mean `slope * x + shift` and a variance."""
+        slope = np.exp(-self.speed * (ends - starts))[:, np.newaxis]
+        return slope, self._mean(ends) - slope * self._mean(starts), self.total_variance(ends - starts)
+
+    def transition(self, times: Floats, horizon: float) -> Transition:
+        slope, shift, variance = self._law(times, np.maximum(times, horizon))
+        return Transition(slope, shift + variance / 2, variance, np.zeros_like(variance))
+
+    def dynamics(self, times: Floats) -> Dynamics:
+        slope, shift, variance = self._law(times[:-1], times[1:])
+        table = np.hstack([slope, shift, np.sqrt(variance)])
+        return Dynamics(advance, np.zeros(0), table, self.log_spots, self.correlations, 0.2)
+
+
+@model_kernel
+def advance(constants: Floats, step: Floats, shocks: Floats, factors: Floats) -> None:
+    slope, shift, deviation = step[0], step[1], step[2]
+    for lane in range(TILE):
+        factors[0, lane] = slope * factors[0, lane] + shift + deviation * shocks[0, lane]
