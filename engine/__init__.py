@@ -1,5 +1,7 @@
 """Iterative American Monte Carlo (Herrera and Paulot 2014). These names, and `engine.extend`'s, are the public ones."""
 
+from engine.counterparty.netting_set import Collateral, Credit, Trade
+from engine.counterparty.profile import estimate_exposure_seconds, exposure
 from engine.errors import Cancelled, ClusterError, CoefficientsError, InputError, WorkLimitError
 from engine.market.assets import Asset, Dividend
 from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
@@ -7,7 +9,9 @@ from engine.market.surface import VolatilitySurface
 from engine.models.black_scholes import BlackScholes
 from engine.models.mean_reverting import MeanReverting
 from engine.pricing import estimate_seconds, price
+from engine.products.callable_note import Autocall, CallableNote, Coupon, IssuerCall, KnockIn
 from engine.products.option import American, Average, Bermudan, European, Option, Underlying
+from engine.products.swing import Limits, Swing
 from engine.regression.coefficients import Coefficients
 from engine.results import (
     Bounds,

@@ -65,6 +65,10 @@ class Model(ABC):
     def risks(self, horizon: float) -> list[Risk]:
         """The inputs of the Greeks, for a trade that ends in `horizon` years; deltas and vegas in asset order."""
 
+    def marginal(self, asset: int) -> "Model | None":
+        """The model of one of several assets alone, whose one factor is number `asset` here; None if there is none."""
+        return None
+
     def step_breaks(self) -> Times:
         """Times at which a step must end, such as those of dividends."""
         return ()

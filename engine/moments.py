@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from engine.arrays import Floats
+from engine.errors import require
 from engine.kernels.moments import summarise
 
 
@@ -33,6 +34,13 @@ class Moments:
         share = other.samples / samples
         squares = self.squares + other.squares + gap * gap * (self.samples * share)
         return Moments(samples, self.mean + gap * share, squares, np.maximum(self.largest, other.largest))
+
+    def require_finite(self) -> None:
+        require(
+            np.isfinite(self.mean).all() and np.isfinite(self.squares).all(),
+            "market",
+            "Values overflow on some paths: check the rates and volatilities against the maturity.",
+        )
 
     def variance(self, column: int = 0) -> float:
         return float(self.squares[column]) / max(self.samples - 1, 1)

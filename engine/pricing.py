@@ -20,12 +20,10 @@ from engine.product import Product
 from engine.regression.coefficients import Coefficients
 from engine.regression.warm_start import to_coefficients
 from engine.results import PriceResult
-from engine.simulation import Run, Simulation
+from engine.simulation import DEFAULT_RUN, DEFAULT_SIMULATION, Run, Simulation
 from engine.warnings import run_warnings
 
 OUTPUTS = ("greeks", "bounds", "exercise")
-
-_DEFAULT_SIMULATION, _DEFAULT_RUN = Simulation(), Run()
 
 
 @dataclass(frozen=True)
@@ -57,9 +55,7 @@ class _Request:
 
     @property
     def opening_seconds(self) -> float:
-        simulation = self.simulation
-        runs_out_the_clock = simulation.time_limit is not None and simulation.target_error is None
-        return self.seconds_within_limits((simulation.paths or 2**62) if runs_out_the_clock else first_goal(simulation))
+        return self.seconds_within_limits(self.simulation.paths_if_no_target or first_goal(self.simulation))
 
 
 def _validated(product: Product[Any], model: Model, simulation: Simulation, outputs: Collection[str]) -> _Request:
@@ -80,7 +76,7 @@ def _validated(product: Product[Any], model: Model, simulation: Simulation, outp
 
 
 def estimate_seconds(
-    product: Product[Any], model: Model, simulation: Simulation = _DEFAULT_SIMULATION, outputs: Collection[str] = ()
+    product: Product[Any], model: Model, simulation: Simulation = DEFAULT_SIMULATION, outputs: Collection[str] = ()
 ) -> float:
     """Validate as `price` does, and return rough core-seconds from a fixed cost model, without simulating.
 
@@ -92,11 +88,11 @@ def estimate_seconds(
 def price(
     product: Product[Any],
     model: Model,
-    simulation: Simulation = _DEFAULT_SIMULATION,
+    simulation: Simulation = DEFAULT_SIMULATION,
     outputs: Collection[str] = (),
     *,
     warm_start: Coefficients | None = None,
-    run: Run = _DEFAULT_RUN,
+    run: Run = DEFAULT_RUN,
 ) -> PriceResult:
     """Price `product` under `model` by iterative American Monte Carlo.
 
@@ -105,13 +101,12 @@ def price(
     """
     request = _validated(product, model, simulation, outputs)
     problem = request.problem
-    limited_by = "time_limit" if simulation.time_limit else "target_error" if simulation.target_error else "paths"
-    check_work(request.opening_seconds, run, f"simulation.{limited_by}")
+    check_work(request.opening_seconds, run, simulation.size_field)
     with Executor(simulation.workers, run, request.opening_seconds) as executor:
 
         def on_goal(paths: int) -> None:
             executor.expected_seconds = request.seconds(paths)
-            check_work(request.seconds_within_limits(paths), run, f"simulation.{limited_by}")
+            check_work(request.seconds_within_limits(paths), run, simulation.size_field)
 
         seconds = simulation.time_limit
         if seconds is not None and outputs:

@@ -67,7 +67,7 @@ class Problem:
     @functools.cached_property
     def has_decisions(self) -> bool:
         """Whether any choice depends on a continuation value."""
-        return bool(self.contract.machine.chooser[:-1].any())
+        return bool(self.contract.machine.chooser[:-1].any()) and not self.contract.is_automatic
 
     @property
     def fits_value(self) -> bool:
@@ -117,6 +117,7 @@ class Problem:
             first_observation=np.concatenate([[0], np.flatnonzero(timeline.is_event) + 1]),
             first_step=np.concatenate([[0], np.searchsorted(self.step_times, timeline.times - SAME_TIME)]),
             shock_weight=self._shock_weights() if self.is_hedged else np.zeros(0),
+            drivers=len(dynamics.correlation),
             mixing=self.mixing,
             origins=self.initial_state[np.newaxis],
             spread=self.spread,

@@ -40,12 +40,14 @@ class Timeline:
         """Positions of `times`, which must be on the timeline; today's is 0."""
         return np.searchsorted(self.times, np.asarray(times, dtype=np.float64) - SAME_TIME).astype(np.int64)
 
-    def on(self, times: Times) -> Flags:
-        """For each time of the timeline, whether it is one of `times`. Past times match nothing."""
+    def count(self, times: Times) -> Floats:
+        """How many of `times` fall on each time of the timeline, as when two dates roll to one day. None are past."""
         given = np.asarray(times, dtype=np.float64)
-        flags = np.zeros(len(self.times), dtype=np.bool_)
-        flags[self.index(given[given > -SAME_TIME])] = True
-        return flags
+        return np.bincount(self.index(given[given > -SAME_TIME]), minlength=len(self.times)).astype(np.float64)
+
+    def on(self, times: Times) -> Flags:
+        """For each time of the timeline, whether it is one of `times`."""
+        return self.count(times) > 0
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,12 @@ class Contract:
     """Limits on the value beyond KNOWN while the contract is live: (0, inf) for a right held."""
     variant: str = ""
     """Names what is fitted, where that can change with the market: coefficients only seed the same variant."""
-    idle_quantity: float | None = None
-    """For a contract that delivers volumes: the quantity taken on a date without exercising."""
+    is_automatic: bool = False
+    """True if RIGHT is never FREE, so that there is no policy to fit."""
+    delivers: Flags | None = None
+    """For a contract that delivers volumes: the events on which it does."""
+    idle_quantity: float = 0.0
+    """The quantity that is taken without exercising."""
     accrued: float | None = None
 
 

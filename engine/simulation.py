@@ -127,6 +127,16 @@ class Simulation:
     def is_open_ended(self) -> bool:
         return self.target_error is not None or self.time_limit is not None
 
+    @property
+    def paths_if_no_target(self) -> int | None:
+        """The most paths that a run to a time limit alone may reach; None for any other run."""
+        return (self.paths or MOST_PATHS) if self.time_limit is not None and self.target_error is None else None
+
+    @property
+    def size_field(self) -> str:
+        """The setting that decides how much work there is."""
+        return "simulation." + ("time_limit" if self.time_limit else "target_error" if self.target_error else "paths")
+
 
 @dataclass(frozen=True)
 class Run:
@@ -140,3 +150,7 @@ class Run:
     cancel: threading.Event | None = None
     work_limit: float | None = None
     scheduler: str | None = None
+
+
+DEFAULT_SIMULATION = Simulation()
+DEFAULT_RUN = Run()

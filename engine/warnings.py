@@ -1,23 +1,27 @@
 """Reasons to trust a price less than its standard error suggests."""
 
 from engine.iteration.loop import Outcome
-from engine.simulation import Simulation
+from engine.simulation import MOST_PATHS, Simulation
 
 _TRAINING_PER_TERM = 200
 _DOMINANT_SHARE = 0.2
 _FEWEST_EUROPEAN_ITERATIONS = 20
 
 
+def missed_target(simulation: Simulation, standard_error: float, paths: int) -> list[str]:
+    if simulation.target_error is None or standard_error <= simulation.target_error:
+        return []
+    limit = f"its cap of {paths:,} paths" if paths > (simulation.paths or MOST_PATHS) - 4 else "its time limit"
+    return [
+        f"The target error of {simulation.target_error:.3g} was missed: the run stopped at {limit}, with a standard "
+        f"error of {standard_error:.3g}."
+    ]
+
+
 def run_warnings(simulation: Simulation, outcome: Outcome) -> list[str]:
-    problem, estimate, budget = outcome.learner.problem, outcome.estimate, outcome.budget
+    problem, estimate = outcome.learner.problem, outcome.estimate
     is_exact = estimate.standard_error == 0
-    warnings = []
-    if simulation.target_error is not None and estimate.standard_error > simulation.target_error:
-        limit = "the time limit" if budget.simulated < budget.cap else f"the cap of {budget.cap:,} paths"
-        warnings.append(
-            f"The target error of {simulation.target_error:.3g} was missed: the run stopped at {limit}, with a standard "
-            f"error of {estimate.standard_error:.3g}."
-        )
+    warnings = missed_target(simulation, estimate.standard_error, outcome.budget.simulated)
     if problem.has_decisions and not is_exact:
         if outcome.learner.trained < _TRAINING_PER_TERM * problem.terms:
             warnings.append(

@@ -61,9 +61,9 @@ class Workspace:
             choices=np.zeros((0, 0, 0, 0), dtype=np.int8),
             replays=False,
             profile=np.zeros((0, 2)),
-            idle_quantity=float(self._contract.idle_quantity or 0.0),
+            idle_quantity=float(self._contract.idle_quantity),
             mark_row=np.zeros(0, dtype=np.int64),
-            marks=np.zeros((0, TILE)),
+            marks=np.zeros((0, 0, TILE)),
             mark_terms=(0.0, 0.0, 0.0),
             event_times=problem.timeline.event_times,
         )

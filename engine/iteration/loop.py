@@ -1,10 +1,8 @@
 """The loop of Herrera and Paulot (2014, section 3.3): each iteration is exercised with α from those before it."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from engine.errors import require
 from engine.execution.executor import Executor
 from engine.iteration.budget import Budget
 from engine.iteration.learner import Learner
@@ -54,11 +52,7 @@ def iterate(
                 cold = iterate(problem, simulation, executor, None, seconds, on_goal)
                 return Outcome(**{**vars(cold), "warm_start_reason": f"The stored policy is stale: {fault}."})
             warm_policy = None
-        require(
-            math.isfinite(prices.mean[0]) and math.isfinite(prices.squares[0]),
-            "market",
-            "Values overflow on some paths: check the rates and volatilities against the maturity.",
-        )
+        prices.require_finite()
         tally.add(prices, stage.weight)
         budget.simulated += stage.paths
         if stage.weight and tally.estimate:
@@ -73,10 +67,10 @@ def iterate(
     return Outcome(estimate, tuple(convergence), learner, budget, tally, start, reason)
 
 
-def train(problem: Problem, simulation: Simulation, executor: Executor, paths: int, training: int) -> Policy:
-    """The policy alone, from a cold start: that of a run of `paths` paths, cut short after `training` of them."""
+def train(problem: Problem, simulation: Simulation, executor: Executor, paths: int) -> Policy:
+    """The policy alone, from a pilot and growing iterations over about `paths` paths."""
     learner, budget = Learner(problem, simulation, executor), Budget(problem, simulation, None)
-    budget.goal, budget.training = budget.whole(paths), training
+    budget.goal = budget.training = budget.whole(paths)
     for stage in plan(problem, simulation, budget, "pilot"):
         if stage.kind == "price":
             break

@@ -44,7 +44,7 @@ class Course(NamedTuple):
     profile: Floats  # [event, 2]: paths that exercise, and their quantity, for the first start
     idle_quantity: float
     mark_row: Integers  # [event]: the row of `marks` that takes the value just after the event, or -1
-    marks: Floats  # [row, TILE], for a sweep of one tile
+    marks: Floats  # [tile, row, TILE]
     mark_terms: tuple[float, float, float]  # the position's size, and the limits on the value beyond KNOWN
     event_times: Floats
 
@@ -151,11 +151,13 @@ def _move_by_lane(
 
 
 @routine
-def _note(course: Course, lanes: Lanes, alpha: Floats, event: int, count: int, record: Floats, memory: Floats) -> None:
+def _note(
+    course: Course, lanes: Lanes, alpha: Floats, event: int, index: int, count: int, record: Floats, memory: Floats
+) -> None:
     """Add the first start's exercise at `event` to the profile, and its value after the event to the marks."""
     value, taken, counted = lanes.rows[1], lanes.rows[2], lanes.rows[3]
     if len(course.profile):
-        mark_counted(counted, count)
+        mark_counted(counted, count - index * TILE)
         for lane in range(TILE):
             value[lane] = 1.0 if taken[lane] > course.idle_quantity else 0.0
         course.profile[event, 0] += dot(value, counted)
@@ -165,7 +167,7 @@ def _note(course: Course, lanes: Lanes, alpha: Floats, event: int, count: int, r
         for lane in range(TILE):
             ended_at[lane] = smaller(ended_at[lane], time) if state[lane] == ENDED else ended_at[lane]
         if course.mark_row[event] >= 0:
-            (size, lowest, highest), marks = course.mark_terms, course.marks[course.mark_row[event]]
+            (size, lowest, highest), marks = course.mark_terms, course.marks[index, course.mark_row[event]]
             fill(value, 0.0)
             if len(alpha):
                 _fit_of_states(alpha, VALUE, 0, course.is_stopping, lanes, record[UNIT], value)
@@ -230,5 +232,5 @@ def sweep_forward(
                 if is_hedged and len(alpha):
                     _fit_of_states(alpha, HEDGE, start, course.is_stopping, lanes, record[UNIT], hedge)
                 if start == 0 and (is_marked or len(course.profile)):
-                    _note(course, lanes, alpha, event, count - index * TILE, record, memory)
+                    _note(course, lanes, alpha, event, index, count, record, memory)
         collect(machine, known, lanes.total, values, index * TILE)

@@ -27,6 +27,7 @@ class Paths(NamedTuple):
     first_observation: Integers  # [event + 1]
     first_step: Integers  # [observation + 1]
     shock_weight: Floats  # [step]: sqrt(step / time between events); empty when nothing is hedged
+    drivers: int
     mixing: Floats  # [driver, padded driver]; or [[own, common]] for equal correlations; empty for none
     origins: Floats  # [origin, row]: the states that tiles start from
     spread: Floats  # [factor]: the deviation by which starting factors are scattered; may be empty
@@ -81,7 +82,7 @@ def _correlate(mixing: Floats, normals: Floats, shocks: Floats, spare: Floats) -
 def advance_to(paths: Paths, scratch: Scratch, event: int, tile: int) -> None:
     """Move the tile from the event before to `event`, and leave that event's record in its state."""
     first_memory, first_loading, first_record = paths.first_rows
-    state, drivers = scratch.state, first_record - first_loading
+    state, drivers = scratch.state, paths.drivers
     factors, memory = state[:first_memory], state[first_memory:first_loading]
     loadings, record = state[first_loading:first_record], state[first_record:]
     normals = scratch.shocks[0]

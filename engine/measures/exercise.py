@@ -33,7 +33,7 @@ class _CountExercises(Task[Floats]):
 
 
 def check_exercise(problem: Problem) -> None:
-    has_rights = problem.contract.machine.chooser.any() or problem.contract.idle_quantity is not None
+    has_rights = problem.contract.machine.chooser.any() or problem.contract.delivers is not None
     require(has_rights, "outputs", 'This trade has nothing to exercise: leave out "exercise".')
 
 
@@ -46,9 +46,7 @@ def measure_exercise(problem: Problem, outcome: Outcome, executor: Executor) -> 
     contract, policy = problem.contract, outcome.learner.policy
     paths = min(outcome.budget.simulated, MOST_PROFILE_PATHS)
     profile = executor.total(_CountExercises(problem, policy), Chunks.cut(0, paths, problem.forward_seconds)) / paths
-    is_shown = contract.machine.chooser != 0
-    if contract.idle_quantity is not None:
-        is_shown = is_shown | (contract.machine.quantity[contract.machine.first_node[:-2]].any(axis=1))
+    is_shown = contract.machine.chooser != 0 if contract.delivers is None else contract.delivers
     times = problem.timeline.event_times
     if contract.exercise_value_today is not None and outcome.estimate.value == contract.exercise_value_today > 0:
         profile[:] = (times <= SAME_TIME)[:, np.newaxis]
@@ -63,5 +61,5 @@ def measure_exercise(problem: Problem, outcome: Outcome, executor: Executor) -> 
         times=tuple(times[is_shown].tolist()),
         probability=tuple(profile[is_shown, 0].tolist()),
         boundary=boundary,
-        expected_volume=None if contract.idle_quantity is None else tuple(profile[is_shown, 1].tolist()),
+        expected_volume=None if contract.delivers is None else tuple(profile[is_shown, 1].tolist()),
     )

@@ -24,7 +24,7 @@ from engine.moments import Moments
 from engine.problem import Problem, make_problem
 from engine.product import Product
 from engine.results import Estimate, Greeks, PillarRho
-from engine.simulation import Simulation
+from engine.simulation import FEWEST_PATHS, Simulation
 from engine.workspace import tiles_in, workspace_for
 
 COST_IN_PRICES = 3.0
@@ -119,7 +119,7 @@ def measure_greeks(
     def fit(variant: Problem) -> Policy:
         if not problem.learns:
             return outcome.learner.policy
-        return train(variant, simulation, executor, outcome.budget.simulated, outcome.budget.training)
+        return train(variant, simulation, executor, max(outcome.learner.trained, FEWEST_PATHS))
 
     design = _Design(product, model, simulation, [_Scenario(problem, _policy_around_today(outcome, risks, fit))])
     rows = [

@@ -154,6 +154,11 @@ class EquityModel(Model, EquityMarket):
             forward = replace(curve, values=tuple(price * (1 + bump / asset.spot) for price in curve.values))
         return self.with_asset(index, replace(asset, spot=asset.spot + bump, forward=forward))
 
+    def marginal(self, asset: int) -> Self | None:
+        if not 0 <= asset < len(self.assets):
+            return None
+        return self.varied(assets=(self.assets[asset],), correlations=np.ones((1, 1)))
+
     def with_asset(self, index: int, asset: Asset) -> Self:
         return self.varied(assets=(*self.assets[:index], asset, *self.assets[index + 1 :]))
 
@@ -161,7 +166,7 @@ class EquityModel(Model, EquityMarket):
         """A copy with `changes`, not validated again: a bump may step over a limit that a user may not."""
         varied = object.__new__(type(self))
         fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        varied.__dict__.update(fields, correlations=self.correlations, **changes)
+        varied.__dict__.update(fields | {"correlations": self.correlations} | changes)
         return varied
 
 

@@ -4,15 +4,14 @@ import math
 
 import numpy as np
 
-from engine.arrays import SAME_TIME, Floats, Times
+from engine.arrays import Floats, Times
 from engine.kernels.compiler import product_kernel, routine
 from engine.kernels.layout import FORCED, MEMORY, NO_RIGHT, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.maths import exp, larger, normal_cdf
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
 from engine.product import Contract, Purpose, Timeline
-from engine.products.payoffs.loadings import mean_correlation, normalise
-from engine.products.payoffs.ranking import load_on_contenders, rank
+from engine.products.loadings import mean_correlation, normalise
 from engine.products.payoffs.terms import (
     COMMON_COLUMNS,
     DISCOUNT,
@@ -23,6 +22,7 @@ from engine.products.payoffs.terms import (
     Payoff,
     right_to_exercise,
 )
+from engine.products.ranking import load_on_contenders, rank
 from engine.regression.basis import make_basis, polynomial, spline, tensor
 
 _FIXINGS, _COUNT, _FUTURE_WEIGHT, _FUTURE_DEVIATION, _DEVIATIONS = range(COMMON_COLUMNS, COMMON_COLUMNS + 5)
@@ -37,9 +37,7 @@ def contract(
     payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: Purpose, fixings: Times, past_fixings: Times
 ) -> Contract:
     times, assets = timeline.times, len(market.assets)
-    # A time given twice, as when two dates roll to one business day, counts twice.
-    due = timeline.index([time for time in fixings if time > -SAME_TIME])
-    fixed = np.bincount(due, minlength=len(times)).astype(np.float64)
+    fixed = timeline.count(fixings)
     count = len(past_fixings) + np.cumsum(fixed)
     law, common = market.transition(times, float(times[-1])), payoff.common_columns(market, timeline)
     common[RIGHT_IF_WORTHWHILE] = np.where(count > 0, common[RIGHT_IF_WORTHWHILE], NO_RIGHT)
@@ -91,7 +89,9 @@ def _observe_level(constants: Floats, deviations: Floats, factors: Floats, memor
     if kind >= _MAX:
         direction, no_offsets = 1.0 if kind == _MAX else -1.0, constants[_WEIGHTS + assets :]
         rank(factors, direction, no_offsets, memory[_LEVEL : _RUNNER_UP + 1], memory[_SPARE])
-        load_on_contenders(factors, direction, no_offsets, deviations, 2.0 * deviations[0], level, loadings)
+        load_on_contenders(
+            factors, direction, no_offsets, deviations, 2.0 * deviations[0], level, loadings, memory[_SPARE]
+        )
         for lane in range(TILE):
             other[lane] = exp(other[lane] - level[lane])
             level[lane] = exp(direction * level[lane])

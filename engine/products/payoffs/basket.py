@@ -13,7 +13,7 @@ from engine.kernels.maths import black, exp, larger, log, smaller
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
 from engine.product import Contract, Purpose, Timeline
-from engine.products.payoffs.loadings import mean_correlation, normalise
+from engine.products.loadings import mean_correlation, normalise
 from engine.products.payoffs.terms import (
     COMMON_COLUMNS,
     DISCOUNT,

@@ -1,7 +1,7 @@
 """An option on the best or the worst of several assets.
 
 The value depends on the few assets that can still end in the lead, whichever they are, so the regressors are the
-sorted leaders. Assets that differ are ranked by their promise: the forward, plus an allowance for their volatility.
+sorted leaders.
 """
 
 import math
@@ -12,11 +12,9 @@ from engine.arrays import Floats
 from engine.kernels.compiler import product_kernel
 from engine.kernels.layout import MEMORY, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.maths import black, exp, larger, log
-from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
 from engine.product import Contract, Purpose, Timeline
-from engine.products.payoffs.loadings import mean_correlation, normalise
-from engine.products.payoffs.ranking import load_on_contenders, rank
+from engine.products.loadings import mean_correlation, normalise
 from engine.products.payoffs.terms import (
     COMMON_COLUMNS,
     DISCOUNT,
@@ -26,6 +24,7 @@ from engine.products.payoffs.terms import (
     Payoff,
     right_to_exercise,
 )
+from engine.products.ranking import Race, load_on_contenders, rank
 from engine.regression.basis import Term, make_basis, polynomial, spline, tensor
 
 _REACH, _TYPICAL_GROWTH, _TYPICAL_DEVIATION, _BY_ASSET = range(COMMON_COLUMNS, COMMON_COLUMNS + 4)
@@ -34,29 +33,20 @@ _LEVEL, _EUROPEAN, _CROWD, _LEADER_DEVIATION, _LEAD, _LEADERS = range(6)
 _SPARE, _DEVIATION, _MEMORY_END = range(MEMORY, MEMORY + 3)
 
 _MOST_PLACES = 6
-_PROMISE = 0.8  # standard deviations above the forward
-_REACH_IN_DEVIATIONS = 3.5
 
 
 def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
-    times, assets = timeline.times, len(market.assets)
-    law, direction = market.transition(times, float(times[-1])), 1.0 if payoff.kind == "max" else -1.0
-    deviations = np.sqrt(law.variance)
-    growth = law.intercept + (law.slope - 1) * np.log(market.spots)
-    promise = direction * (growth - law.variance / 2) + _PROMISE * deviations
-    offsets = promise - promise.mean(axis=1, keepdims=True)
-    are_alike = bool(np.abs(offsets).max() < 1e-12)
-    correlation, typical_deviation = mean_correlation(market), deviations.mean(axis=1)
-    reach = _REACH_IN_DEVIATIONS * typical_deviation * math.sqrt(max(1 - correlation, 0.01)) + 1e-6
-    places = min(assets, _MOST_PLACES)
-    constants = [payoff.sign, payoff.strike, direction, correlation, places, are_alike, *np.zeros(assets)]
-    columns = [reach, growth.mean(axis=1), typical_deviation, offsets, deviations + LEAST_DEVIATION]
+    assets, direction = len(market.assets), 1.0 if payoff.kind == "max" else -1.0
+    race, places = Race.of(market, timeline.times, direction), min(assets, _MOST_PLACES)
+    are_alike = race.is_even
+    constants = [payoff.sign, payoff.strike, direction, mean_correlation(market), places, are_alike, *np.zeros(assets)]
+    columns = [race.reach, race.growth, race.deviations.mean(axis=1), race.offsets, race.deviations]
     return Contract(
         kernel=observe,
         constants=np.array(constants, dtype=np.float64),
         table=np.column_stack([*payoff.common_columns(market, timeline), *columns]),
         machine=payoff.machine,
-        basis=make_basis(_terms(purpose, places, assets, are_alike)),
+        basis=make_basis(_terms(purpose, places, are_alike)),
         regressors=_LEADERS + places,
         nanoseconds=12.0 + (1.0 + 0.15 * places) * assets,
         memory=np.zeros(_MEMORY_END - MEMORY),
@@ -65,7 +55,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     )
 
 
-def _terms(purpose: Purpose, places: int, assets: int, are_alike: bool) -> list[Term]:
+def _terms(purpose: Purpose, places: int, are_alike: bool) -> list[Term]:
     leaders = list(range(_LEADERS, _LEADERS + places))
     if purpose.degree is not None:
         return polynomial([_LEVEL, *leaders[are_alike:3]], purpose.degree)
@@ -97,11 +87,7 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
                 is_ahead = direction * factors[asset, lane] >= level[lane]
                 leader_deviation[lane] = deviation if is_ahead else leader_deviation[lane]
 
-    load_on_contenders(factors, direction, offsets, deviations, date[_REACH], leaders[0], loadings)
-    fill(crowd, 0.0)
-    for asset in range(assets):
-        for lane in range(TILE):
-            crowd[lane] += loadings[asset, lane]
+    load_on_contenders(factors, direction, offsets, deviations, date[_REACH], leaders[0], loadings, crowd)
     normalise(loadings[:assets], constants[_CORRELATION], memory[_DEVIATION], memory[_SPARE])
 
     unit, right, onward = date[DISCOUNT] * strike, date[RIGHT_IF_WORTHWHILE], date[ONWARD_DISCOUNT]

@@ -1,0 +1,1 @@
+"""Counterparty risk: the values of a netting set along common paths."""

@@ -1,0 +1,103 @@
+"""The terms of a netting set, and its trades resolved to problems."""
+
+import pickle
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.errors import InputError, require
+from engine.market.curves import Curve
+from engine.model import Model
+from engine.problem import Problem, make_problem
+from engine.product import Product
+from engine.simulation import Simulation
+
+MOST_TRADES = 10_000
+
+
+@dataclass(frozen=True)
+class Trade:
+    """`quantity` of a product, negative if short. `asset` numbers its asset, if it is on one of the market's several."""
+
+    product: Product[Any]
+    quantity: float = 1.0
+    asset: int | None = None
+
+
+@dataclass(frozen=True)
+class Credit:
+    """A party's default intensity, as a curve of zero rates, and the share of a claim on it that is recovered."""
+
+    hazard_rate: float | Curve
+    recovery: float = 0.4
+
+    def loss_weights(self, times: Floats, field: str) -> Floats:
+        """(1 - recovery) * the probability of default in the interval that ends at each time."""
+        curve = Curve.of(self.hazard_rate)
+        curve.check(f"{field}.hazard_rate")
+        require(0 <= self.recovery <= 1, f"{field}.recovery", "Send a decimal (0.4 for 40%), from 0 to 1.")
+        require(
+            (np.diff(curve.integral([0.0, *curve.times])) >= -1e-14).all() and curve.values[-1] >= 0,
+            f"{field}.hazard_rate",
+            "The probability of survival must not rise: send rates whose rate × time never falls.",
+        )
+        return (1 - self.recovery) * -np.diff(curve.discount(np.append(0.0, times)))
+
+
+@dataclass(frozen=True)
+class Collateral:
+    """Either side posts what it owes above `threshold`, as of `margin_period` years before the exposure date."""
+
+    threshold: float = 0.0
+    margin_period: float = 0.0
+
+    def __post_init__(self) -> None:
+        require(self.threshold >= 0, "collateral.threshold", "Send an amount of 0 or more.")
+        require(0 <= self.margin_period <= 1, "collateral.margin_period_days", "Send a period from 0 to a year.")
+
+
+@dataclass(frozen=True)
+class Position:
+    """The net quantity of one product. Its risk factors start at `first_factor` of the whole market's."""
+
+    problem: Problem
+    quantity: float
+    first_factor: int
+    warnings: tuple[str, ...]
+
+
+def resolve(trades: Sequence[Trade], model: Model, simulation: Simulation, mark_times: Floats) -> list[Position]:
+    """One position for each distinct product, so that equal and opposite trades cancel exactly."""
+    require(1 <= len(trades) <= MOST_TRADES, "trades", f"Send from 1 to {MOST_TRADES:,} trades.")
+    groups: dict[bytes, list[int]] = {}
+    for index, trade in enumerate(trades):
+        require(abs(trade.quantity) <= 1e15, f"trades.{index}.quantity", "Send a finite number.")
+        groups.setdefault(_identity(trade), []).append(index)
+    positions = []
+    for indices in groups.values():
+        trade, field = trades[indices[0]], f"trades.{indices[0]}"
+        own_model = model if trade.asset is None else model.marginal(trade.asset)
+        if own_model is None:
+            raise InputError(f"{field}.asset", "The market has no such asset: name one of its assets, or none.")
+        try:
+            problem = make_problem(trade.product, own_model, simulation, exposure_times=mark_times)
+        except InputError as error:
+            raise InputError(_within(field, error.field), error.message) from error
+        quantity = float(sum(trades[index].quantity for index in indices))
+        warnings = tuple(f"{field}: {warning}" for warning in trade.product.warnings(own_model))
+        positions.append(Position(problem, quantity, trade.asset or 0, warnings))
+    return positions
+
+
+def _identity(trade: Trade) -> bytes:
+    # Terms may hold lists or arrays, which neither hash nor print in full.
+    return pickle.dumps((trade.product, trade.asset))
+
+
+def _within(trade: str, field: str) -> str:
+    if field == "market.assets":
+        return f"{trade}.asset"
+    return f"{trade}.{field}" if field.startswith("product") else field

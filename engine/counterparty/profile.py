@@ -1,0 +1,185 @@
+"""Exposure, PFE, CVA and DVA of a netting set. The fitted continuation values are the trades' future prices."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import INSTANT, Floats, Times, distinct_times
+from engine.counterparty.common_paths import CommonPaths
+from engine.counterparty.netting_set import Collateral, Credit, Position, Trade, resolve
+from engine.counterparty.quantiles import BUCKETS
+from engine.counterparty.summary import CVA, DVA, FIRST_EXPOSURE, PRICE, Summarise, Summary
+from engine.errors import require
+from engine.execution.chunks import Chunks
+from engine.execution.executor import Executor, check_work
+from engine.execution.threads import available_cores
+from engine.iteration.budget import first_goal, training_paths
+from engine.iteration.loop import train
+from engine.kernels.layout import TILE
+from engine.model import Model
+from engine.problem import LONGEST_MATURITY
+from engine.results import Estimate, ExposureResult, Iteration
+from engine.simulation import DEFAULT_PATHS, DEFAULT_RUN, DEFAULT_SIMULATION, MOST_PATHS, Run, Simulation
+from engine.warnings import missed_target
+from engine.workspace import tiles_in
+
+MOST_DATES = 1_000
+
+_LEAST_TRAINING = 16_384
+_FEWEST_TAIL_PATHS = 20
+
+
+@dataclass(frozen=True)
+class _Request:
+    times: Floats
+    margin_times: Floats
+    common: CommonPaths
+    simulation: Simulation
+    warnings: tuple[str, ...]
+
+    def training(self, position: Position) -> int:
+        """Each position trains on paths of its own, beyond the common ones."""
+        paths = DEFAULT_PATHS if self.simulation.is_open_ended else first_goal(self.simulation)
+        return max(training_paths(position.problem, paths), _LEAST_TRAINING) if position.problem.learns else 0
+
+    def seconds(self, paths: int) -> float:
+        positions = self.common.positions
+        training = sum(self.training(position) * position.problem.backward_seconds for position in positions)
+        return training + paths * self.common.seconds_per_path
+
+    def seconds_within_limits(self, paths: int) -> float:
+        limit = (self.simulation.time_limit or math.inf) * available_cores()
+        return max(min(self.seconds(paths), limit), self.seconds(first_goal(self.simulation)))
+
+    @property
+    def opening_seconds(self) -> float:
+        return self.seconds_within_limits(self.simulation.paths_if_no_target or first_goal(self.simulation))
+
+
+def _validated(
+    trades: Sequence[Trade], model: Model, times: Times, simulation: Simulation, collateral: Collateral | None
+) -> _Request:
+    require(simulation.method == "tuned", "simulation.method", 'Exposure needs values on all paths: send "tuned".')
+    for name in ("iterations", "start"):
+        require(
+            getattr(simulation, name) is None, f"simulation.{name}", "Exposure sets its own training: leave it out."
+        )
+    require(all(time <= LONGEST_MATURITY for time in times), "times", f"Send times within {LONGEST_MATURITY:g} years.")
+    dates = distinct_times(times)
+    require(1 <= len(dates) <= MOST_DATES, "times", f"Send from 1 to {MOST_DATES:,} times from the valuation date on.")
+    margin_times = np.maximum(dates - (collateral.margin_period if collateral else 0.0), 0.0)
+    # An instant later, that date's flows have been paid and its decisions taken.
+    mark_times = distinct_times(dates, margin_times) + INSTANT
+    positions = resolve(trades, model, simulation, mark_times)
+    common = CommonPaths.of(positions, model, mark_times)
+    warnings = (*model.warnings(common.market.horizon), *(text for position in positions for text in position.warnings))
+    return _Request(dates, margin_times, common, simulation, warnings)
+
+
+def estimate_exposure_seconds(
+    trades: Sequence[Trade], model: Model, times: Times, simulation: Simulation = DEFAULT_SIMULATION
+) -> float:
+    """As `estimate_seconds`, for `exposure`."""
+    return _validated(trades, model, times, simulation, None).opening_seconds
+
+
+def exposure(
+    trades: Sequence[Trade],
+    model: Model,
+    times: Times,
+    simulation: Simulation = DEFAULT_SIMULATION,
+    *,
+    quantile: float = 0.95,
+    counterparty: Credit | None = None,
+    own: Credit | None = None,
+    collateral: Collateral | None = None,
+    run: Run = DEFAULT_RUN,
+) -> ExposureResult:
+    """The netting set's exposure at `times`, without the flows paid at each. Default is independent of the market.
+
+    `simulation.paths` counts the common paths. A `target_error` is for the CVA, or without a counterparty the price.
+    """
+    started = time.monotonic()
+    require(0 < quantile < 1, "quantile", "Send a decimal between 0 and 1, such as 0.95.")
+    request = _validated(trades, model, times, simulation, collateral)
+    common, dates = request.common, len(request.times)
+    parties = {"counterparty": counterparty, "own": own}
+    loss_weights = [
+        party.loss_weights(request.times, name) if party else np.zeros(dates) for name, party in parties.items()
+    ]
+    check_work(request.opening_seconds, run, simulation.size_field)
+    with Executor(simulation.workers, run, request.opening_seconds) as executor:
+        policies = [
+            train(position.problem, simulation, executor, request.training(position)) for position in common.positions
+        ]
+        _, discounted, discount = common.simulate(policies, 0, TILE)
+        task = Summarise(
+            common=common,
+            policies=policies,
+            marks=np.searchsorted(common.mark_times, request.times),
+            margin_marks=np.searchsorted(common.mark_times, request.margin_times),
+            threshold=collateral.threshold if collateral else None,
+            loss_weights=np.array(loss_weights),
+            scale=float(np.abs(discounted / discount).max()) or 1.0,
+        )
+        steered = CVA if counterparty else PRICE
+        summary, paths = _simulate(request, task, executor, steered, started)
+    moments = summary.moments
+    errors = tuple(moments.standard_error(column) for column in range(len(moments.mean)))
+    means, split = tuple(moments.mean.tolist()), FIRST_EXPOSURE + dates
+    warnings = [*request.warnings, *missed_target(simulation, errors[steered], paths)]
+    if min(quantile, 1 - quantile) * paths < _FEWEST_TAIL_PATHS:
+        warnings.append(
+            f"Fewer than {_FEWEST_TAIL_PATHS} paths lie beyond the quantile, so pfe is rough: send more paths."
+        )
+    return ExposureResult(
+        price=means[PRICE],
+        standard_error=errors[PRICE],
+        paths=paths,
+        seed=simulation.seed,
+        warnings=tuple(warnings),
+        times=tuple(request.times.tolist()),
+        expected_exposure=means[FIRST_EXPOSURE:split],
+        expected_exposure_error=errors[FIRST_EXPOSURE:split],
+        expected_negative_exposure=means[split:],
+        expected_negative_exposure_error=errors[split:],
+        pfe=tuple(summary.histogram.quantile(quantile).tolist()),
+        pfe_error=tuple(summary.histogram.quantile_error(quantile).tolist()),
+        cva=Estimate(means[CVA], errors[CVA]) if counterparty else None,
+        dva=Estimate(means[DVA], errors[DVA]) if own else None,
+    )
+
+
+def _simulate(
+    request: _Request, task: Summarise, executor: Executor, steered: int, started: float
+) -> tuple[Summary, int]:
+    """Rounds of common paths until the goal is met; an open-ended run revises its goal after each."""
+    simulation, seconds_per_path = request.simulation, request.common.seconds_per_path
+    pair = 2 if request.common.market.is_antithetic else 1
+    goal, paths, tile, summary = first_goal(simulation), 0, 0, None
+    rounds_started = time.monotonic()
+    while summary is None or goal - paths >= 2 * pair:
+        size = min(goal - paths, max(3 * paths, int(1.0 / seconds_per_path), 16 * TILE)) // pair * pair
+        added = executor.total(task, Chunks.cut(tile, size, seconds_per_path, 8 * BUCKETS * len(request.times)))
+        summary = added if summary is None else summary + added
+        paths, tile, moments = paths + size, tile + tiles_in(size), summary.moments
+        moments.require_finite()
+        step = Iteration(
+            len(executor.convergence) + 1, paths, float(moments.mean[PRICE]), moments.standard_error(PRICE)
+        )
+        executor.convergence += (step,)
+        if simulation.is_open_ended:
+            wanted = float(simulation.paths or MOST_PATHS)
+            if simulation.target_error is not None:
+                excess = min(moments.standard_error(steered) / simulation.target_error, 1e10)
+                wanted = min(wanted, paths * max(1.03 * excess**2, 1.06) if excess > 1 else paths)
+            if simulation.time_limit is not None:
+                now = time.monotonic()
+                affordable = (0.9 * simulation.time_limit - (now - started)) / (now - rounds_started)
+                wanted = min(wanted, paths * (1 + affordable) if affordable > 0.03 else paths)
+            goal, executor.expected_seconds = int(wanted), request.seconds(int(wanted))
+            check_work(request.seconds_within_limits(goal), executor.run, simulation.size_field)
+    return summary, paths

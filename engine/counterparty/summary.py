@@ -1,0 +1,55 @@
+"""What is kept of a netting set's paths: moments of its exposures and adjustments, and counts for the quantile."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Floats, Integers
+from engine.counterparty.common_paths import CommonPaths
+from engine.counterparty.quantiles import Histogram
+from engine.execution.chunks import Task
+from engine.kernels.decisions import Policy
+from engine.moments import Moments
+
+PRICE, CVA, DVA, FIRST_EXPOSURE = range(4)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`moments` has the columns PRICE, CVA and DVA, then each date's positive exposure, then each one's negative."""
+
+    moments: Moments
+    histogram: Histogram
+
+    def __add__(self, other: "Summary") -> "Summary":
+        return Summary(self.moments + other.moments, self.histogram + other.histogram)
+
+
+@dataclass(frozen=True)
+class Summarise(Task[Summary]):
+    """`marks` and `margin_marks` give, per exposure date, its own mark and the one that its collateral was set at."""
+
+    common: CommonPaths
+    policies: Sequence[Policy]
+    marks: Integers
+    margin_marks: Integers
+    threshold: float | None
+    loss_weights: Floats  # [counterparty's or own, date]
+    scale: float
+
+    def __call__(self, first_tile: int, count: int) -> Summary:
+        prices, discounted, discount = self.common.simulate(self.policies, first_tile, count)
+        values = discounted / discount
+        at_risk = values[self.marks]
+        if self.threshold is not None:
+            margined = values[self.margin_marks]
+            at_risk = (at_risk - margined) + margined.clip(-self.threshold, self.threshold)
+        exposure = np.ascontiguousarray(np.maximum(at_risk, 0.0))
+        positive, negative = exposure * discount[self.marks], (exposure - at_risk) * discount[self.marks]
+        # einsum, not BLAS: its threads would compete with the workers, and its order of addition varies.
+        adjustments = [
+            np.einsum("d,dp->p", *pair) for pair in zip(self.loss_weights, (positive, negative), strict=True)
+        ]
+        columns = np.ascontiguousarray(np.vstack([prices, *adjustments, positive, negative]))
+        return Summary(Moments.of(columns, count, self.common.market.is_antithetic), Histogram.of(exposure, self.scale))
