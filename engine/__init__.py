@@ -7,6 +7,7 @@ from engine.market.assets import Asset, Dividend
 from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
 from engine.market.surface import VolatilitySurface
 from engine.models.black_scholes import BlackScholes
+from engine.models.heston import Heston
 from engine.models.mean_reverting import MeanReverting
 from engine.pricing import estimate_seconds, price
 from engine.products.callable_note import Autocall, CallableNote, Coupon, IssuerCall, KnockIn

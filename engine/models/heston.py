@@ -1,0 +1,153 @@
+"""One asset with Heston's stochastic variance.
+
+A step follows Andersen's QE scheme (2008): the next variance has the exact mean and variance, the spot's correlated
+part is read off it, and a martingale correction makes forwards exact. QE switches between two laws, and a path that
+crosses the switch jumps, which ruins pathwise Greeks. Here one law serves throughout: scale * max(shift + Z, 0)^2 is
+QE's square far from zero, and gains a mass at zero as the variance nears it.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from engine.arrays import Floats, Times
+from engine.errors import require
+from engine.kernels.compiler import inline, model_kernel
+from engine.kernels.layout import TILE
+from engine.kernels.maths import exp, horner, larger, log, normal_cdf, smaller
+from engine.market.curves import HIGHEST_VOLATILITY
+from engine.market.equity import Transition
+from engine.model import Dynamics
+from engine.models.equity import EquityModel, pay_cash_dividend
+from engine.models.reversion import decayed_time
+
+HIGHEST_KAPPA = 100.0
+HIGHEST_XI = 10.0
+
+_NEGLIGIBLE_XI = 1e-6  # below it, rho / xi would magnify rounding by more than xi moves a price
+_STEPS = 32
+
+# With psi = variance / mean^2 of the next variance, the mass at zero is under 5e-12 while psi < 1 / _CALM. Above,
+# the shift falls by x * _SHIFT_FIT(x), x = log(_CALM * psi) / _LOG_RANGE: a least-squares fit that gives psi to 0.04%.
+_CALM, _LOG_RANGE = 12.0, 14.0
+_SHIFT_FIT = (
+    -2237.312944547,
+    15082.43123808,
+    -44968.70609896,
+    77878.87753877,
+    -86390.03222506,
+    63640.41107723,
+    -30985.97082058,
+    9346.750518856,
+    -1274.837214732,
+    -210.9078063492,
+    157.7351238961,
+    -49.14304520094,
+)
+_LEAST_PRECISION = _CALM * math.exp(-_LOG_RANGE)
+_PEAK_DENSITY = 1 / math.sqrt(2 * math.pi)
+
+
+@dataclass(frozen=True)
+class Heston(EquityModel):
+    """The variance follows dv = kappa (theta - v) dt + xi sqrt(v) dW from v0; `rho` correlates W with the spot."""
+
+    v0: float
+    kappa: float
+    theta: float
+    xi: float
+    rho: float
+
+    def __post_init__(self) -> None:
+        require(len(self.assets) == 1, "market.assets", "The heston model has one asset: send exactly one.")
+        super().__post_init__()
+        highest = HIGHEST_VOLATILITY**2
+        for name, variance in (("v0", self.v0), ("theta", self.theta)):
+            message = f"Send a variance (0.04 for a volatility of 20%), from 0 to {highest:g}."
+            require(0 <= variance <= highest, f"market.model.{name}", message)
+        require(0 <= self.kappa <= HIGHEST_KAPPA, "market.model.kappa", f"Send a speed from 0 to {HIGHEST_KAPPA:g}.")
+        require(0 <= self.xi <= HIGHEST_XI, "market.model.xi", f"Send a decimal from 0 to {HIGHEST_XI:g}.")
+        require(abs(self.rho) <= 1, "market.model.rho", "Send a decimal from -1 to 1.")
+
+    @property
+    def variance_row(self) -> int:
+        return 1
+
+    def total_variance(self, times: Times) -> Floats:
+        memory = decayed_time(self.kappa, times)
+        return (self.v0 * memory + self.theta * np.maximum(times - memory, 0.0))[:, np.newaxis]
+
+    def transition(self, times: Floats, horizon: float) -> Transition:
+        lengths = np.maximum(horizon - times, 0.0)[:, np.newaxis]
+        memory = decayed_time(self.kappa, lengths)
+        variance = self.theta * np.maximum(lengths - memory, 0.0)
+        return replace(super().transition(times, horizon), variance=variance, variance_slope=memory)
+
+    def with_volatility_bump(self, asset: int, bump: float) -> Self:
+        return self.varied(v0=(math.sqrt(self.v0) + bump) ** 2, theta=(math.sqrt(self.theta) + bump) ** 2)
+
+    def volatility_room(self, asset: int) -> float:
+        return math.sqrt(min(self.v0, self.theta))
+
+    def longest_step(self, horizon: float) -> float:
+        return min(horizon / _STEPS, 0.1 / max(self.xi, _NEGLIGIBLE_XI))
+
+    def dynamics(self, times: Floats) -> Dynamics:
+        kappa, theta = self.kappa, self.theta
+        xi, rho = (self.xi, self.rho) if self.xi > _NEGLIGIBLE_XI else (0.0, 0.0)
+        lengths = np.diff(times)
+        decay, memory = np.exp(-kappa * lengths), decayed_time(kappa, lengths)
+        # Pairs are the intercept and the slope in the step's first variance.
+        mean = np.stack([theta * kappa * memory, decay])
+        dispersion = np.stack([theta * kappa * memory**2 / 2, decay * memory])  # the next variance's, over xi^2
+        expected_integral = np.stack([theta * (lengths - memory), memory])
+        # The variance's integral is taken as its mean plus `weight` times the surprise in the next variance.
+        weight = memory / (1 + decay)
+        gain = 1 + kappa * weight
+        leverage = rho * gain / max(xi, _NEGLIGIBLE_XI) - rho**2 * weight / 2
+        # The spot's variance that the next variance does not explain is Gaussian.
+        unexplained = expected_integral - (1 - rho**2) * weight * mean - (rho * gain) ** 2 * dispersion
+        growth, cash = self.step_growth(times)
+        columns = [*mean, *(xi**2 * dispersion), *unexplained, (1 - rho**2) * weight, leverage, growth, cash]
+        constants, initial = np.array([rho, math.sqrt(1 - rho**2)]), np.append(self.log_spots, self.v0)
+        return Dynamics(advance, constants, np.column_stack(columns), initial, np.eye(2), 8.0)
+
+
+@inline
+def _shift(precision: float) -> float:
+    """The shift at which max(shift + Z, 0)^2 has mean^2 / variance = `precision`."""
+    held = smaller(larger(precision, _LEAST_PRECISION), _CALM)
+    x = log(held * (1 / _CALM)) * (-1 / _LOG_RANGE)
+    return float(math.sqrt(4.0 * larger(precision, _CALM) - 1.5) + x * horner(x, _SHIFT_FIT))
+
+
+@model_kernel
+def advance(constants: Floats, step: Floats, shocks: Floats, factors: Floats) -> None:
+    """Driver 0 is the asset's own Brownian shock, along which the engine hedges; driver 1 is independent of it."""
+    rho, rest = constants[0], constants[1]
+    mean_base, mean_slope, dispersion_base, dispersion_slope = step[0], step[1], step[2] + 1e-60, step[3]
+    own_base, own_slope, own_weight, leverage, growth, cash = step[4], step[5], step[6], step[7], step[8], step[9]
+    for lane in range(TILE):
+        variance = factors[1, lane]
+        mean = mean_base + mean_slope * variance
+        precision = mean * mean / (dispersion_base + dispersion_slope * variance)
+        shift = _shift(precision)
+        above_zero = normal_cdf(shift)
+        scale = mean / ((1.0 + shift * shift) * above_zero + shift * _PEAK_DENSITY * exp(-0.5 * shift * shift))
+        root = larger(shift + rho * shocks[0, lane] + rest * shocks[1, lane], 0.0)
+        following = scale * root * root
+
+        # E exp(leverage * following) = exp(exponent) * moment. The step rule keeps the stretch finite.
+        stretch = 1.0 / math.sqrt(1.0 - 2.0 * leverage * scale)
+        exponent = leverage * scale * (shift * stretch) ** 2
+        at_zero = (1.0 - above_zero) * exp(-exponent) if precision < _CALM else 0.0
+        moment = at_zero + stretch * normal_cdf(shift * stretch)
+
+        own_variance = larger(own_base + own_slope * variance, 0.0) + own_weight * following
+        own_move = math.sqrt(own_variance) * (rest * shocks[0, lane] - rho * shocks[1, lane]) - 0.5 * own_variance
+        factors[0, lane] += growth + own_move + (leverage * following - exponent) - log(moment)
+        factors[1, lane] = following
+    if cash > 0:
+        pay_cash_dividend(factors[0], cash)
