@@ -8,10 +8,15 @@ from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
 from engine.market.surface import VolatilitySurface
 from engine.models.black_scholes import BlackScholes
 from engine.models.heston import Heston
+from engine.models.hull_white import HullWhite, PiecewiseVolatility
 from engine.models.mean_reverting import MeanReverting
 from engine.pricing import estimate_seconds, price
+from engine.products.bond import Bond, Redemption
 from engine.products.callable_note import Autocall, CallableNote, Coupon, IssuerCall, KnockIn
+from engine.products.cash_flows import Period
 from engine.products.option import American, Average, Bermudan, European, Option, Underlying
+from engine.products.swap import Swap
+from engine.products.swaption import Swaption
 from engine.products.swing import Limits, Swing
 from engine.regression.coefficients import Coefficients
 from engine.results import (

@@ -197,7 +197,7 @@ def make_problem(
 
 
 def _make_timeline(product: Product[Any], model: Model, origin: float, exposure_times: Times | None) -> Timeline:
-    schedule = product.schedule(model, origin)
+    schedule = product.schedule(model, origin) if exposure_times is None else product.exposure_schedule(model)
     events = distinct_times([0.0], schedule.events)
     horizon = events[-1]
     require(horizon <= LONGEST_MATURITY, "product", f"Send a trade that ends within {LONGEST_MATURITY:g} years.")

@@ -118,6 +118,10 @@ class Product(ABC, Generic[Market]):
         lays out its own grid needs it, and must return as many times as it does for 0.
         """
 
+    def exposure_schedule(self, market: Market) -> Schedule:
+        """The times that an exposure needs: they reach the last payment, which a price in closed form need not."""
+        return self.schedule(market, 0.0)
+
     @abstractmethod
     def contract(self, market: Market, timeline: Timeline, purpose: Purpose) -> Contract:
         """The product's kernel, states and basis. The kernel must fill its record on every event of the timeline."""

@@ -1,0 +1,49 @@
+"""What a product may know of a market of interest rates."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from engine.arrays import Floats, Times
+
+STATE, LOG_DEFLATOR = range(2)
+"""The risk factors: x, the short rate less today's forward rate, and the log of the discount factor over today's."""
+
+
+@dataclass(frozen=True)
+class Spread:
+    """What the shocks of an interval add: the variances of x and of its integral, and their covariance."""
+
+    variance: Floats
+    covariance: Floats
+    integral_variance: Floats
+
+
+class RatesMarket(ABC):
+    """A Gaussian short rate with one factor, in the form of Cheyette.
+
+    With D today's discount factors, B = `loading(t, T)` and y the variance of x(t), the bond that pays 1 at T is
+    worth D(T) / D(t) * exp(-B x - B² y / 2) at t. The mean of x(t) is its covariance with its integral.
+    """
+
+    description: ClassVar[str] = "hull_white"
+
+    @abstractmethod
+    def discount(self, times: Times) -> Floats:
+        """Today's discount factors to `times`."""
+
+    @abstractmethod
+    def projection(self, times: Times) -> Floats:
+        """The same on the curve that sets floating rates, whose ratio to the discount curve is not random."""
+
+    @abstractmethod
+    def loading(self, times: Floats | float, maturities: Floats | float) -> Floats:
+        """B: how far the log of a bond's price falls per unit of x; 0 once it has matured. Arguments broadcast."""
+
+    @abstractmethod
+    def decay(self, starts: Floats | float, ends: Floats | float) -> Floats:
+        """The share of x at `starts` that is left at `ends`."""
+
+    @abstractmethod
+    def spread(self, starts: Floats | float, ends: Floats | float) -> Spread:
+        """The randomness that builds up from `starts` to `ends`."""

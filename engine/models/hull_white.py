@@ -1,0 +1,180 @@
+"""The Hull-White short rate, simulated exactly together with its discount factor.
+
+The short rate is today's forward rate plus x, where dx = (y - a x) dt + σ dW and y is the variance of x. This fits
+the curve by construction, and never differentiates it.
+"""
+
+import copy
+import functools
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from engine.arrays import Floats, Times
+from engine.errors import require
+from engine.kernels.compiler import model_kernel
+from engine.kernels.layout import TILE
+from engine.market.curves import Curve, Pillars
+from engine.market.rates import LOG_DEFLATOR, STATE, RatesMarket, Spread
+from engine.model import Dynamics, Model, Risk
+
+LOWEST_MEAN_REVERSION, HIGHEST_MEAN_REVERSION = -0.5, 10.0
+HIGHEST_VOLATILITY = 0.1
+
+# Variances of the log of the discount factor. Its mean comes from paths sqrt(variance) deviations into the tail.
+_DOUBTFUL_VARIANCE = 3.0
+_HOPELESS_VARIANCE = 25.0
+
+_VOLATILITY_BUMP = 0.0005
+_RATE_BUMP = 0.001
+_SERIES_BELOW = 0.25
+_SQUARED_LOADING_SERIES = np.array([(-1) ** n * (2 ** (n + 2) - 2) / math.factorial(n + 3) for n in range(13)])
+
+
+@dataclass(frozen=True)
+class PiecewiseVolatility(Pillars):
+    """Normal volatilities of the short rate. Each holds up to its time, and the last for ever."""
+
+    def check(self, field: str) -> None:
+        super().check(field)
+        require(
+            all(0 <= volatility <= HIGHEST_VOLATILITY for volatility in self.values),
+            field,
+            f"Send normal volatilities as decimals (0.01 for 100 basis points), from 0 to {HIGHEST_VOLATILITY:g}.",
+        )
+
+
+def _decayed_length(speed: float, lengths: Floats) -> Floats:
+    """The integral of exp(-speed * s) over each length."""
+    return np.asarray(-np.expm1(-speed * lengths) / speed if abs(speed) > 1e-100 else lengths)
+
+
+def _squared_loading_integral(speed: float, lengths: Floats) -> Floats:
+    """The integral of B(s)² over each length. The closed form cancels where speed * length is small."""
+    scaled = speed * lengths
+    is_small = np.abs(scaled) < _SERIES_BELOW
+    large = np.where(is_small, 1.0, scaled)
+    lost = -np.expm1(-large)
+    series = np.polynomial.polynomial.polyval(scaled, _SQUARED_LOADING_SERIES)
+    return np.where(is_small, series, (large - lost - lost**2 / 2) / large**3) * lengths**3
+
+
+@dataclass(frozen=True)
+class HullWhite(Model, RatesMarket):
+    """`rate` discounts; `projection_rate`, by default the same curve, sets floating rates."""
+
+    rate: float | Curve
+    mean_reversion: float
+    volatility: float | PiecewiseVolatility
+    projection_rate: float | Curve | None = None
+
+    def __post_init__(self) -> None:
+        for name, curve in self._curves.items():
+            curve.check(f"market.{name}")
+        require(
+            LOWEST_MEAN_REVERSION <= self.mean_reversion <= HIGHEST_MEAN_REVERSION,
+            "market.model.mean_reversion",
+            f"Send a decimal (0.03 for 3% a year), from {LOWEST_MEAN_REVERSION:g} to {HIGHEST_MEAN_REVERSION:g}.",
+        )
+        PiecewiseVolatility.of(self.volatility).check("market.model.volatility")
+
+    @property
+    def _curves(self) -> dict[str, Curve]:
+        given = {"rate": self.rate, "projection_rate": self.projection_rate}
+        return {name: Curve.of(curve) for name, curve in given.items() if curve is not None}
+
+    def discount(self, times: Times) -> Floats:
+        return Curve.of(self.rate).discount(times)
+
+    def projection(self, times: Times) -> Floats:
+        return Curve.of(self.rate if self.projection_rate is None else self.projection_rate).discount(times)
+
+    def loading(self, times: Floats | float, maturities: Floats | float) -> Floats:
+        return _decayed_length(self.mean_reversion, np.maximum(np.subtract(maturities, times), 0.0))
+
+    def decay(self, starts: Floats | float, ends: Floats | float) -> Floats:
+        return np.asarray(np.exp(-self.mean_reversion * np.subtract(ends, starts)))
+
+    def spread(self, starts: Floats | float, ends: Floats | float) -> Spread:
+        """Each piece of volatility adds its own share, carried to the interval's end; no term is negative."""
+        speed, volatility = self.mean_reversion, PiecewiseVolatility.of(self.volatility)
+        first, last = np.asarray(starts)[..., np.newaxis], np.asarray(ends)[..., np.newaxis]
+        edges = np.minimum(np.maximum(np.array([-np.inf, *volatility.times[:-1], np.inf]), first), last)
+        lengths, piece_ends = edges[..., 1:] - edges[..., :-1], edges[..., 1:]
+        variance, covariance = _decayed_length(2 * speed, lengths), _decayed_length(speed, lengths) ** 2 / 2
+        decay, loading = self.decay(piece_ends, last), self.loading(piece_ends, last)
+        integral_variance = _squared_loading_integral(speed, lengths) + loading * (2 * covariance + loading * variance)
+        squares = np.square(volatility.values)
+        return Spread(
+            variance=(decay**2 * variance) @ squares,
+            covariance=(decay * (covariance + loading * variance)) @ squares,
+            integral_variance=integral_variance @ squares,
+        )
+
+    def dynamics(self, times: Floats) -> Dynamics:
+        starts, ends = times[:-1], times[1:]
+        so_far, step = self.spread(times[0], times), self.spread(starts, ends)
+        require(
+            so_far.integral_variance[-1] <= _HOPELESS_VARIANCE,
+            "market.model.volatility",
+            f"Over {times[-1]:.3g} years discount factors spread too widely to be simulated: send a lower volatility "
+            "or a higher mean reversion.",
+        )
+        decay, loading, variance = self.decay(starts, ends), self.loading(starts, ends), so_far.variance[:-1]
+        deviation = np.sqrt(step.variance)
+        shared = step.covariance / np.where(deviation > 0, deviation, 1.0)
+        own = np.sqrt(np.maximum(step.integral_variance - shared**2, 0.0))
+        drift = decay * loading * variance + step.covariance
+        convexity = (loading**2 * variance + step.integral_variance) / 2
+        table = np.column_stack([decay, drift, deviation, loading, convexity, shared, own])
+        return Dynamics(advance, np.zeros(0), table, np.zeros(2), np.eye(2), 0.4, deflator_row=LOG_DEFLATOR)
+
+    def risks(self, horizon: float) -> list[Risk]:
+        """Every pillar is listed: a swap's flows run on past its last exercise. A flat rate counts as one pillar."""
+        volatility, curves = PiecewiseVolatility.of(self.volatility), self._curves
+
+        def with_volatility_bump(bump: float) -> Self:
+            return self._varied({"volatility": volatility.shifted(bump)})
+
+        def with_rate_bump(names: list[str], pillar: int | None, bump: float) -> Self:
+            return self._varied({name: curves[name].shifted(bump, pillar) for name in names})
+
+        risks = [
+            Risk("vega", with_volatility_bump, _VOLATILITY_BUMP, room=min(volatility.values)),
+            Risk("rho", functools.partial(with_rate_bump, list(curves), None), _RATE_BUMP),
+        ]
+        if isinstance(self.rate, Curve) or isinstance(self.projection_rate, Curve):
+            risks += [
+                Risk("pillar", functools.partial(with_rate_bump, [name], index), _RATE_BUMP, pillar=(name, float(time)))
+                for name, curve in curves.items()
+                for index, time in enumerate(curve.times)
+            ]
+        return risks
+
+    def _varied(self, changes: dict[str, Pillars]) -> Self:
+        """A copy that is not validated again: a bump may step over a limit that a user may not."""
+        varied = copy.copy(self)
+        vars(varied).update(changes)
+        return varied
+
+    def warnings(self, horizon: float) -> list[str]:
+        variance = float(self.spread(0.0, horizon).integral_variance)
+        if variance <= _DOUBTFUL_VARIANCE:
+            return []
+        return [
+            f"Over {horizon:.3g} years the log of the discount factor has a standard deviation of "
+            f"{math.sqrt(variance):.2g}, so simulated values rest on rare paths of very low rates, and standard errors "
+            "may be too small: check the volatility and the mean reversion."
+        ]
+
+
+@model_kernel
+def advance(constants: Floats, step: Floats, shocks: Floats, factors: Floats) -> None:
+    decay, drift, deviation = step[0], step[1], step[2]
+    loading, convexity, shared, own = step[3], step[4], step[5], step[6]
+    state, log_deflator, first, second = factors[STATE], factors[LOG_DEFLATOR], shocks[0], shocks[1]
+    for lane in range(TILE):
+        log_deflator[lane] -= loading * state[lane] + convexity + shared * first[lane] + own * second[lane]
+        state[lane] = decay * state[lane] + drift + deviation * first[lane]

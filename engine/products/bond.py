@@ -1,0 +1,134 @@
+"""A fixed-coupon bond, which its issuer may call and its holder may put."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from engine.arrays import INSTANT, SAME_TIME, Floats
+from engine.errors import require
+from engine.machine import HOLDER, ISSUER
+from engine.market.assets import require_amount
+from engine.market.rates import RatesMarket
+from engine.product import Contract, Product, Purpose, Schedule, Timeline
+from engine.products.cash_flows import (
+    Flows,
+    Leg,
+    Period,
+    check_periods,
+    require_not_expired,
+    require_rate,
+    settlement_warnings,
+    theta_date,
+)
+from engine.products.rates.contract import Position, Rights, make_contract, with_hedge_dates
+
+HIGHEST_PRICE = 5.0
+
+_AFTER_THE_PUT = INSTANT / 2  # an exposure is read a whole INSTANT after its date, and must see both decisions
+
+
+@dataclass(frozen=True)
+class Redemption:
+    """A clean `price` as a fraction of notional. `accrual` is the day-count fraction run by then: 0 on a coupon date."""
+
+    time: float
+    price: float
+    accrual: float = 0.0
+
+
+@dataclass(frozen=True)
+class Bond(Product[RatesMarket]):
+    """The price is dirty. A redemption pays its price and the accrued interest, after any coupon of that date.
+
+    Where a call and a put share a date, the holder decides first. `accrual_today` only sets the result's `accrued`.
+    """
+
+    market_type: ClassVar[type] = RatesMarket
+
+    notional: float
+    coupon_rate: float
+    periods: Sequence[Period]
+    calls: Sequence[Redemption] = ()
+    puts: Sequence[Redemption] = ()
+    accrual_today: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_amount(self.notional, "product.notional")
+        require_rate(self.coupon_rate, "product.coupon_rate")
+        check_periods(self.periods, "product.periods")
+        require_not_expired(self._end, "product.end")
+        longest, remedy = self._leg.accrual.max() + SAME_TIME, "Send the day-count fraction run in the period by then."
+        require(0 <= self.accrual_today <= longest, "product.accrual_today", remedy)
+        for name, rights in (("calls", self.calls), ("puts", self.puts)):
+            for index, right in enumerate(rights):
+                field = f"product.{name}.{index}"
+                require(right.time <= self._end + SAME_TIME, f"{field}.time", "Send a time up to the bond's end.")
+                require(
+                    0 <= right.price <= HIGHEST_PRICE,
+                    f"{field}.price",
+                    f"Send a fraction of notional (1.02 for 102%), from 0 to {HIGHEST_PRICE:g}.",
+                )
+                require(0 <= right.accrual <= longest, f"{field}.accrual", remedy)
+            gaps = np.diff(sorted(right.time for right in rights))
+            require((gaps > INSTANT).all(), f"product.{name}", "A time is listed twice: send it once.")
+
+    @functools.cached_property
+    def _leg(self) -> Leg:
+        return Leg.of(self.periods)
+
+    @property
+    def _end(self) -> float:
+        return self.periods[-1].end
+
+    @functools.cached_property
+    def _straight(self) -> Flows:
+        """A right at maturity has nothing left to be uncertain about: it only changes what is repaid."""
+        calls, puts = (
+            [right.price for right in rights if right.time >= self._end - INSTANT] for rights in (self.calls, self.puts)
+        )
+        principal = max([min([1.0, *calls]), *puts])
+        leg = self._leg
+        return Flows.until_paid(np.append(leg.end, self._end), np.append(self.coupon_rate * leg.accrual, principal))
+
+    def _redemptions(self, rights: Sequence[Redemption]) -> tuple[Floats, Floats]:
+        """The times of the early rights to come, and what they repay."""
+        live = [right for right in rights if -SAME_TIME < right.time < self._end - INSTANT]
+        times = np.array([right.time if right.time > SAME_TIME else 0.0 for right in live], dtype=np.float64)
+        return times, np.array([right.price + self.coupon_rate * right.accrual for right in live], dtype=np.float64)
+
+    def _rights(self, origin: float) -> Rights | None:
+        (call_times, call_amounts), (put_times, put_amounts) = map(self._redemptions, (self.calls, self.puts))
+        if not len(call_times) + len(put_times):
+            return None
+        put, call = np.nonzero(np.abs(put_times[:, np.newaxis] - call_times) < INSTANT)
+        call_times[call] = np.maximum(put_times[put], origin) + _AFTER_THE_PUT
+        # A holder who does not put can be called, and so gets no more than the call price.
+        is_certain = np.zeros(len(put_times) + len(call_times), dtype=np.bool_)
+        is_certain[put] = put_amounts[put] >= call_amounts[call]
+        times, amounts = np.append(put_times, call_times), np.append(put_amounts, call_amounts)
+        chooser = np.repeat([HOLDER, ISSUER], [len(put_times), len(call_times)])
+        flows = Flows(np.maximum(times, origin), amounts, times, times).joined(self._straight.scaled(-1.0))
+        order = np.argsort(times)
+        return Rights(times[order], chooser[order], flows, is_certain[order])
+
+    def schedule(self, market: RatesMarket, origin: float) -> Schedule:
+        rights = self._rights(0.0)
+        if rights is None or rights.times[-1] == 0:
+            return Schedule(theta_date(self._leg.end))
+        events = with_hedge_dates(rights.times)
+        return Schedule(np.where(events == _AFTER_THE_PUT, origin + events, events))
+
+    def exposure_schedule(self, market: RatesMarket) -> Schedule:
+        rights = self._rights(0.0)
+        return Schedule([self._end] if rights is None else [*rights.times, self._end])
+
+    def contract(self, market: RatesMarket, timeline: Timeline, purpose: Purpose) -> Contract:
+        position = Position(self.notional, self._straight, rights=self._rights(float(timeline.times[0])))
+        accrued = self.notional * self.coupon_rate * self.accrual_today
+        return replace(make_contract(position, market, timeline, purpose), accrued=accrued)
+
+    def warnings(self, market: RatesMarket) -> list[str]:
+        return settlement_warnings(self._end)

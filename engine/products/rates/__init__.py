@@ -1,0 +1,1 @@
+"""The one contract behind swaps, swaptions and bonds: cash flows held, and rights to take others."""

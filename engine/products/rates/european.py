@@ -1,0 +1,63 @@
+"""A single right to take a set of flows, in closed form.
+
+Jamshidian (1989) finds the one value of x at which the flows are worth nothing. With spreads, a basis or negative
+rates there may be none or several, so every one is found.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.products.cash_flows import Flows
+from engine.products.rates.series import FARTHEST, Valuer
+
+_LEAST_DEVIATION = 1e-30
+_LEAST_RANGE = 1e-9
+_LADDER = np.linspace(-1, 1, 65)
+_NEWTON_STEPS = 4
+
+
+@dataclass(frozen=True)
+class EuropeanTerms:
+    """Exercise pays where `whole_share` + Σ [sign * (x - root) > 0] is 1, over `roots` [root, x or sign].
+
+    Seen from each time, x at expiry has this `deviation`, and under each flow's forward measure a mean of `decay`
+    times the present x, plus a constant. `flows` [time, date, 3] holds the flow's w and B, and that constant.
+    """
+
+    whole_share: float
+    roots: Floats
+    decay: Floats
+    deviation: Floats
+    flows: Floats
+
+
+def european_terms(valuer: Valuer, flows: Flows, expiry: int) -> EuropeanTerms:
+    """`expiry` indexes the valuer's times; rows after it mean nothing."""
+    market, expires_at = valuer.market, valuer.times[expiry]
+    times = np.minimum(valuer.times, expires_at)
+    _, weights, loading = valuer.weights(flows, np.full(len(times), expires_at if expiry else 0.0))
+    is_paid = weights[expiry] != 0
+    weights, loading = weights[:, is_paid], loading[:, is_paid]
+    decay, variance = market.decay(times, expires_at), market.spread(times, expires_at).variance
+    drift = decay * market.loading(times, expires_at) * valuer.spread.variance
+    means = drift[:, np.newaxis] - variance[:, np.newaxis] * loading[expiry]
+    shift = max(valuer.spread.covariance[expiry], 2 * valuer.centre[expiry] * variance[0])
+    reach = shift + FARTHEST * np.sqrt(variance[0]) + _LEAST_RANGE
+    whole_share, roots = _exercise_region(weights[expiry], loading[expiry], reach * _LADDER)
+    deviation = np.sqrt(variance) + _LEAST_DEVIATION
+    return EuropeanTerms(whole_share, roots, decay, deviation, np.stack([weights, loading, means], axis=2))
+
+
+def _exercise_region(weights: Floats, loading: Floats, ladder: Floats) -> tuple[float, Floats]:
+    values = np.exp(-np.outer(ladder, loading)) @ weights
+    pays = values > 0
+    below = np.flatnonzero(pays[1:] != pays[:-1])
+    low, high = ladder[below], ladder[below + 1]
+    roots = low + (high - low) * values[below] / (values[below] - values[below + 1])
+    for _ in range(_NEWTON_STEPS):
+        parts = np.exp(-np.outer(roots, loading)) * weights
+        slopes = parts @ loading
+        roots = np.clip(roots + parts.sum(axis=1) / np.where(slopes == 0, np.inf, slopes), low, high)
+    return float(pays[0]) - float(pays[below].sum()), np.column_stack([roots, np.where(pays[below], -1.0, 1.0)])

@@ -1,0 +1,83 @@
+"""The right to enter what is left of a swap."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from engine.arrays import SAME_TIME, Floats, distinct_times
+from engine.errors import require
+from engine.machine import HOLDER
+from engine.market.rates import RatesMarket
+from engine.product import Contract, Product, Purpose, Schedule, Timeline
+from engine.products.cash_flows import Flows, Leg, require_not_expired
+from engine.products.rates.contract import Position, Rights, make_contract, with_hedge_dates
+from engine.products.swap import Swap, SwapLegs
+
+_NOTABLE_GAP = 7 / 365
+
+
+@dataclass(frozen=True)
+class Swaption(Product[RatesMarket]):
+    """Exercise enters, on each leg, the periods that start at that time or later. One time makes a European."""
+
+    market_type: ClassVar[type] = RatesMarket
+
+    swap: Swap
+    exercise_times: Sequence[float]
+
+    def __post_init__(self) -> None:
+        swap, field = self.swap, "product.exercise.times"
+        end = max(swap.fixed_periods[-1].end, swap.floating_periods[-1].end)
+        require_not_expired(end, "product.swap.end")
+        require(all(time <= end + SAME_TIME for time in self.exercise_times), field, "Send times up to the swap's end.")
+        require(
+            len(distinct_times(self.exercise_times)),
+            field,
+            "The swaption has expired: send a time on or after the valuation date, or price the swap that it became.",
+        )
+        require(len(self._times), field, "No period starts at or after any of these times: send an earlier one.")
+
+    @functools.cached_property
+    def _times(self) -> Floats:
+        """The times to come that enter at least one period."""
+        times = distinct_times(self.exercise_times)
+        last_start = max(self.swap.fixed_periods[-1].start, self.swap.floating_periods[-1].start)
+        return times[times <= last_start + SAME_TIME]
+
+    @functools.cached_property
+    def _legs(self) -> SwapLegs:
+        legs = Leg.of(self.swap.fixed_periods), Leg.of(self.swap.floating_periods)
+        return SwapLegs(self.swap, *(leg.where(leg.start >= self._times[0] - SAME_TIME) for leg in legs))
+
+    def schedule(self, market: RatesMarket, origin: float) -> Schedule:
+        return Schedule(with_hedge_dates(self._times) if len(self._times) > 1 else self._times)
+
+    def exposure_schedule(self, market: RatesMarket) -> Schedule:
+        return Schedule([*self._times, self._legs.end], self._legs.floating.start)
+
+    def contract(self, market: RatesMarket, timeline: Timeline, purpose: Purpose) -> Contract:
+        legs, times = self._legs, self._times
+        annuity = Flows.counted_until(legs.fixed.start, legs.fixed.end, legs.sign * legs.fixed.accrual)
+        flows = annuity.scaled(-self.swap.fixed_rate).joined(legs.floating_flows(market))
+        rights = Rights(times, np.full(len(times), HOLDER), flows, annuity=annuity, fixed_rate=self.swap.fixed_rate)
+        running = [legs.fixed_coupons, legs.floating_coupons(market)]
+        position = Position(self.swap.notional, flows, running, rights, is_entered=True)
+        return make_contract(position, market, timeline, purpose)
+
+    def warnings(self, market: RatesMarket) -> list[str]:
+        legs = self._legs
+        fixed, floating = (
+            np.append(leg.start, legs.end)[np.searchsorted(leg.start, self._times - SAME_TIME)]
+            for leg in (legs.fixed, legs.floating)
+        )
+        uneven = np.flatnonzero(np.abs(fixed - floating) > _NOTABLE_GAP)
+        if not len(uneven):
+            return []
+        first = uneven[0]
+        return [
+            f"Exercise at {self._times[first]:.4g} years enters the fixed leg from {fixed[first]:.4g} but the floating "
+            f"leg from {floating[first]:.4g}, since only whole periods are entered: check the exercise times."
+        ]
