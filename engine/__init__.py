@@ -9,6 +9,7 @@ from engine.market.surface import VolatilitySurface
 from engine.models.black_scholes import BlackScholes
 from engine.models.heston import Heston
 from engine.models.hull_white import HullWhite, PiecewiseVolatility
+from engine.models.local_volatility import LocalVolatility
 from engine.models.mean_reverting import MeanReverting
 from engine.pricing import estimate_seconds, price
 from engine.products.bond import Bond, Redemption

@@ -1,18 +1,51 @@
 """Implied volatility surfaces."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
+import numpy as np
+
+from engine.arrays import SAME_TIME
 from engine.errors import require
+from engine.market.curves import HIGHEST_VOLATILITY, Pillars
+
+LOWEST_QUOTE = 0.001
+MOST_STRIKES = 200
+MOST_EXPIRIES = 200
 
 
 @dataclass(frozen=True)
 class VolatilitySurface:
-    """Implied volatilities `values` [time][strike]."""
+    """Implied volatilities `values` [time][strike], for Black's formula on each expiry's forward."""
 
     times: Sequence[float]
     strikes: Sequence[float]
     values: Sequence[Sequence[float]]
 
+    def shifted(self, shift: float) -> Self:
+        return replace(self, values=tuple(tuple(value + shift for value in row) for row in self.values))
+
     def check(self, field: str) -> None:
+        """The shape and the ranges. Arbitrage depends on the forwards, so the model looks for it."""
+        require(1 <= len(self.times) <= MOST_EXPIRIES, f"{field}.times", f"Send from 1 to {MOST_EXPIRIES} times.")
+        Pillars(self.times, self.times).check(field)
+        require(self.times[-1] > SAME_TIME, f"{field}.times", "Send at least one time after the valuation date.")
+        strikes = np.asarray(self.strikes, dtype=np.float64)
+        require(
+            1 <= len(strikes) <= MOST_STRIKES
+            and np.isfinite(strikes).all()
+            and strikes[0] > 0
+            and (strikes[1:] / (1 + 1e-6) > strikes[:-1]).all(),
+            f"{field}.strikes",
+            f"Send from 1 to {MOST_STRIKES} strikes above 0, in rising order, each once.",
+        )
         require(len(self.values) == len(self.times), f"{field}.values", "Send one row of volatilities for each time.")
+        for index, row in enumerate(self.values):
+            require(len(row) == len(strikes), f"{field}.values.{index}", "Send one volatility for each strike.")
+            for column, value in enumerate(row):
+                require(
+                    LOWEST_QUOTE <= value <= HIGHEST_VOLATILITY,
+                    f"{field}.values.{index}.{column}",
+                    f"Send a decimal (0.2 for 20%), from {LOWEST_QUOTE:g} to {HIGHEST_VOLATILITY:g}.",
+                )

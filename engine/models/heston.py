@@ -22,12 +22,19 @@ from engine.market.equity import Transition
 from engine.model import Dynamics
 from engine.models.equity import EquityModel, pay_cash_dividend
 from engine.models.reversion import decayed_time
+from engine.models.stack import stack_row
 
 HIGHEST_KAPPA = 100.0
 HIGHEST_XI = 10.0
 
 _NEGLIGIBLE_XI = 1e-6  # below it, rho / xi would magnify rounding by more than xi moves a price
-_STEPS = 32
+
+# Against Heston's characteristic function, these limits keep a European's bias under about 0.03% of the at-the-money
+# price, a fifth of a default run's standard error. The bias falls as the square of the step.
+_FEWEST_STEPS, _MOST_STEPS = 24, 600
+_REVERSION_PER_STEP = 0.2  # kappa * step
+_DISPERSION_PER_STEP = 0.6  # xi^2 * step / mean variance
+_STABLE_STEP = 0.1  # xi * step; the martingale correction is finite up to twice this, whatever rho is
 
 # With psi = variance / mean^2 of the next variance, the mass at zero is under 5e-12 while psi < 1 / _CALM. Above,
 # the shift falls by x * _SHIFT_FIT(x), x = log(_CALM * psi) / _LOG_RANGE: a least-squares fit that gives psi to 0.04%.
@@ -46,6 +53,7 @@ _SHIFT_FIT = (
     157.7351238961,
     -49.14304520094,
 )
+_CALM_SHIFT = math.sqrt(4 * _CALM - 1.5)
 _LEAST_PRECISION = _CALM * math.exp(-_LOG_RANGE)
 _PEAK_DENSITY = 1 / math.sqrt(2 * math.pi)
 
@@ -91,8 +99,29 @@ class Heston(EquityModel):
     def volatility_room(self, asset: int) -> float:
         return math.sqrt(min(self.v0, self.theta))
 
+    def _accurate_step(self, horizon: float) -> float:
+        mean_variance = float(self.total_variance([horizon])[0, 0]) / horizon if horizon > 0 else 0.0
+        if self.xi <= _NEGLIGIBLE_XI or mean_variance == 0:
+            return math.inf
+        steps_a_year = (self.kappa / _REVERSION_PER_STEP, self.xi**2 / mean_variance / _DISPERSION_PER_STEP)
+        return 1 / max(_FEWEST_STEPS / horizon, *steps_a_year)
+
     def longest_step(self, horizon: float) -> float:
-        return min(horizon / _STEPS, 0.1 / max(self.xi, _NEGLIGIBLE_XI))
+        affordable = max(self._accurate_step(horizon), horizon / _MOST_STEPS)
+        return min(affordable, _STABLE_STEP / max(self.xi, _NEGLIGIBLE_XI))
+
+    def warnings(self, horizon: float) -> list[str]:
+        warnings = []
+        if self.assets[0].volatility is not None:
+            warnings.append("The asset's volatility was not used: under heston, v0 and theta set it.")
+        excess = self.longest_step(horizon) / self._accurate_step(horizon)
+        if excess > 2:
+            warnings.append(
+                f"With this kappa and xi the variance moves so fast that the time steps are {excess:.3g} times as long "
+                "as it needs. The price may be biased by 0.1% of an at-the-money option's or more, which is not in the "
+                "standard error."
+            )
+        return warnings
 
     def dynamics(self, times: Floats) -> Dynamics:
         kappa, theta = self.kappa, self.theta
@@ -129,25 +158,33 @@ def advance(constants: Floats, step: Floats, shocks: Floats, factors: Floats) ->
     rho, rest = constants[0], constants[1]
     mean_base, mean_slope, dispersion_base, dispersion_slope = step[0], step[1], step[2] + 1e-60, step[3]
     own_base, own_slope, own_weight, leverage, growth, cash = step[4], step[5], step[6], step[7], step[8], step[9]
+    log_spot, variance, own_shock, other_shock = factors[0], factors[1], shocks[0], shocks[1]
+    # Short loops let the processor overlap the lanes' long chains of dependent operations.
+    shifts, scales, at_zero, moments = stack_row(), stack_row(), stack_row(), stack_row()
     for lane in range(TILE):
-        variance = factors[1, lane]
-        mean = mean_base + mean_slope * variance
-        precision = mean * mean / (dispersion_base + dispersion_slope * variance)
-        shift = _shift(precision)
+        mean = mean_base + mean_slope * variance[lane]
+        shifts[lane] = _shift(mean * mean / (dispersion_base + dispersion_slope * variance[lane]))
+    for lane in range(TILE):
+        shift = shifts[lane]
         above_zero = normal_cdf(shift)
-        scale = mean / ((1.0 + shift * shift) * above_zero + shift * _PEAK_DENSITY * exp(-0.5 * shift * shift))
-        root = larger(shift + rho * shocks[0, lane] + rest * shocks[1, lane], 0.0)
-        following = scale * root * root
-
-        # E exp(leverage * following) = exp(exponent) * moment. The step rule keeps the stretch finite.
-        stretch = 1.0 / math.sqrt(1.0 - 2.0 * leverage * scale)
-        exponent = leverage * scale * (shift * stretch) ** 2
-        at_zero = (1.0 - above_zero) * exp(-exponent) if precision < _CALM else 0.0
-        moment = at_zero + stretch * normal_cdf(shift * stretch)
-
-        own_variance = larger(own_base + own_slope * variance, 0.0) + own_weight * following
-        own_move = math.sqrt(own_variance) * (rest * shocks[0, lane] - rho * shocks[1, lane]) - 0.5 * own_variance
-        factors[0, lane] += growth + own_move + (leverage * following - exponent) - log(moment)
-        factors[1, lane] = following
+        mean_square = (1.0 + shift * shift) * above_zero + shift * _PEAK_DENSITY * exp(-0.5 * shift * shift)
+        scales[lane] = (mean_base + mean_slope * variance[lane]) / mean_square
+        at_zero[lane] = 1.0 - above_zero if shift < _CALM_SHIFT else 0.0
+    for lane in range(TILE):
+        root = larger(shifts[lane] + rho * own_shock[lane] + rest * other_shock[lane], 0.0)
+        following = scales[lane] * root * root
+        unexplained = larger(own_base + own_slope * variance[lane], 0.0) + own_weight * following
+        move = math.sqrt(unexplained) * (rest * own_shock[lane] - rho * other_shock[lane]) - 0.5 * unexplained
+        # E exp(leverage * following) = exp(exponent) * moment.
+        stretch = 1.0 / math.sqrt(1.0 - 2.0 * leverage * scales[lane])
+        exponent = leverage * scales[lane] * (shifts[lane] * stretch) ** 2
+        log_spot[lane] += growth + move + (leverage * following - exponent)
+        variance[lane], scales[lane] = following, stretch
+        at_zero[lane] *= exp(-exponent)
+    for lane in range(TILE):
+        stretch = scales[lane]
+        moments[lane] = at_zero[lane] + stretch * normal_cdf(shifts[lane] * stretch)
+    for lane in range(TILE):
+        log_spot[lane] -= log(moments[lane])
     if cash > 0:
-        pay_cash_dividend(factors[0], cash)
+        pay_cash_dividend(log_spot, cash)

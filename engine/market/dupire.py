@@ -1,0 +1,66 @@
+"""Dupire's local variance from interpolated smiles, and how far its limits move the model from the quotes."""
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.market.curves import HIGHEST_VOLATILITY
+from engine.market.quotes import vega
+from engine.market.smiles import Smiles
+
+_LEAST_DENSITY_RATIO = 0.02  # so local volatility stays within seven times the forward implied one
+_LEAST_VARIANCE = 1e-8
+_JUDGED_DEVIATIONS = 3.0  # quotes farther from the money are worth too little to judge the fit by
+_NODES, _STEPS_PER_EXPIRY = 161, 8
+
+
+def _local_variance(smiles: Smiles, times: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each [time, point]: the local variance within its limits, the growth of w that the limits add, and w."""
+    (variance, slope, curvature), growth = smiles.at(times, points)
+    # The density over Black's at the same implied variance (Gatheral, The Volatility Surface, equation 1.10).
+    ratio = (1 - points * slope / (2 * variance)) ** 2 - slope**2 / 4 * (1 / variance + 0.25) + curvature / 2
+    local = np.clip(growth / np.maximum(ratio, _LEAST_DENSITY_RATIO), _LEAST_VARIANCE, HIGHEST_VOLATILITY**2)
+    return local, local * ratio - growth, variance
+
+
+def local_variance(smiles: Smiles, times: Floats, points: Floats) -> Floats:
+    """[time, point]: the variance a year, at `times` after today and log-moneyness `points`."""
+    return _local_variance(smiles, times, points)[0]
+
+
+def quote_errors(smiles: Smiles, horizon: float) -> Floats:
+    """[expiry, strike]: the model's implied volatility less the quote, for expiries up to the first from `horizon`.
+
+    The error in price obeys Dupire's forward equation, with a source wherever the local variance met a limit.
+    Solving for the error, not the price, makes a coarse grid enough. Quotes far from the money count as exact.
+    """
+    quotes = smiles.quotes
+    expiries = min(int(np.searchsorted(quotes.times, horizon)) + 1, len(quotes.times))
+    log_moneyness, deviations = quotes.log_moneyness[:expiries], np.sqrt(quotes.variances[:expiries])
+    errors = np.sqrt(smiles.at_quotes()[:expiries]) - deviations
+    typical = np.median(deviations, axis=1)
+    points = typical[0] * np.sinh(np.linspace(-1, 1, _NODES) * np.arcsinh(8 * deviations.max() / typical[0]))
+    ends = np.interp(
+        np.arange(expiries * _STEPS_PER_EXPIRY + 1) / _STEPS_PER_EXPIRY, range(len(smiles.times)), smiles.times
+    )
+    local, defect, variance = _local_variance(smiles, (ends[1:] + ends[:-1]) / 2, points)
+    sources = defect * vega(points, np.sqrt(variance)) / (2 * np.sqrt(variance))
+    is_judged = np.abs(log_moneyness) < _JUDGED_DEVIATIONS * deviations
+    if np.abs(sources).max() * ends[-1] > 1e-9:
+        price_errors = _diffused(points, local, sources, np.diff(ends))[_STEPS_PER_EXPIRY - 1 :: _STEPS_PER_EXPIRY]
+        at_strikes = [np.interp(strikes, points, row) for strikes, row in zip(log_moneyness, price_errors, strict=True)]
+        errors[is_judged] += np.array(at_strikes)[is_judged] / vega(log_moneyness, deviations)[is_judged]
+    return np.where(is_judged, errors, 0.0) / np.sqrt(quotes.times[:expiries, np.newaxis])
+
+
+def _diffused(points: Floats, local: Floats, sources: Floats, lengths: Floats) -> Floats:
+    """[step, point]: implicit steps of de/dt = local / 2 * K^2 d2e/dK2 + source, with K = exp(point), from e = 0."""
+    from scipy.linalg import solve_banded  # slow to import, and most surfaces never get here
+
+    above, below = np.expm1(np.diff(points))[1:], -np.expm1(-np.diff(points))[:-1]
+    solution = np.zeros((len(lengths) + 1, len(points)))
+    for step, length in enumerate(lengths):
+        spread = length * local[step, 1:-1] / (above + below)
+        up, down = spread / above, spread / below
+        bands = np.stack([-np.roll(up, 1), 1 + up + down, -np.roll(down, -1)])
+        solution[step + 1, 1:-1] = solve_banded((1, 1), bands, solution[step, 1:-1] + length * sources[step, 1:-1])
+    return solution[1:]

@@ -1,0 +1,245 @@
+"""Correlated assets whose volatilities depend on spot and time, so as to reproduce their implied surfaces.
+
+A step is Platen's explicit scheme of weak order 2 in the log-moneyness, with its drift replaced by the martingale
+correction, so that forwards are exact: the move is `deviation * Z + skew * Z^2`, both read from a table.
+"""
+
+import functools
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from engine.arrays import SAME_TIME, Floats, Times
+from engine.errors import InputError, require
+from engine.kernels.compiler import model_kernel, routine
+from engine.kernels.layout import TILE
+from engine.kernels.maths import larger, log, smaller
+from engine.market.correlation import Correlation
+from engine.market.curves import VolatilityCurve
+from engine.market.dupire import local_variance, quote_errors
+from engine.market.quotes import Quotes, check_calendar_arbitrage, check_strike_arbitrage, normalised_quotes
+from engine.market.smiles import Smiles
+from engine.market.surface import VolatilitySurface
+from engine.model import Dynamics, Risk
+from engine.models.equity import EquityModel, pay_cash_dividend
+from engine.models.stack import stack_row
+
+MOST_TABLE_BYTES = 64 * 2**20
+MOST_SURFACES_FOR_GREEKS = 12
+
+_STEPS = 48
+_MATERIAL_ERROR = 0.001  # in volatility
+_MATERIAL_EXTRAPOLATION = 1.1  # horizon over the last expiry
+_LARGEST_SKEW = 0.2  # the martingale correction is finite below 0.5
+
+# The table's nodes are even in y / (width + |y|), y being the log-moneyness: close near the money, and without end.
+_NODES, _WIDTH_IN_DEVIATIONS, _REACH = 129, 2.0, 0.96
+_NODES_PER_UNIT = (_NODES - 1) / (2 * _REACH)
+# An asset's columns in a step's row. A surface's deviations and skews follow them, and _WIDTH is 0 without one.
+_GROWTH, _CASH, _DEVIATION, _WIDTH, _ESCROW, _LOG_FORWARD, _COLUMNS = range(7)
+
+
+@dataclass(frozen=True)
+class LocalVolatility(EquityModel):
+    """Each asset has a surface, or a volatility or curve as under Black-Scholes; several need a `correlation`."""
+
+    correlation: Correlation | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for index, asset in enumerate(self.assets):
+            field = f"market.assets.{index}.volatility"
+            require(asset.volatility is not None, field, "This model needs a volatility: send a surface or a decimal.")
+        for index, smiles in self._smiles.items():
+            field = f"market.assets.{index}.volatility"
+            check_strike_arbitrage(smiles.quotes, field)
+            for expiry, earlier in enumerate(smiles.before_each_expiry()[1:], start=1):
+                check_calendar_arbitrage(smiles.quotes, expiry, earlier, field)
+
+    @functools.cached_property
+    def _smiles(self) -> dict[int, Smiles]:
+        """By asset, for those that have a surface."""
+        return {
+            index: Smiles(self._quotes(index, asset.volatility))
+            for index, asset in enumerate(self.assets)
+            if isinstance(asset.volatility, VolatilitySurface)
+        }
+
+    def _curve(self, index: int) -> VolatilityCurve:
+        return VolatilityCurve.of(self.assets[index].volatility)  # type: ignore[arg-type]
+
+    def _split_forward(self, index: int, times: Times, last_expiry: float) -> tuple[Floats, Floats]:
+        """Both [time]: the forward's risky part, and its escrow: the value of the cash still due by `last_expiry`."""
+        alone = self.varied(assets=(self.assets[index],))
+        paid_at = [
+            dividend.time
+            for dividend in self.assets[index].future_dividends
+            if dividend.time <= last_expiry + SAME_TIME
+        ]
+        points = np.concatenate([[0.0], sorted(paid_at), times])
+        retained, cash = (paid[:, 0] for paid in alone.dividends_paid(points))
+        growth, first = np.exp(alone.carry(points)[:, 0] + retained), len(paid_at) + 1
+        value_paid = np.append(0.0, np.cumsum(np.diff(cash[:first]) / growth[1:first]))
+        escrow = value_paid[-1] - np.interp(cash[first:], cash[:first], value_paid)
+        return (alone.spots[0] - value_paid[-1]) * growth[first:], escrow * growth[first:]
+
+    def _quotes(self, index: int, surface: VolatilitySurface) -> Quotes:
+        risky, escrow = self._split_forward(index, surface.times, surface.times[-1])
+        field = f"market.assets.{index}"
+        require(
+            risky[0] > 0, f"{field}.dividends", "Up to the surface's last time they must be worth less than the spot."
+        )
+        if surface.strikes[0] <= escrow.max():
+            raise InputError(
+                f"{field}.volatility.strikes.0",
+                f"The spot cannot fall below the cash dividends still to come: send strikes above {escrow.max():.6g}.",
+            )
+        return normalised_quotes(surface, risky + escrow, escrow)
+
+    @functools.cached_property
+    def _at_the_money(self) -> list[VolatilityCurve]:
+        curves = []
+        for index in range(len(self.assets)):
+            if index in self._smiles:
+                smiles = self._smiles[index]
+                variances = np.maximum.accumulate(smiles.at_pillars(np.zeros(1))[0, 1:, 0])
+                curves.append(VolatilityCurve(tuple(smiles.times[1:]), tuple(np.sqrt(variances / smiles.times[1:]))))
+            else:
+                curves.append(self._curve(index))
+        return curves
+
+    def total_variance(self, times: Times) -> Floats:
+        return np.stack([curve.variance(times) for curve in self._at_the_money], axis=1)
+
+    def is_lognormal(self, horizon: float) -> bool:
+        return not self._smiles and self.has_exact_forwards(horizon)
+
+    def with_volatility_bump(self, asset: int, bump: float) -> Self:
+        volatility = self._smiles[asset].quotes.surface if asset in self._smiles else self._curve(asset)
+        return self.with_asset(asset, replace(self.assets[asset], volatility=volatility.shifted(bump)))
+
+    def volatility_room(self, asset: int) -> float:
+        if asset in self._smiles:
+            return float(np.min(self._smiles[asset].quotes.surface.values)) / 2
+        return min(self._curve(asset).values)
+
+    def spot_row(self, asset: int) -> int | None:
+        """The surface stays fixed in strike, so the local volatility changes with the spot."""
+        return None if asset in self._smiles else asset
+
+    def risks(self, horizon: float) -> list[Risk]:
+        require(
+            len(self._smiles) <= MOST_SURFACES_FOR_GREEKS,
+            "outputs",
+            f'Greeks take at most {MOST_SURFACES_FOR_GREEKS} surfaces: leave out "greeks", or send curves for some.',
+        )
+        return super().risks(horizon)
+
+    def step_breaks(self) -> Times:
+        # Local volatility jumps at each expiry.
+        curves = [self._curve(index) for index in range(len(self.assets)) if index not in self._smiles]
+        expiries = [smiles.quotes.times for smiles in self._smiles.values()]
+        pillars = [curve.times for curve in curves if len(curve.times) > 1]
+        return [*self.dividend_times(), *(float(time) for times in (*expiries, *pillars) for time in times)]
+
+    def longest_step(self, horizon: float) -> float:
+        return horizon / _STEPS if self._smiles else np.inf
+
+    def warnings(self, horizon: float) -> list[str]:
+        warnings = []
+        for index, smiles in self._smiles.items() if horizon > 0 else ():
+            errors, last_expiry = np.abs(quote_errors(smiles, horizon)), smiles.quotes.times[-1]
+            if errors.max() > _MATERIAL_ERROR:
+                expiry, strike = np.unravel_index(np.argmax(errors), errors.shape)
+                warnings.append(
+                    f"Asset {index}'s surface is rough or close to an arbitrage, so its local volatility was smoothed, "
+                    f"floored or capped. The model misses the quote at {smiles.quotes.name(int(expiry), int(strike))} "
+                    f"by about {100 * errors.max():.2g} volatility points: send smoother quotes."
+                )
+            if horizon > _MATERIAL_EXTRAPOLATION * last_expiry:
+                warnings.append(
+                    f"Asset {index}'s surface ends at time {last_expiry:.6g}, before the trade does. Later variance "
+                    "accrues at its last at-the-money volatility: send quotes up to the maturity."
+                )
+        return warnings
+
+    def dynamics(self, times: Floats) -> Dynamics:
+        size = 8 * len(times) * 2 * _NODES * len(self._smiles)
+        require(size <= MOST_TABLE_BYTES, "product", "Its local volatilities need too much memory: send fewer dates.")
+        growth, cash = self.step_growth(times)
+        total_variance = self.total_variance(times)
+        variance = np.maximum(np.diff(total_variance, axis=0), 0.0)
+        blocks = []
+        for index in range(len(self.assets)):
+            block = np.zeros((len(times) - 1, _COLUMNS))
+            block[:, _GROWTH], block[:, _CASH] = growth[:, index], cash[:, index]
+            block[:, _DEVIATION] = np.sqrt(variance[:, index])
+            blocks.append(block)
+            if index in self._smiles:
+                smiles, width = self._smiles[index], _WIDTH_IN_DEVIATIONS * np.sqrt(total_variance[-1, index])
+                risky, escrow = self._split_forward(index, times, smiles.quotes.times[-1])
+                block[:, _WIDTH], block[:, _ESCROW], block[:, _LOG_FORWARD] = width, escrow[:-1], np.log(risky[:-1])
+                # A dividend that the escrow held is paid from it, and leaves the rest of the spot alone.
+                block[:, _CASH] = np.where(escrow[:-1] > 0, -escrow[1:], cash[:, index])
+                blocks.extend(_step_coefficients(smiles, times, width))
+        nanoseconds = 0.2 * len(self.assets) + 3.0 * len(self._smiles)
+        return Dynamics(advance, np.zeros(0), np.hstack(blocks), self.log_spots, self.correlations, nanoseconds)
+
+
+def _step_coefficients(smiles: Smiles, times: Floats, width: float) -> tuple[Floats, Floats]:
+    """Both [step, node]: the coefficients of Z and Z^2, from the local deviation at a node and one step either side."""
+    ladder = np.linspace(-_REACH, _REACH, _NODES)
+    points = width * ladder / (1 - np.abs(ladder))
+    centre = np.sqrt(local_variance(smiles, (times[1:] + times[:-1]) / 2, points) * np.diff(times)[:, np.newaxis])
+
+    def deviation_at(moved: Floats) -> Floats:
+        position = np.clip((moved / (width + np.abs(moved)) + _REACH) * _NODES_PER_UNIT, 0, _NODES - 1 - 1e-9)
+        node = position.astype(np.int64)
+        left, right = np.take_along_axis(centre, node, axis=1), np.take_along_axis(centre, node + 1, axis=1)
+        return np.asarray(left + (position - node) * (right - left))
+
+    up, down = deviation_at(points + centre), deviation_at(points - centre)
+    skew = np.clip((up - down) / 4, -_LARGEST_SKEW, _LARGEST_SKEW)
+    return (up + down + 2 * centre) / 4 - 1.5 * centre * skew, skew
+
+
+@routine
+def _diffuse(columns: Floats, shocks: Floats, log_spots: Floats) -> None:
+    growth, width, log_forward = columns[_GROWTH], columns[_WIDTH], columns[_LOG_FORWARD]
+    deviation_by_node, skew_by_node = columns[_COLUMNS:], columns[_COLUMNS + _NODES :]
+    deviations, skews = stack_row(), stack_row()
+    for lane in range(TILE):
+        moneyness = log_spots[lane] - log_forward
+        # In this order a NaN becomes node 0, and never an index outside the table.
+        position = larger(0.0, (moneyness / (width + abs(moneyness)) + _REACH) * _NODES_PER_UNIT)
+        position = smaller(position, _NODES - 1 - 1e-9)
+        node = np.uint32(position)
+        following, share = node + np.uint32(1), position - node
+        deviations[lane] = deviation_by_node[node] + share * (deviation_by_node[following] - deviation_by_node[node])
+        skews[lane] = skew_by_node[node] + share * (skew_by_node[following] - skew_by_node[node])
+    for lane in range(TILE):
+        deviation, skew, shock = deviations[lane], skews[lane], shocks[lane]
+        narrowing = 1.0 - 2.0 * skew
+        correction = 0.5 * (log(narrowing) - deviation * deviation / narrowing)
+        log_spots[lane] += growth + correction + shock * (deviation + skew * shock)
+
+
+@model_kernel
+def advance(constants: Floats, step: Floats, shocks: Floats, factors: Floats) -> None:
+    first = 0
+    for asset in range(len(factors)):
+        columns, log_spots = step[first:], factors[asset]
+        first += _COLUMNS
+        if columns[_WIDTH] > 0:
+            first += 2 * _NODES
+            if columns[_ESCROW] > 0:
+                pay_cash_dividend(log_spots, columns[_ESCROW])
+            _diffuse(columns, shocks[asset], log_spots)
+        else:
+            deviation = columns[_DEVIATION]
+            drift = columns[_GROWTH] - 0.5 * deviation * deviation
+            for lane in range(TILE):
+                log_spots[lane] += drift + deviation * shocks[asset, lane]
+        if columns[_CASH] != 0:
+            pay_cash_dividend(log_spots, columns[_CASH])
