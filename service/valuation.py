@@ -1,8 +1,6 @@
 """Runs one validated request on the engine. Every function here blocks, and none touches Redis."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -11,13 +9,14 @@ import engine
 from service.schemas import ExposureRequest, ExposureResponse, PriceRequest, PriceResponse, RequestError
 from service.schemas.responses import Valuation, WarmStartReport
 from service.translation.arguments import exposure_arguments, price_arguments
+from service.translation.errors import as_request_errors
 
 _Response = TypeVar("_Response", bound=Valuation)
 
 
 def estimate_seconds(request: PriceRequest | ExposureRequest) -> float:
     """Rough core-seconds of work. Simulates nothing, but raises the `RequestError` that a run would for bad terms."""
-    with _as_request_errors():
+    with as_request_errors():
         if isinstance(request, PriceRequest):
             trade = price_arguments(request)
             return engine.estimate_seconds(trade.product, trade.model, trade.simulation, trade.outputs)
@@ -30,7 +29,7 @@ def value_price(
 ) -> tuple[PriceResponse, engine.Coefficients | None]:
     """The response, whose `warm_start` is for the coefficient store to complete, and the coefficients fitted."""
     started = time.perf_counter()
-    with _as_request_errors():
+    with as_request_errors():
         trade = price_arguments(request)
         result = engine.price(
             trade.product, trade.model, trade.simulation, trade.outputs, warm_start=warm_start, run=run
@@ -44,7 +43,7 @@ def value_price(
 
 def value_exposure(request: ExposureRequest, run: engine.Run) -> ExposureResponse:
     started = time.perf_counter()
-    with _as_request_errors():
+    with as_request_errors():
         book = exposure_arguments(request)
         result = engine.exposure(
             book.trades,
@@ -58,14 +57,6 @@ def value_exposure(request: ExposureRequest, run: engine.Run) -> ExposureRespons
             run=run,
         )
     return _response(ExposureResponse, result, book.warnings, started, quantile=request.quantile)
-
-
-@contextmanager
-def _as_request_errors() -> Iterator[None]:
-    try:
-        yield
-    except engine.InputError as error:
-        raise RequestError.at(error.field, error.message) from error
 
 
 def _response(

@@ -103,8 +103,20 @@ def tenor_in_years(tenor: str) -> float:
 def schedule_dates(
     start: date, end: date, every: str, calendar: Calendar | None = None, roll: Roll = "unadjusted"
 ) -> list[RolledDate]:
-    """The dates `every` apart after `start`, then `end`. With a calendar, "1D" gives its business days."""
-    days = _generate(start, end, every, ql.DateGeneration.Forward)[1:]
+    """The dates `every` apart after `start`, then `end`. With a calendar, "1D" gives its business days.
+
+    Months from one month's end to another's keep to month ends if they would otherwise miss `end`, as quarters from
+    30 June to 31 December would.
+    """
+    days = _generate(start, end, every, ql.DateGeneration.Forward)
+    if (
+        every[-1] in "MY"
+        and not _is_even(days, every)
+        and ql.Date.isEndOfMonth(days[0])
+        and ql.Date.isEndOfMonth(days[-1])
+    ):
+        days = sorted({ql.Date.endOfMonth(day) for day in days})
+    days = days[1:]
     if every == "1D":
         holidays = _CALENDARS[calendar]()
         return [RolledDate(day.to_date(), day.to_date()) for day in days if holidays.isBusinessDay(day)]
@@ -115,12 +127,11 @@ def accrual_periods(
     start: date, end: date, every: str, day_count: DayCount, calendar: Calendar | None = None, roll: Roll = "unadjusted"
 ) -> list[AccrualPeriod]:
     """Coupon periods between rolled dates. If they do not fit evenly they count back from `end`, as bonds do."""
-    tenor = ql.Period(every)
     days = _generate(start, end, every, ql.DateGeneration.Forward)
-    is_even = days[0] + (len(days) - 1) * tenor == days[-1]
+    is_even = _is_even(days, every)
     if not is_even:
         days = _generate(start, end, every, ql.DateGeneration.Backward)
-    regular_first = days[0] if is_even else days[-1] - (len(days) - 1) * tenor
+    regular_first = days[0] if is_even else days[-1] - (len(days) - 1) * ql.Period(every)
     edges = _rolled(days, calendar, roll)
     regular_starts = _rolled([regular_first], calendar, roll) + edges[1:]
     return [
@@ -134,6 +145,10 @@ def _generate(start: date, end: date, every: str, rule: int) -> list[ql.Date]:
     return list(
         ql.Schedule(first, last, ql.Period(every), ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted, rule, False)
     )
+
+
+def _is_even(days: list[ql.Date], every: str) -> bool:
+    return bool(days[0] + (len(days) - 1) * ql.Period(every) == days[-1])
 
 
 def _rolled(days: list[ql.Date], calendar: Calendar | None, roll: Roll) -> list[RolledDate]:

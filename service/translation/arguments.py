@@ -1,9 +1,8 @@
 """Whole requests as the engine's arguments."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TypeAlias
+
+import numpy as np
 
 import engine
 from engine.market.dates import DAYS_PER_YEAR
@@ -13,11 +12,12 @@ from service.schemas.errors import shown
 from service.schemas.market import Heston, HullWhite, Market
 from service.schemas.simulation import Simulation
 from service.translation.asset_products import to_note, to_option, to_swing
+from service.translation.errors import as_request_errors
 from service.translation.market import to_curve, to_model
 from service.translation.rate_products import to_bond, to_swap, to_swaption
 from service.translation.time_axis import TimeAxis
 
-Product: TypeAlias = "engine.Option | engine.Swing | engine.CallableNote | engine.Swap | engine.Swaption | engine.Bond"
+Product = engine.Option | engine.Swing | engine.CallableNote | engine.Swap | engine.Swaption | engine.Bond
 
 _RATE_PRODUCTS = (rate_products.Swap, rate_products.Swaption, rate_products.Bond)
 
@@ -94,7 +94,7 @@ def _check_market_fits(products: dict[str, requests.Product], market: Market) ->
 
 
 def _product(product: requests.Product, axis: TimeAxis, field: str) -> Product:
-    try:
+    with as_request_errors(field):
         match product:
             case asset_products.Option():
                 return to_option(product, axis, field)
@@ -108,9 +108,6 @@ def _product(product: requests.Product, axis: TimeAxis, field: str) -> Product:
                 return to_swaption(product, axis, field)
             case rate_products.Bond():
                 return to_bond(product, axis, field)
-    except engine.InputError as error:
-        # A product does not know its place in a netting set.
-        raise RequestError.at(field + error.field.removeprefix("product"), error.message) from error
 
 
 def _last_time(product: Product) -> float:
@@ -146,7 +143,9 @@ def _asset_index(asset: str | int | None, market: Market, field: str) -> int | N
 def _credit(credit: requests.Credit | None, axis: TimeAxis, field: str) -> engine.Credit | None:
     if credit is None:
         return None
-    return engine.Credit(to_curve(engine.Curve, credit.hazard_rate, axis, f"{field}.hazard_rate"), credit.recovery)
+    resolved = engine.Credit(to_curve(engine.Curve, credit.hazard_rate, axis, f"{field}.hazard_rate"), credit.recovery)
+    resolved.loss_weights(np.zeros(0), field)  # Checks the curve now, before a job is accepted.
+    return resolved
 
 
 def _simulation(simulation: Simulation) -> engine.Simulation:

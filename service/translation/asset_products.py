@@ -1,7 +1,5 @@
 """Options, swings and notes as engine products."""
 
-from __future__ import annotations
-
 import engine
 from service.schemas import RequestError
 from service.schemas import asset_products as terms

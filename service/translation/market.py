@@ -1,7 +1,5 @@
 """A request's market as an engine model."""
 
-from __future__ import annotations
-
 from typing import TypeVar
 
 import engine

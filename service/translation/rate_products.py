@@ -1,7 +1,5 @@
 """Swaps, swaptions and bonds as engine products."""
 
-from __future__ import annotations
-
 from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import date
@@ -12,6 +10,7 @@ from engine.market import dates
 from service.schemas import RequestError
 from service.schemas import rate_products as terms
 from service.schemas.times import Recurring
+from service.translation.errors import as_request_errors
 from service.translation.time_axis import TYPED_ROUNDING, RolledTime, TimeAxis, without_rounding_error
 
 
@@ -72,15 +71,16 @@ def _periods(trade: Recurring, leg: terms.Leg, axis: TimeAxis, field: str, leg_f
 def _swap_and_legs(swap: terms.SwapTerms, axis: TimeAxis, field: str) -> tuple[engine.Swap, list[_Periods]]:
     fixed = _periods(swap, swap.fixed, axis, field, f"{field}.fixed")
     floating = _periods(swap, swap.floating, axis, field, f"{field}.floating")
-    product = engine.Swap(
-        swap.direction,
-        swap.notional,
-        swap.fixed_rate,
-        fixed.for_engine(),
-        floating.for_engine(),
-        swap.floating.spread,
-        swap.floating.current_fixing,
-    )
+    with as_request_errors(field):
+        product = engine.Swap(
+            swap.direction,
+            swap.notional,
+            swap.fixed_rate,
+            fixed.for_engine(),
+            floating.for_engine(),
+            swap.floating.spread,
+            swap.floating.current_fixing,
+        )
     return product, [fixed, floating]
 
 

@@ -13,6 +13,7 @@ MOST_TIMES_IN_A_REQUEST = 200_000
 # Times typed to a few decimals, such as 0.1667 for two months, are off by less than this: about nine hours.
 TYPED_ROUNDING = 1e-3
 _FLOAT_ROUNDING = 1e-9
+_ODD_STEP = 0.2  # of a tenor
 
 
 @dataclass(frozen=True, order=True)
@@ -65,7 +66,15 @@ class TimeAxis:
             if time.effective > maturity + _FLOAT_ROUNDING:
                 self.warnings.append(f"The last date of {field} rolls past maturity, so it was taken to be maturity.")
             times.append(maturity if time.effective > maturity - _FLOAT_ROUNDING else time.effective)
-        return tuple(dict.fromkeys(times))
+        distinct = tuple(dict.fromkeys(times))
+        if isinstance(schedule, PeriodicSchedule) and len(distinct) > 1:
+            last_step = distinct[-1] - distinct[-2]
+            if last_step < _ODD_STEP * dates.tenor_in_years(schedule.every):
+                self.warnings.append(
+                    f"The last two times of {field} are only {last_step * dates.DAYS_PER_YEAR:.3g} days apart, and "
+                    "both count: check that end is a whole number of tenors after start."
+                )
+        return distinct
 
     def rolled_times(
         self, schedule: list[float | date] | CountSchedule | PeriodicSchedule, maturity: float, field: str
