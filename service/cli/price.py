@@ -13,7 +13,7 @@ from service.cli.price_outcome import Document, ExitCode, NoResultError
 def price(
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="[FILE]", help="A price, batch or exposure request in JSON. Default: standard input."),
+        typer.Argument(metavar="FILE", help="A price, batch or exposure request in JSON. Default: standard input."),
     ] = None,
     url: Annotated[str | None, typer.Option(help="The service to send it to. Default: price in this process.")] = None,
     api_key: Annotated[str | None, typer.Option(envvar="AMC_API_KEY", help="The key for the service at --url.")] = None,
@@ -23,8 +23,9 @@ def price(
 
     Without --url no stored coefficients are read or written, so every run starts cold.
 
-    Exit codes: 0 priced, 1 failed, 2 wrong usage, 3 request refused, 4 part of a batch failed,
-    5 service unavailable, 6 API key refused, 130 interrupted.
+    Exit codes: 0 priced, 1 failed, 2 wrong usage, 3 request refused,
+    4 part of a batch failed, 5 service unavailable, 6 API key refused,
+    130 interrupted.
     """
     # Imported late, here and below, so that each command pays only for what it uses.
     from service.cli import report

@@ -11,7 +11,7 @@ from service.cli.price_progress import ProgressBar
 from service.decoding import decode_json
 from service.pricing import Pricer
 from service.problems import problem_for
-from service.schemas import RequestError, parse_any
+from service.schemas import parse_any
 
 _SECONDS_TO_STOP = 1.0
 
@@ -19,14 +19,15 @@ _SECONDS_TO_STOP = 1.0
 def price_locally(body: bytes, progress: ProgressBar) -> Document:
     try:
         return _answer(body, progress)
-    except (RequestError, engine.ClusterError) as error:
+    except Exception as error:
+        # An unforeseen error also leaves its traceback on standard error, through the log.
         raise NoResultError(problem_for(error).model_dump(mode="json")) from None
 
 
 def _answer(body: bytes, progress: ProgressBar) -> Document:
     request = parse_any(decode_json(body))
     if not engine.kernels_are_cached():
-        progress.stage("Compiling (first use only)")
+        progress.stage("Compiling")
 
     def show(state: engine.Progress) -> None:
         progress.advance_to(state.fraction, asdict(state.estimate) if state.estimate else None)

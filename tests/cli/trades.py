@@ -1,0 +1,34 @@
+"""Small requests for the tests of the command line and the dashboard."""
+
+import json
+
+from tests.processes import ROOT
+
+# Longstaff and Schwartz's first put (spot 36, strike 40), exercisable at maturity only: the Black-Scholes formula.
+EUROPEAN_PUT = 3.844308
+MARKUP_KEY = '<img src=x onerror="window.hacked=1"><a href="#/new">[bold red]K[/]</a> &amp; :smile: %{y}'
+
+
+def put(style="bermudan", paths=20_000, volatility=0.2, **fields):
+    exercise = {"style": style, "times": {"count": 10}} if style == "bermudan" else {"style": style}
+    return {
+        "product": {"type": "option", "option_type": "put", "strike": 40, "maturity": 1, "exercise": exercise},
+        "market": {"rate": 0.06, "assets": [{"spot": 36, "volatility": volatility}]},
+        "simulation": {"paths": paths},
+        **fields,
+    }
+
+
+def long_put(**fields):
+    """Minutes of work, which the test cancels."""
+    return put(**fields) | {"simulation": {"paths": 10**10, "workers": 1}}
+
+
+def example(name, paths=8192):
+    return json.loads((ROOT / "examples" / f"{name}.json").read_bytes()) | {"simulation": {"paths": paths}}
+
+
+def shows(text, value):
+    """Whether `text` is `value`, rounded to the decimals that it has."""
+    decimals = len(text.partition(".")[2])
+    return abs(float(text.replace(",", "")) - value) <= 0.5001 * 10**-decimals

@@ -1,0 +1,240 @@
+"""The dashboard as a user drives it, against a real service."""
+
+import json
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from service.examples import load_examples
+from tests.cli.trades import MARKUP_KEY, example, long_put, put, shows
+from tests.processes import wait_for
+
+
+@pytest.fixture
+def submit(service):
+    ids = []
+
+    def post(request):
+        ids.append(service.client.post("/jobs", json=request).raise_for_status().json()["id"])
+        return ids[-1]
+
+    yield post
+    for job_id in ids:
+        service.client.delete(f"/jobs/{job_id}")
+
+
+@pytest.fixture
+def open_result(page, service, submit):
+    """Runs a request as a job, opens it, and returns the result that the API gives."""
+
+    def run(request):
+        job_id = submit(request)
+        page.goto(f"{service.url}/#/jobs/{job_id}")
+        expect(page.locator("#job")).to_contain_text(job_id)
+        expect(page.locator("#job .badge")).to_have_text("succeeded")
+        return service.client.get(f"/jobs/{job_id}").json()["result"]
+
+    return run
+
+
+def tile(page, label):
+    return page.locator(".tile").filter(has=page.get_by_text(label, exact=True)).locator(".figure")
+
+
+def card(page, title):
+    return page.get_by_role("region", name=title, exact=True)
+
+
+def cells(scope):
+    scope.locator("tbody").wait_for()
+    return [row.split("\t") for row in scope.locator("tbody tr").all_inner_texts()]
+
+
+def series(page, title):
+    """The values of each trace that plotly has drawn."""
+    chart = card(page, title).locator(".chart")
+    chart.locator(".trace").first.wait_for(state="attached")
+    return chart.evaluate("chart => chart.data.map(trace => trace.y)")
+
+
+def job_row(page, job_id):
+    return page.locator(f".job-row:has(a[href$='{job_id}'])")
+
+
+def selected_text(page):
+    return page.locator("#request").evaluate("box => box.value.slice(box.selectionStart, box.selectionEnd)")
+
+
+def test_a_newcomer_prices_in_two_clicks(page, service):
+    page.goto(service.url)
+    page.get_by_role("button", name="American put", exact=True).click()
+    page.get_by_role("button", name="Price", exact=True).click()
+    assert float(tile(page, "Price").inner_text()) == pytest.approx(4.486, abs=0.01)  # Herrera and Paulot (2014)
+    with page.expect_download() as saved:
+        page.get_by_role("button", name="Save JSON").click()
+    result = json.loads(saved.value.path().read_text())
+    prices, lower, upper, _ = series(page, "Convergence")
+    assert prices == [point["price"] for point in result["convergence"]]
+    assert [lower[-1], upper[-1]] == pytest.approx(result["confidence_interval"])
+    assert series(page, "Exercise boundary") == [result["exercise"]["boundary"]]
+    assert series(page, "Exercise probability") == [result["exercise"]["probability"]]
+    expect(page.locator(".job-row [aria-current=true]")).to_contain_text(tile(page, "Price").inner_text())
+
+
+def test_the_editor_keeps_examples_and_edits_intact(page, service):
+    page.goto(service.url)
+    expect(page.locator("#request")).to_have_value(re.compile("product"))
+    page.locator("#request").fill("my edits")
+    page.reload()
+    expect(page.locator("#request")).to_have_value("my edits")
+    for each in load_examples():
+        page.get_by_role("button", name=each.title, exact=True).dispatch_event("click")
+        assert json.loads(page.locator("#request").input_value()) == each.request
+    page.get_by_role("button", name="Restore my edits").click()
+    expect(page.locator("#request")).to_have_value("my edits")
+
+
+def test_errors_lead_to_their_fields(page, service):
+    request = put(**{"<b>colour</b>": "red"})
+    request["market"]["assets"].append({"name": 'a "[{,', "spot": 1, "volatility": 20})
+    del request["product"]["strike"]
+    page.goto(service.url)
+    page.locator("#request").fill(json.dumps(request, indent=2))
+    page.keyboard.press("Control+Enter")
+    places = {"market.assets.1.volatility": "20", "product.strike": '"product"', "<b>colour</b>": '"red"'}
+    for field, text in places.items():
+        page.get_by_role("button", name=field).click()
+        assert selected_text(page) == text
+    expect(page.locator(".at-fault")).to_have_count(3)
+
+    for body, field, text in [('{\n "market": ?}', "request", "?"), ('{"market": 1, "market": 2}', "market", "2")]:
+        page.locator("#request").fill(body)
+        page.keyboard.press("Control+Enter")
+        page.get_by_role("button", name=field, exact=True).click()
+        assert selected_text(page) == text
+
+
+@pytest.mark.parametrize("place", ["#jobs", "#job"])
+def test_a_running_job_is_live_and_can_be_cancelled(page, service, submit, place):
+    job_id = submit(long_put())
+    page.goto(f"{service.url}/#/jobs/{job_id}")
+    assert float(tile(page, "Running estimate").inner_text()) == pytest.approx(4.44, abs=0.1)
+    points = len(series(page, "Convergence")[0])
+    wait_for(lambda: len(series(page, "Convergence")[0]) > points)
+    expect(job_row(page, job_id)).to_contain_text(re.compile(r"4\.4\d+ ± .*running"))
+    (job_row(page, job_id) if place == "#jobs" else page.locator(place)).get_by_role("button", name="Cancel").click()
+    expect(page.locator("#job")).to_contain_text("This job was cancelled")
+    expect(job_row(page, job_id)).not_to_contain_text("±")
+    assert service.client.get(f"/jobs/{job_id}").json()["status"] == "cancelled"
+
+
+def test_greeks_bounds_warnings_and_the_start(page, open_result):
+    request = put(instrument_key="browser warm", paths=8192, outputs=["greeks", "bounds"])
+    result = open_result(request)
+    expect(tile(page, "Start")).to_have_text("Cold")
+    greeks = {name: value[0] if isinstance(value, list) else value for name, value in result["greeks"].items() if value}
+    rows = cells(card(page, "Greeks")) + cells(card(page, "Bounds"))
+    assert [row[0] for row in rows] == ["Delta", "Gamma", "Vega", "Rho", "Theta", "Lower", "Upper"]
+    for name, value, error in rows:
+        estimate = (greeks | result["bounds"])[name.lower()]
+        assert shows(value, estimate["value"]) and shows(error, estimate["standard_error"])
+
+    result = open_result(request | {"outputs": [], "simulation": {"paths": 20_000, "target_error": 1e-7}})
+    expect(tile(page, "Start")).to_have_text("Warm")
+    expect(page.locator(".notice.warn").first).to_contain_text(result["warnings"][0])
+
+
+def test_a_swing_and_a_bond(page, open_result):
+    volumes = open_result(example("gas-swing") | {"outputs": ["exercise"]})["exercise"]["expected_volume"]
+    assert series(page, "Expected volume") == [volumes]
+    page.get_by_text("Exercise by date").click()
+    assert all(shows(row[-1], volume) for row, volume in zip(cells(page.locator("details")), volumes, strict=True))
+
+    bond = open_result(example("callable-bond") | {"outputs": ["greeks"]})
+    assert bond["accrued"] > 0
+    assert shows(tile(page, "Dirty price").inner_text(), bond["price"])
+    assert shows(tile(page, "Clean price").inner_text(), bond["price"] - bond["accrued"])
+    for row, pillar in zip(cells(card(page, "Rho by pillar")), bond["greeks"]["rho_by_pillar"], strict=True):
+        assert shows(row[1], pillar["time"]) and shows(row[2], pillar["value"])
+
+
+def test_exposure_fits_a_phone(page, open_result):
+    page.set_viewport_size({"width": 360, "height": 740})
+    result = open_result(example("rates-exposure"))
+    owed = [-value for value in result["expected_negative_exposure"]]
+    assert series(page, "Exposure profile") == [result["pfe"], result["expected_exposure"], owed]
+    assert shows(tile(page, "CVA").inner_text(), result["cva"]["value"])
+    assert shows(tile(page, "DVA").inner_text(), result["dva"]["value"])
+    assert shows(tile(page, "Peak PFE 95%").inner_text(), max(result["pfe"]))
+    for link, view in [(None, "main"), ("Jobs", "#jobs"), ("Editor", "main")]:
+        if link:
+            page.get_by_role("link", name=link, exact=True).click()
+        expect(page.locator(view)).to_be_visible()
+        assert page.locator(view).evaluate("view => view.scrollWidth") <= 360
+
+
+def test_html_in_a_key_is_text_everywhere(page, open_result):
+    open_result(put(instrument_key=MARKUP_KEY))
+    expect(page.locator("#job h2")).to_have_text(MARKUP_KEY)
+    expect(page.locator("[aria-current=true] .job-name")).to_have_text(MARKUP_KEY)
+    expect(page.locator(".legendtext").first).to_have_text(f"{MARKUP_KEY[:48]}…")
+
+    key = "<b>K</b> &amp; <a href='#/new'>L</a> %{y}"
+    batch = open_result({"requests": [put(instrument_key=key), put(volatility=MARKUP_KEY[:30])]})
+    assert cells(card(page, "Trades"))[1][-1] == batch["results"][1]["error"]["detail"]
+    page.get_by_role("button", name=key).click()
+    expect(page.locator(".legendtext").first).to_have_text(key)
+    page.locator(".nsewdrag").hover(force=True, position={"x": 30, "y": 30})
+    expect(page.locator(".hoverlayer")).to_contain_text(key)
+    expect(page.locator("#job a, #job b, .workspace img")).to_have_count(0)
+
+
+def test_a_long_batch_is_paged_and_filtered(page, open_result):
+    batch = open_result({"requests": [put(), *[put(volatility=20)] * 200, put("european")]})
+    expect(tile(page, "Priced")).to_have_text("2 of 202")
+    page.get_by_role("button", name="Next").click()
+    assert shows(cells(card(page, "Trades"))[-1][2], batch["results"][-1]["result"]["price"])
+    page.get_by_label("Only failures and warnings").check()
+    assert [row[0] for row in cells(card(page, "Trades"))] == [str(position) for position in range(1, 201)]
+
+
+def test_filters_pages_and_the_keyboard(page, service, submit):
+    key = "paged / ключ & co"
+    ids = [submit(put("european", paths=1000, instrument_key=key)) for _ in range(51)]
+    page.goto(service.url)
+    expect(page.locator("#connection")).to_have_text("Live")
+    page.keyboard.press("/")
+    page.keyboard.insert_text(key)
+    page.keyboard.press("Escape")
+    for press, job_id in [("j", ids[-1]), ("j", ids[-2]), ("k", ids[-1])]:
+        page.keyboard.press(press)
+        expect(page.locator("#job")).to_contain_text(job_id)
+    page.keyboard.press("n")
+    expect(page.locator("#request")).to_be_focused()
+    page.get_by_role("button", name="Older").click()
+    expect(page.locator(".job-row")).to_have_count(1)
+    expect(job_row(page, ids[0])).to_be_visible()
+    page.get_by_label("Filter by status").select_option("failed")
+    expect(page.get_by_text("No job matches.")).to_be_visible()
+
+
+def test_an_unknown_job_says_so(page, service):
+    page.goto(f"{service.url}/#/jobs/{'0' * 32}")
+    expect(page.locator("#job .notice")).to_contain_text("Not Found")
+
+
+def test_a_key_is_asked_for_and_an_outage_shows(page, start_service):
+    url = start_service(AMC_API_KEYS="right").url
+    page.goto(url)
+    for key, prompt in [("wrong", "needs a key"), ("right", "refused that key")]:
+        expect(page.get_by_role("dialog")).to_contain_text(prompt)
+        page.get_by_label("Key", exact=True).fill(key)
+        page.keyboard.press("Enter")
+    expect(page.locator("#request")).to_have_value(re.compile("product"))
+    page.reload()
+    expect(page.locator("#connection")).to_have_text("Live")
+    page.route("**/jobs?*", lambda route: route.abort())
+    expect(page.locator("#connection")).to_have_text("Offline")
+    page.unroute("**/jobs?*")
+    expect(page.locator("#connection")).to_have_text("Live")
