@@ -20,8 +20,8 @@ def put(style="bermudan", paths=20_000, volatility=0.2, **fields):
 
 
 def long_put(**fields):
-    """Minutes of work, which the test cancels."""
-    return put(**fields) | {"simulation": {"paths": 10**10, "workers": 1}}
+    """Long work with frequent running prices, which the test cancels."""
+    return put(**fields) | {"simulation": {"paths": 10**9, "iterations": 1000, "workers": 1}}
 
 
 def example(name, paths=8192):

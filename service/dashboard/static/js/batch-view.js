@@ -32,7 +32,7 @@ export function batchView({ results }) {
 }
 
 function pagedTrades(trades, open) {
-  const page = element("div");
+  const page = element("div.trades");
   const range = element("span.muted");
   const onlyAttention = element("input", { type: "checkbox", onchange: () => show(0) });
   const previous = button("button.small", "Previous", () => show(first - PAGE_ROWS));

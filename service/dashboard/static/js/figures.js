@@ -6,6 +6,7 @@ import { colour, literal } from "./plot.js";
 const NORMAL_QUANTILE_95 = 1.959964;
 const MOST_MARKERS = 40;
 const LONGEST_LEGEND = 48;
+const LOG_AXIS = { type: "log", dtick: "D2", minorloglabels: "complete" };
 const TIME_AXIS = { title: "Years from valuation", rangemode: "tozero", hoverformat: ".4f" };
 
 function line(name, x, y, tone, settings = {}) {
@@ -21,7 +22,10 @@ function line(name, x, y, tone, settings = {}) {
 }
 
 function bars(name, x, y, hovertemplate) {
-  return { type: "bar", name, x, y, hovertemplate, marker: { color: colour("accent"), line: { width: 0 } } };
+  // plotly would make every bar as narrow as the two closest dates need.
+  const gaps = x.map((time, at) => Math.min(time - (x[at - 1] ?? -Infinity), (x[at + 1] ?? Infinity) - time));
+  const width = gaps.map((gap) => 0.7 * Math.min(gap, (x.at(-1) || 1) / 12));
+  return { type: "bar", name, x, y, width, hovertemplate, marker: { color: colour("accent"), line: { width: 0 } } };
 }
 
 function legendName(name) {
@@ -32,7 +36,8 @@ function legendName(name) {
 export function convergenceFigure(points, name) {
   const paths = points.map((point) => point.paths);
   const shifted = (errors) => points.map((point) => point.price + errors * point.standard_error);
-  const edge = { x: paths, mode: "lines", line: { width: 0 }, hoverinfo: "skip", legendgroup: "band" };
+  const border = { color: colour("accent"), width: 0.4 };
+  const edge = { x: paths, mode: "lines", line: border, hoverinfo: "skip", legendgroup: "band" };
   const text = points.map(priceOf).map(({ value, error }) => `${value} ± ${error}`);
   const last = points.at(-1);
   // A band needs two points, so the latest interval is a bar too.
@@ -48,7 +53,7 @@ export function convergenceFigure(points, name) {
       { ...edge, y: shifted(NORMAL_QUANTILE_95), name: "95% band", fill: "tonexty", fillcolor: colour("accent-wash") },
       latest,
     ].filter(Boolean),
-    x: { title: "Paths", hoverformat: ",d" },
+    x: { title: "Paths", hoverformat: ",d", ...(paths.at(-1) > 10 * paths[0] && LOG_AXIS) },
     y: { exponentformat: "none", separatethousands: true },
   };
 }

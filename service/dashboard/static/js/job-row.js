@@ -10,7 +10,9 @@ export function jobRow(id, onCancel) {
   const error = element("span.muted");
   const facts = element("span.muted");
   const status = element("span");
-  const link = element("a", { href: jobAddress(id) }, name, element("span.figure", {}, value, error), facts, status);
+  const caution = element("span.badge");
+  const badges = element("span", {}, caution, " ", status);
+  const link = element("a", { href: jobAddress(id) }, name, element("span.figure", {}, value, error), facts, badges);
   const cancel = button("button.small.danger", "Cancel", onCancel);
   const progress = element("progress", { ariaLabel: "Progress" });
 
@@ -24,10 +26,18 @@ export function jobRow(id, onCancel) {
     setText(error, price ? ` ± ${price.error}` : "");
     setText(facts, [clock(job.created_at), jobSubject(job), seconds && duration(seconds)].filter(Boolean).join(" · "));
     showStatus(status, job);
+    showCaution(caution, job);
+    value.className = isActive(job) ? "provisional" : "";
     cancel.ariaLabel = `Cancel ${jobName(job)}`;
     cancel.hidden = progress.hidden = !isActive(job);
     progress.value = job.progress;
   }
 
   return { node: element("li.job-row", {}, link, cancel, progress), link, update };
+}
+
+function showCaution(badge, { failed_count: failed, warning_count: warnings }) {
+  badge.hidden = !failed && !warnings;
+  badge.className = `badge ${failed ? "bad" : "warn"}`;
+  setText(badge, failed ? `${failed} failed` : `${warnings} warning${warnings === 1 ? "" : "s"}`);
 }

@@ -20,11 +20,12 @@ function loadPlotly() {
 
 function axis({ title, ...settings } = {}) {
   return {
-    title: { text: title, standoff: 8 },
+    title: { text: title, standoff: 8, font: { size: 11 } },
     gridcolor: colour("line"),
     zerolinecolor: colour("muted"),
     zeroline: false,
     automargin: true,
+    ticklabelstandoff: 4,
     exponentformat: "B",
     ...settings,
   };
