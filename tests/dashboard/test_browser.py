@@ -115,18 +115,21 @@ def test_errors_lead_to_their_fields(page, service):
         assert selected_text(page) == text
 
 
-@pytest.mark.parametrize("place", ["#jobs", "#job"])
-def test_a_running_job_is_live_and_can_be_cancelled(page, service, submit, place):
+def test_a_running_job_is_live_and_can_be_cancelled(page, service, submit):
     job_id = submit(long_put())
     page.goto(f"{service.url}/#/jobs/{job_id}")
     assert float(tile(page, "Running estimate").inner_text()) == pytest.approx(4.44, abs=0.1)
     points = len(series(page, "Convergence")[0])
     wait_for(lambda: len(series(page, "Convergence")[0]) > points)
     expect(job_row(page, job_id)).to_contain_text(re.compile(r"4\.4\d+ ± .*running"))
-    (job_row(page, job_id) if place == "#jobs" else page.locator(place)).get_by_role("button", name="Cancel").click()
+    page.get_by_role("button", name="Cancel job").click()
     expect(page.locator("#job")).to_contain_text("This job was cancelled")
     expect(job_row(page, job_id)).not_to_contain_text("±")
-    assert service.client.get(f"/jobs/{job_id}").json()["status"] == "cancelled"
+
+    other_id = submit(long_put())
+    job_row(page, other_id).get_by_role("button", name="Cancel").click()
+    expect(job_row(page, other_id)).to_contain_text("cancelled")
+    assert {service.client.get(f"/jobs/{each}").json()["status"] for each in (job_id, other_id)} == {"cancelled"}
 
 
 def test_greeks_bounds_warnings_and_the_start(page, open_result):
@@ -167,6 +170,8 @@ def test_exposure_fits_a_phone(page, open_result):
     assert shows(tile(page, "CVA").inner_text(), result["cva"]["value"])
     assert shows(tile(page, "DVA").inner_text(), result["dva"]["value"])
     assert shows(tile(page, "Peak PFE 95%").inner_text(), max(result["pfe"]))
+    second_date = cells(card(page, "Exposure by date"))[1]
+    assert shows(second_date[5], result["pfe"][1]) and shows(second_date[6], result["pfe_error"][1])
     for link, view in [(None, "main"), ("Jobs", "#jobs"), ("Editor", "main")]:
         if link:
             page.get_by_role("link", name=link, exact=True).click()

@@ -14,8 +14,7 @@ def exposure_sections(result: Document) -> Iterator[RenderableType]:
     columns = {"Years": numbers.years(result["times"])}
     for title, field in (("EE", "expected_exposure"), ("ENE", "expected_negative_exposure"), (pfe_name, "pfe")):
         columns[title] = numbers.column(result[field])
-        if errors := result.get(f"{field}_standard_error"):
-            columns[f"{title.split()[0]} error"] = numbers.column(errors, like=result[field])
+        columns[f"{title.split()[0]} error"] = numbers.column(result[f"{field}_error"], like=result[field])
     yield table(columns)
 
     peak = result["pfe"].index(max(result["pfe"]))

@@ -31,9 +31,9 @@ const estimateTile = (label, { value, error }) => tile(label, value, `± ${error
 
 function profileTable(result) {
   const withError = (title, field) => {
-    const errors = result[`${field}_standard_error`];
+    const errors = result[`${field}_error`];
     const write = columnOf(result[field]);
-    return [seriesColumn(title, result[field]), errors && { title: "±", cell: (_, index) => write(errors[index]) }];
+    return [seriesColumn(title, result[field]), { title: "±", cell: (_, index) => write(errors[index]) }];
   };
   return table(result.times, [
     { title: "Years", cell: years },
