@@ -15,7 +15,9 @@ _NODES, _STEPS_PER_EXPIRY = 161, 8
 
 def _local_variance(smiles: Smiles, times: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
     """Each [time, point]: the local variance within its limits, the growth of w that the limits add, and w."""
-    (variance, slope, curvature), growth = smiles.at(times, points)
+    (variance, slope), growth = smiles.at(times, points)
+    # The mean curvature around each point, so that detail finer than the points cannot alias.
+    curvature = np.gradient(slope, axis=1) / np.gradient(points)
     # The density over Black's at the same implied variance (Gatheral, The Volatility Surface, equation 1.10).
     ratio = (1 - points * slope / (2 * variance)) ** 2 - slope**2 / 4 * (1 / variance + 0.25) + curvature / 2
     local = np.clip(growth / np.maximum(ratio, _LEAST_DENSITY_RATIO), _LEAST_VARIANCE, HIGHEST_VOLATILITY**2)

@@ -1,6 +1,6 @@
 """Total implied variance w(k, t) between and beyond the quotes, k being the log of strike / forward.
 
-Arrays that are [3, ...] hold w and its first two derivatives by k.
+Arrays that are [2, ...] hold w and its derivative by k.
 """
 
 import math
@@ -38,26 +38,24 @@ class _Spline:
         return cls(knots, values - yielding @ curvatures[1:-1], curvatures)
 
     def at(self, points: Floats) -> Floats:
-        """[3, point], with points outside the knots moved to the nearer end."""
+        """[2, point], with points outside the knots moved to the nearer end."""
         if len(self.knots) == 1:
-            return np.outer([self.values[0], 0.0, 0.0], np.ones(len(points)))
+            return np.outer([self.values[0], 0.0], np.ones(len(points)))
         points = np.clip(points, self.knots[0], self.knots[-1])
         piece = np.searchsorted(self.knots[1:-1], points)
         gap, offset = np.diff(self.knots)[piece], points - self.knots[piece]
         curvature, third = self.curvatures[piece], np.diff(self.curvatures)[piece] / gap
         slope = np.diff(self.values)[piece] / gap - gap * (curvature / 2 + gap * third / 6)
         value = self.values[piece] + offset * (slope + offset * (curvature / 2 + offset * third / 6))
-        return np.stack([value, slope + offset * (curvature + offset * third / 2), curvature + offset * third])
+        return np.stack([value, slope + offset * (curvature + offset * third / 2)])
 
 
 def _wing(value: float, slope: float, distance: Floats) -> Floats:
-    """[3, point]: a positive continuation with no curvature at its start; straight if it rises, else down by half."""
+    """[2, point]: a positive continuation with no curvature at its start; straight if it rises, else down by half."""
     if slope >= 0:
-        return np.stack([value + slope * distance, np.full_like(distance, slope), np.zeros_like(distance)])
-    rate = 2 * slope / value
-    fall = np.tanh(rate * distance)
-    flattening = 1 - fall**2
-    return np.stack([value * (1 + fall / 2), slope * flattening, -2 * slope * rate * fall * flattening])
+        return np.stack([value + slope * distance, np.full_like(distance, slope)])
+    fall = np.tanh(2 * slope / value * distance)
+    return np.stack([value * (1 + fall / 2), slope * (1 - fall**2)])
 
 
 class Smiles:
@@ -76,17 +74,17 @@ class Smiles:
         self.times = np.concatenate([[0.0], quotes.times, [2 * quotes.times[-1]]])
 
     def at_pillars(self, points: Floats) -> Floats:
-        """[3, time, point] at `self.times`."""
+        """[2, time, point] at `self.times`."""
         expiries = len(self._splines)
         # Each wing starts from the expiry before at this one's ends, so those are carried along, as is the money.
         carried = np.concatenate([self.quotes.log_moneyness[:, [0, -1]].ravel(), [0.0], points])
-        table = np.zeros((3, expiries + 2, len(carried)))
+        table = np.zeros((2, expiries + 2, len(carried)))
         for expiry, spline in enumerate(self._splines):
             earlier, smile = table[:, expiry], spline.at(carried)
             for end, sign in ((2 * expiry, -1.0), (2 * expiry + 1, 1.0)):
                 distance = sign * (carried - carried[end])
                 is_outside = distance > 0
-                rise, slope, _ = smile[:, end] - earlier[:, end]
+                rise, slope = smile[:, end] - earlier[:, end]
                 wing = _wing(max(rise, _LEAST_VARIANCE), sign * slope, distance[is_outside])
                 wing[1] *= sign
                 smile[:, is_outside] = earlier[:, is_outside] + wing
@@ -97,7 +95,7 @@ class Smiles:
         return table[:, :, 2 * expiries + 1 :]
 
     def at(self, times: Floats, points: Floats) -> tuple[Floats, Floats]:
-        """[3, time, point], and the derivative of w by time [time, point]."""
+        """[2, time, point], and the derivative of w by time [time, point]."""
         table = self.at_pillars(points)
         interval = np.searchsorted(self.times[1:-1], times)
         rates = (np.diff(table, axis=1) / np.diff(self.times)[:, np.newaxis])[:, interval]

@@ -26,16 +26,21 @@ from engine.models.equity import EquityModel, pay_cash_dividend
 from engine.models.stack import stack_row
 
 MOST_TABLE_BYTES = 64 * 2**20
-MOST_SURFACES_FOR_GREEKS = 12
+MOST_SURFACES_FOR_GREEKS = 10
 
-_STEPS = 48
+# A surface gets more steps in proportion to its roughness. On the smiles tried, from mild to steep or noisy, this kept
+# the steps' bias within 0.05 volatility points out to three standard deviations.
+_FEWEST_STEPS, _MOST_STEPS, _SMOOTH = 48, 288, 0.006
 _MATERIAL_ERROR = 0.001  # in volatility
 _MATERIAL_EXTRAPOLATION = 1.1  # horizon over the last expiry
 _LARGEST_SKEW = 0.2  # the martingale correction is finite below 0.5
 
 # The table's nodes are even in y / (width + |y|), y being the log-moneyness: close near the money, and without end.
-_NODES, _WIDTH_IN_DEVIATIONS, _REACH = 129, 2.0, 0.96
+_NODES, _WIDTH_IN_DEVIATIONS, _REACH = 257, 2.0, 0.96
 _NODES_PER_UNIT = (_NODES - 1) / (2 * _REACH)
+_LADDER = np.linspace(-_REACH, _REACH, _NODES)
+_POINTS = _LADDER / (1 - np.abs(_LADDER))  # in widths
+_BYTES_PER_STEP = 2 * 8 * _NODES
 # An asset's columns in a step's row. A surface's deviations and skews follow them, and _WIDTH is 0 without one.
 _GROWTH, _CASH, _DEVIATION, _WIDTH, _ESCROW, _LOG_FORWARD, _COLUMNS = range(7)
 
@@ -143,12 +148,29 @@ class LocalVolatility(EquityModel):
         pillars = [curve.times for curve in curves if len(curve.times) > 1]
         return [*self.dividend_times(), *(float(time) for times in (*expiries, *pillars) for time in times)]
 
+    def _steps_needed(self, index: int, horizon: float) -> float:
+        """Roughness is the typical share by which the second-order terms change a step's deviation."""
+        times = np.linspace(0, horizon, _FEWEST_STEPS + 1)
+        variance = self._at_the_money[index].variance(times)[:, np.newaxis]
+        width = _WIDTH_IN_DEVIATIONS * np.sqrt(variance[-1, 0])
+        local, deviation, _ = _step_coefficients(self._smiles[index], times, width)
+        points = width * _POINTS
+        weights = np.exp(-(points**2) / (variance[1:] + variance[:-1])) * np.gradient(points)
+        roughness = np.sqrt(np.average((deviation / local - 1) ** 2, axis=1, weights=weights).mean())
+        return _FEWEST_STEPS * max(float(roughness) / _SMOOTH, 1.0)
+
+    @property
+    def _affordable_steps(self) -> float:
+        return min(_MOST_STEPS, MOST_TABLE_BYTES / (2 * _BYTES_PER_STEP * len(self._smiles)))
+
     def longest_step(self, horizon: float) -> float:
-        return horizon / _STEPS if self._smiles else np.inf
+        if not self._smiles:
+            return np.inf
+        return horizon / min(max(self._steps_needed(index, horizon) for index in self._smiles), self._affordable_steps)
 
     def warnings(self, horizon: float) -> list[str]:
         warnings = []
-        for index, smiles in self._smiles.items() if horizon > 0 else ():
+        for index, smiles in self._smiles.items() if horizon > SAME_TIME else ():
             errors, last_expiry = np.abs(quote_errors(smiles, horizon)), smiles.quotes.times[-1]
             if errors.max() > _MATERIAL_ERROR:
                 expiry, strike = np.unravel_index(np.argmax(errors), errors.shape)
@@ -156,6 +178,11 @@ class LocalVolatility(EquityModel):
                     f"Asset {index}'s surface is rough or close to an arbitrage, so its local volatility was smoothed, "
                     f"floored or capped. The model misses the quote at {smiles.quotes.name(int(expiry), int(strike))} "
                     f"by about {100 * errors.max():.2g} volatility points: send smoother quotes."
+                )
+            if self._steps_needed(index, horizon) > 2 * self._affordable_steps:
+                warnings.append(
+                    f"Asset {index}'s local volatility varies faster than the time steps can follow, so the price may "
+                    f"be biased by {100 * _MATERIAL_ERROR:g} volatility points or more: send smoother quotes."
                 )
             if horizon > _MATERIAL_EXTRAPOLATION * last_expiry:
                 warnings.append(
@@ -165,7 +192,7 @@ class LocalVolatility(EquityModel):
         return warnings
 
     def dynamics(self, times: Floats) -> Dynamics:
-        size = 8 * len(times) * 2 * _NODES * len(self._smiles)
+        size = _BYTES_PER_STEP * len(times) * len(self._smiles)
         require(size <= MOST_TABLE_BYTES, "product", "Its local volatilities need too much memory: send fewer dates.")
         growth, cash = self.step_growth(times)
         total_variance = self.total_variance(times)
@@ -182,15 +209,14 @@ class LocalVolatility(EquityModel):
                 block[:, _WIDTH], block[:, _ESCROW], block[:, _LOG_FORWARD] = width, escrow[:-1], np.log(risky[:-1])
                 # A dividend that the escrow held is paid from it, and leaves the rest of the spot alone.
                 block[:, _CASH] = np.where(escrow[:-1] > 0, -escrow[1:], cash[:, index])
-                blocks.extend(_step_coefficients(smiles, times, width))
+                blocks.extend(_step_coefficients(smiles, times, width)[1:])
         nanoseconds = 0.2 * len(self.assets) + 3.0 * len(self._smiles)
         return Dynamics(advance, np.zeros(0), np.hstack(blocks), self.log_spots, self.correlations, nanoseconds)
 
 
-def _step_coefficients(smiles: Smiles, times: Floats, width: float) -> tuple[Floats, Floats]:
-    """Both [step, node]: the coefficients of Z and Z^2, from the local deviation at a node and one step either side."""
-    ladder = np.linspace(-_REACH, _REACH, _NODES)
-    points = width * ladder / (1 - np.abs(ladder))
+def _step_coefficients(smiles: Smiles, times: Floats, width: float) -> tuple[Floats, Floats, Floats]:
+    """Each [step, node]: the local deviation and, from it and its values a step away, the coefficients of Z and Z^2."""
+    points = width * _POINTS
     centre = np.sqrt(local_variance(smiles, (times[1:] + times[:-1]) / 2, points) * np.diff(times)[:, np.newaxis])
 
     def deviation_at(moved: Floats) -> Floats:
@@ -201,7 +227,7 @@ def _step_coefficients(smiles: Smiles, times: Floats, width: float) -> tuple[Flo
 
     up, down = deviation_at(points + centre), deviation_at(points - centre)
     skew = np.clip((up - down) / 4, -_LARGEST_SKEW, _LARGEST_SKEW)
-    return (up + down + 2 * centre) / 4 - 1.5 * centre * skew, skew
+    return centre, (up + down + 2 * centre) / 4 - 1.5 * centre * skew, skew
 
 
 @routine
