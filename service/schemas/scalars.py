@@ -72,7 +72,7 @@ class AnySpelling:
     synonyms: Mapping[str, str] = field(default_factory=dict)
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
-        choices = get_args(source)
+        choices: tuple[str, ...] = get_args(source)
         words = {**self.synonyms, **{choice: choice for choice in choices}}
         spellings = {bare_spelling(word): choice for word, choice in words.items()}
 

@@ -84,7 +84,7 @@ def _check_market_fits(products: dict[str, requests.Product], market: Market) ->
         if isinstance(product, _RATE_PRODUCTS) != isinstance(market.model, HullWhite):
             is_rates = isinstance(product, _RATE_PRODUCTS)
             models = "hull_white" if is_rates else "black_scholes, local_volatility, heston or mean_reverting"
-            message = f"The {product.type} in {field} does not go with {market.model.type}: send the model {models}."
+            message = f"The {market.model.type} model cannot price {field} ({product.type}): send the model {models}."
             raise RequestError.at("market.model.type", message)
     has_floating_leg = any(product.type in ("swap", "swaption") for product in products.values())
     if market.projection_rate is not None and not has_floating_leg:
