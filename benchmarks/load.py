@@ -2,8 +2,7 @@
 
     python -m benchmarks.load [--quick]
 
-It starts a service of its own and sends it a bounded number of requests. Core use is read from the service's
-own `process_cpu_seconds_total`, which exists on Linux only.
+It starts a service of its own and sends it a bounded number of requests.
 """
 
 import argparse
@@ -18,6 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import httpx
+import psutil
 from joblib import cpu_count
 
 from tests.processes import Service, wait_for
@@ -46,14 +46,15 @@ def show(name: str, figure: str) -> None:
 
 
 class CoreMeter:
-    """The mean number of cores that the service has used since this was made."""
+    """The mean number of cores that the service and its processes have used since this was made."""
 
-    def __init__(self, client: httpx.Client) -> None:
-        self._client = client
+    def __init__(self, service: Service) -> None:
+        self._process = psutil.Process(service.process.pid)
         self._start = self._read()
 
     def _read(self) -> tuple[float, float]:
-        return metric(self._client, "process_cpu_seconds_total"), time.perf_counter()
+        times = [process.cpu_times() for process in (self._process, *self._process.children())]
+        return sum(used.user + used.system for used in times), time.perf_counter()
 
     def __str__(self) -> str:
         (cpu_before, before), (cpu, now) = self._start, self._read()
@@ -68,7 +69,9 @@ def overhead(client: httpx.Client, count: int) -> None:
     show("/price, outside the engine", spread(around))
 
 
-def beside_long_jobs(client: httpx.Client, count: int) -> None:
+def beside_long_jobs(service: Service, count: int) -> None:
+    client = service.client
+
     def poll_and_price(condition: str, job_id: str) -> None:
         show(f"Poll, {condition}", spread(milliseconds(lambda: client.get(f"/jobs/{job_id}"), count)))
         small = milliseconds(lambda: client.post("/price", json=put(paths=SMALL_PATHS)), count // 4)
@@ -78,7 +81,7 @@ def beside_long_jobs(client: httpx.Client, count: int) -> None:
     job_ids = [submit(client, ENDLESS) for _ in range(2)]
     for job_id in job_ids:
         under_way(client, job_id)
-    meter = CoreMeter(client)
+    meter = CoreMeter(service)
     poll_and_price("beside two long jobs", job_ids[0])
     show("Busy meanwhile", str(meter))
 
@@ -89,22 +92,24 @@ def beside_long_jobs(client: httpx.Client, count: int) -> None:
     show("From cancelling to idle", f"{1000 * (time.perf_counter() - started):.0f} ms")
 
 
-def disconnect(client: httpx.Client) -> None:
+def disconnect(service: Service) -> None:
+    client = service.client
     connection = http.client.HTTPConnection(client.base_url.host, client.base_url.port)
     connection.request("POST", "/price", json.dumps(ENDLESS))
-    meter = CoreMeter(client)
+    meter = CoreMeter(service)
     time.sleep(1)
     show("Busy with one long /price", str(meter))
     connection.close()
-    meter = CoreMeter(client)
+    meter = CoreMeter(service)
     time.sleep(1)
     show("Busy in the second after its client leaves", str(meter))
 
 
-def book(client: httpx.Client, trades: int) -> None:
+def book(service: Service, trades: int) -> None:
+    client = service.client
     requests = [put(spot=30 + 20 * index / trades, paths=SMALL_PATHS) for index in range(trades)]
     job_id = submit(client, {"requests": requests})
-    meter, started = CoreMeter(client), time.perf_counter()
+    meter, started = CoreMeter(service), time.perf_counter()
     polls = []
     while client.get("/jobs", params={"id": job_id, "results": False}).json()["jobs"][0]["finished_at"] is None:
         polls += milliseconds(lambda: client.get("/jobs", params={"id": job_id, "results": False}), 1)
@@ -119,7 +124,7 @@ def overload(url: str, clients: int) -> None:
     limits = httpx.Limits(max_connections=clients)
     with httpx.Client(base_url=url, limits=limits, timeout=120, trust_env=False) as client:
         with ThreadPoolExecutor(clients) as threads:
-            answers = list(threads.map(lambda _: client.post("/price", json=put(paths=500_000)), range(clients)))
+            answers = list(threads.map(lambda _: client.post("/price", json=put(paths=200_000)), range(clients)))
         assert all("retry-after" in answer.headers for answer in answers if answer.is_error)
     counts = Counter(answer.status_code for answer in answers)
     show(f"{clients} prices at once", ", ".join(f"{count} × {status}" for status, count in sorted(counts.items())))
@@ -134,9 +139,9 @@ def main() -> None:
         try:
             client = service.wait_until_ready().client
             overhead(client, 200 // share)
-            beside_long_jobs(client, 400 // share)
-            disconnect(client)
-            book(client, 1000 // share)
+            beside_long_jobs(service, 400 // share)
+            disconnect(service)
+            book(service, 1000 // share)
             overload(service.url, 200 // share)
         finally:
             service.stop()

@@ -9,11 +9,10 @@ from joblib import cpu_count
 
 import engine
 from service import valuation
+from service.batch_processes import FEWEST_TRADES, LONGEST_TRADE_SECONDS, Priced, start_processes
 from service.problems import problem_for
-from service.schemas import BatchRequest, PriceRequest, PriceResponse, Problem, parse_price
+from service.schemas import BatchRequest, PriceRequest, Problem, parse_price
 from service.work_limit import WorkLimit
-
-Priced = tuple[PriceResponse, engine.Coefficients | None]
 
 # A trade below this share of one core's load runs on one thread: splitting it would only add hand-overs.
 SMALL_SHARE = 0.125
@@ -30,6 +29,10 @@ class Item:
     def is_open_ended(self) -> bool:
         simulation = self.request.simulation
         return simulation.target_error is not None or simulation.time_limit is not None
+
+    @property
+    def is_short(self) -> bool:
+        return self.seconds <= LONGEST_TRADE_SECONDS and not self.is_open_ended
 
 
 class Book:
@@ -56,6 +59,9 @@ class Book:
         cores = cpu_count()
         tally = _Tally(self.seconds, run.on_progress)
         open_ended = sum(item.is_open_ended for item in self.items.values())
+        # Without a cache, each process would compile the kernels for itself.
+        is_long = sum(item.is_short for item in self.items.values()) >= FEWEST_TRADES
+        value_short = start_processes() if is_long and engine.kernels_are_cached() else valuation.value_price
 
         def price_item(position: int) -> Priced | Problem:
             item = self.items[position]
@@ -75,7 +81,8 @@ class Book:
             try:
                 with self._limit.adding_remedy():
                     item_run = replace(run, on_progress=on_progress, work_limit=allowance)
-                    return valuation.value_price(request, coefficients[position], item_run)
+                    value_price = value_short if item.is_short else valuation.value_price
+                    return value_price(request, coefficients[position], item_run)
             except (engine.Cancelled, engine.ClusterError):
                 raise
             except Exception as error:

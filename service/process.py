@@ -9,6 +9,7 @@ import sys
 from collections.abc import Awaitable, Callable
 from typing import NoReturn
 
+from service.batch_processes import stop_processes
 from service.logs import configure_logging
 from service.runtime import Runtime
 from service.settings import Settings, SetupError
@@ -34,6 +35,7 @@ def run_process(settings: Settings, main: Callable[[Runtime], Awaitable[object]]
     sys.setswitchinterval(SWITCH_SECONDS)
     with _store(settings) as redis_url:
         has_failed = _event_loop().run_until_complete(run(redis_url))
+    stop_processes()
     logger.info("Stopped")
     logging.shutdown()
     # All is saved. A normal exit would wait for a compiler or for pricing threads whose answers nobody wants.
