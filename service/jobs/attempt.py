@@ -16,7 +16,7 @@ import engine
 from service import metrics
 from service.decoding import decode_json
 from service.jobs.store import Claim, JobStore
-from service.pricing import Pricer
+from service.pricing import AnyResponse, Pricer
 from service.problems import problem_for
 from service.schemas import BatchResponse, ConvergencePoint, Estimate, PriceRequest, PriceResponse, parse_any
 from service.warm_start import WarmStart
@@ -81,12 +81,7 @@ class Attempt:
             return None
         except Exception as error:
             return {}, {"status": "failed", "error": problem_for(error)}
-        changes: dict[str, Any] = {"status": "succeeded", "progress": 1.0}
-        if not isinstance(answer, BatchResponse):
-            changes["estimate"] = Estimate(value=answer.price, standard_error=answer.standard_error)
-        if isinstance(answer, PriceResponse):
-            changes["convergence"] = answer.convergence
-        return {"result": result}, changes
+        return {"result": result}, {"status": "succeeded", "progress": 1.0, **_summary(answer)}
 
     def _pinned_warm_starts(self, requests: list[PriceRequest]) -> list[WarmStart]:
         """What the first attempt read, on the day of submission, whatever has been stored or dropped since."""
@@ -122,3 +117,16 @@ class Attempt:
     def _log(self, event: str) -> None:
         state = self._claim.state
         logger.info("Job %s %s", state.id, event, extra={"job_id": state.id, "attempt": state.attempts})
+
+
+def _summary(answer: AnyResponse) -> dict[str, Any]:
+    """What a list of jobs shows of a result."""
+    if isinstance(answer, BatchResponse):
+        priced = [item.result for item in answer.results if item.result is not None]
+        warnings = sum(len(result.warnings) for result in priced)
+        return {"warning_count": warnings, "failed_count": len(answer.results) - len(priced)}
+    return {
+        "warning_count": len(answer.warnings),
+        "estimate": Estimate(value=answer.price, standard_error=answer.standard_error),
+        "convergence": answer.convergence if isinstance(answer, PriceResponse) else [],
+    }

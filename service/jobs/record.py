@@ -29,6 +29,8 @@ class JobState(BaseModel):
     estimate: Estimate | None = Field(None, description="The running price, then the final one. A batch has none.")
     convergence: list[ConvergencePoint] = Field([], description="The running price after each iteration so far.")
     attempts: int = Field(0, description="Runs begun, leaving out those that a stopping worker handed back.")
+    warning_count: int = Field(0, description="How many warnings the result holds, over all trades of a batch.")
+    failed_count: int = Field(0, description="How many trades of a batch have an error in place of a result.")
     created_at: datetime
     started_at: datetime | None = None
     finished_at: datetime | None = None

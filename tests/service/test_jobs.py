@@ -13,7 +13,6 @@ from tests.service.trades import (
     netting_set,
     problem,
     put,
-    result_of,
     slow_put,
     submit,
     under_way,
@@ -45,7 +44,10 @@ def test_a_job_answers_as_the_direct_route_does(client, route, request_body, kin
 
 
 def test_a_batch_job_succeeds_around_its_bad_trade(client):
-    good, bad = result_of(client, submit(client, {"requests": [put(), put(spot="high")]}))["results"]
+    job = finished(client, submit(client, {"requests": [put(), put(spot="high"), put(target_error=1e-6)]}))
+    good, bad, target_missed = job["result"]["results"]
+    assert (job["status"], job["failed_count"]) == ("succeeded", 1)
+    assert job["warning_count"] == len(target_missed["result"]["warnings"]) > 0
     assert untimed(good["result"]) == untimed(client.post("/price", json=put()).json())
     assert bad["error"]["errors"][0]["field"] == "market.assets.0.spot"
 
