@@ -24,7 +24,7 @@ from tests.processes import Service, wait_for
 from tests.service.trades import finished, metric, put, submit, under_way
 
 SMALL_PATHS = 10_000
-ENDLESS = put(paths=None, time_limit=100 / cpu_count())
+ENDLESS = put(paths=None, time_limit=120)
 
 
 def milliseconds(call: Callable[[], httpx.Response], count: int) -> list[float]:
@@ -135,7 +135,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a tenth of the requests")
     share = 10 if parser.parse_args().quick else 1
     with tempfile.TemporaryDirectory() as folder:
-        service = Service(Path(folder))
+        service = Service(Path(folder), AMC_MAX_REQUEST_WORK=120 * cpu_count())
         try:
             client = service.wait_until_ready().client
             overhead(client, 200 // share)

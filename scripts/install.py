@@ -26,9 +26,7 @@ def install(extras: set[str]) -> None:
         return
     print("Installing into .venv. This happens once, and takes a minute or two.", file=sys.stderr)
     if stamp[:1] != [place]:
-        run(
-            sys.executable, "-m", "venv", "--clear", VENV, failure="Cannot make .venv: is python3-venv installed?"
-        )
+        run(sys.executable, "-m", "venv", "--clear", VENV, failure="Cannot make .venv: is python3-venv installed?")
     extras = extras | set(stamp[2:])
     project = f".[{','.join(sorted(extras))}]" if extras else "."
     pip = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")

@@ -42,6 +42,7 @@ class Book:
         self._limit = limit
         self.items: dict[int, Item] = {}
         self.refusals: dict[int, Problem] = {}
+        self.seconds = 0.0
         for position, document in enumerate(batch.requests):
             if cancel is not None and cancel.is_set():
                 raise engine.Cancelled
@@ -50,7 +51,8 @@ class Book:
                 self.items[position] = Item(request, limit.check(valuation.estimate_seconds(request)))
             except Exception as error:
                 self.refusals[position] = problem_for(error)
-        self.seconds = limit.check(sum(item.seconds for item in self.items.values()), "requests")
+            else:
+                self.seconds = limit.check(self.seconds + self.items[position].seconds, "requests")
 
     def price(
         self, coefficients: dict[int, engine.Coefficients | None], run: engine.Run

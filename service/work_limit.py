@@ -15,7 +15,7 @@ class WorkLimit:
 
     def check(self, seconds: float, field: str = "simulation.paths") -> float:
         if self.seconds is not None and seconds > self.seconds:
-            fault = f"This is about {seconds:,.0f} core-seconds of work, and the limit is {self.seconds:,g}."
+            fault = f"The work comes to {seconds:,.1f} core-seconds or more, and the limit is {self.seconds:,g}."
             raise RequestError.at(field, f"{fault} {self.remedy}")
         return seconds
 

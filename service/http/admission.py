@@ -61,7 +61,7 @@ class Lane:
             except asyncio.CancelledError:
                 if disconnect.done():
                     raise ClientDisconnect from None
-                raise
+                raise ProblemError(503, "The service stopped before this was done. Send it again.") from None
             finally:
                 cancel.set()
                 disconnect.cancel()

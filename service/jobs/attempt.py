@@ -5,8 +5,9 @@ import base64
 import contextlib
 import json
 import logging
+import math
 import threading
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import Executor
 from typing import Any, TypeVar
 
@@ -28,6 +29,7 @@ T = TypeVar("T")
 # Also how soon a worker learns of a cancellation.
 HEARTBEAT_SECONDS = 0.15
 HAND_BACK_SECONDS = 3.0
+MOST_CONVERGENCE_POINTS = 200
 
 
 async def outlasting_outages(operation: Callable[[], Awaitable[T]]) -> T:
@@ -108,7 +110,7 @@ class Attempt:
             return {
                 "progress": min(progress.fraction, 1.0),
                 "estimate": progress.estimate and Estimate.model_validate(progress.estimate),
-                "convergence": [ConvergencePoint.model_validate(point) for point in progress.convergence],
+                "convergence": [ConvergencePoint.model_validate(point) for point in _thinned(progress.convergence)],
             }
         except ValueError:
             # A running price that is not finite is never shown; the run's own end will give the reason.
@@ -117,6 +119,12 @@ class Attempt:
     def _log(self, event: str) -> None:
         state = self._claim.state
         logger.info("Job %s %s", state.id, event, extra={"job_id": state.id, "attempt": state.attempts})
+
+
+def _thinned(points: Sequence[T]) -> list[T]:
+    """Evenly spaced and ending with the last, so that a run of many iterations keeps polls small."""
+    stride = max(1, math.ceil(len(points) / MOST_CONVERGENCE_POINTS))
+    return list(points[::-stride][::-1])
 
 
 def _summary(answer: AnyResponse) -> dict[str, Any]:
@@ -128,5 +136,5 @@ def _summary(answer: AnyResponse) -> dict[str, Any]:
     return {
         "warning_count": len(answer.warnings),
         "estimate": Estimate(value=answer.price, standard_error=answer.standard_error),
-        "convergence": answer.convergence if isinstance(answer, PriceResponse) else [],
+        "convergence": _thinned(answer.convergence) if isinstance(answer, PriceResponse) else [],
     }

@@ -16,16 +16,15 @@ from service.store.connections import JOB_TIMEOUT_SECONDS
 TASK = "run_job"
 
 
-async def _delivered_elsewhere(job_id: str) -> None:
-    """Gives the task its name and signature in a process that only submits."""
-    raise NotImplementedError
+async def _signature(job_id: str) -> None:
+    """Stands for the task in a process that only submits: docket queues nothing under an unregistered name."""
 
 
 class JobQueue:
     def __init__(self, docket: Docket) -> None:
         self._docket = docket
         self._worker_name = f"{socket.gethostname()}-{secrets.token_hex(4)}"
-        docket.register(_delivered_elsewhere, names=[TASK])
+        docket.register(_signature, names=[TASK])
 
     @classmethod
     @contextlib.asynccontextmanager

@@ -27,7 +27,7 @@ class JobState(BaseModel):
     status: Status = "queued"
     progress: float = Field(0.0, ge=0, le=1, description="The share of the work done. It restarts with an attempt.")
     estimate: Estimate | None = Field(None, description="The running price, then the final one. A batch has none.")
-    convergence: list[ConvergencePoint] = Field([], description="The running price after each iteration so far.")
+    convergence: list[ConvergencePoint] = Field([], description="The running price so far, at up to 200 iterations.")
     attempts: int = Field(0, description="Runs begun, leaving out those that a stopping worker handed back.")
     warning_count: int = Field(0, description="How many warnings the result holds, over all trades of a batch.")
     failed_count: int = Field(0, description="How many trades of a batch have an error in place of a result.")

@@ -73,6 +73,8 @@ class JobStore:
         async def create(pipeline: Pipeline) -> str:
             if idempotency and (earlier := await _earlier_job(pipeline, idempotency, submission.fingerprint)):
                 return earlier
+            if await pipeline.exists(keys.job(state.id)):  # written by a try whose answer was lost
+                return state.id
             waiting = await pipeline.zcard(queued)
             if waiting >= self._settings.max_queued_jobs:
                 raise ProblemError(429, f"{waiting:,} jobs are waiting, which is as many as may. Try again soon.")

@@ -74,7 +74,13 @@ def test_events_follow_a_job_to_its_result(client):
     assert running[-1]["convergence"]
 
 
-@pytest.mark.parametrize("request_body", [endless_put(), {"requests": [slow_put()] * 500}], ids=["price", "batch"])
+def test_a_job_shows_a_short_history_of_a_run_with_many_iterations(client):
+    job = finished(client, submit(client, put(paths=4000, iterations=250)))
+    assert len(job["convergence"]) <= 200 < len(job["result"]["convergence"])
+    assert job["convergence"][-1] == job["result"]["convergence"][-1]
+
+
+@pytest.mark.parametrize("request_body", [endless_put(), {"requests": [endless_put()] * 100}], ids=["price", "batch"])
 def test_cancelling_stops_the_work(client, request_body):
     job_id = submit(client, request_body)
     under_way(client, job_id)

@@ -143,11 +143,14 @@ def test_the_service_starts_prices_and_recovers_through_outages_of_the_store(sta
 def test_an_unreachable_cluster_is_a_503_or_a_failed_job(start_service, closed_port):
     # The same start also tries the two ways of letting others into a service that has no keys.
     client = start_service(
-        AMC_DASK_SCHEDULER=f"tcp://127.0.0.1:{closed_port}", AMC_ALLOWED_HOSTS="pricer.example", AMC_CORS_ORIGINS=DESK
+        AMC_DASK_SCHEDULER=f"tcp://127.0.0.1:{closed_port}",
+        AMC_MAX_REQUEST_WORK=1000,
+        AMC_ALLOWED_HOSTS="pricer.example",
+        AMC_CORS_ORIGINS=DESK,
     ).client
     client.headers.update({"Host": "pricer.example", "Origin": DESK, "Sec-Fetch-Site": "cross-site"})
-    large = put(paths=100_000_000)
+    large = put(paths=200_000_000)
     job_id = submit(client, large)
-    assert "Dask" in problem(client.post("/price", json=large), 503)["detail"]
+    assert "Dask" in problem(client.post("/price", json=large, timeout=40), 503)["detail"]
     job = finished(client, job_id)
     assert (job["status"], job["error"]["status"]) == ("failed", 503)

@@ -1,5 +1,11 @@
 """Requests that the service's tests send, and how they wait for jobs."""
 
+import functools
+import time
+
+import engine
+from service.pricing import Pricer
+from service.schemas import parse_price
 from tests.processes import wait_for
 
 # The 50-date Bermudan put of Longstaff and Schwartz's first row, by backward quadrature on a fine grid.
@@ -16,9 +22,20 @@ def put(key=None, *, spot=36, **simulation):
     }
 
 
+@functools.cache
+def _paths_in_a_second():
+    def processor_seconds(paths):
+        started = time.process_time()
+        Pricer().answer(parse_price(put(paths=paths, workers=1)), engine.Run())
+        return time.process_time() - started
+
+    processor_seconds(10_000)  # loads the kernels
+    return int(500_000 / processor_seconds(500_000))
+
+
 def slow_put(key=None, **simulation):
-    """A second or two on any machine, which is time to interrupt it, with an answer that repeats."""
-    return put(key, **{"paths": 8_000_000, "workers": 1, **simulation})
+    """Over a second on any machine, which is time to interrupt it, with an answer that repeats."""
+    return put(key, **{"paths": 3 * _paths_in_a_second() // 2, "workers": 1, **simulation})
 
 
 def endless_put(key=None):
@@ -75,7 +92,9 @@ def metric(client, name):
 
 def problem(response, status):
     """The body of a response that must be a problem with this status."""
-    assert (response.status_code, response.headers["content-type"]) == (status, "application/problem+json"), response.text
+    assert (response.status_code, response.headers["content-type"]) == (status, "application/problem+json"), (
+        response.text
+    )
     body = response.json()
     assert body["status"] == status
     assert body["title"]
