@@ -11,7 +11,7 @@ import secrets
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from redis.asyncio import Redis
 from redis.asyncio.client import Pipeline
@@ -153,13 +153,12 @@ class JobStore:
 
     async def forget_expired(self) -> None:
         """Redis expires a finished job itself; this takes its id out of the indexes."""
-        entries: Any
         while entries := await self._redis.zrangebyscore(keys.EXPIRING, 0, time.time(), 0, SWEEP_LENGTH):
             async with self._redis.pipeline() as pipeline:
-                for job_id, *indexes in map(json.loads, entries):
+                for job_id, *indexes in (json.loads(cast(bytes, entry)) for entry in entries):
                     for index in indexes:
                         pipeline.zrem(index, job_id)
-                pipeline.zrem(keys.EXPIRING, *entries)
+                pipeline.zrem(keys.EXPIRING, *cast(list[bytes], entries))
                 await pipeline.execute()
 
     @contextlib.asynccontextmanager
