@@ -39,7 +39,7 @@ def contract(
     times, assets = timeline.times, len(market.assets)
     fixed = timeline.count(fixings)
     count = len(past_fixings) + np.cumsum(fixed)
-    law, common = market.transition(times, float(times[-1])), payoff.common_columns(market, timeline)
+    law, common = market.transition(times, float(times[-1])), payoff.common_columns(market, timeline, purpose)
     common[RIGHT_IF_WORTHWHILE] = np.where(count > 0, common[RIGHT_IF_WORTHWHILE], NO_RIGHT)
 
     # The final mean is about sum / count + weight * level, with the deviation of an average of Brownian points.

@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.kernels.compiler import product_kernel
-from engine.kernels.layout import FORCED, MEMORY, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
+from engine.kernels.layout import MEMORY, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.maths import black, exp, larger, log, smaller
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
@@ -17,9 +17,12 @@ from engine.products.loadings import mean_correlation, normalise
 from engine.products.payoffs.terms import (
     COMMON_COLUMNS,
     DISCOUNT,
+    HIGH_GROWTH,
     LEAST_DEVIATION,
+    LOW_GROWTH,
     ONWARD_DISCOUNT,
     RIGHT_IF_WORTHWHILE,
+    WAITING_DISCOUNT,
     Payoff,
     right_to_exercise,
 )
@@ -27,7 +30,7 @@ from engine.products.payoffs.window import DEEPEST, FARTHEST, spline_window
 from engine.regression.basis import make_basis, polynomial, spline, tensor
 
 _CENTRE, _WIDTH, _BY_ASSET = range(COMMON_COLUMNS, COMMON_COLUMNS + 3)
-_SIGN, _STRIKE, _CORRELATION, _IS_PLAIN, _HAS_FORWARD_FLOOR, _VARIANCE_ROW, _WEIGHTS = range(7)
+_SIGN, _STRIKE, _CORRELATION, _IS_PLAIN, _VARIANCE_ROW, _WEIGHTS = range(6)
 _MONEYNESS, _DEPTH, _EUROPEAN, _DEVIATION, _CARRY = range(5)
 _LONG, _SHORT, _LONG_FORWARD, _SHORT_FORWARD, _SPARE, _MEMORY_END = range(MEMORY, MEMORY + 6)
 _EMPTY_LEG = 1e-100
@@ -35,7 +38,7 @@ _EMPTY_LEG = 1e-100
 
 def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
     times, maturity, weights = timeline.times, float(timeline.times[-1]), payoff.weights
-    law, common = market.transition(times, maturity), payoff.common_columns(market, timeline)
+    law, common = market.transition(times, maturity), payoff.common_columns(market, timeline, purpose)
     # Cash or a mean-reverting asset's growth is taken at today's spots: it only shapes regressors.
     growth = np.exp(law.intercept + (law.slope - 1) * np.log(market.spots))
     variance = market.typical_variance(times, maturity)[:, np.newaxis] if market.variance_row else law.variance
@@ -48,13 +51,12 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     ratio_variance = market.combined_variance(shares, times, maturity)
     centre, width = spline_window(payoff.sign, interest, np.log(long_growth / short_growth), ratio_variance)
     is_plain = purpose.degree is not None
-    has_forward_floor = market.has_exact_forwards(maturity) and bool((law.slope == 1).all()) and not is_plain
     if purpose.degree is not None:
         terms = polynomial([_MONEYNESS], purpose.degree)
     else:
         terms = spline(_MONEYNESS, 12 if purpose.exposure else 8) + polynomial([_DEPTH, _EUROPEAN], 1)
         terms += tensor(spline(_MONEYNESS, 2), polynomial([_DEVIATION, _CARRY], 1))
-    flags = [mean_correlation(market), is_plain, has_forward_floor, market.variance_row or 0]
+    flags = [mean_correlation(market), is_plain, market.variance_row or 0]
     return Contract(
         kernel=observe,
         constants=np.array([payoff.sign, payoff.strike, *flags, *weights], dtype=np.float64),
@@ -91,14 +93,19 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
             loadings[asset, lane] = holding
 
     unit, right, onward = date[DISCOUNT], date[RIGHT_IF_WORTHWHILE], date[ONWARD_DISCOUNT]
-    forward_floor = 0.0 if right == FORCED else onward * sign * constants[_HAS_FORWARD_FLOOR]
+    waiting, long_cash, short_cash = sign * date[WAITING_DISCOUNT], max(-strike, 0.0), max(strike, 0.0)
+    long_growth, short_growth = (
+        date[LOW_GROWTH if sign > 0 else HIGH_GROWTH],
+        date[HIGH_GROWTH if sign > 0 else LOW_GROWTH],
+    )
     moneyness, depth, carry = record[REGRESSORS + _MONEYNESS], record[REGRESSORS + _DEPTH], record[REGRESSORS + _CARRY]
     per_size = record[REGRESSORS + _EUROPEAN]
     for lane in range(TILE):
         size = 0.5 * (long[lane] + short[lane])
         per_size[lane] = 1.0 / size
         intrinsic = sign * (long[lane] - short[lane])
-        floor = larger(forward_floor * (long_forward[lane] - short_forward[lane]), 0.0)
+        next_level = long_growth * (long[lane] - long_cash) - short_growth * (short[lane] - short_cash)
+        floor = larger(waiting * (next_level - strike), 0.0)
         record[RIGHT, lane] = right_to_exercise(right, intrinsic * per_size[lane], floor * per_size[lane])
         record[PAYOFF, lane], record[UNIT, lane] = unit * intrinsic, unit * size
     if constants[_IS_PLAIN]:

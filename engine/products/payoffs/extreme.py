@@ -18,9 +18,12 @@ from engine.products.loadings import mean_correlation, normalise
 from engine.products.payoffs.terms import (
     COMMON_COLUMNS,
     DISCOUNT,
+    HIGH_GROWTH,
     LEAST_DEVIATION,
+    LOW_GROWTH,
     ONWARD_DISCOUNT,
     RIGHT_IF_WORTHWHILE,
+    WAITING_DISCOUNT,
     Payoff,
     right_to_exercise,
 )
@@ -44,7 +47,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     return Contract(
         kernel=observe,
         constants=np.array(constants, dtype=np.float64),
-        table=np.column_stack([*payoff.common_columns(market, timeline), *columns]),
+        table=np.column_stack([*payoff.common_columns(market, timeline, purpose), *columns]),
         machine=payoff.machine,
         basis=make_basis(_terms(purpose, places, are_alike)),
         regressors=_LEADERS + places,
@@ -107,10 +110,13 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
     for lane in range(TILE):
         log_forward = direction * leaders[0, lane] - log_strike + growth
         european[lane] = onward * black(sign, exp(log_forward), log_forward, deviation)
+    waiting, next_growth = sign * date[WAITING_DISCOUNT], date[LOW_GROWTH if sign > 0 else HIGH_GROWTH]
     for lane in range(TILE):
         level[lane] = exp(direction * level[lane] - log_strike)
         intrinsic = sign * (level[lane] - 1.0)
-        record[RIGHT, lane] = right_to_exercise(right, intrinsic, 0.0)
+        record[RIGHT, lane] = right_to_exercise(
+            right, intrinsic, larger(waiting * (next_growth * level[lane] - 1.0), 0.0)
+        )
         record[PAYOFF, lane], record[UNIT, lane] = unit * intrinsic, unit
     for place in range(len(leaders)):
         for lane in range(TILE):

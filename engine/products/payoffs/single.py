@@ -15,8 +15,10 @@ from engine.products.payoffs.terms import (
     COMMON_COLUMNS,
     DISCOUNT,
     LEAST_DEVIATION,
+    LOW_GROWTH,
     ONWARD_DISCOUNT,
     RIGHT_IF_WORTHWHILE,
+    WAITING_DISCOUNT,
     Payoff,
     right_to_exercise,
 )
@@ -24,7 +26,7 @@ from engine.products.payoffs.window import DEEPEST, FARTHEST, spline_window
 from engine.regression.basis import Term, make_basis, polynomial, spline, tensor
 
 _SLOPE, _INTERCEPT, _VARIANCE, _VARIANCE_SLOPE, _CENTRE, _WIDTH, _LOADINGS = range(COMMON_COLUMNS, COMMON_COLUMNS + 7)
-_SIGN, _STRIKE, _ASSETS, _EUROPEAN_USE, _IS_PLAIN, _VARIANCE_ROW, _HAS_FORWARD_FLOOR = range(7)
+_SIGN, _STRIKE, _ASSETS, _EUROPEAN_USE, _IS_PLAIN, _VARIANCE_ROW = range(6)
 _MONEYNESS, _DEPTH, _EUROPEAN, _VOLATILITY = range(4)
 # What Black's value at each date is used for.
 _UNUSED, _PROXY, _CONTROL = 0.0, 1.0, 2.0
@@ -40,7 +42,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         intercept = (law.intercept - law.variance / 2) @ payoff.weights + variance / 2
         loadings = np.sqrt(law.variance) * payoff.weights / np.sqrt(np.maximum(variance, 1e-300))[:, np.newaxis]
     intercept = intercept + (slope - 1) * math.log(payoff.strike)
-    common = payoff.common_columns(market, timeline)
+    common = payoff.common_columns(market, timeline, purpose)
     typical_variance = np.maximum(market.typical_variance(times, maturity), 0.0) if market.variance_row else variance
     centre, width = spline_window(payoff.sign, -np.log(common[ONWARD_DISCOUNT]), intercept, typical_variance)
     is_lognormal, is_plain = market.is_lognormal(maturity), purpose.degree is not None
@@ -48,9 +50,8 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         use = _CONTROL
     else:
         use = _UNUSED if is_plain or (is_lognormal and not purpose.exposure) else _PROXY
-    has_forward_floor = market.has_exact_forwards(maturity) and (assets == 1 or is_lognormal) and not is_plain
     has_volatility = market.variance_row is not None
-    constants = [payoff.sign, payoff.strike, assets, use, is_plain, market.variance_row or 0, has_forward_floor]
+    constants = [payoff.sign, payoff.strike, assets, use, is_plain, market.variance_row or 0]
     is_one_factor = assets == 1 and not has_volatility
     return Contract(
         kernel=observe,
@@ -118,10 +119,10 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
     unit, right = date[DISCOUNT] * strike, date[RIGHT_IF_WORTHWHILE]
     known_share = 1.0 if use == _CONTROL else 0.0
     european_floor = 0.0 if right == FORCED else known_share
-    forward_floor = 0.0 if right == FORCED else onward * sign * constants[_HAS_FORWARD_FLOOR]
+    waiting, next_growth = sign * date[WAITING_DISCOUNT], date[LOW_GROWTH]
     for lane in range(TILE):
         intrinsic, known = sign * (level[lane] - 1.0), known_share * european[lane]
-        floor = larger(larger(forward_floor * (forward[lane] - 1.0), european_floor * european[lane]), 0.0)
+        floor = larger(larger(waiting * (next_growth * level[lane] - 1.0), european_floor * european[lane]), 0.0)
         record[RIGHT, lane] = right_to_exercise(right, intrinsic, floor)
         record[PAYOFF, lane] = unit * (intrinsic - known)
         record[KNOWN, lane] = unit * known if memory[ENDED_AT, lane] == NEVER else 0.0

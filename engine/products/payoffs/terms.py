@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Flags, Floats
+from engine.arrays import SAME_TIME, Flags, Floats
 from engine.kernels.compiler import inline
 from engine.kernels.layout import FORCED, FREE, NO_RIGHT
 from engine.machine import Machine
 from engine.market.equity import EquityMarket
-from engine.product import Timeline
+from engine.product import Purpose, Timeline
 
 # The first columns of each payoff's table.
-DISCOUNT, RIGHT_IF_WORTHWHILE, IS_EVENT, ONWARD_DISCOUNT, COMMON_COLUMNS = range(5)
+DISCOUNT, RIGHT_IF_WORTHWHILE, IS_EVENT, ONWARD_DISCOUNT = range(4)
+WAITING_DISCOUNT, LOW_GROWTH, HIGH_GROWTH, COMMON_COLUMNS = range(4, 8)
 
 LEAST_DEVIATION = 1e-12
 _ROUNDING = 1e-11
@@ -30,11 +31,30 @@ class Payoff:
     may_exercise: Flags
     machine: Machine
 
-    def common_columns(self, market: EquityMarket, timeline: Timeline) -> list[Floats]:
+    def common_columns(self, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> list[Floats]:
         discount = market.discount(timeline.times)
         right = np.where(self.may_exercise, FREE, NO_RIGHT)
         right[-1] = FORCED
-        return [discount, right, timeline.is_event.astype(np.float64), discount[-1] / discount]
+        waiting = self._waiting(market, timeline.times, discount)
+        if purpose.degree is not None:
+            waiting[0][:] = 0.0  # a plain polynomial is fitted on every path in the money, as the papers have it
+        return [discount, right, timeline.is_event.astype(np.float64), discount[-1] / discount, *waiting]
+
+    def _waiting(self, market: EquityMarket, times: Floats, discount: Floats) -> list[Floats]:
+        """The discount, and the assets' least and greatest growth, to the next exercise date.
+
+        Waiting until then is worth at least the discounted payoff at the forwards, if the payoff is convex (Jensen).
+        Where no such floor holds, the discount is 0.
+        """
+        dates = np.flatnonzero(self.may_exercise)
+        following = dates[np.searchsorted(dates, np.arange(len(times)), side="right").clip(max=len(dates) - 1)]
+        law = market.transition(times, float(times[-1]))
+        growth = np.exp(law.intercept - law.intercept[following])
+        paid = np.searchsorted(np.sort(market.dividend_times()), times + SAME_TIME)
+        is_convex = self.kind in ("basket", "max" if self.sign > 0 else "min") or len(self.weights) == 1
+        holds = is_convex and market.has_exact_forwards(0.0) and (law.slope == 1).all()
+        has_floor = holds & (paid == paid[following]) & (times < times[-1])
+        return [np.where(has_floor, discount[following] / discount, 0.0), growth.min(axis=1), growth.max(axis=1)]
 
     def level_today(self, market: EquityMarket) -> float:
         spots = market.spots
