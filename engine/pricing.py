@@ -122,7 +122,9 @@ def price(
             else None
         )
         bounds = measure_bounds(problem, outcome, executor, price_seconds) if "bounds" in outputs else None
-        exercise = measure_exercise(problem, outcome, executor) if "exercise" in outputs else None
+        exercise = None
+        if "exercise" in outputs:
+            exercise = measure_exercise(make_problem(product, model, simulation, counts_paths=True), outcome, executor)
     return PriceResult(
         price=outcome.estimate.value,
         standard_error=outcome.estimate.standard_error,

@@ -10,11 +10,13 @@ import numpy as np
 
 from engine.arrays import INSTANT, SAME_TIME, Floats, Integers, Times, distinct_times
 from engine.errors import require
+from engine.kernels.decisions import Policy
 from engine.kernels.layout import FITS, MEMORY, NEVER, REGRESSORS
 from engine.kernels.paths import Paths
 from engine.market.correlation import square_root
 from engine.model import Dynamics, Model
 from engine.product import Contract, Product, Purpose, Timeline
+from engine.regression.basis import LINEAR
 from engine.simulation import Simulation
 
 LONGEST_MATURITY = 100.0
@@ -22,6 +24,8 @@ MOST_EVENTS = 6_000
 MOST_STEPS = 50_000
 MOST_SUM_BYTES = 256 * 2**20
 
+_CONSTANT_RIDGE, _RIDGE = 1e-12, 1e-3
+_UNHEDGED_HINGE_RIDGE = 3.0  # noisy targets cannot pay for a spline's finer bends until there are many paths
 _DEGREE_BY_METHOD = {"tuned": None, "paper": 2, "longstaff_schwartz": 3}
 
 
@@ -73,6 +77,12 @@ class Problem:
     def fits_value(self) -> bool:
         return self.is_hedged or self.fits_all_paths or self.contract.is_always_free or not self.is_stopping
 
+    def policy(self, scaling: Floats, alpha: Floats | None = None, *, is_fitted: bool = True) -> Policy:
+        """A policy for this problem; α defaults to zero."""
+        if alpha is None:
+            alpha = np.zeros((len(self.contract.machine.choices), FITS, self.terms))
+        return Policy(scaling, alpha, is_fitted, self.is_stopping and not self.contract.is_always_free)
+
     @property
     def learns(self) -> bool:
         return self.contract.machine.events > 1 and (self.has_decisions or self.is_hedged or self.fits_all_paths)
@@ -81,6 +91,15 @@ class Problem:
     def sum_bytes(self) -> int:
         machine = self.contract.machine
         return 8 * self.terms * (2 * self.terms * machine.events + FITS * len(machine.choices))
+
+    @functools.cached_property
+    def ridge(self) -> Floats:
+        """Added to U's diagonal, in paths. It settles the directions that few paths reach."""
+        ridge = np.full(self.terms, _RIDGE)
+        ridge[0] = _CONSTANT_RIDGE
+        if not self.is_hedged:
+            ridge[np.flatnonzero(self.contract.basis.knot != LINEAR)] = _UNHEDGED_HINGE_RIDGE
+        return ridge
 
     @functools.cached_property
     def initial_state(self) -> Floats:
@@ -166,6 +185,7 @@ def make_problem(
     simulation: Simulation,
     *,
     exposure_times: Times | None = None,
+    counts_paths: bool = False,
     origin: float = 0.0,
     like: Problem | None = None,
 ) -> Problem:
@@ -178,7 +198,8 @@ def make_problem(
     timeline = _make_timeline(product, model, origin, exposure_times)
     step_times, step_counts = make_steps(model, timeline.times, like.step_counts if like else None)
     degree = simulation.regression.degree or _DEGREE_BY_METHOD[simulation.method]
-    purpose = Purpose(control=simulation.reduces_variance, degree=degree, exposure=exposure_times is not None)
+    is_exposure = exposure_times is not None
+    purpose = Purpose(simulation.reduces_variance, degree, is_exposure, counts_paths or is_exposure)
     contract = product.contract(model, timeline, purpose)
     _check_shapes(contract, timeline)
     problem = Problem(

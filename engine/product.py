@@ -56,12 +56,14 @@ class Purpose:
 
     With `control`, use a control variate where its expectation is exact. With a `degree`, regress on a plain
     polynomial of that degree in the main variables. With `exposure`, the fitted VALUE must be good on all paths, and
-    KNOWN must be right at every event, also on paths that have ended (see `layout.ENDED_AT`).
+    KNOWN must be right at every event, also on paths that have ended (see `layout.ENDED_AT`). With
+    `counts_paths`, the paths' own probabilities matter, so the product may not move them to another measure.
     """
 
     control: bool
     degree: int | None
     exposure: bool = False
+    counts_paths: bool = False
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ from engine.execution.executor import Executor
 from engine.iteration.plans import Stage, pilot_chunk
 from engine.iteration.tasks import Compare, Evaluate, Train
 from engine.kernels.decisions import Policy
-from engine.kernels.layout import FITS
 from engine.moments import Moments
 from engine.problem import Problem
 from engine.regression.boundary import BoundaryProbe, has_boundary
@@ -73,7 +72,7 @@ class Learner:
         scaling = np.zeros((machine.events, 2, len(problem.contract.basis.reach)))
         if problem.learns:
             scaling = self.survey.scaling
-        self.policy = Policy(scaling, np.zeros((len(machine.choices), FITS, problem.terms)), not problem.has_decisions)
+        self.policy = problem.policy(scaling, is_fitted=not problem.has_decisions)
 
     @functools.cached_property
     def survey(self) -> Survey:
@@ -100,7 +99,7 @@ class Learner:
             lesson.sums.absorb(self._sums, stage.forgetting)
         self._sums = lesson.sums
         self.trained += stage.paths
-        self.policy = Policy(self.survey.scaling, self._solve(lesson.sums), True)
+        self.policy = problem.policy(self.survey.scaling, self._solve(lesson.sums))
         return lesson.prices
 
     def _solve(self, sums: RegressionSums) -> Floats:

@@ -39,7 +39,7 @@ def iterate(
 ) -> Outcome:
     """Price `problem`. `seconds` is its share of a time limit; `on_goal` hears each new forecast of the paths."""
     learner, budget, tally = Learner(problem, simulation, executor), Budget(problem, simulation, seconds), Tally()
-    warm_policy, reason = _warm_policy(problem, simulation, warm_start)
+    warm_policy, reason = _warm_policy(learner, simulation, warm_start)
     start: Start = simulation.start or ("european" if simulation.method == "paper" else "pilot")
     if warm_policy is not None:
         learner.policy, start = warm_policy, "warm"
@@ -88,13 +88,13 @@ def settled_today(problem: Problem, estimate: Estimate) -> Estimate:
 
 
 def _warm_policy(
-    problem: Problem, simulation: Simulation, stored: Coefficients | None
+    learner: Learner, simulation: Simulation, stored: Coefficients | None
 ) -> tuple[Policy | None, str | None]:
     if stored is None:
         return None, None
-    if not problem.has_decisions:
+    if not learner.problem.has_decisions:
         return None, "The trade has no early exercise decision left."
     if simulation.method == "longstaff_schwartz":
         return None, "longstaff_schwartz fits on its own paths alone."
-    policy = to_policy(problem, stored)
+    policy = to_policy(learner.problem, stored, learner.survey.scaling)
     return policy, None if policy else "The stored coefficients are for another model, method or regression basis."

@@ -23,6 +23,8 @@ _PILOT_PATHS_PER_TERM = 128
 _PILOT_BYTES = 128 * 2**20
 _PILOT_SECONDS = 0.15
 _EUROPEAN_BURN_IN = 5
+_WARM_OPENING = 2  # in pilots
+_WARM_PATHS = 8192  # so few paths fit no better a policy than a sound one from the day before
 _GROWTH = 2.0
 _FORGETTING_OF_START = 0.1
 _FORGETTING = 0.6
@@ -125,6 +127,7 @@ def _growing_iterations(problem: Problem, weights: Weights, budget: Budget, star
         for _ in range(_EUROPEAN_BURN_IN):
             yield Stage("train", size, 0.0)
     elif start == "warm":
+        size = _leaving_no_scrap(budget, _WARM_OPENING * size if budget.goal > _WARM_PATHS else budget.goal)
         yield Stage("train", size, size if weights.nu is None else _paper_weight(weights, 1))
     else:
         yield Stage("fit", size, 0.0)

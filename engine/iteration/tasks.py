@@ -37,7 +37,7 @@ class Train(Task[Lesson]):
 
     def __call__(self, first_tile: int, count: int) -> Lesson:
         problem, sums = self.problem, RegressionSums.zeros(self.problem)
-        policy = self.policy or Policy(self.scaling, np.zeros_like(sums.moments), True)
+        policy = self.policy or problem.policy(self.scaling)
         training = Training(
             scaling=self.scaling,
             is_rescaled=policy.scaling is not self.scaling and not np.array_equal(policy.scaling, self.scaling),
@@ -46,6 +46,7 @@ class Train(Task[Lesson]):
             fits_value=problem.fits_value,
             is_hedged=problem.is_hedged,
             fits_at_once=self.policy is None,
+            ridge=problem.ridge,
             gram=sums.gram,
             moments=sums.moments,
         )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from engine.arrays import Floats
 from engine.kernels.compiler import Kernel, routine
 from engine.kernels.decisions import Policy, continuation_values, settle
-from engine.kernels.layout import DECISION, FITS, FREE, HEDGE, KNOWN, LEVEL, RIGHT, SHOCK, TILE, UNIT, VALUE
+from engine.kernels.layout import DECISION, FITS, FREE, HEDGE, KNOWN, LEVEL, PAYOFF, RIGHT, SHOCK, TILE, UNIT, VALUE
 from engine.kernels.least_squares import add_gram, add_projection, evaluate_basis, solve_event
 from engine.kernels.maths import exp
 from engine.kernels.paths import Paths, Scratch, advance_to, start_tile
@@ -24,6 +24,7 @@ class Training(NamedTuple):
     fits_value: bool
     is_hedged: bool
     fits_at_once: bool  # solve each event from all the paths before deciding on it, as Longstaff and Schwartz do
+    ridge: Floats  # [term]
     gram: Floats  # [event, DECISION or VALUE, term, term]
     moments: Floats  # [node, fit, term]
 
@@ -80,7 +81,7 @@ def _learn(
     if stage == 0:
         for fit in range(DECISION if fits_decision else VALUE, VALUE + training.fits_value):
             add_gram(features, weight if fit == DECISION else counted, training.gram[event, fit])
-    first = machine.first_node[event + 1]
+    first, baseline = machine.first_node[event + 1], 1.0 if policy.is_margin else 0.0
     for state in range(machine.first_node[event + 2] - first):
         alpha, moments, value = policy.alpha[first + state], training.moments[first + state], later[state]
         if fits_hedge:
@@ -94,7 +95,7 @@ def _learn(
             add_projection(features, weighted, moments[HEDGE])
         for lane in range(TILE):
             target[lane] = value[lane] * per_unit[lane]
-            weighted[lane] = target[lane] * weight[lane]
+            weighted[lane] = (value[lane] - baseline * record[PAYOFF, lane]) * per_unit[lane] * weight[lane]
         if training.fits_value:
             add_projection(features, target, moments[VALUE])
         if fits_decision:
@@ -114,7 +115,7 @@ def _apply_hedge(machine: Machine, policy: Policy, buffers: Buffers, event: int,
 @routine
 def _solve_now(machine: Machine, policy: Policy, training: Training, root: Floats, event: int, is_last: bool) -> None:
     first, last = machine.first_node[event + 1], machine.first_node[event + 2]
-    solve_event(training.gram[event], training.moments[first:last], policy.alpha[first:last], root)
+    solve_event(training.gram[event], training.ridge, training.moments[first:last], policy.alpha[first:last], root)
     for node in range(first, first if is_last else last):
         for fit in range(FITS):
             for term in range(training.moments.shape[2]):

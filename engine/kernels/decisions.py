@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from engine.arrays import Floats
 from engine.kernels.compiler import routine
-from engine.kernels.layout import ENDED, FLOW, FORCED, FREE, PAYOFF, RIGHT, TILE, UNIT
+from engine.kernels.layout import DECISION, ENDED, FLOW, FORCED, FREE, PAYOFF, RIGHT, TILE, UNIT
 from engine.kernels.rows import combine
 from engine.machine import Machine
 
@@ -12,12 +12,15 @@ from engine.machine import Machine
 class Policy(NamedTuple):
     """α for each node, as a function of the regressors at the event before it, in units of UNIT.
 
-    A policy that is not fitted makes no free choice: the paper's European start.
+    A policy that is not fitted makes no free choice: the paper's European start. With `is_margin`, DECISION is
+    the continuation value less PAYOFF. Its sign, the decision, then outlasts a change in the market; the difference
+    of two large fitted numbers would not.
     """
 
     scaling: Floats  # [event, centre or inverse half range, regressor]
     alpha: Floats  # [node, fit, padded term]
     is_fitted: bool
+    is_margin: bool
 
 
 @routine
@@ -28,6 +31,8 @@ def continuation_values(
     first = machine.first_node[event + 1]
     for state in range(machine.first_node[event + 2] - first):
         combine(policy.alpha[first + state, fit], features, record[UNIT], result[state])
+        for lane in range(TILE if policy.is_margin and fit == DECISION else 0):
+            result[state, lane] += record[PAYOFF, lane]
 
 
 @routine

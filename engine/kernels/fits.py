@@ -3,10 +3,9 @@
 from engine.arrays import Floats
 from engine.kernels.compiler import Kernel, routine
 from engine.kernels.decisions import Policy, continuation_values, settle
-from engine.kernels.layout import DECISION, FORCED, FREE, PAYOFF, RIGHT, TILE, UNIT, VALUE
+from engine.kernels.layout import DECISION, FORCED, FREE, PAYOFF, RIGHT, TILE, VALUE
 from engine.kernels.least_squares import evaluate_basis
 from engine.kernels.paths import Paths, Scratch, advance_to, start_tile
-from engine.kernels.rows import combine
 from engine.machine import Machine
 from engine.regression.basis import Basis
 
@@ -68,14 +67,14 @@ def expect_fitted_values(
 
 @Kernel
 def exercise_margins(
-    machine: Machine, basis: Basis, policy: Policy, states: Floats, first_record: int, features: Floats, margins: Floats
+    machine: Machine, basis: Basis, policy: Policy, states: Floats, first_record: int, features: Floats, believed: Floats, margins: Floats
 ) -> None:
-    """Fill `margins` [event, TILE], zero on entry, with what stopping gains the chooser: positive where it stops."""
+    """Fill `margins` [event, TILE] with what stopping gains the chooser: positive where it stops."""
     for event in range(len(states)):
         record, margin, chooser = states[event, first_record:], margins[event], machine.chooser[event]
         if event < len(states) - 1:
             evaluate_basis(basis, policy.scaling[event], record, features)
-            combine(policy.alpha[machine.first_node[event + 1], DECISION], features, record[UNIT], margin)
+            continuation_values(machine, policy, event, DECISION, features, record, believed)
         for lane in range(TILE):
-            gain = chooser * (record[PAYOFF, lane] - margin[lane])
+            gain = chooser * (record[PAYOFF, lane] - (believed[0, lane] if event < len(states) - 1 else 0.0))
             margin[lane] = gain if record[RIGHT, lane] == FREE else 1.0 if record[RIGHT, lane] == FORCED else -1.0

@@ -88,10 +88,10 @@ def _fit_of_states(
 
 
 @routine
-def _decide_to_stop(chooser: float, record: Floats, believed: Floats, choice: NDArray[np.int8]) -> None:
-    payoff, right = record[PAYOFF], record[RIGHT]
+def _decide_to_stop(chooser: float, record: Floats, fitted: Floats, is_margin: bool, choice: NDArray[np.int8]) -> None:
+    payoff, right, share = record[PAYOFF], record[RIGHT], 0.0 if is_margin else 1.0
     for lane in range(TILE):
-        gains = chooser * (payoff[lane] - believed[lane]) > 0
+        gains = chooser * (share * payoff[lane] - fitted[lane]) > 0
         choice[lane] = ((right[lane] == FREE) & gains) | (right[lane] == FORCED)
 
 
@@ -223,7 +223,7 @@ def sweep_forward(
                             combine(alpha[start, DECISION], lanes.features, record[UNIT], believed)
                         else:
                             fill(believed, 0.0)
-                        _decide_to_stop(chooser, record, believed, choice)
+                        _decide_to_stop(chooser, record, believed, policy.is_margin and len(alpha) > 0, choice)
                     _stop(record, choice, may_stop, state, total, taken)
                 else:
                     if not course.replays:

@@ -11,10 +11,6 @@ from engine.kernels.layout import DECISION, HEDGE, REGRESSORS, TILE, VALUE
 from engine.kernels.maths import larger, smaller
 from engine.regression.basis import LINEAR, Basis
 
-RIDGE = 1e-3
-"""Added to U's diagonal, in paths. It settles directions that few paths reach, and moves no other."""
-CONSTANT_RIDGE = 1e-12
-
 
 @routine
 def evaluate_basis(basis: Basis, scaling: Floats, record: Floats, features: Floats) -> None:
@@ -83,7 +79,7 @@ def add_gram(features: Floats, weight: Floats, gram: Floats) -> None:
 
 
 @routine
-def _factorise(gram: Floats, root: Floats) -> None:
+def _factorise(gram: Floats, ridge: Floats, root: Floats) -> None:
     """The Cholesky factor of U plus the ridge, with inverted pivots; a pivot lost to rounding drops its term."""
     for row in range(len(gram)):
         for column in range(row + 1):
@@ -93,7 +89,7 @@ def _factorise(gram: Floats, root: Floats) -> None:
             if column < row:
                 root[row, column] = remainder * root[column, column]
             else:
-                remainder += RIDGE if row else CONSTANT_RIDGE
+                remainder += ridge[row]
                 root[row, row] = 1.0 / math.sqrt(remainder) if remainder > 1e-13 * gram[row, row] else 0.0
 
 
@@ -112,26 +108,26 @@ def _substitute(root: Floats, solution: Floats) -> None:
 
 
 @routine
-def solve_event(gram: Floats, moments: Floats, alpha: Floats, root: Floats) -> None:
+def solve_event(gram: Floats, ridge: Floats, moments: Floats, alpha: Floats, root: Floats) -> None:
     """Solve one event: `gram` [DECISION and VALUE, term, term]; `moments` and `alpha` [state, fit, term].
 
-    The ridge draws DECISION towards VALUE, so that it falls back on it where no path had a choice.
+    The ridge draws DECISION towards VALUE, which it equals where no path was summed for it.
     """
     for fit in (VALUE, HEDGE, DECISION):
         if fit != HEDGE:
-            _factorise(gram[fit], root)
+            _factorise(gram[fit], ridge, root)
         for state in range(len(alpha)):
             solution = alpha[state, fit]
             for term in range(len(solution)):
                 solution[term] = moments[state, fit, term]
                 if fit == DECISION:
-                    solution[term] += (RIDGE if term else CONSTANT_RIDGE) * alpha[state, VALUE, term]
+                    solution[term] += ridge[term] * alpha[state, VALUE, term]
             _substitute(root, solution)
 
 
 @Kernel
-def solve_events(first_node: Integers, gram: Floats, moments: Floats, alpha: Floats, root: Floats) -> None:
+def solve_events(first_node: Integers, gram: Floats, ridge: Floats, moments: Floats, alpha: Floats, root: Floats) -> None:
     """Solve a run of events. `first_node` [event + 1] bounds each one's successors; `root` is scratch."""
     for event in range(len(gram)):
         first, last = first_node[event], first_node[event + 1]
-        solve_event(gram[event], moments[first:last], alpha[first:last], root)
+        solve_event(gram[event], ridge, moments[first:last], alpha[first:last], root)

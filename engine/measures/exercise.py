@@ -13,6 +13,7 @@ from engine.kernels.decisions import Policy
 from engine.measures.streams import PROFILE_STREAM
 from engine.problem import Problem
 from engine.regression.boundary import has_boundary, precise_boundary
+from engine.regression.scout import survey
 from engine.results import ExerciseProfile
 from engine.workspace import workspace_for
 
@@ -52,7 +53,7 @@ def measure_exercise(problem: Problem, outcome: Outcome, executor: Executor) -> 
         profile[:] = (times <= SAME_TIME)[:, np.newaxis]
     boundary = None
     if has_boundary(problem) and contract.level_scale is not None:
-        levels = contract.level_scale * precise_boundary(problem, outcome.learner.survey.first_factor_range, policy)
+        levels = contract.level_scale * precise_boundary(problem, survey(problem).first_factor_range, policy)
         is_seen = (profile[:, 0] > 0) & ~np.isnan(levels)
         boundary = tuple(
             float(level) if seen else None for level, seen in zip(levels[is_shown], is_seen[is_shown], strict=True)

@@ -33,8 +33,8 @@ class BoundaryProbe:
         """Per event: the boundary's LEVEL (NaN where the ladder shows none), and the rungs on either side of it."""
         problem, first_record = self._problem, self._problem.paths.first_rows[2]
         machine, basis, features = problem.contract.machine, problem.contract.basis, workspace_for(problem).features[0]
-        margins = tile_rows(machine.events)
-        exercise_margins(machine, basis, policy, self._states, first_record, features, margins)
+        believed, margins = tile_rows(machine.widest), tile_rows(machine.events)
+        exercise_margins(machine, basis, policy, self._states, first_record, features, believed, margins)
         exercises = margins > 0
         # Walk in from the side on which the right is kept; the fit far beyond the boundary means little.
         is_low = exercises @ np.linspace(-1, 1, TILE) < 0

@@ -8,7 +8,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.execution.threads import Threads
 from engine.kernels.layout import DECISION, FITS, HEDGE, VALUE
-from engine.kernels.least_squares import CONSTANT_RIDGE, RIDGE, solve_events
+from engine.kernels.least_squares import solve_events
 from engine.problem import Problem
 
 _OPERATIONS_PER_PIECE = 1_000_000  # about a millisecond of solving, which is worth a thread's turn
@@ -40,7 +40,7 @@ def solve_by_date(problem: Problem, sums: RegressionSums, threads: Threads) -> F
     def solve(piece: int) -> None:
         first, last = (machine.events * edge // pieces for edge in (piece, piece + 1))
         successors = machine.first_node[first + 1 : last + 2]
-        solve_events(successors, sums.gram[first:last], sums.moments, alpha, np.empty((terms, terms)))
+        solve_events(successors, sums.gram[first:last], problem.ridge, sums.moments, alpha, np.empty((terms, terms)))
 
     threads.for_each(solve, pieces)
     return alpha
@@ -65,7 +65,7 @@ def solve_by_block(problem: Problem, sums: RegressionSums, dates_per_block: int)
     powers = np.stack([np.ones_like(offset), 2 * offset - 1], axis=1)
     gram = np.tril(sums.gram[:-1]) + np.tril(sums.gram[:-1], -1).swapaxes(2, 3)
     moments = sums.moments[starts:].reshape(len(block), starts, FITS, terms)
-    ridge = np.diag([CONSTANT_RIDGE] + [RIDGE] * (2 * terms - 1))
+    ridge = np.diag([*problem.ridge, problem.ridge[-1], *problem.ridge[1:]])
     alpha = np.zeros((len(block) + 1, starts, FITS, terms))
     for fit in (DECISION, VALUE, HEDGE) if problem.fits_value else (DECISION,):
         source = VALUE if fit == DECISION and problem.contract.is_always_free else fit

@@ -4,11 +4,15 @@ import hashlib
 
 import numpy as np
 
-from engine.arrays import Floats, Integers
+from engine.arrays import Flags, Floats, Integers
 from engine.kernels.decisions import Policy
 from engine.kernels.layout import FITS
 from engine.problem import Problem
 from engine.regression.coefficients import Coefficients
+
+_BULK = 0.6  # of the half range that the survey found: about 1.7 standard deviations
+_MOST_DELAY = 0.15  # of the time to maturity
+_MOST_DATES_OF_DELAY = 32
 
 
 def basis_name(problem: Problem) -> str:
@@ -44,10 +48,10 @@ def to_coefficients(problem: Problem, policy: Policy, paths: int) -> Coefficient
     )
 
 
-def to_policy(problem: Problem, stored: Coefficients) -> Policy | None:
+def to_policy(problem: Problem, stored: Coefficients, scaling: Floats) -> Policy | None:
     """Each date takes the stored date nearest in time to maturity, and each state the nearest label.
 
-    None if the coefficients are for another basis.
+    `scaling` says where today's paths go. None if the coefficients are for another basis.
     """
     machine, regressors = problem.contract.machine, len(problem.contract.basis.reach)
     shapes_fit = stored.alpha.shape[2] == problem.terms and stored.scaling.shape[2] == regressors
@@ -59,12 +63,31 @@ def to_policy(problem: Problem, stored: Coefficients) -> Policy | None:
         alike, is_here = np.flatnonzero(stored.chooser == chooser), machine.chooser == chooser
         if len(alike):
             date[is_here] = alike[_nearest(-stored.time_to_maturity[alike], -time_to_maturity[is_here])]
+    date = _covering(stored, date, scaling, problem.contract.basis.reach > 0)
     alpha = np.zeros((len(machine.choices), FITS, problem.terms))
     for event in range(machine.events - 1):
         nodes = slice(machine.first_node[event + 1], machine.first_node[event + 2])
         first, last = stored.first_state[date[event]], stored.first_state[date[event] + 1]
         alpha[nodes] = stored.alpha[first + _nearest(stored.label[first:last], machine.label[nodes])]
-    return Policy(np.array(stored.scaling[date], dtype=np.float64), alpha, True)
+    return problem.policy(np.array(stored.scaling[date], dtype=np.float64), alpha)
+
+
+def _covering(stored: Coefficients, date: Integers, scaling: Floats, is_used: Flags) -> Integers:
+    """A fit holds only where its paths went, which on the first dates is close around that day's spot.
+
+    So a date whose paths now go elsewhere takes a slightly later one, by when the stored paths had spread that far.
+    """
+    stored_half_range, half_range = (np.where(each[:, 1] == 1, 0.0, 1 / each[:, 1]) for each in (stored.scaling, scaling))
+    latest = np.searchsorted(-stored.time_to_maturity, -(1 - _MOST_DELAY) * stored.time_to_maturity[date], "right") - 1
+    chosen, least_excess = date.copy(), np.full(len(date), np.inf)
+    for delay in range(min(int((latest - date).max()), _MOST_DATES_OF_DELAY) + 1):
+        later = np.minimum(date + delay, latest)
+        distance = np.abs(scaling[:, 0] - stored.scaling[later, 0]) + _BULK * half_range
+        is_varied = is_used & (stored_half_range[latest] > 0)
+        excess = np.where(is_varied, distance / (stored_half_range[later] + 1e-12) - 1, 0.0).max(axis=1).clip(min=0)
+        is_better = (excess < 0.8 * least_excess) & (stored.chooser[later] == stored.chooser[date])
+        chosen[is_better], least_excess[is_better] = later[is_better], excess[is_better]
+    return chosen
 
 
 def _nearest(increasing: Floats, wanted: Floats) -> Integers:

@@ -25,7 +25,8 @@ from engine.products.payoffs.terms import (
 from engine.products.payoffs.window import DEEPEST, FARTHEST, spline_window
 from engine.regression.basis import Term, make_basis, polynomial, spline, tensor
 
-_SLOPE, _INTERCEPT, _VARIANCE, _VARIANCE_SLOPE, _CENTRE, _WIDTH, _LOADINGS = range(COMMON_COLUMNS, COMMON_COLUMNS + 7)
+_SLOPE, _INTERCEPT, _VARIANCE, _VARIANCE_SLOPE, _CENTRE, _WIDTH = range(COMMON_COLUMNS, COMMON_COLUMNS + 6)
+_SHIFT, _NUMERAIRE, _LOADINGS = range(_WIDTH + 1, _WIDTH + 4)
 _SIGN, _STRIKE, _ASSETS, _EUROPEAN_USE, _IS_PLAIN, _VARIANCE_ROW = range(6)
 _MONEYNESS, _DEPTH, _EUROPEAN, _VOLATILITY = range(4)
 # What Black's value at each date is used for.
@@ -50,13 +51,20 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         use = _CONTROL
     else:
         use = _UNUSED if is_plain or (is_lognormal and not purpose.exposure) else _PROXY
+    shift, numeraire = np.zeros((2, len(times)))
+    if payoff.sign > 0 and use == _CONTROL and not is_plain and not purpose.counts_paths and (slope == 1).all():
+        # A call's value lies in rare high paths. With the level itself as numeraire (Girsanov: the log-level gains
+        # its variance) those paths are common, and the payoff is bounded, as a put's is.
+        shift = variance[0] - variance
+        numeraire = payoff.level_today(market) / payoff.strike * np.exp(intercept[0] - intercept)
+    columns = [slope, intercept, variance, law.variance_slope[:, 0], centre, width, shift, numeraire, loadings]
     has_volatility = market.variance_row is not None
     constants = [payoff.sign, payoff.strike, assets, use, is_plain, market.variance_row or 0]
     is_one_factor = assets == 1 and not has_volatility
     return Contract(
         kernel=observe,
         constants=np.array(constants, dtype=np.float64),
-        table=np.column_stack([*common, slope, intercept, variance, law.variance_slope[:, 0], centre, width, loadings]),
+        table=np.column_stack([*common, *columns]),
         machine=payoff.machine,
         basis=make_basis(_terms(purpose, use, has_volatility)),
         regressors=3 + has_volatility,
@@ -73,7 +81,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
 def _terms(purpose: Purpose, use: float, has_volatility: bool) -> list[Term]:
     if purpose.degree is not None:
         return polynomial([_MONEYNESS, _VOLATILITY][: 1 + has_volatility], purpose.degree)
-    if use == _UNUSED:
+    if use != _PROXY and not purpose.exposure:
         return spline(_MONEYNESS, 5) + polynomial([_DEPTH], 1)
     terms = spline(_MONEYNESS, 12 if purpose.exposure else 8) + polynomial([_DEPTH, _EUROPEAN], 1)
     if has_volatility:
@@ -86,9 +94,9 @@ def _terms(purpose: Purpose, use: float, has_volatility: bool) -> list[Term]:
 def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats) -> None:
     sign, strike, assets, use = constants[_SIGN], constants[_STRIKE], int(constants[_ASSETS]), constants[_EUROPEAN_USE]
     log_level, level, european = record[REGRESSORS + _MONEYNESS], record[LEVEL], record[REGRESSORS + _EUROPEAN]
-    forward, log_strike, share = record[REGRESSORS + _DEPTH], math.log(strike), 1.0 / assets
+    forward, offset, share = record[REGRESSORS + _DEPTH], math.log(strike) - date[_SHIFT], 1.0 / assets
     for lane in range(TILE):
-        log_level[lane] = share * factors[0, lane] - log_strike
+        log_level[lane] = share * factors[0, lane] - offset
     for asset in range(1, assets):
         for lane in range(TILE):
             log_level[lane] += share * factors[asset, lane]
@@ -140,8 +148,15 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         record[UNIT, lane] = unit
     if sign > 0:
         # A call grows with the level. In units that grow too, a few high paths cannot take over the fit.
+        fixed_share = 0.0 if use == _CONTROL else 0.5
         for lane in range(TILE):
-            size = 0.5 * (1.0 + level[lane])
+            size = fixed_share + (1.0 - fixed_share) * level[lane]
             record[UNIT, lane] = unit * size
             depth[lane] /= size
             european[lane] /= size
+    numeraire = date[_NUMERAIRE]
+    for lane in range(TILE if numeraire > 0 else 0):
+        likelihood = numeraire / level[lane]
+        record[UNIT, lane] *= likelihood
+        record[PAYOFF, lane] *= likelihood
+        record[KNOWN, lane] *= likelihood
