@@ -56,6 +56,8 @@ def _syntax_message(error: json.JSONDecodeError) -> str:
         remedy = 'Put text in straight double quotes (").'
     elif rest.startswith(("//", "/*", "#")):
         remedy = "Remove the comment."
+    elif rest.startswith("```"):
+        remedy = "Remove the Markdown fence around it."
     elif (before[-1:] + rest[:1] in (",}", ",]")) or "trailing comma" in error.msg:
         remedy = "Remove the comma after the last item."
     elif error.msg == "Extra data":

@@ -1,5 +1,6 @@
 """The base of every request object: unknown and missing fields, nulls, and unions with plain error paths."""
 
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any, Self, get_args
@@ -43,7 +44,9 @@ def invalid_field(field: str, message: str) -> ValidationError:
 
 def bare_spelling(text: str) -> str:
     """Text without case or separators, under which "Modified Following" and "modified_following" agree."""
-    return "".join(character for character in text[:100].casefold() if character.isalnum())
+    return "".join(
+        character for character in unicodedata.normalize("NFKC", text[:100]).casefold() if character.isalnum()
+    )
 
 
 def choices_message(value: object, choices: Sequence[str]) -> str:

@@ -52,10 +52,11 @@ def _read_date(value: object) -> date:
 
 
 def _read_time(value: object) -> float | date:
+    is_tenor = isinstance(value, str) and _TENOR.fullmatch(value.upper())
+    if is_tenor or isinstance(value, dict | list):
+        raise ValueError(f"Send a number of years or {_ISO}, not {shown(value)}.")
     if isinstance(value, date) or (isinstance(value, str) and not is_number_in_quotes(value) and "," not in value):
         return _read_date(value)
-    if isinstance(value, dict | list):
-        raise ValueError(f"Send a number of years or {_ISO}, not {shown(value)}.")
     years = read_number(value)
     _refuse_serial_date(years)
     if abs(years) > MOST_YEARS:

@@ -28,6 +28,7 @@ def test_every_unicode_encoding_reads_the_same(encoding, mark):
         (b"{'a': 1}", "", "double quotes"),
         ("{“a”: 1}".encode(), "", "double quotes"),
         (b'{"a": 1 // one\n}', "", "comment"),
+        (b'```json\n{"a": 1}\n```', "", "Markdown fence"),
         (b'{"a": 1}\n{"a": 2}', "", '"requests"'),
         (b'{"key": "\\ud800"}', "key", "surrogate"),
         (b'{"a": {"\\udfff": 1}}', "a", "surrogate"),

@@ -82,6 +82,14 @@ def test_yesterdays_entry_serves_after_the_market_has_moved_and_a_date_has_dropp
     assert price(store, key, TUESDAY, **moved).price == warm.price
 
 
+@pytest.mark.parametrize("name", ["asian-call", "basket-put", "callable-note", "bermudan-swaption", "callable-bond"])
+def test_other_products_start_warm_on_the_next_day(store, key, name):
+    for day in (MONDAY, TUESDAY):
+        changes = {"instrument_key": key, "market.valuation_date": str(day), "outputs": [], "simulation.paths": 20_000}
+        response = store.price(parse_price(changed(name, changes)), engine.Run())
+    assert outcome(response) == (True, MONDAY, True)
+
+
 def test_the_same_dates_entry_is_read_and_then_left_alone(store, client, key):
     price(store, key)
     entry = held(client, key)
