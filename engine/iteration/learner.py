@@ -128,6 +128,10 @@ class Learner:
         tolerance = _STALE_LOSS * abs(float(duel.mean[2]))
         if not loss - 2.5 * duel.standard_error(0) <= tolerance:
             return f"its exercise decisions lose {loss:.3g} in today's market"
-        if duel.variance(1) > _STALE_VARIANCE * duel.variance(2) and duel.standard_error(1) > tolerance:
+        if (
+            problem.is_hedged
+            and duel.variance(1) > _STALE_VARIANCE * duel.variance(2)
+            and duel.standard_error(1) > tolerance
+        ):
             return "its hedge adds noise in today's market"
         return None

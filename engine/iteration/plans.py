@@ -20,6 +20,7 @@ MOST_STORED_SECONDS = 5.0
 Start = Literal["pilot", "european", "warm"]
 
 _PILOT_PATHS_PER_TERM = 128
+_LEAST_PILOT_CHUNK = 2048
 _PILOT_BYTES = 128 * 2**20
 _PILOT_SECONDS = 0.15
 _EUROPEAN_BURN_IN = 5
@@ -67,7 +68,7 @@ def check_stored_paths(problem: Problem, simulation: Simulation) -> None:
 
 def pilot_chunk(problem: Problem) -> int:
     """Paths in each of the pilot's independent backward fits, whose sums add like any others."""
-    wanted = max(_PILOT_PATHS_PER_TERM * problem.terms, 4 * TILE)
+    wanted = max(_PILOT_PATHS_PER_TERM * problem.terms, _LEAST_PILOT_CHUNK)
     affordable = min(_PILOT_BYTES / stored_bytes_per_path(problem), _PILOT_SECONDS / problem.backward_seconds)
     return TILE * max(int(min(wanted, affordable)) // TILE, 2)
 

@@ -67,7 +67,14 @@ def expect_fitted_values(
 
 @Kernel
 def exercise_margins(
-    machine: Machine, basis: Basis, policy: Policy, states: Floats, first_record: int, features: Floats, believed: Floats, margins: Floats
+    machine: Machine,
+    basis: Basis,
+    policy: Policy,
+    states: Floats,
+    first_record: int,
+    features: Floats,
+    believed: Floats,
+    margins: Floats,
 ) -> None:
     """Fill `margins` [event, TILE] with what stopping gains the chooser: positive where it stops."""
     for event in range(len(states)):

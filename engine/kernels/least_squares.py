@@ -126,7 +126,9 @@ def solve_event(gram: Floats, ridge: Floats, moments: Floats, alpha: Floats, roo
 
 
 @Kernel
-def solve_events(first_node: Integers, gram: Floats, ridge: Floats, moments: Floats, alpha: Floats, root: Floats) -> None:
+def solve_events(
+    first_node: Integers, gram: Floats, ridge: Floats, moments: Floats, alpha: Floats, root: Floats
+) -> None:
     """Solve a run of events. `first_node` [event + 1] bounds each one's successors; `root` is scratch."""
     for event in range(len(gram)):
         first, last = first_node[event], first_node[event + 1]

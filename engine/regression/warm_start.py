@@ -77,7 +77,9 @@ def _covering(stored: Coefficients, date: Integers, scaling: Floats, is_used: Fl
 
     So a date whose paths now go elsewhere takes a slightly later one, by when the stored paths had spread that far.
     """
-    stored_half_range, half_range = (np.where(each[:, 1] == 1, 0.0, 1 / each[:, 1]) for each in (stored.scaling, scaling))
+    stored_half_range, half_range = (
+        np.where(each[:, 1] == 1, 0.0, 1 / each[:, 1]) for each in (stored.scaling, scaling)
+    )
     latest = np.searchsorted(-stored.time_to_maturity, -(1 - _MOST_DELAY) * stored.time_to_maturity[date], "right") - 1
     chosen, least_excess = date.copy(), np.full(len(date), np.inf)
     for delay in range(min(int((latest - date).max()), _MOST_DATES_OF_DELAY) + 1):

@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.kernels.compiler import product_kernel
 from engine.kernels.layout import MEMORY, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
-from engine.kernels.maths import black, exp, larger, log, smaller
+from engine.kernels.maths import black, exp, larger, log
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
 from engine.product import Contract, Purpose, Timeline
@@ -26,7 +26,7 @@ from engine.products.payoffs.terms import (
     Payoff,
     right_to_exercise,
 )
-from engine.products.payoffs.window import DEEPEST, FARTHEST, spline_window
+from engine.products.payoffs.window import DEEPEST, spline_window, warp
 from engine.regression.basis import make_basis, polynomial, spline, tensor
 
 _CENTRE, _WIDTH, _BY_ASSET = range(COMMON_COLUMNS, COMMON_COLUMNS + 3)
@@ -49,7 +49,9 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     long_growth, short_growth = (1 + (growth - 1) @ (np.abs(shares) * side) for side in (is_long, ~is_long))
     interest = -np.log(common[ONWARD_DISCOUNT] * short_growth)
     ratio_variance = market.combined_variance(shares, times, maturity)
-    centre, width = spline_window(payoff.sign, interest, np.log(long_growth / short_growth), ratio_variance)
+    centre, width = spline_window(
+        payoff.sign, interest, np.log(long_growth / short_growth), ratio_variance, payoff.may_exercise
+    )
     is_plain = purpose.degree is not None
     if purpose.degree is not None:
         terms = polynomial([_MONEYNESS], purpose.degree)
@@ -140,6 +142,6 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         carry[lane] = log_ratio - moneyness[lane]
     variance_row = int(constants[_VARIANCE_ROW])
     for lane in range(TILE):
-        moneyness[lane] = smaller(larger((moneyness[lane] - centre) * inverse_width, -DEEPEST), FARTHEST)
+        moneyness[lane] = warp((moneyness[lane] - centre) * inverse_width)
     for lane in range(TILE if variance_row else 0):
         deviations[lane] = factors[variance_row, lane]

@@ -7,7 +7,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.kernels.compiler import product_kernel
 from engine.kernels.layout import ENDED_AT, FORCED, KNOWN, LEVEL, NEVER, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
-from engine.kernels.maths import black, exp, larger, smaller
+from engine.kernels.maths import black, exp, larger
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
 from engine.product import Contract, Purpose, Timeline
@@ -22,7 +22,7 @@ from engine.products.payoffs.terms import (
     Payoff,
     right_to_exercise,
 )
-from engine.products.payoffs.window import DEEPEST, FARTHEST, spline_window
+from engine.products.payoffs.window import DEEPEST, spline_window, warp
 from engine.regression.basis import Term, make_basis, polynomial, spline, tensor
 
 _SLOPE, _INTERCEPT, _VARIANCE, _VARIANCE_SLOPE, _CENTRE, _WIDTH = range(COMMON_COLUMNS, COMMON_COLUMNS + 6)
@@ -45,7 +45,9 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     intercept = intercept + (slope - 1) * math.log(payoff.strike)
     common = payoff.common_columns(market, timeline, purpose)
     typical_variance = np.maximum(market.typical_variance(times, maturity), 0.0) if market.variance_row else variance
-    centre, width = spline_window(payoff.sign, -np.log(common[ONWARD_DISCOUNT]), intercept, typical_variance)
+    centre, width = spline_window(
+        payoff.sign, -np.log(common[ONWARD_DISCOUNT]), intercept, typical_variance, payoff.may_exercise
+    )
     is_lognormal, is_plain = market.is_lognormal(maturity), purpose.degree is not None
     if is_lognormal and purpose.control:
         use = _CONTROL
@@ -82,7 +84,7 @@ def _terms(purpose: Purpose, use: float, has_volatility: bool) -> list[Term]:
     if purpose.degree is not None:
         return polynomial([_MONEYNESS, _VOLATILITY][: 1 + has_volatility], purpose.degree)
     if use != _PROXY and not purpose.exposure:
-        return spline(_MONEYNESS, 5) + polynomial([_DEPTH], 1)
+        return spline(_MONEYNESS, 6)
     terms = spline(_MONEYNESS, 12 if purpose.exposure else 8) + polynomial([_DEPTH, _EUROPEAN], 1)
     if has_volatility:
         terms += tensor(spline(_MONEYNESS, 4) + polynomial([_DEPTH, _EUROPEAN], 1), polynomial([_VOLATILITY], 1))
@@ -143,7 +145,7 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
     centre, inverse_width = date[_CENTRE], -sign / date[_WIDTH]
     deepest_level = exp(centre + sign * DEEPEST * date[_WIDTH])
     for lane in range(TILE):
-        log_level[lane] = smaller(larger((log_level[lane] - centre) * inverse_width, -DEEPEST), FARTHEST)
+        log_level[lane] = warp((log_level[lane] - centre) * inverse_width)
         depth[lane] = larger(sign * (level[lane] - deepest_level), 0.0)
         record[UNIT, lane] = unit
     if sign > 0:
