@@ -60,7 +60,7 @@ function tradeTable(trades, open) {
   return table(trades, [
     { title: "#", cell: (trade) => String(trade.position) },
     { title: "Instrument", words: true, cell: (trade) => button("button.link", tradeName(trade), () => open(trade)) },
-    { title: "Price", cell: priced((result) => priceOf(result).value) },
+    { title: "Price", cell: ({ result }) => (result ? priceOf(result).value : element("span.failure", {}, "failed")) },
     { title: "Std error", cell: priced((result) => priceOf(result).error) },
     { title: "Start", cell: priced((result) => (result.warm_start.used ? "warm" : "cold")) },
     { title: "Notes", words: true, cell: notes },

@@ -6,8 +6,7 @@ import { colour, literal } from "./plot.js";
 const NORMAL_QUANTILE_95 = 1.959964;
 const MOST_MARKERS = 40;
 const LONGEST_LEGEND = 48;
-const LOG_AXIS = { type: "log", dtick: "D2", minorloglabels: "complete" };
-const TIME_AXIS = { title: "Years from valuation", rangemode: "tozero", hoverformat: ".4f" };
+const TIME_AXIS = { title: "Years from valuation", hoverformat: ".4f" };
 
 function line(name, x, y, tone, settings = {}) {
   return {
@@ -33,6 +32,11 @@ function legendName(name) {
   return literal(characters.length > LONGEST_LEGEND ? `${characters.slice(0, LONGEST_LEGEND).join("")}…` : name);
 }
 
+function pathsAxis(growth) {
+  const logarithmic = { type: "log", dtick: growth > 100 ? 1 : "D2", minorloglabels: "complete" };
+  return { title: "Paths", tickformat: "~s", hoverformat: ",d", ...(growth > 10 && logarithmic) };
+}
+
 export function convergenceFigure(points, name) {
   const paths = points.map((point) => point.paths);
   const shifted = (errors) => points.map((point) => point.price + errors * point.standard_error);
@@ -53,7 +57,7 @@ export function convergenceFigure(points, name) {
       { ...edge, y: shifted(NORMAL_QUANTILE_95), name: "95% band", fill: "tonexty", fillcolor: colour("accent-wash") },
       latest,
     ].filter(Boolean),
-    x: { title: "Paths", hoverformat: ",d", ...(paths.at(-1) > 10 * paths[0] && LOG_AXIS) },
+    x: pathsAxis(paths.at(-1) / paths[0]),
     y: { exponentformat: "none", separatethousands: true },
   };
 }
