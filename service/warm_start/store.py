@@ -2,7 +2,7 @@
 
 import logging
 from datetime import UTC, date, datetime
-from typing import Self
+from typing import Literal, Self
 
 import redis
 from pydantic import BaseModel, ConfigDict
@@ -35,7 +35,7 @@ class WarmStart(BaseModel):
 
     model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
 
-    format: int = 1
+    format: Literal[1] = 1
     entry: bytes | None = None
     entry_date: date | None = None
     reason: str | None = None

@@ -6,6 +6,7 @@ import tempfile
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
+from pathlib import Path
 
 import pytest
 import redis
@@ -157,6 +158,16 @@ def test_a_corrupt_entry_costs_the_warm_start_and_is_replaced(store, client, key
     assert "corrupt" in response.warm_start.reason
     assert response.price == cold.price
     assert price(store, key).warm_start.used
+
+
+def test_an_entry_stored_in_format_1_is_still_read(store, client, key):
+    """The file is Monday's entry for this put. A change that cannot read it needs a new format number."""
+    client.hset(redis_key(key), str(MONDAY), Path(__file__).with_name("entry-format-1.bin").read_bytes())
+    start = store.read(put(key, TUESDAY))
+    assert (start.entry_date, start.reason) == (MONDAY, None)
+    days_to_maturity = [round(365 * time) for time in start.coefficients.time_to_maturity]
+    assert days_to_maturity == [365, 274, 183, 91]
+    assert price(store, key, TUESDAY).price == pytest.approx(price(store, None, TUESDAY).price, abs=0.01)
 
 
 def test_an_entry_from_a_newer_version_is_neither_read_nor_replaced(store, client, key):
