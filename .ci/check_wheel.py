@@ -72,7 +72,8 @@ def serve_and_use(venv: Path, folder: Path) -> str:
 
 
 def contents(venv: Path) -> dict[Path, int]:
-    return {path: path.lstat().st_mtime_ns for path in venv.rglob("*")}
+    """Every file but Python's own bytecode, which it does without where it cannot write."""
+    return {path: path.stat().st_mtime_ns for path in venv.rglob("*") if path.is_file() and path.suffix != ".pyc"}
 
 
 def main() -> None:
