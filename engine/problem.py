@@ -53,8 +53,8 @@ class Problem:
     spread: Floats = field(default_factory=lambda: np.zeros(0))
 
     def __getstate__(self) -> dict[str, Any]:
-        # Cached properties hold this process's kernel addresses.
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+        # `paths` holds this process's kernel addresses.
+        return {name: value for name, value in vars(self).items() if name != "paths"}
 
     @property
     def horizon(self) -> float:

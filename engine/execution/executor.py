@@ -1,16 +1,21 @@
 """Where a run's rounds go, and how far it has come."""
 
+import functools
 import time
 from types import TracebackType
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
-from engine.errors import WorkLimitError
+from engine.errors import ClusterError, WorkLimitError
 from engine.execution.chunks import Chunks, Sums, Task
 from engine.execution.threads import Threads
 from engine.results import Estimate, Iteration, Progress
 from engine.simulation import Run
 
+if TYPE_CHECKING:
+    from engine.execution.cluster import Cluster
+
 _REPORT_SECONDS = 0.05
+_CLUSTER_ROUND_SECONDS = 0.05  # a round trip costs about this, so a round that is quicker here stays here
 
 
 def check_work(seconds: float, run: Run, field: str) -> None:
@@ -39,9 +44,19 @@ class Executor:
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
         self.threads.close()
 
+    @functools.cached_property
+    def _cluster(self) -> "Cluster":
+        try:
+            from engine.execution.cluster import Cluster
+        except ImportError as error:
+            raise ClusterError("A Dask scheduler is set, but Dask is not installed: add the `dask` extra.") from error
+        return Cluster(str(self.run.scheduler), self.run.cancel)
+
     def total(self, task: Task[Sums], chunks: Chunks) -> Sums:
         """The sum of `task` over the chunks."""
-        sums = self.threads.total(task, chunks, lambda share: self.report(share * chunks.seconds))
+        is_worth_sending = len(chunks) > 1 and chunks.seconds > _CLUSTER_ROUND_SECONDS * self.threads.cores
+        runner = self._cluster if self.run.scheduler and is_worth_sending else self.threads
+        sums = runner.total(task, chunks, lambda share: self.report(share * chunks.seconds))
         self.done_seconds += chunks.seconds
         self.report()
         return sums

@@ -51,6 +51,7 @@ class Threads:
 
     def __init__(self, workers: int | None, cancel: threading.Event | None) -> None:
         self._workers = min(workers or available_cores(), _THREADS_PER_CORE * available_cores())
+        self.cores = min(self._workers, available_cores())
         self._cancel = cancel or threading.Event()
         self._is_closed = False
         self._pool = ThreadPoolExecutor(self._workers, thread_name_prefix="amc-paths")

@@ -29,7 +29,7 @@ _WARM_PATHS = 8192  # so few paths fit no better a policy than a sound one from 
 _GROWTH = 2.0
 _FORGETTING_OF_START = 0.1
 _FORGETTING = 0.6
-_LONGEST_QUIET_SECONDS = 0.1
+_LONGEST_QUIET_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -159,7 +159,7 @@ def _pricing(problem: Problem, budget: Budget, weight: float) -> Iterator[Stage]
 def _pricing_stage(problem: Problem, budget: Budget, weight: float) -> Stage:
     """Small enough to keep a running estimate alive, and to learn the speed and the variance before trusting them."""
     size = max(budget.goal / 16, _LONGEST_QUIET_SECONDS / problem.forward_seconds)
-    return Stage("price", _leaving_no_scrap(budget, min(size, max(3 * budget.simulated, 16 * TILE))), weight)
+    return Stage("price", _leaving_no_scrap(budget, min(size, max(4 * budget.simulated, 16 * TILE))), weight)
 
 
 def _leaving_no_scrap(budget: Budget, size: float) -> int:
