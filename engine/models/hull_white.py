@@ -58,7 +58,7 @@ def _squared_loading_integral(speed: float, lengths: Floats) -> Floats:
     large = np.where(is_small, 1.0, scaled)
     lost = -np.expm1(-large)
     series = np.polynomial.polynomial.polyval(scaled, _SQUARED_LOADING_SERIES)
-    return np.where(is_small, series, (large - lost - lost**2 / 2) / large**3) * lengths**3
+    return np.asarray(np.where(is_small, series, (large - lost - lost**2 / 2) / large**3) * lengths**3)
 
 
 @dataclass(frozen=True)
@@ -135,10 +135,10 @@ class HullWhite(Model, RatesMarket):
         """Every pillar is listed: a swap's flows run on past its last exercise. A flat rate counts as one pillar."""
         volatility, curves = PiecewiseVolatility.of(self.volatility), self._curves
 
-        def with_volatility_bump(bump: float) -> Self:
+        def with_volatility_bump(bump: float) -> Model:
             return self._varied({"volatility": volatility.shifted(bump)})
 
-        def with_rate_bump(names: list[str], pillar: int | None, bump: float) -> Self:
+        def with_rate_bump(names: list[str], pillar: int | None, bump: float) -> Model:
             return self._varied({name: curves[name].shifted(bump, pillar) for name in names})
 
         risks = [

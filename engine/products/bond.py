@@ -23,7 +23,8 @@ from engine.products.cash_flows import (
     settlement_warnings,
     theta_date,
 )
-from engine.products.rates.contract import Position, Rights, make_contract, with_hedge_dates
+from engine.products.rates.contract import make_contract
+from engine.products.rates.position import Position, Rights
 
 HIGHEST_PRICE = 5.0
 
@@ -32,7 +33,7 @@ _AFTER_THE_PUT = INSTANT / 2  # an exposure is read a whole INSTANT after its da
 
 @dataclass(frozen=True)
 class Redemption:
-    """A clean `price` as a fraction of notional. `accrual` is the day-count fraction run by then: 0 on a coupon date."""
+    """A clean `price` as a fraction of notional, and the day-count fraction run by then: 0 on a coupon date."""
 
     time: float
     price: float
@@ -99,12 +100,23 @@ class Bond(Product[RatesMarket]):
         times = np.array([right.time if right.time > SAME_TIME else 0.0 for right in live], dtype=np.float64)
         return times, np.array([right.price + self.coupon_rate * right.accrual for right in live], dtype=np.float64)
 
-    def _rights(self, origin: float) -> Rights | None:
+    @functools.cached_property
+    def _floor_today(self) -> float | None:
+        """Today's put, if there is also a call today.
+
+        A price takes it as a floor and not as an event: an instant from now there is no spread of paths to fit on.
+        """
+        (call_times, _), (put_times, put_amounts) = map(self._redemptions, (self.calls, self.puts))
+        return self.notional * float(put_amounts[put_times.argmin()]) if 0 in call_times and 0 in put_times else None
+
+    def _rights(self, origin: float, is_exposure: bool) -> Rights | None:
         (call_times, call_amounts), (put_times, put_amounts) = map(self._redemptions, (self.calls, self.puts))
+        if self._floor_today is not None and not is_exposure:
+            put_times, put_amounts = put_times[put_times > 0], put_amounts[put_times > 0]
         if not len(call_times) + len(put_times):
             return None
-        put, call = np.nonzero(np.abs(put_times[:, np.newaxis] - call_times) < INSTANT)
-        call_times[call] = np.maximum(put_times[put], origin) + _AFTER_THE_PUT
+        put, call = np.nonzero(np.abs(put_times[:, np.newaxis] - call_times) < _AFTER_THE_PUT)
+        call_times[call] = put_times[put] + _AFTER_THE_PUT
         # A holder who does not put can be called, and so gets no more than the call price.
         is_certain = np.zeros(len(put_times) + len(call_times), dtype=np.bool_)
         is_certain[put] = put_amounts[put] >= call_amounts[call]
@@ -115,20 +127,21 @@ class Bond(Product[RatesMarket]):
         return Rights(times[order], chooser[order], flows, is_certain[order])
 
     def schedule(self, market: RatesMarket, origin: float) -> Schedule:
-        rights = self._rights(0.0)
-        if rights is None or rights.times[-1] == 0:
-            return Schedule(theta_date(self._leg.end))
-        events = with_hedge_dates(rights.times)
-        return Schedule(np.where(events == _AFTER_THE_PUT, origin + events, events))
+        rights = self._rights(origin, is_exposure=False)
+        return Schedule(theta_date(self._leg.end) if rights is None or rights.times[-1] == 0 else rights.times)
 
     def exposure_schedule(self, market: RatesMarket) -> Schedule:
-        rights = self._rights(0.0)
+        rights = self._rights(0.0, is_exposure=True)
         return Schedule([self._end] if rights is None else [*rights.times, self._end])
 
     def contract(self, market: RatesMarket, timeline: Timeline, purpose: Purpose) -> Contract:
-        position = Position(self.notional, self._straight, rights=self._rights(float(timeline.times[0])))
-        accrued = self.notional * self.coupon_rate * self.accrual_today
-        return replace(make_contract(position, market, timeline, purpose), accrued=accrued)
+        rights = self._rights(float(timeline.times[0]), purpose.exposure)
+        contract = make_contract(Position(self.notional, self._straight, rights=rights), market, timeline, purpose)
+        return replace(
+            contract,
+            exercise_value_today=self._floor_today or contract.exercise_value_today,
+            accrued=self.notional * self.coupon_rate * self.accrual_today,
+        )
 
     def warnings(self, market: RatesMarket) -> list[str]:
         return settlement_warnings(self._end)

@@ -23,7 +23,8 @@ from engine.products.cash_flows import (
     settlement_warnings,
     theta_date,
 )
-from engine.products.rates.contract import Position, make_contract
+from engine.products.rates.contract import make_contract
+from engine.products.rates.position import Position
 
 
 @dataclass(frozen=True)

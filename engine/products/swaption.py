@@ -13,7 +13,8 @@ from engine.machine import HOLDER
 from engine.market.rates import RatesMarket
 from engine.product import Contract, Product, Purpose, Schedule, Timeline
 from engine.products.cash_flows import Flows, Leg, require_not_expired
-from engine.products.rates.contract import Position, Rights, make_contract, with_hedge_dates
+from engine.products.rates.contract import make_contract
+from engine.products.rates.position import Position, Rights
 from engine.products.swap import Swap, SwapLegs
 
 _NOTABLE_GAP = 7 / 365
@@ -53,7 +54,7 @@ class Swaption(Product[RatesMarket]):
         return SwapLegs(self.swap, *(leg.where(leg.start >= self._times[0] - SAME_TIME) for leg in legs))
 
     def schedule(self, market: RatesMarket, origin: float) -> Schedule:
-        return Schedule(with_hedge_dates(self._times) if len(self._times) > 1 else self._times)
+        return Schedule(self._times)
 
     def exposure_schedule(self, market: RatesMarket) -> Schedule:
         return Schedule([*self._times, self._legs.end], self._legs.floating.start)

@@ -4,8 +4,10 @@
 over the numeraire is D(T) exp(-H(T) z - H(T)² ζ / 2).
 """
 
+from itertools import pairwise
+
 import numpy as np
-import QuantLib as ql  # noqa: N813
+import QuantLib as ql
 from scipy.integrate import quad
 from scipy.stats import norm
 
@@ -21,7 +23,7 @@ FULL_MODEL = HullWhite(CURVE, 0.04, PiecewiseVolatility((0.7, 3.2, 6), (0.006, 0
 
 def periods(start, end, length):
     edges = np.linspace(start, end, round((end - start) / length) + 1).tolist()
-    return [Period(first, last, last - first) for first, last in zip(edges, edges[1:], strict=False)]
+    return [Period(first, last, last - first) for first, last in pairwise(edges)]
 
 
 def swap(direction, rate, start, end, **terms):
@@ -92,7 +94,9 @@ class Lattice:
                 value -= trade.fixed_rate * period.accrual * price(period.end)
         for period in trade.floating_periods:
             if period.start >= time - TOLERANCE:
-                value += self.basis(period) * price(period.start) + (trade.spread * period.accrual - 1) * price(period.end)
+                value += self.basis(period) * price(period.start) + (trade.spread * period.accrual - 1) * price(
+                    period.end
+                )
         return value * trade.notional * (1 if trade.direction == "payer" else -1)
 
     def straight(self, trade, time, z=None):
@@ -100,10 +104,12 @@ class Lattice:
         coupons = sum(period.accrual * price(period.end) for period in trade.periods if period.end > time + TOLERANCE)
         return trade.notional * (trade.coupon_rate * coupons + price(trade.periods[-1].end))
 
-    def _rights(self, trade):
+    def rights(self, trade):
         """(time, how its owner chooses, payoff), in the order of deciding."""
         if isinstance(trade, Swaption):
-            return [(time, np.maximum, self.swap_entered(trade.swap, time)) for time in trade.exercise_times if time >= 0]
+            return [
+                (time, np.maximum, self.swap_entered(trade.swap, time)) for time in trade.exercise_times if time >= 0
+            ]
         rights = []
         for redemptions, choose in ((trade.puts, np.maximum), (trade.calls, np.minimum)):
             for right in (right for right in redemptions if right.time >= 0):
@@ -116,17 +122,19 @@ class Lattice:
         variance = self.zeta(later) - self.zeta(earlier)
         return diffuse(values, self.z[1] - self.z[0], 0.0, np.sqrt(variance)) if variance > 0 else values
 
+    def value_of(self, rights, time):
+        values, now = np.zeros_like(self.z), rights[-1][0] if rights else time
+        for date, choose, payoff in reversed(rights):
+            values, now = choose(self._roll_back(values, now, date), payoff), date
+        return self._roll_back(values, now, time)
+
     def rights_after(self, trade, time):
-        """The value at `time` of the rights that come strictly later; of them all if `time` is None."""
-        values, now = np.zeros_like(self.z), None
-        for date, choose, payoff in reversed(self._rights(trade)):
-            if time is None or date > time + TOLERANCE:
-                values, now = choose(self._roll_back(values, date if now is None else now, date), payoff), date
-        return values if now is None else self._roll_back(values, now, time or 0.0)
+        """The value at `time` of the rights that come strictly later."""
+        return self.value_of([right for right in self.rights(trade) if right[0] > time + TOLERANCE], time)
 
     def price(self, trade):
         held = self.straight(trade, 0.0) if isinstance(trade, Bond) else 0.0
-        return (held + self.rights_after(trade, None))[len(self.z) // 2]
+        return (held + self.value_of(self.rights(trade), 0.0))[len(self.z) // 2]
 
 
 def lattice_price(trade, model):

@@ -4,6 +4,7 @@ from engine.arrays import Floats
 from engine.kernels.compiler import product_kernel, routine
 from engine.kernels.layout import (
     ENDED_AT,
+    FLOW,
     KNOWN,
     LEVEL,
     MEMORY,
@@ -15,17 +16,21 @@ from engine.kernels.layout import (
     TILE,
     UNIT,
 )
-from engine.kernels.maths import exp, larger, normal_cdf, smaller
+from engine.kernels.maths import black, exp, larger, normal_cdf, smaller
 from engine.kernels.rows import fill
 from engine.market.rates import LOG_DEFLATOR, STATE
 
 # Constants. From ROOTS on they are pairs: a value of x at which a European's payoff changes sign, and its slope's sign.
-SERIES_WIDTH, LEGS, HELD_ONCE_ENDED, SWAP_RATE, IS_SWAP_RATE, SMOOTHS, WHOLE_SHARE, ROOTS = range(8)
+SERIES_WIDTH, LEGS, HELD_ONCE_ENDED, SWAP_RATE, IS_SWAP_RATE, SMOOTHS, CONTROL_SIZE, WHOLE_SHARE, ROOTS = range(9)
 
 # Columns of the table. Amounts are per unit of notional and undiscounted; SCALE is the notional, discounted.
 RESET_GROWTH, RESET_LOADING, SCALE, CENTRE, TERMS, IS_VALUED, HAS_RIGHTS = range(7)
 CHOOSER, HURDLE, RIGHT_PAST_HURDLE, SHORT_RATE, RATE_OFFSET, LOWEST, HIGHEST, DEVIATION = range(7, 15)
-EUROPEAN_LANES, EUROPEAN_DECAY, EUROPEAN_DEVIATION, COUPONS = range(15, 19)
+EUROPEAN_LANES, EUROPEAN_DECAY, EUROPEAN_DEVIATION = range(15, 18)
+# The control variate's option, as of the interval that ends and of the one that begins. The logs of its discounted
+# strike, and of forward / strike, are each a constant less a loading times x. With no deviation there is no option.
+CONTROL_STRIKE, CONTROL_STRIKE_LOADING, CONTROL_RATIO, CONTROL_RATIO_LOADING, CONTROL_DEVIATION = range(5)
+CLOSES, OPENS, COUPONS = range(18, 33, 5)
 # From COUPONS on: these for each running leg, then these series, then these for each date of a European's flows.
 COUPON_AMOUNT, COUPON_FLOATING, COUPON_LOADING, COUPON_SINCE, COUPON_COLUMNS = range(5)
 HELD, UNDERLYING, ANNUITY, SERIES = range(4)
@@ -34,7 +39,7 @@ FLOW_WEIGHT, FLOW_LOADING, FLOW_MEAN, FLOW_COLUMNS = range(4)
 # Regressors.
 RATE, NEXT_PAYOFF, NEXT_OPTION = range(3)
 
-_GROWTH = MEMORY
+_GROWTH, _OPENED_AT = range(MEMORY, MEMORY + 2)
 _NORMAL_PEAK = 0.3989422804014327
 
 
@@ -126,13 +131,29 @@ def _offer(constants: Floats, date: Floats, series: Floats, factors: Floats, rec
     for lane in range(TILE):
         rate[lane] = offset + smaller(larger(state[lane], lowest), highest)
     if constants[SMOOTHS]:
-        # Bachelier's value of the next right alone: it has the kink that a spline lacks just before an exercise date.
+        # Bachelier's value of the next right: it has the right slope in both tails, and the last right's kink.
         deviation, option = date[DEVIATION], record[REGRESSORS + NEXT_OPTION]
         for lane in range(TILE):
             distance = chooser * payoff[lane] / deviation
             option[lane] = deviation * (
                 distance * normal_cdf(distance) + _NORMAL_PEAK * exp(-0.5 * distance * distance)
             )
+
+
+@routine
+def _value_control(size: float, option: Floats, factors: Floats, value: Floats) -> None:
+    state, log_deflator, deviation = factors[STATE], factors[LOG_DEFLATOR], option[CONTROL_DEVIATION]
+    strike, strike_loading = option[CONTROL_STRIKE], option[CONTROL_STRIKE_LOADING]
+    ratio, ratio_loading = option[CONTROL_RATIO], option[CONTROL_RATIO_LOADING]
+    if deviation == 0:
+        fill(value, 0.0)
+        return
+    for lane in range(TILE):
+        value[lane] = exp(ratio - ratio_loading * state[lane])
+    for lane in range(TILE):
+        value[lane] = black(1.0, value[lane], ratio - ratio_loading * state[lane], deviation)
+    for lane in range(TILE):
+        value[lane] *= size * exp(strike + log_deflator[lane] - strike_loading * state[lane])
 
 
 @product_kernel
@@ -153,6 +174,12 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         for row in range(REGRESSORS, len(record)):
             fill(record[row], 0.0)
         fill(record[UNIT], date[SCALE])
+    if constants[CONTROL_SIZE]:
+        flow, opened_at = record[FLOW], memory[_OPENED_AT]
+        _value_control(constants[CONTROL_SIZE], date[CLOSES:], factors, flow)
+        for lane in range(TILE):
+            flow[lane] = opened_at[lane] - flow[lane]
+        _value_control(constants[CONTROL_SIZE], date[OPENS:], factors, opened_at)
     if date[IS_VALUED]:
         _value_held(constants, date, series, factors, memory, known)
     else:

@@ -1,0 +1,50 @@
+"""A control variate for rights that all belong to one side.
+
+The engine's hedge removes what is linear in a shock, and leaves the option's convexity. From each event to the next,
+the contract is therefore also short an option in closed form that resembles it: the next right's receipts and
+payments, each lumped into one zero bond, with some more variance for the rights after it. That option's discounted
+value is a martingale whatever the resemblance, so its gains have a mean of exactly 0.
+"""
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.products.rates.position import Rights
+from engine.products.rates.series import Valuer
+
+_WAITING_SHARE = 0.25  # of the flows' life: a European that expires this much later has about a Bermudan's time value
+_LEAST_VALUE = 1e-30
+_LEAST_DEVIATION = 1e-12
+
+
+def waiting_variance(valuer: Valuer, expiry: Floats, rights: Rights) -> Floats:
+    """The variance of x that stands in for the rights after `expiry`."""
+    waits_until = np.minimum(expiry + _WAITING_SHARE * (valuer.end - expiry), rights.times[-1])
+    return valuer.market.spread(expiry, np.maximum(waits_until, expiry)).variance
+
+
+def control_columns(valuer: Valuer, rights: Rights, following: Floats) -> tuple[Floats, Floats]:
+    """The option that each event closes, and the one that it opens: [time, 5], in the order of `kernel.CONTROL_*`.
+
+    `following` [time] is the time of each event's next right.
+    """
+    market, times = valuer.market, valuer.times
+    expiry = np.maximum(following, times)
+    dates, amounts = rights.flows.as_of(following)
+    values = rights.chooser[0] * amounts * market.discount(dates)
+    sides = np.maximum([values, -values], 0.0)
+    today = sides.sum(axis=2) + _LEAST_VALUE
+    at_expiry = (sides * market.loading(expiry[:, np.newaxis], dates)).sum(axis=2) / today
+    waiting = waiting_variance(valuer, expiry, rights)
+
+    def seen_from(rows: slice, options: slice) -> Floats:
+        now, expires, lumped = times[rows], expiry[options], at_expiry[:, options]
+        loading = market.loading(now, expires) + market.decay(now, expires) * lumped
+        receipts, payments = np.log(today[:, options]) - 0.5 * loading**2 * valuer.spread.variance[rows]
+        variance = market.spread(now, expires).variance + waiting[options]
+        deviation = np.sqrt((lumped[0] - lumped[1]) ** 2 * variance + _LEAST_DEVIATION**2)
+        columns = np.zeros((len(times), 5))
+        columns[rows] = np.column_stack([payments, loading[1], receipts - payments, loading[0] - loading[1], deviation])
+        return columns
+
+    return seen_from(slice(1, None), slice(1, None)), seen_from(slice(None, -1), slice(1, None))
