@@ -31,7 +31,7 @@ MOST_SURFACES_FOR_GREEKS = 10
 # A surface gets more steps in proportion to its roughness. On the smiles tried, from mild to steep or noisy, this kept
 # the steps' bias within 0.05 volatility points out to three standard deviations.
 _FEWEST_STEPS, _MOST_STEPS, _SMOOTH = 48, 288, 0.006
-_MATERIAL_ERROR = 0.001  # in volatility
+_STEP_BIAS, _MATERIAL_ERROR = 0.0004, 0.0012  # in volatility
 _MATERIAL_EXTRAPOLATION = 1.1  # horizon over the last expiry
 _LARGEST_SKEW = 0.2  # the martingale correction is finite below 0.5
 
@@ -172,17 +172,13 @@ class LocalVolatility(EquityModel):
         warnings = []
         for index, smiles in self._smiles.items() if horizon > SAME_TIME else ():
             errors, last_expiry = np.abs(quote_errors(smiles, horizon)), smiles.quotes.times[-1]
-            if errors.max() > _MATERIAL_ERROR:
+            miss = errors.max() + _STEP_BIAS * max(self._steps_needed(index, horizon) / self._affordable_steps, 1.0)
+            if miss > _MATERIAL_ERROR:
                 expiry, strike = np.unravel_index(np.argmax(errors), errors.shape)
                 warnings.append(
-                    f"Asset {index}'s surface is rough or close to an arbitrage, so its local volatility was smoothed, "
-                    f"floored or capped. The model misses the quote at {smiles.quotes.name(int(expiry), int(strike))} "
-                    f"by about {100 * errors.max():.2g} volatility points: send smoother quotes."
-                )
-            if self._steps_needed(index, horizon) > 2 * self._affordable_steps:
-                warnings.append(
-                    f"Asset {index}'s local volatility varies faster than the time steps can follow, so the price may "
-                    f"be biased by {100 * _MATERIAL_ERROR:g} volatility points or more: send smoother quotes."
+                    f"Asset {index}'s surface is rough or close to an arbitrage near "
+                    f"{smiles.quotes.name(int(expiry), int(strike))}, so its local volatility was smoothed, floored or "
+                    f"capped. Prices may be off by about {100 * miss:.2g} volatility points: send smoother quotes."
                 )
             if horizon > _MATERIAL_EXTRAPOLATION * last_expiry:
                 warnings.append(

@@ -18,4 +18,4 @@ def stack_row(typing_context: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return cgutils.alloca_once(builder, context.get_value_type(types.float64), size=TILE)
 
-    return types.CPointer(types.float64)(), generate
+    return types.CPointer(types.float64)(), generate  # type: ignore[attr-defined]
