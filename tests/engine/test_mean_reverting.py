@@ -19,14 +19,14 @@ def european(sign, forward, strike, maturity):
     return black_scholes(sign, forward, strike, RATE, RATE, np.sqrt(variance(maturity) / maturity), maturity)
 
 
-def bermudan_put(strike, scale=1.0, volatility=VOLATILITY):
-    """Backward quadrature in X, on the evenly spaced DATES."""
-    grid, values = np.linspace(-2, 2, 4001), 0.0
-    for time in DATES[::-1]:
+def bermudan_put(strike, scale=1.0, volatility=VOLATILITY, dates=10):
+    """Backward quadrature in X, on dates spread evenly over a year."""
+    grid, values, step = np.linspace(-2, 2, 2001), 0.0, 1 / dates
+    for time in np.arange(dates, 0, -1) * step:
         spots = scale * np.interp(time, CURVE.times, CURVE.values) * np.exp(grid - variance(time, volatility) / 2)
-        spread = diffuse(np.maximum(values, strike - spots).clip(0), 0.001, 0, np.sqrt(variance(0.1, volatility)))
-        values = np.exp(-RATE * 0.1) * np.interp(np.exp(-SPEED * 0.1) * grid, grid, spread)
-    return values[2000]
+        spread = diffuse(np.maximum(values, strike - spots), 0.002, 0, np.sqrt(variance(step, volatility)))
+        values = np.exp(-RATE * step) * np.interp(np.exp(-SPEED * step) * grid, grid, spread)
+    return values[1000]
 
 
 @pytest.mark.parametrize(("maturity", "forward"), [(0.05, 21.0), (0.25, 23.5), (2.0, 19.0)])
@@ -59,6 +59,12 @@ def test_bermudan_and_its_greeks_match_quadrature():
     vega = (bermudan_put(22.0, volatility=0.71) - bermudan_put(22.0, volatility=0.69)) / 0.02
     for estimate, expected in ((result.greeks.delta[0], delta), (result.greeks.vega[0], vega)):
         assert estimate.value == pytest.approx(expected, abs=4 * estimate.standard_error + 0.005 * abs(expected))
+
+
+def test_american_is_the_limit_of_quadrature():
+    expected = 2 * bermudan_put(22.0, dates=600) - bermudan_put(22.0, dates=300)
+    result = engine.price(Option("put", 22.0, 1.0, engine.American()), MODEL)
+    assert result.price == pytest.approx(expected, abs=4 * result.standard_error + 0.001 * expected)
 
 
 @pytest.mark.parametrize(
