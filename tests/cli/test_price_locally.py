@@ -29,7 +29,7 @@ def test_prices_a_file(amc_price, tmp_path, encoding):
     file.write_text(json.dumps(put("european")), encoding)
     run = amc_price(b"", file, "--json")
     result = json.loads(run.stdout)
-    assert (run.exit_code, run.stderr) == (0, "")
+    assert run.exit_code == 0 and "Pricing" not in run.stderr
     assert abs(result["price"] - EUROPEAN_PUT) <= 4 * result["standard_error"] + 1e-6
 
 

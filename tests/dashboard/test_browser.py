@@ -146,6 +146,7 @@ def test_greeks_bounds_warnings_and_the_start(page, open_result):
     result = open_result(request | {"outputs": [], "simulation": {"paths": 20_000, "target_error": 1e-7}})
     expect(tile(page, "Start")).to_have_text("Warm")
     expect(page.locator(".notice.warn").first).to_contain_text(result["warnings"][0])
+    expect(page.locator("[aria-current=true] .badge.warn")).to_contain_text("warning")
 
 
 def test_a_swing_and_a_bond(page, open_result):
@@ -198,6 +199,7 @@ def test_html_in_a_key_is_text_everywhere(page, open_result):
 def test_a_long_batch_is_paged_and_filtered(page, open_result):
     batch = open_result({"requests": [put(), *[put(volatility=20)] * 200, put("european")]})
     expect(tile(page, "Priced")).to_have_text("2 of 202")
+    expect(page.locator("[aria-current=true] .badge.bad")).to_have_text("200 failed")
     page.get_by_role("button", name="Next").click()
     assert shows(cells(card(page, "Trades"))[-1][2], batch["results"][-1]["result"]["price"])
     page.get_by_label("Only failures and warnings").check()

@@ -32,7 +32,9 @@ function legendName(name) {
   return literal(characters.length > LONGEST_LEGEND ? `${characters.slice(0, LONGEST_LEGEND).join("")}…` : name);
 }
 
-function pathsAxis(growth) {
+function pathsAxis(paths) {
+  if (paths.length === 1) return { title: "Paths", tickvals: paths, tickformat: ",d" };
+  const growth = paths.at(-1) / paths[0];
   const logarithmic = { type: "log", dtick: growth > 100 ? 1 : "D2", minorloglabels: "complete" };
   return { title: "Paths", tickformat: "~s", hoverformat: ",d", ...(growth > 10 && logarithmic) };
 }
@@ -57,7 +59,7 @@ export function convergenceFigure(points, name) {
       { ...edge, y: shifted(NORMAL_QUANTILE_95), name: "95% band", fill: "tonexty", fillcolor: colour("accent-wash") },
       latest,
     ].filter(Boolean),
-    x: pathsAxis(paths.at(-1) / paths[0]),
+    x: pathsAxis(paths),
     y: { exponentformat: "none", separatethousands: true },
   };
 }
