@@ -23,7 +23,10 @@ export function setApiKey(key) {
 
 async function call(method, path, body) {
   const key = apiKey();
-  const headers = { ...(key && { Authorization: `Bearer ${key}` }), ...(body && { "Content-Type": "application/json" }) };
+  const headers = {
+    ...(key && { Authorization: `Bearer ${key}` }),
+    ...(body && { "Content-Type": "application/json" }),
+  };
   let response;
   try {
     response = await fetch(path, { method, headers, body, cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) });
@@ -34,7 +37,12 @@ async function call(method, path, body) {
   if (response.ok && answer) return answer;
   if (response.status === 401 && key === apiKey()) session.dispatchEvent(new Event("unauthorized"));
   const { status } = response;
-  throw new ApiError({ title: `HTTP ${status}`, detail: "The answer did not come from the service.", ...answer, status });
+  throw new ApiError({
+    title: `HTTP ${status}`,
+    detail: "The answer did not come from the service.",
+    ...answer,
+    status,
+  });
 }
 
 const jobPath = (id) => `jobs/${encodeURIComponent(id)}`;

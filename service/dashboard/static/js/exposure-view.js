@@ -10,7 +10,11 @@ const CONVENTIONS = "Expected exposures are discounted to today and PFE is not. 
 
 export function exposureView(result) {
   const { cva, dva, times, pfe } = result;
-  const profile = card("Exposure profile", CONVENTIONS, chart("Exposure by date", () => exposureFigure(result)));
+  const profile = card(
+    "Exposure profile",
+    CONVENTIONS,
+    chart("Exposure by date", () => exposureFigure(result)),
+  );
   profile.classList.add("wide");
   const peak = pfe.reduce((highest, value, index) => (value > pfe[highest] ? index : highest), 0);
   return [

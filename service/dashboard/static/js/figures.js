@@ -10,7 +10,9 @@ const TIME_AXIS = { title: "Years from valuation", hoverformat: ".4f" };
 
 function line(name, x, y, tone, settings = {}) {
   return {
-    name, x, y,
+    name,
+    x,
+    y,
     mode: x.length > MOST_MARKERS ? "lines" : "lines+markers",
     line: { color: colour(tone), width: 2 },
     marker: { size: 5 },
@@ -48,9 +50,13 @@ export function convergenceFigure(points, name) {
   const last = points.at(-1);
   // A band needs two points, so the latest interval is a bar too.
   const latest = last && {
-    x: [last.paths], y: [last.price], mode: "markers", marker: { color: colour("accent"), size: 7 },
+    x: [last.paths],
+    y: [last.price],
+    mode: "markers",
+    marker: { color: colour("accent"), size: 7 },
     error_y: { array: [NORMAL_QUANTILE_95 * last.standard_error], color: colour("accent"), thickness: 1 },
-    hoverinfo: "skip", showlegend: false,
+    hoverinfo: "skip",
+    showlegend: false,
   };
   return {
     traces: [

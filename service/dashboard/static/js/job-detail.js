@@ -26,7 +26,12 @@ export function openJob(id, onFinish) {
   const refusal = element("div", { role: "alert" });
   const body = element("div.stack");
   const cancel = button("button.danger", "Cancel job", () => {
-    cancelJob(id).then(() => null, (error) => error.problem).then((problem) => showProblem(refusal, problem));
+    cancelJob(id)
+      .then(
+        () => null,
+        (error) => error.problem,
+      )
+      .then((problem) => showProblem(refusal, problem));
   });
   const actions = element("div.actions");
   const heading = element("div", {}, element("div.job-title", {}, title, status), facts);
@@ -78,7 +83,7 @@ function factsOf(job) {
   return facts.filter(Boolean).join(" · ");
 }
 
-/** Returns a function that updates `body`. The chart's element is kept, so that it neither flickers nor loses its zoom. */
+/** Returns a function that updates `body`. It keeps the chart, which would otherwise flicker and lose its zoom. */
 function runningView(body) {
   const figures = element("div");
   let latest;

@@ -89,7 +89,11 @@ function placeRows(jobs) {
     rows.delete(id);
   }
   jobs.forEach((job, position) => {
-    if (!rows.has(job.id)) rows.set(job.id, jobRow(job.id, () => cancel(job.id)));
+    if (!rows.has(job.id))
+      rows.set(
+        job.id,
+        jobRow(job.id, () => cancel(job.id)),
+      );
     const row = rows.get(job.id);
     row.update(job);
     if (list.children[position] !== row.node) list.insertBefore(row.node, list.children[position] ?? null);
@@ -106,5 +110,8 @@ function suggestKeys(jobs) {
   const known = byId("known-keys");
   // Replacing the options closes the browser's drop-down.
   if (keys.join("\n") === [...known.options].map((option) => option.value).join("\n")) return;
-  fill(known, keys.map((value) => element("option", { value })));
+  fill(
+    known,
+    keys.map((value) => element("option", { value })),
+  );
 }

@@ -23,7 +23,7 @@ function openView() {
 
 window.addEventListener("hashchange", () => {
   openView();
-  // Focus follows the view, except for someone moving through the list, or on a touch screen, where it opens a keyboard.
+  // Focus follows the view, except while moving through the list, or on a touch screen, where it opens a keyboard.
   if (byId("jobs").contains(document.activeElement) && location.hash !== "#/new") return;
   if (matchMedia("(hover: none)").matches) return;
   document.querySelector("#editor:not([hidden]) textarea, #job h2")?.focus();

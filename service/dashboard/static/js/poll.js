@@ -21,7 +21,10 @@ export function poller({ load, show, fail }) {
       return;
     }
     const mine = turn;
-    const handle = await load().then((answer) => () => show(answer), (error) => () => fail(error));
+    const handle = await load().then(
+      (answer) => () => show(answer),
+      (error) => () => fail(error),
+    );
     if (mine !== turn) return;
     const delay = handle();
     if (delay !== null) timer = setTimeout(now, delay);

@@ -15,7 +15,8 @@ export function priceView(result) {
     warningNotices(result.warnings),
     tiles(priceTiles(result), runTile(result), warmStartTile(result.warm_start)),
     element(
-      "div.cards", {},
+      "div.cards",
+      {},
       convergence.length > 0 && convergenceCard(() => convergenceFigure(convergence, name)),
       greeks && greeksCard(greeks),
       greeks?.rho_by_pillar?.length > 0 && pillarCard(greeks.rho_by_pillar),
@@ -63,7 +64,10 @@ function namedEstimates(title, rows) {
 function greeksCard(greeks) {
   const rows = ["Delta", "Gamma", "Vega", "Rho", "Theta"].flatMap((greek) => {
     const estimates = [greeks[greek.toLowerCase()] ?? []].flat();
-    return estimates.map((each, asset) => ({ ...each, name: estimates.length > 1 ? `${greek}, asset ${asset}` : greek }));
+    return estimates.map((each, asset) => ({
+      ...each,
+      name: estimates.length > 1 ? `${greek}, asset ${asset}` : greek,
+    }));
   });
   return card("Greeks", "per 1.0 of spot, volatility or rate; theta per year", namedEstimates("Greek", rows));
 }
@@ -78,17 +82,26 @@ function pillarCard(pillars) {
 
 function boundsCard({ lower, upper, note }) {
   const gap = estimate(upper).write(upper.value - lower.value);
-  const rows = [{ ...lower, name: "Lower" }, { ...upper, name: "Upper" }];
+  const rows = [
+    { ...lower, name: "Lower" },
+    { ...upper, name: "Upper" },
+  ];
   return card("Bounds", `gap ${gap}`, namedEstimates("Bound", rows), note && element("p.muted", {}, note));
 }
 
 function exerciseCards(exercise) {
   const { boundary, probability, expected_volume: volume } = exercise;
-  const chartCard = (title, note, figure) => card(title, note, chart(`${title} by date`, () => figure(exercise)));
+  const chartCard = (title, note, figure) =>
+    card(
+      title,
+      note,
+      chart(`${title} by date`, () => figure(exercise)),
+    );
   // A swing is exercised many times, so its probabilities do not add up to anything.
   const overall = volume ? "on each date" : `${percent(sum(probability), 1)} over all dates`;
   return [
-    boundary?.some((level) => level !== null) && chartCard("Exercise boundary", "where exercise begins", boundaryFigure),
+    boundary?.some((level) => level !== null) &&
+      chartCard("Exercise boundary", "where exercise begins", boundaryFigure),
     volume && chartCard("Expected volume", `${columnOf([sum(volume)])(sum(volume))} in total`, volumeFigure),
     chartCard("Exercise probability", overall, probabilityFigure),
   ];

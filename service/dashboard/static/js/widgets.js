@@ -4,7 +4,8 @@ import { button, element, fill } from "./dom.js";
 
 export function tile(label, figure, note) {
   return element(
-    "div.tile", {},
+    "div.tile",
+    {},
     element("dt", {}, label),
     element("dd.figure", {}, figure),
     note ? element("dd.muted", {}, note) : null,
@@ -22,8 +23,18 @@ export function card(title, note, ...content) {
 export function table(rows, columns) {
   const shown = columns.filter(Boolean);
   const cell = (tag, column, content) => element(column.words ? `${tag}.words` : tag, {}, content);
-  const head = element("tr", {}, shown.map((column) => cell("th", column, column.title)));
-  const body = rows.map((row, index) => element("tr", {}, shown.map((each) => cell("td", each, each.cell(row, index)))));
+  const head = element(
+    "tr",
+    {},
+    shown.map((column) => cell("th", column, column.title)),
+  );
+  const body = rows.map((row, index) =>
+    element(
+      "tr",
+      {},
+      shown.map((each) => cell("td", each, each.cell(row, index))),
+    ),
+  );
   return element("div.table-scroll", {}, element("table", {}, element("thead", {}, head), element("tbody", {}, body)));
 }
 
@@ -46,10 +57,15 @@ export function problemNotice(problem, onField) {
     return onField ? button("button.link", label, () => onField(error)) : element("code", {}, label);
   };
   return element(
-    "div.notice.bad", {},
+    "div.notice.bad",
+    {},
     element("strong", {}, `${problem.title}. `),
     errors.length
-      ? element("ul", {}, errors.map((error) => element("li", {}, name(error), " ", error.message)))
+      ? element(
+          "ul",
+          {},
+          errors.map((error) => element("li", {}, name(error), " ", error.message)),
+        )
       : problem.detail,
   );
 }
