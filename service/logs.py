@@ -2,8 +2,10 @@
 
 import logging
 import sys
+import warnings
 from contextvars import ContextVar
 
+from pydantic.warnings import UnsupportedFieldAttributeWarning
 from pythonjsonlogger.json import JsonFormatter
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
@@ -31,5 +33,7 @@ def configure_logging(level: str) -> None:
     logging.basicConfig(level=max(logging.WARNING, logging.getLevelName(level.upper())), handlers=[handler], force=True)
     logging.getLogger("service").setLevel(level.upper())
     logging.captureWarnings(True)
+    # FastAPI hides this with a temporary filter, which the compiler's thread can undo.
+    warnings.simplefilter("ignore", UnsupportedFieldAttributeWarning)
     # During an outage docket prints several tracebacks a second; the worker reports the outage once.
     logging.getLogger("docket").setLevel(logging.WARNING if level == "debug" else logging.CRITICAL)
