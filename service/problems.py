@@ -27,7 +27,7 @@ def problem_for(error: BaseException) -> Problem:
         case ProblemError():
             return _problem(error.status, str(error))
         case engine.ClusterError():
-            return _problem(503, f"The Dask cluster cannot run the work. {error}")
+            return _problem(503, str(error))
         case RedisError():
             logger.warning("The store is unavailable (%s)", type(error).__name__)
             return _problem(503, "The store (Redis) is unavailable. Try again soon; POST /price works without it.")

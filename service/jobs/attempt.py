@@ -20,6 +20,7 @@ from service.jobs.store import Claim, JobStore
 from service.pricing import AnyResponse, Pricer
 from service.problems import problem_for
 from service.schemas import BatchResponse, ConvergencePoint, Estimate, PriceRequest, PriceResponse, parse_any
+from service.store.connections import raise_if_cancelled
 from service.warm_start import WarmStart
 
 logger = logging.getLogger(__name__)
@@ -55,6 +56,7 @@ class Attempt:
         work = self._loop.run_in_executor(threads, self._work)
         try:
             while not (await asyncio.wait([work], timeout=HEARTBEAT_SECONDS))[0]:
+                raise_if_cancelled()
                 # The work goes on through an outage, and its outcome waits for the store to return.
                 with contextlib.suppress(RedisError):
                     if not await self._store.update(self._claim, **self._running_changes()):
@@ -67,7 +69,8 @@ class Attempt:
             self._cancel.set()
             work.cancel()
             with contextlib.suppress(RedisError, TimeoutError):
-                await asyncio.wait_for(self._store.hand_back(self._claim), HAND_BACK_SECONDS)
+                async with asyncio.timeout(HAND_BACK_SECONDS):
+                    await self._store.hand_back(self._claim)
                 self._log("handed back")
             raise
 

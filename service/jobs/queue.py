@@ -36,7 +36,8 @@ class JobQueue:
     async def offer(self, job_id: str) -> None:
         """Queue a job unless it is queued or running. A failure only delays it, until a worker's next sweep."""
         with contextlib.suppress(RedisError, TimeoutError):
-            await asyncio.wait_for(self._docket.add(TASK, key=job_id)(job_id), JOB_TIMEOUT_SECONDS)
+            async with asyncio.timeout(JOB_TIMEOUT_SECONDS):
+                await self._docket.add(TASK, key=job_id)(job_id)
 
     async def deliver(self, run_job: Callable[[str], Awaitable[None]], concurrency: int, lease_seconds: float) -> None:
         """Call `run_job` for each delivery until cancelled. A call that is cancelled after that is queued again."""
@@ -55,7 +56,8 @@ class JobQueue:
     async def is_stalled(self) -> bool:
         """Whether Redis is back but `deliver` is not: after an error, docket waits for its calls to return."""
         try:
-            workers = await asyncio.wait_for(self._docket.workers(), JOB_TIMEOUT_SECONDS)
+            async with asyncio.timeout(JOB_TIMEOUT_SECONDS):
+                workers = await self._docket.workers()
         except (RedisError, TimeoutError):
             return False
         return all(worker.name != self._worker_name for worker in workers)

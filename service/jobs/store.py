@@ -25,6 +25,7 @@ from service.settings import Settings
 T = TypeVar("T")
 
 SWEEP_LENGTH = 1000
+LONGEST_TURN_SECONDS = 10
 NO_PROGRESS: dict[str, Any] = {"progress": 0.0, "estimate": None, "convergence": []}
 
 
@@ -164,7 +165,8 @@ class JobStore:
     @contextlib.asynccontextmanager
     async def _turn_to_submit(self) -> AsyncIterator[None]:
         try:
-            await asyncio.wait_for(self._submitting.acquire(), 10)
+            async with asyncio.timeout(LONGEST_TURN_SECONDS):
+                await self._submitting.acquire()
         except TimeoutError:
             raise ProblemError(503, "The store is too slow to take this job. Try again soon.") from None
         try:

@@ -15,6 +15,7 @@ from service.jobs.store import JobStore
 from service.pricing import Pricer
 from service.problems import ProblemError
 from service.settings import Settings
+from service.store.connections import raise_if_cancelled
 
 logger = logging.getLogger(__name__)
 
@@ -45,6 +46,7 @@ class Worker:
             with contextlib.suppress(RedisError):
                 await self._store.forget_heartbeats()
                 await self._queue.expire_leases(lease)
+            raise_if_cancelled()
         delivery = asyncio.create_task(self._queue.deliver(self._run_job, self._settings.concurrent_jobs, lease))
         try:
             await asyncio.shield(delivery)
@@ -99,6 +101,7 @@ async def sweep_forever(store: JobStore, queue: JobQueue, interval_seconds: floa
             if not store_is_up:
                 logger.info("The store is back")
             store_is_up = True
+        raise_if_cancelled()
         await asyncio.sleep(interval_seconds)
 
 

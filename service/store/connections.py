@@ -1,5 +1,7 @@
 """The jobs' Redis client. It gives up quickly, so that a dead or frozen store never holds a request for long."""
 
+import asyncio
+
 from redis import ConnectionError as RedisConnectionError
 from redis.asyncio import BlockingConnectionPool, Redis
 from redis.asyncio.retry import Retry
@@ -19,3 +21,10 @@ def connect(url: str) -> Redis:
         retry=Retry(NoBackoff(), 1, (RedisConnectionError,)),
     )
     return Redis.from_pool(pool)
+
+
+def raise_if_cancelled() -> None:
+    """For loops that only a cancellation ends: on Python 3.11, redis-py loses one that arrives during a send."""
+    task = asyncio.current_task()
+    if task is not None and task.cancelling():
+        raise asyncio.CancelledError

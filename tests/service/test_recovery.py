@@ -69,7 +69,7 @@ def test_a_killed_service_finishes_its_jobs_with_the_answers_they_would_have_had
         os.kill(store_pid, 0)
 
 
-def test_a_job_that_keeps_killing_workers_fails_and_its_neighbour_does_not(start_service, start_worker, redis_server):
+def test_a_job_that_keeps_killing_workers_fails_and_its_neighbour_does_not(redis_server, start_service, start_worker):
     settings = {"AMC_JOB_LEASE_SECONDS": 2, "AMC_JOB_ATTEMPTS": 2}
     worker = start_worker(**settings)
     client = start_service(AMC_REDIS_URL=redis_server.url, AMC_CONCURRENT_JOBS=0).client
@@ -90,7 +90,7 @@ def test_a_job_that_keeps_killing_workers_fails_and_its_neighbour_does_not(start
     assert result_of(client, neighbour) == expected
 
 
-def test_sigterm_hands_a_job_to_another_replica_which_can_cancel_it(start_service, start_worker, redis_server):
+def test_sigterm_hands_a_job_to_another_replica_which_can_cancel_it(redis_server, start_service, start_worker):
     # With an hour's lease and one attempt, only a hand-back lets the job run again.
     settings = {"AMC_JOB_LEASE_SECONDS": 3600, "AMC_JOB_ATTEMPTS": 1, "AMC_CONCURRENT_JOBS": 1}
     worker = start_worker(**settings)
@@ -107,7 +107,7 @@ def test_sigterm_hands_a_job_to_another_replica_which_can_cancel_it(start_servic
     assert finished(client, submit(client, put()), 20)["status"] == "succeeded"
 
 
-def test_the_service_starts_prices_and_recovers_through_outages_of_the_store(start_service, redis_server):
+def test_the_service_starts_prices_and_recovers_through_outages_of_the_store(redis_server, start_service):
     redis_server.kill()
     service = start_service(AMC_REDIS_URL=redis_server.url, AMC_JOB_LEASE_SECONDS=2)
     client = service.client

@@ -10,7 +10,7 @@ from tests.service.trades import PUT_PRICE, put, result_of, submit
 STORED = json.loads((Path(__file__).parent / "fixtures/jobs-format-1.json").read_text())
 
 
-def test_jobs_of_format_1_are_listed_resumed_and_run(start_service, redis_server):
+def test_jobs_of_format_1_are_listed_resumed_and_run(redis_server, start_service):
     redis_server.client.mset(STORED["string"])
     for key, fields in STORED["hash"].items():
         redis_server.client.hset(key, mapping=fields)
