@@ -27,6 +27,8 @@ class Dynamics:
     correlation: Floats
     nanoseconds: float
     deflator_row: int | None = None
+    side_driver: int | None = None
+    """A driver that is independent of the assets' own and worth hedging too, such as that of the volatility."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from engine.arrays import INSTANT, SAME_TIME, Floats, Integers, Times, distinct_times
 from engine.errors import require
 from engine.kernels.decisions import Policy
-from engine.kernels.layout import FITS, MEMORY, NEVER, REGRESSORS
+from engine.kernels.layout import HEDGES, MEMORY, NEVER, REGRESSORS
 from engine.kernels.paths import Paths
 from engine.market.correlation import square_root
 from engine.model import Dynamics, Model
@@ -24,7 +24,8 @@ MOST_EVENTS = 6_000
 MOST_STEPS = 50_000
 MOST_SUM_BYTES = 256 * 2**20
 
-_CONSTANT_RIDGE, _RIDGE = 1e-12, 1e-3
+_CONSTANT_RIDGE, _RIDGE = 1e-12, 0.05
+_HEDGE_RIDGE = 1.0
 _UNHEDGED_HINGE_RIDGE = 3.0  # noisy targets cannot pay for a spline's finer bends until there are many paths
 _DEGREE_BY_METHOD = {"tuned": None, "paper": 2, "longstaff_schwartz": 3}
 
@@ -48,7 +49,7 @@ class Problem:
     step_counts: Integers
     seed: int
     is_antithetic: bool
-    is_hedged: bool
+    hedges: int
     fits_all_paths: bool
     spread: Floats = field(default_factory=lambda: np.zeros(0))
 
@@ -63,6 +64,14 @@ class Problem:
     @property
     def terms(self) -> int:
         return padded(self.contract.basis.size)
+
+    @property
+    def is_hedged(self) -> bool:
+        return self.hedges > 0
+
+    @property
+    def fits(self) -> int:
+        return HEDGES + self.hedges
 
     @functools.cached_property
     def is_stopping(self) -> bool:
@@ -80,7 +89,7 @@ class Problem:
     def policy(self, scaling: Floats, alpha: Floats | None = None, *, is_fitted: bool = True) -> Policy:
         """A policy for this problem; α defaults to zero."""
         if alpha is None:
-            alpha = np.zeros((len(self.contract.machine.choices), FITS, self.terms))
+            alpha = np.zeros((len(self.contract.machine.choices), self.fits, self.terms))
         return Policy(scaling, alpha, is_fitted, self.is_stopping and not self.contract.is_always_free)
 
     @property
@@ -90,22 +99,23 @@ class Problem:
     @property
     def sum_bytes(self) -> int:
         machine = self.contract.machine
-        return 8 * self.terms * (2 * self.terms * machine.events + FITS * len(machine.choices))
+        return 8 * self.terms * (2 * self.terms * machine.events + self.fits * len(machine.choices))
 
     @functools.cached_property
     def ridge(self) -> Floats:
         """Added to U's diagonal, in paths. It settles the directions that few paths reach."""
-        ridge = np.full(self.terms, _RIDGE)
-        ridge[0] = _CONSTANT_RIDGE
+        ridge = np.full((self.fits, self.terms), _RIDGE)
+        ridge[:, 0] = _CONSTANT_RIDGE
+        ridge[HEDGES:, 1:] = _HEDGE_RIDGE
         if not self.is_hedged:
-            ridge[np.flatnonzero(self.contract.basis.knot != LINEAR)] = _UNHEDGED_HINGE_RIDGE
+            ridge[:, np.flatnonzero(self.contract.basis.knot != LINEAR)] = _UNHEDGED_HINGE_RIDGE
         return ridge
 
     @functools.cached_property
     def initial_state(self) -> Floats:
         loadings = np.zeros(len(self.dynamics.correlation))
         loadings[:1] = 1.0
-        record = np.zeros(REGRESSORS + self.contract.regressors)
+        record = np.zeros(REGRESSORS + self.contract.regressors + self.hedges)
         return np.concatenate([self.dynamics.initial, [NEVER] * MEMORY, self.contract.memory, loadings, record])
 
     @functools.cached_property
@@ -113,7 +123,7 @@ class Problem:
         """See `Paths.mixing`."""
         correlation = self.dynamics.correlation
         drivers = len(correlation)
-        others = correlation[~np.eye(drivers, dtype=np.bool_)]
+        others = _correlations(self.dynamics)
         if not others.any():
             return np.zeros((0, 0))
         if (others == others[0]).all():
@@ -136,11 +146,18 @@ class Problem:
             first_observation=np.concatenate([[0], np.flatnonzero(timeline.is_event) + 1]),
             first_step=np.concatenate([[0], np.searchsorted(self.step_times, timeline.times - SAME_TIME)]),
             shock_weight=self._shock_weights() if self.is_hedged else np.zeros(0),
+            hedges=self.hedges,
+            side_driver=dynamics.side_driver or 0,
             drivers=len(dynamics.correlation),
             mixing=self.mixing,
             origins=self.initial_state[np.newaxis],
             spread=self.spread,
-            first_rows=(first_memory, first_loading, first_loading + len(dynamics.correlation)),
+            first_rows=(
+                first_memory,
+                first_loading,
+                first_loading + len(dynamics.correlation),
+                len(self.initial_state) - self.hedges,
+            ),
             seed=np.uint64(self.seed),
             stream=0,
             is_antithetic=self.is_antithetic,
@@ -162,7 +179,7 @@ class Problem:
     @property
     def forward_seconds(self) -> float:
         machine = self.contract.machine
-        per_state = (0.08 if self.is_stopping else 1.0) * self.terms * (1 + self.is_hedged) + 0.4
+        per_state = (0.08 if self.is_stopping else 1.0) * self.terms * (1 + self.hedges) + 0.4
         per_event = 0.12 * self.terms + per_state * len(machine.start_weight)
         return self.simulation_seconds + 1e-9 * machine.events * per_event
 
@@ -171,7 +188,7 @@ class Problem:
         machine = self.contract.machine
         grams = self.fits_value + (not self.contract.is_always_free)
         per_event = 1.0 + 0.12 * self.terms + 0.03 * grams * self.terms * (self.terms + 4)
-        per_node = 1.0 + 0.08 * self.terms * (1 + grams + 3 * self.is_hedged)
+        per_node = 1.0 + 0.08 * self.terms * (1 + grams + self.is_hedged + 2 * self.hedges)
         return self.simulation_seconds + 1e-9 * (machine.events * per_event + len(machine.choices) * per_node)
 
 
@@ -202,19 +219,31 @@ def make_problem(
     purpose = Purpose(simulation.reduces_variance, degree, is_exposure, counts_paths or is_exposure)
     contract = product.contract(model, timeline, purpose)
     _check_shapes(contract, timeline)
+    dynamics = model.dynamics(step_times)
     problem = Problem(
         contract=contract,
-        dynamics=model.dynamics(step_times),
+        dynamics=dynamics,
         timeline=timeline,
         step_times=step_times,
         step_counts=step_counts,
         seed=simulation.seed,
         is_antithetic=simulation.reduces_variance,
-        is_hedged=simulation.reduces_variance and not contract.is_known,
+        hedges=_hedges(dynamics) if simulation.reduces_variance and not contract.is_known else 0,
         fits_all_paths=purpose.exposure and not contract.is_known,
     )
     require(problem.sum_bytes <= MOST_SUM_BYTES, "product", "Its regression needs too much memory: send fewer dates.")
     return problem
+
+
+def _hedges(dynamics: Dynamics) -> int:
+    """The squared shock needs its exact variance, which is cheap only where all correlations are equal."""
+    if len(set(_correlations(dynamics))) > 1:
+        return 1
+    return 2 if dynamics.side_driver is None else 3
+
+
+def _correlations(dynamics: Dynamics) -> Floats:
+    return np.asarray(dynamics.correlation[~np.eye(len(dynamics.correlation), dtype=np.bool_)])
 
 
 def _make_timeline(product: Product[Any], model: Model, origin: float, exposure_times: Times | None) -> Timeline:

@@ -45,7 +45,7 @@ def workspace_for(problem: Problem) -> "Workspace":
 
 class Workspace:
     def __init__(self, problem: Problem) -> None:
-        self._contract, self._terms = problem.contract, problem.terms
+        self._contract, self._terms, self._hedges = problem.contract, problem.terms, problem.hedges
         drivers = len(problem.dynamics.correlation)
         self.scratch = Scratch(
             state=tile_rows(len(problem.initial_state)),
@@ -70,7 +70,8 @@ class Workspace:
 
     @functools.cached_property
     def lanes(self) -> Lanes:
-        state, total, hedge = tile_rows(3, len(self._contract.machine.start_weight))
+        starts = len(self._contract.machine.start_weight)
+        state, total, hedge = tile_rows(starts), tile_rows(starts), tile_rows(starts, self._hedges)
         return Lanes(state, total, hedge, self.features[0], tile_rows(forward.WORK_ROWS), np.zeros(TILE, dtype=np.int8))
 
     @functools.cached_property
@@ -80,7 +81,7 @@ class Workspace:
     def _buffers(self, tiles: int) -> Buffers:
         machine = self._contract.machine
         return Buffers(
-            tape=tile_rows(tiles, machine.events, REGRESSORS + self._contract.regressors),
+            tape=tile_rows(tiles, machine.events, REGRESSORS + self._contract.regressors + self._hedges),
             realised=tile_rows(tiles, 2, machine.widest + 2),
             believed=tile_rows(machine.widest + 2),
             features=self.features,

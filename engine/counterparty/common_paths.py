@@ -60,7 +60,7 @@ class CommonPaths:
             timeline=Timeline(times, np.ones(len(times), dtype=np.bool_)),
             step_times=step_times,
             step_counts=step_counts,
-            is_hedged=False,
+            hedges=0,
         )
         common = cls(
             market, [position for position in positions if position.quantity], mark_times, model.discount(mark_times)
@@ -103,7 +103,7 @@ class CommonPaths:
                 model=replay.address,
                 model_table=table,
                 first_step=np.append(0, np.arange(len(timeline.times))),
-                shock_weight=np.zeros(0),
+                hedges=0,
                 drivers=0,
                 mixing=np.zeros((0, 0)),
             )

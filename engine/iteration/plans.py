@@ -49,7 +49,7 @@ class Stage:
 
 def stored_bytes_per_path(problem: Problem) -> int:
     machine = problem.contract.machine
-    return 8 * (machine.events * (REGRESSORS + problem.contract.regressors) + 2 * (machine.widest + 2))
+    return 8 * (machine.events * (REGRESSORS + problem.contract.regressors + problem.hedges) + 2 * (machine.widest + 2))
 
 
 def check_stored_paths(problem: Problem, simulation: Simulation) -> None:

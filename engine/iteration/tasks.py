@@ -44,7 +44,6 @@ class Train(Task[Lesson]):
             focus=self.focus,
             fits_decision=not problem.contract.is_always_free,
             fits_value=problem.fits_value,
-            is_hedged=problem.is_hedged,
             fits_at_once=self.policy is None,
             ridge=problem.ridge,
             gram=sums.gram,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from engine.arrays import Floats
 from engine.kernels.compiler import Kernel, routine
 from engine.kernels.decisions import Policy, continuation_values, settle
-from engine.kernels.layout import DECISION, FITS, FREE, HEDGE, KNOWN, LEVEL, PAYOFF, RIGHT, SHOCK, TILE, UNIT, VALUE
+from engine.kernels.layout import DECISION, FREE, HEDGES, KNOWN, LEVEL, PAYOFF, RIGHT, TILE, UNIT, VALUE
 from engine.kernels.least_squares import add_gram, add_projection, evaluate_basis, solve_event
 from engine.kernels.maths import exp
 from engine.kernels.paths import Paths, Scratch, advance_to, start_tile
@@ -22,15 +22,14 @@ class Training(NamedTuple):
     focus: Floats  # [event, 2]: centre and inverse width of Gaussian weights in LEVEL; 0 for plain weights
     fits_decision: bool
     fits_value: bool
-    is_hedged: bool
     fits_at_once: bool  # solve each event from all the paths before deciding on it, as Longstaff and Schwartz do
-    ridge: Floats  # [term]
+    ridge: Floats  # [fit, term]
     gram: Floats  # [event, DECISION or VALUE, term, term]
     moments: Floats  # [node, fit, term]
 
 
 class Buffers(NamedTuple):
-    tape: Floats  # [tile, event, record row, TILE]
+    tape: Floats  # [tile, event, row of the record or the shocks, TILE]
     realised: Floats  # [tile, parity of the event, state + 2, TILE]
     believed: Floats  # [state + 2, TILE]
     features: Floats  # [policy's or sums', feature row, TILE]
@@ -38,7 +37,8 @@ class Buffers(NamedTuple):
     root: Floats  # [term, term]
 
 
-WORK_ROWS = 7
+_FIRST_POSITION = 6
+WORK_ROWS = _FIRST_POSITION + 3
 
 
 @routine
@@ -53,27 +53,31 @@ def _decision_weights(record: Floats, focus: Floats, counted: Floats, weight: Fl
 
 
 @routine
+def _subtract_hedges(
+    alpha: Floats, features: Floats, unit: Floats, shocks: Floats, positions: Floats, value: Floats
+) -> None:
+    for kind in range(len(shocks)):
+        combine(alpha[HEDGES + kind], features, unit, positions[kind])
+        for lane in range(TILE):
+            value[lane] -= positions[kind, lane] * shocks[kind, lane]
+
+
+@routine
 def _learn(
     machine: Machine, policy: Policy, training: Training, buffers: Buffers, event: int, slot: int, stage: int
 ) -> None:
     """Add one tile's share of an event's sums. Stage 0 adds U as well as V; stage 1 adds V alone."""
     record, rows, later = buffers.tape[slot, event], buffers.rows, buffers.realised[slot, (event + 1) & 1]
-    shock, known, features = buffers.tape[slot, event + 1, SHOCK], buffers.features[0], buffers.features[0]
-    if training.is_rescaled:
-        features = buffers.features[1]
-    counted, weight, per_unit, hedge, fitted, target, weighted = (
-        rows[0],
-        rows[1],
-        rows[2],
-        rows[3],
-        rows[4],
-        rows[5],
-        rows[6],
-    )
+    known, features = buffers.features[0], buffers.features[1 if training.is_rescaled else 0]
+    counted, weight, per_unit, fitted, target, weighted = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
     fits_decision = training.fits_decision and machine.chooser[event] != 0
-    # The hedge is fitted to what the value leaves unexplained, so it waits for a fitted value.
-    fits_hedge = training.is_hedged and (stage == 1 if training.fits_at_once else policy.is_fitted)
-    inverse_variance = TILE / (dot(shock, shock) + 1e-30) if fits_hedge else 0.0
+    # A hedge is fitted to what the value leaves unexplained, so it waits for a fitted value.
+    is_ready = stage == 1 if training.fits_at_once else policy.is_fitted
+    hedges = policy.alpha.shape[1] - HEDGES if is_ready else 0
+    shocks, positions = buffers.tape[slot, event + 1, len(record) - hedges :], rows[_FIRST_POSITION:]
+    inverse_variances = buffers.root[0]
+    for kind in range(hedges):
+        inverse_variances[kind] = TILE / (dot(shocks[kind], shocks[kind]) + 1e-30)
     for lane in range(TILE):
         per_unit[lane] = counted[lane] / record[UNIT, lane]
     if fits_decision:
@@ -84,15 +88,16 @@ def _learn(
     first, baseline = machine.first_node[event + 1], 1.0 if policy.is_margin else 0.0
     for state in range(machine.first_node[event + 2] - first):
         alpha, moments, value = policy.alpha[first + state], training.moments[first + state], later[state]
-        if fits_hedge:
-            combine(alpha[HEDGE], known, record[UNIT], hedge)
+        if hedges:
+            # In place: the hedged value is what earlier events collect. Fitting at once, the hedges are still 0.
+            _subtract_hedges(alpha, known, record[UNIT], shocks, positions, value)
             combine(alpha[VALUE], known, record[UNIT], fitted)
+        for kind in range(hedges):
+            shock, position, inverse_variance = shocks[kind], positions[kind], inverse_variances[kind]
             for lane in range(TILE):
-                # In place: the hedged value is what earlier events collect. Fitting at once, `hedge` is still 0.
-                value[lane] -= hedge[lane] * shock[lane]
-                surprise = (value[lane] - fitted[lane]) * shock[lane] * inverse_variance
-                weighted[lane] = (hedge[lane] + surprise) * per_unit[lane]
-            add_projection(features, weighted, moments[HEDGE])
+                correction = (value[lane] - fitted[lane]) * shock[lane] * inverse_variance
+                weighted[lane] = (position[lane] + correction) * per_unit[lane]
+            add_projection(features, weighted, moments[HEDGES + kind])
         for lane in range(TILE):
             target[lane] = value[lane] * per_unit[lane]
             weighted[lane] = (value[lane] - baseline * record[PAYOFF, lane]) * per_unit[lane] * weight[lane]
@@ -104,12 +109,16 @@ def _learn(
 
 @routine
 def _apply_hedge(machine: Machine, policy: Policy, buffers: Buffers, event: int, slot: int) -> None:
-    record, shock, hedges = buffers.tape[slot, event], buffers.tape[slot, event + 1, SHOCK], buffers.believed
-    later = buffers.realised[slot, (event + 1) & 1]
-    continuation_values(machine, policy, event, HEDGE, buffers.features[0], record, hedges)
-    for state in range(machine.first_node[event + 2] - machine.first_node[event + 1]):
-        for lane in range(TILE):
-            later[state, lane] -= hedges[state, lane] * shock[lane]
+    record, later = buffers.tape[slot, event], buffers.realised[slot, (event + 1) & 1]
+    shocks, positions = (
+        buffers.tape[slot, event + 1, len(record) + HEDGES - policy.alpha.shape[1] :],
+        buffers.rows[_FIRST_POSITION:],
+    )
+    first = machine.first_node[event + 1]
+    for state in range(machine.first_node[event + 2] - first):
+        _subtract_hedges(
+            policy.alpha[first + state], buffers.features[0], record[UNIT], shocks, positions, later[state]
+        )
 
 
 @routine
@@ -117,7 +126,7 @@ def _solve_now(machine: Machine, policy: Policy, training: Training, root: Float
     first, last = machine.first_node[event + 1], machine.first_node[event + 2]
     solve_event(training.gram[event], training.ridge, training.moments[first:last], policy.alpha[first:last], root)
     for node in range(first, first if is_last else last):
-        for fit in range(FITS):
+        for fit in range(training.moments.shape[1]):
             for term in range(training.moments.shape[2]):
                 training.moments[node, fit, term] = 0.0
 
@@ -153,7 +162,7 @@ def sweep_backward(
     With `fits_at_once` the tape holds every tile, and α, zero on entry, is overwritten.
     """
     tape, events = buffers.tape, len(machine.chooser)
-    learning_stages = 2 if training.fits_at_once and training.is_hedged else 1
+    learning_stages = 2 if training.fits_at_once and paths.hedges else 1
     for batch in range(0, (count + TILE - 1) // TILE, len(tape)):
         for slot in range(len(tape)):
             start_tile(paths, scratch, 0, first_tile + batch + slot)
@@ -174,7 +183,7 @@ def sweep_backward(
                         if stage < learning_stages:
                             mark_counted(buffers.rows[0], count - (batch + slot) * TILE)
                             _learn(machine, policy, training, buffers, event, slot, stage)
-                        elif training.is_hedged:
+                        elif paths.hedges:
                             _apply_hedge(machine, policy, buffers, event, slot)
                     if stage == last_stage:
                         if chooser != 0:

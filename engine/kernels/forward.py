@@ -16,11 +16,10 @@ from engine.kernels.layout import (
     FLOW,
     FORCED,
     FREE,
-    HEDGE,
+    HEDGES,
     KNOWN,
     PAYOFF,
     RIGHT,
-    SHOCK,
     TILE,
     UNIT,
     VALUE,
@@ -52,7 +51,7 @@ class Course(NamedTuple):
 class Lanes(NamedTuple):
     state: Floats  # [start, TILE]: each path's state, or ENDED
     total: Floats  # [start, TILE]
-    hedge: Floats  # [start, TILE]: the position held until the next event
+    hedge: Floats  # [start, kind of shock, TILE]: the positions held until the next event
     features: Floats
     rows: Floats  # [WORK_ROWS, TILE]
     choice: NDArray[np.int8]  # [TILE]
@@ -190,7 +189,7 @@ def sweep_forward(
 ) -> None:
     """Simulate `count` paths from as many starts as `lanes` has, and write their prices to `values` [2, path]."""
     record, memory = scratch.state[paths.first_rows[2] :], scratch.state[paths.first_rows[0] :]
-    is_hedged, is_marked = len(paths.shock_weight) > 0, len(course.marks) > 0
+    shocks, is_marked = scratch.state[paths.first_rows[3] :], len(course.marks) > 0
     believed, taken, known = lanes.rows[1], lanes.rows[2], lanes.rows[4]
     for index in range((count + TILE - 1) // TILE):
         start_tile(paths, scratch, index // course.tiles_per_origin, first_tile + index)
@@ -198,7 +197,8 @@ def sweep_forward(
         for start in range(len(lanes.state)):
             fill(lanes.state[start], float(start))
             fill(lanes.total[start], 0.0)
-            fill(lanes.hedge[start], 0.0)
+            for kind in range(paths.hedges):
+                fill(lanes.hedge[start, kind], 0.0)
         for event in range(max(course.resumes_at, 0), len(machine.chooser)):
             if event != course.resumes_at:
                 advance_to(paths, scratch, event, first_tile + index)
@@ -208,14 +208,14 @@ def sweep_forward(
             alpha = policy.alpha[machine.first_node[event + 1] : machine.first_node[event + 2]]
             chooser = machine.chooser[event] if policy.is_fitted else 0.0
             is_valued = is_marked and course.mark_row[event] >= 0
-            if len(alpha) and (is_hedged or is_valued or (chooser != 0 and not course.replays)):
+            if len(alpha) and (paths.hedges or is_valued or (chooser != 0 and not course.replays)):
                 evaluate_basis(basis, policy.scaling[event], record, lanes.features)
             for start in range(len(lanes.state)):
                 state, total, hedge = lanes.state[start], lanes.total[start], lanes.hedge[start]
                 choice = course.choices[index, event, start] if len(course.choices) else lanes.choice
-                if is_hedged:
+                for kind in range(paths.hedges):
                     for lane in range(TILE):
-                        total[lane] -= hedge[lane] * record[SHOCK, lane]
+                        total[lane] -= hedge[kind, lane] * shocks[kind, lane]
                 if course.is_stopping:
                     may_stop = machine.choices[machine.first_node[event] + start] > 1
                     if may_stop and not course.replays:
@@ -229,8 +229,8 @@ def sweep_forward(
                     if not course.replays:
                         _decide_by_lane(machine, alpha, event, chooser, record, lanes.features, state, choice)
                     _move_by_lane(machine, event, record, choice, state, total, taken)
-                if is_hedged and len(alpha):
-                    _fit_of_states(alpha, HEDGE, start, course.is_stopping, lanes, record[UNIT], hedge)
+                for kind in range(paths.hedges if len(alpha) else 0):
+                    _fit_of_states(alpha, HEDGES + kind, start, course.is_stopping, lanes, record[UNIT], hedge[kind])
                 if start == 0 and (is_marked or len(course.profile)):
                     _note(course, lanes, alpha, event, index, count, record, memory)
         collect(machine, known, lanes.total, values, index * TILE)

@@ -16,9 +16,7 @@ KNOWN = 4
 """The part of the trade's value known in closed form, which FLOW and PAYOFF leave out: a control variate."""
 LEVEL = 5
 """Where there is one risk factor: the variable in which the exercise boundary is stated."""
-SHOCK = 6
-"""The standardised Brownian increment since the event before, along the loadings. The engine fills it."""
-REGRESSORS = 7
+REGRESSORS = 6
 """The first of the product's scale-free regression variables."""
 
 NO_RIGHT = 0.0
@@ -37,11 +35,19 @@ NEVER = 1e30
 ENDED = -1
 """The successor of a choice that ends the contract."""
 
-# The three functions fitted for each state.
+# The functions fitted for each state.
 DECISION = 0
 """The continuation value where there is a choice to make."""
 VALUE = 1
 """The continuation value on all paths."""
-HEDGE = 2
-"""The continuation value's exposure to the next SHOCK."""
-FITS = 3
+HEDGES = 2
+"""From here on, one for each kind of shock: the continuation value's exposure to it, until the next event."""
+
+# The shocks between two events, which follow the record. Each has mean 0 whatever went before, so a hedge in them
+# lowers the variance and cannot move the price, however badly it is fitted.
+LINEAR_SHOCK = 0
+"""The standardised Brownian increment along the product's loadings."""
+SQUARED_SHOCK = 1
+"""Its square, less its variance."""
+SIDE_SHOCK = 2
+"""The increment of a model's side driver, such as that of its volatility."""

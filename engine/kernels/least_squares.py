@@ -7,7 +7,7 @@ import math
 
 from engine.arrays import Floats, Integers
 from engine.kernels.compiler import Kernel, routine
-from engine.kernels.layout import DECISION, HEDGE, REGRESSORS, TILE, VALUE
+from engine.kernels.layout import DECISION, REGRESSORS, TILE, VALUE
 from engine.kernels.maths import larger, smaller
 from engine.regression.basis import LINEAR, Basis
 
@@ -113,15 +113,15 @@ def solve_event(gram: Floats, ridge: Floats, moments: Floats, alpha: Floats, roo
 
     The ridge draws DECISION towards VALUE, which it equals where no path was summed for it.
     """
-    for fit in (VALUE, HEDGE, DECISION):
-        if fit != HEDGE:
-            _factorise(gram[fit], ridge, root)
+    for turn in range(1, alpha.shape[1] + 1):
+        fit = turn % alpha.shape[1]  # DECISION comes last, after VALUE
+        _factorise(gram[min(fit, VALUE)], ridge[fit], root)
         for state in range(len(alpha)):
             solution = alpha[state, fit]
             for term in range(len(solution)):
                 solution[term] = moments[state, fit, term]
                 if fit == DECISION:
-                    solution[term] += ridge[term] * alpha[state, VALUE, term]
+                    solution[term] += ridge[fit, term] * alpha[state, VALUE, term]
             _substitute(root, solution)
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from engine.arrays import Floats, Integers
 from engine.kernels.compiler import Kernel, call_kernel, routine
-from engine.kernels.layout import SHOCK, TILE
+from engine.kernels.layout import LINEAR_SHOCK, SIDE_SHOCK, SQUARED_SHOCK, TILE
 from engine.kernels.random import fill_normals
 from engine.kernels.rows import combine, copy_rows, fill
 
@@ -15,7 +15,8 @@ from engine.kernels.rows import combine, copy_rows, fill
 class Paths(NamedTuple):
     """A model and a product bound to random numbers.
 
-    A tile's state is one array [row, TILE]: the factors, then the product's memory, its loadings and its record.
+    A tile's state is one array [row, TILE]: the factors, then the product's memory, its loadings, its record
+    and the hedge's shocks.
     """
 
     model: int
@@ -26,12 +27,14 @@ class Paths(NamedTuple):
     product_table: Floats
     first_observation: Integers  # [event + 1]
     first_step: Integers  # [observation + 1]
-    shock_weight: Floats  # [step]: sqrt(step / time between events); empty when nothing is hedged
+    shock_weight: Floats  # [step]: sqrt(step / time between events)
+    hedges: int  # how many kinds of shock to fill
+    side_driver: int
     drivers: int
     mixing: Floats  # [driver, padded driver]; or [[own, common]] for equal correlations; empty for none
     origins: Floats  # [origin, row]: the states that tiles start from
     spread: Floats  # [factor]: the deviation by which starting factors are scattered; may be empty
-    first_rows: tuple[int, int, int]  # of memory, loadings and record
+    first_rows: tuple[int, int, int, int]  # of memory, loadings, record and shocks
     seed: np.uint64
     stream: int
     is_antithetic: bool
@@ -79,29 +82,58 @@ def _correlate(mixing: Floats, normals: Floats, shocks: Floats, spare: Floats) -
 
 
 @routine
+def _add_shocks(
+    paths: Paths, weight: float, loadings: Floats, shocks: Floats, spare: Floats, increments: Floats
+) -> None:
+    """Add one step to the increments, and take its variance off the squared one."""
+    linear, squared = increments[LINEAR_SHOCK], increments[min(SQUARED_SHOCK, paths.hedges - 1)]
+    if paths.hedges == 1:
+        for driver in range(len(shocks)):
+            for lane in range(TILE):
+                linear[lane] += weight * loadings[driver, lane] * shocks[driver, lane]
+        return
+    # With equal correlations c, the variance is (1 - c) times the loadings' sum of squares plus c times their sum squared.
+    own = weight * weight * (paths.mixing[0, 0] ** 2 if len(paths.mixing) else 1.0)
+    for driver in range(len(shocks)):
+        for lane in range(TILE):
+            linear[lane] += weight * loadings[driver, lane] * shocks[driver, lane]
+            squared[lane] -= own * loadings[driver, lane] * loadings[driver, lane]
+    if len(paths.mixing):
+        common = weight * weight - own
+        fill(spare, 0.0)
+        for driver in range(len(shocks)):
+            for lane in range(TILE):
+                spare[lane] += loadings[driver, lane]
+        for lane in range(TILE):
+            squared[lane] -= common * spare[lane] * spare[lane]
+    for lane in range(TILE if paths.hedges > SIDE_SHOCK else 0):
+        increments[SIDE_SHOCK, lane] += weight * shocks[paths.side_driver, lane]
+
+
+@routine
 def advance_to(paths: Paths, scratch: Scratch, event: int, tile: int) -> None:
     """Move the tile from the event before to `event`, and leave that event's record in its state."""
-    first_memory, first_loading, first_record = paths.first_rows
+    first_memory, first_loading, first_record, first_shock = paths.first_rows
     state, drivers = scratch.state, paths.drivers
     factors, memory = state[:first_memory], state[first_memory:first_loading]
-    loadings, record = state[first_loading:first_record], state[first_record:]
+    loadings, record = state[first_loading:first_record], state[first_record:first_shock]
     normals = scratch.shocks[0]
     shocks = scratch.shocks[1 if len(paths.mixing) else 0, :drivers]
-    is_hedged = len(paths.shock_weight) > 0
-    if is_hedged:
-        fill(record[SHOCK], 0.0)
+    increments = state[first_shock:]
+    for kind in range(paths.hedges):
+        fill(increments[kind], 0.0)
     for observation in range(paths.first_observation[event], paths.first_observation[event + 1]):
         for step in range(paths.first_step[observation], paths.first_step[observation + 1]):
             fill_normals(paths.seed, paths.stream, tile, step, paths.is_antithetic, scratch.bits, normals[:drivers])
             if len(paths.mixing):
                 _correlate(paths.mixing, normals, shocks, scratch.shocks[1, -1])
             call_kernel(paths.model, (paths.model_constants, paths.model_table[step], shocks, factors))
-            for driver in range(drivers if is_hedged else 0):
-                weight = paths.shock_weight[step]
-                for lane in range(TILE):
-                    record[SHOCK, lane] += weight * loadings[driver, lane] * shocks[driver, lane]
+            if paths.hedges:
+                _add_shocks(paths, paths.shock_weight[step], loadings, shocks, scratch.shocks[0, -1], increments)
         date = paths.product_table[observation]
         call_kernel(paths.product, (paths.product_constants, date, factors, memory, loadings, record))
+    for lane in range(TILE if paths.hedges > SQUARED_SHOCK else 0):
+        increments[SQUARED_SHOCK, lane] += increments[LINEAR_SHOCK, lane] * increments[LINEAR_SHOCK, lane]
 
 
 @Kernel
@@ -117,9 +149,9 @@ def record_tiles(paths: Paths, scratch: Scratch, first_tile: int, first_row: int
 @Kernel
 def observe_states(paths: Paths, states: Floats) -> None:
     """Fill the records of given states [event, row, TILE], with no simulation."""
-    first_memory, first_loading, first_record = paths.first_rows
+    first_memory, first_loading, first_record, first_shock = paths.first_rows
     for event in range(len(states)):
         state, date = states[event], paths.product_table[paths.first_observation[event + 1] - 1]
         factors, memory = state[:first_memory], state[first_memory:first_loading]
-        loadings, record = state[first_loading:first_record], state[first_record:]
+        loadings, record = state[first_loading:first_record], state[first_record:first_shock]
         call_kernel(paths.product, (paths.product_constants, date, factors, memory, loadings, record))

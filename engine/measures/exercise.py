@@ -27,7 +27,7 @@ class _CountExercises(Task[Floats]):
 
     def __call__(self, first_tile: int, count: int) -> Floats:
         workspace, profile = workspace_for(self.problem), np.zeros((self.problem.contract.machine.events, 2))
-        paths = self.problem.paths._replace(stream=PROFILE_STREAM, shock_weight=np.zeros(0))
+        paths = self.problem.paths._replace(stream=PROFILE_STREAM, hedges=0)
         course = workspace.plain_course._replace(profile=profile)
         workspace.sweep_forward(paths, self.policy, first_tile, count, course, starts=1)
         return profile

@@ -141,7 +141,7 @@ class Heston(EquityModel):
         growth, cash = self.step_growth(times)
         columns = [*mean, *(xi**2 * dispersion), *unexplained, (1 - rho**2) * weight, leverage, growth, cash]
         constants, initial = np.array([rho, math.sqrt(1 - rho**2)]), np.append(self.log_spots, self.v0)
-        return Dynamics(advance, constants, np.column_stack(columns), initial, np.eye(2), 8.0)
+        return Dynamics(advance, constants, np.column_stack(columns), initial, np.eye(2), 8.0, side_driver=1)
 
 
 @inline
@@ -154,7 +154,7 @@ def _shift(precision: float) -> float:
 
 @model_kernel
 def advance(constants: Floats, step: Floats, shocks: Floats, factors: Floats) -> None:
-    """Driver 0 is the asset's own Brownian shock, along which the engine hedges; driver 1 is independent of it."""
+    """Driver 0 is the asset's own Brownian shock, and driver 1 is independent of it."""
     rho, rest = constants[0], constants[1]
     mean_base, mean_slope, dispersion_base, dispersion_slope = step[0], step[1], step[2] + 1e-60, step[3]
     own_base, own_slope, own_weight, leverage, growth, cash = step[4], step[5], step[6], step[7], step[8], step[9]

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from engine.arrays import Floats, Integers
 from engine.errors import CoefficientsError
-from engine.kernels.layout import DECISION, FITS
+from engine.kernels.layout import DECISION, HEDGES
 
 FORMAT = 1
 
@@ -89,7 +89,8 @@ class Coefficients:
             and self.time_to_maturity.shape == self.chooser.shape == (dates,)
             and self.scaling.ndim == self.alpha.ndim == 3
             and self.scaling.shape[:2] == (dates, 2)
-            and self.alpha.shape[:2] == (states, FITS)
+            and len(self.alpha) == states
+            and self.alpha.shape[1] >= HEDGES
             and self.label.shape == (states,)
             and self.first_state.shape == (dates + 1,)
             and (self.first_state[0], self.first_state[-1]) == (0, states)

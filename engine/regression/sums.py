@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.execution.threads import Threads
-from engine.kernels.layout import DECISION, FITS, HEDGE, VALUE
+from engine.kernels.layout import DECISION, VALUE
 from engine.kernels.least_squares import solve_events
 from engine.problem import Problem
 
@@ -22,7 +22,7 @@ class RegressionSums:
     @classmethod
     def zeros(cls, problem: Problem) -> Self:
         machine, terms = problem.contract.machine, problem.terms
-        return cls(np.zeros((machine.events, 2, terms, terms)), np.zeros((len(machine.choices), FITS, terms)))
+        return cls(np.zeros((machine.events, 2, terms, terms)), np.zeros((len(machine.choices), problem.fits, terms)))
 
     def absorb(self, other: "RegressionSums", weight: float = 1.0) -> None:
         """Add `other`, in place: the sums can be large."""
@@ -34,7 +34,7 @@ def solve_by_date(problem: Problem, sums: RegressionSums, threads: Threads) -> F
     """α [node, fit, term], from each event's own sums. Events are independent, so a large solve runs in parallel."""
     machine, terms = problem.contract.machine, problem.terms
     alpha = np.zeros_like(sums.moments)
-    operations = terms * terms * (machine.events * terms // 3 + FITS * len(alpha))
+    operations = terms * terms * (machine.events * terms // 3 + problem.fits * len(alpha))
     pieces = min(1 + operations // _OPERATIONS_PER_PIECE, machine.events)
 
     def solve(piece: int) -> None:
@@ -64,14 +64,14 @@ def solve_by_block(problem: Problem, sums: RegressionSums, dates_per_block: int)
     offset = (times - times[firsts][block]) / np.maximum(times[lasts] - times[firsts], 1e-12)[block]
     powers = np.stack([np.ones_like(offset), 2 * offset - 1], axis=1)
     gram = np.tril(sums.gram[:-1]) + np.tril(sums.gram[:-1], -1).swapaxes(2, 3)
-    moments = sums.moments[starts:].reshape(len(block), starts, FITS, terms)
-    ridge = np.diag([*problem.ridge, problem.ridge[-1], *problem.ridge[1:]])
-    alpha = np.zeros((len(block) + 1, starts, FITS, terms))
-    for fit in (DECISION, VALUE, HEDGE) if problem.fits_value else (DECISION,):
+    moments = sums.moments[starts:].reshape(len(block), starts, problem.fits, terms)
+    alpha = np.zeros((len(block) + 1, starts, problem.fits, terms))
+    for fit in range(problem.fits if problem.fits_value else 1):
         source = VALUE if fit == DECISION and problem.contract.is_always_free else fit
+        ridge = np.diag([*problem.ridge[fit], problem.ridge[fit, -1], *problem.ridge[fit, 1:]])
         by_date = np.einsum("ka,kb,kij->kaibj", powers, powers, gram[:, min(source, VALUE)])
         left = np.add.reduceat(by_date, firsts).reshape(-1, 2 * terms, 2 * terms) + ridge
         right = np.add.reduceat(np.einsum("ka,ksi->kais", powers, moments[:, :, source]), firsts)
         solution = np.linalg.solve(left, right.reshape(-1, 2 * terms, starts)).reshape(-1, 2, terms, starts)
         alpha[1:, :, fit] = np.einsum("ka,kais->ksi", powers, solution[block])
-    return alpha.reshape(-1, FITS, terms)
+    return alpha.reshape(-1, problem.fits, terms)

@@ -6,7 +6,6 @@ import numpy as np
 
 from engine.arrays import Flags, Floats, Integers
 from engine.kernels.decisions import Policy
-from engine.kernels.layout import FITS
 from engine.problem import Problem
 from engine.regression.coefficients import Coefficients
 
@@ -24,7 +23,7 @@ def basis_name(problem: Problem) -> str:
         contract.variant,
         f"{len(problem.dynamics.initial)} factors",
         f"{len(contract.machine.start_weight)} starts",
-        "hedged" if problem.is_hedged else "",
+        f"{problem.hedges} hedges",
         f"{basis.size} terms {hashlib.sha256(repr(terms).encode()).hexdigest()[:8]}",
     )
     return ", ".join(part for part in parts if part)
@@ -54,7 +53,7 @@ def to_policy(problem: Problem, stored: Coefficients, scaling: Floats) -> Policy
     `scaling` says where today's paths go. None if the coefficients are for another basis.
     """
     machine, regressors = problem.contract.machine, len(problem.contract.basis.reach)
-    shapes_fit = stored.alpha.shape[2] == problem.terms and stored.scaling.shape[2] == regressors
+    shapes_fit = stored.alpha.shape[1:] == (problem.fits, problem.terms) and stored.scaling.shape[2] == regressors
     if stored.basis != basis_name(problem) or not shapes_fit:
         return None
     time_to_maturity = problem.horizon - problem.timeline.event_times
@@ -64,7 +63,7 @@ def to_policy(problem: Problem, stored: Coefficients, scaling: Floats) -> Policy
         if len(alike):
             date[is_here] = alike[_nearest(-stored.time_to_maturity[alike], -time_to_maturity[is_here])]
     date = _covering(stored, date, scaling, problem.contract.basis.reach > 0)
-    alpha = np.zeros((len(machine.choices), FITS, problem.terms))
+    alpha = np.zeros((len(machine.choices), problem.fits, problem.terms))
     for event in range(machine.events - 1):
         nodes = slice(machine.first_node[event + 1], machine.first_node[event + 2])
         first, last = stored.first_state[date[event]], stored.first_state[date[event] + 1]
