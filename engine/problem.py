@@ -25,7 +25,7 @@ MOST_STEPS = 50_000
 MOST_SUM_BYTES = 256 * 2**20
 
 _CONSTANT_RIDGE, _RIDGE = 1e-12, 0.05
-_HEDGE_RIDGE = 1.0
+_TERMS_AT_UNIT_RIDGE = 8
 _UNHEDGED_HINGE_RIDGE = 3.0  # noisy targets cannot pay for a spline's finer bends until there are many paths
 _DEGREE_BY_METHOD = {"tuned": None, "paper": 2, "longstaff_schwartz": 3}
 
@@ -106,7 +106,7 @@ class Problem:
         """Added to U's diagonal, in paths. It settles the directions that few paths reach."""
         ridge = np.full((self.fits, self.terms), _RIDGE)
         ridge[:, 0] = _CONSTANT_RIDGE
-        ridge[HEDGES:, 1:] = _HEDGE_RIDGE
+        ridge[HEDGES:, 1:] = (self.terms / _TERMS_AT_UNIT_RIDGE) ** 2  # one wild hedge would spoil every earlier target
         if not self.is_hedged:
             ridge[:, np.flatnonzero(self.contract.basis.knot != LINEAR)] = _UNHEDGED_HINGE_RIDGE
         return ridge

@@ -4,6 +4,7 @@ from engine.iteration.loop import Outcome
 from engine.simulation import MOST_PATHS, Simulation
 
 _TRAINING_PER_TERM = 200
+_LARGE_EXTRAPOLATION = 0.015
 _DOMINANT_SHARE = 0.2
 _FEWEST_EUROPEAN_ITERATIONS = 20
 
@@ -33,6 +34,13 @@ def run_warnings(simulation: Simulation, outcome: Outcome) -> list[str]:
             warnings.append(
                 f"With a European start and only {iterations} iterations, paths that never exercise early weigh on the "
                 'price: send more iterations, or "start": "pilot".'
+            )
+    if len(problem.contract.machine.start_weight) > 1 and outcome.tally.latest is not None and not is_exact:
+        extrapolated, on_grid = outcome.tally.latest.mean
+        if abs(extrapolated - on_grid) > _LARGE_EXTRAPOLATION * estimate.value + 6 * estimate.standard_error:
+            warnings.append(
+                f"Exercise between the simulated dates adds an extrapolated {extrapolated - on_grid:.3g}. That is a large "
+                "share of the price, and a fraction of it may be wrong without showing in the standard error."
             )
     if outcome.tally.largest_share > _DOMINANT_SHARE and estimate.standard_error > 1e-4 * abs(estimate.value):
         warnings.append(

@@ -66,6 +66,7 @@ class Learner:
         self._dates_per_block = dates_per_block(problem, simulation)
         self._widths = boundary_widths(problem, simulation)
         self._sums: RegressionSums | None = None
+        self._variance = 0.0
         self._next_tile = 0
         self.trained = 0
         machine = problem.contract.machine
@@ -95,9 +96,12 @@ class Learner:
             chunks = replace(chunks, size=size, seconds=_PILOT_COST * chunks.seconds)
         policy = self.policy if stage.kind == "train" else None
         lesson = self._executor.total(Train(problem, policy, self.survey.scaling, self._focus(stage)), chunks)
-        if self._sums is not None and stage.forgetting > 0:
-            lesson.sums.absorb(self._sums, stage.forgetting)
-        self._sums = lesson.sums
+        forgetting, variance = stage.forgetting, lesson.prices.variance()
+        if stage.forgets_noise and variance < self._variance:
+            forgetting *= variance / self._variance
+        if self._sums is not None and forgetting > 0:
+            lesson.sums.absorb(self._sums, forgetting)
+        self._sums, self._variance = lesson.sums, variance
         self.trained += stage.paths
         self.policy = problem.policy(self.survey.scaling, self._solve(lesson.sums))
         return lesson.prices

@@ -21,14 +21,15 @@ Start = Literal["pilot", "european", "warm"]
 
 _PILOT_PATHS_PER_TERM = 128
 _LEAST_PILOT_CHUNK = 2048
+_MOST_PILOT_CHUNKS = 64
 _PILOT_BYTES = 128 * 2**20
 _PILOT_SECONDS = 0.15
 _EUROPEAN_BURN_IN = 5
 _WARM_OPENING = 2  # in pilots
 _WARM_PATHS = 8192  # so few paths fit no better a policy than a sound one from the day before
-_GROWTH = 2.0
+_WEIGHT_POWER = 1.5
 _FORGETTING_OF_START = 0.1
-_FORGETTING = 0.6
+_FORGETTING = 0.8
 _LONGEST_QUIET_SECONDS = 0.5
 
 
@@ -36,7 +37,8 @@ _LONGEST_QUIET_SECONDS = 0.5
 class Stage:
     """`fit` paths are fitted backwards on themselves, `train` paths add to the sums, and `price` paths only count.
 
-    The sums so far are multiplied by `forgetting` before this stage's are added. `focus` runs from 0 to 1 over the
+    The sums so far are multiplied by `forgetting` before this stage's are added; with `forgets_noise`, also by
+    the factor by which the variance has fallen since, as the hedge was learnt. `focus` runs from 0 to 1 over the
     training, and shrinks the boundary weights.
     """
 
@@ -45,6 +47,7 @@ class Stage:
     weight: float
     forgetting: float = 0.0
     focus: float = 0.0
+    forgets_noise: bool = False
 
 
 def stored_bytes_per_path(problem: Problem) -> int:
@@ -75,7 +78,7 @@ def pilot_chunk(problem: Problem) -> int:
 
 def _opening_paths(problem: Problem, budget: Budget) -> int:
     chunk = pilot_chunk(problem)
-    chunks = max(2, budget.training // (32 * chunk) * 2, 2048 // chunk)
+    chunks = max(2, min(budget.training // (64 * chunk) * 2, _MOST_PILOT_CHUNKS), 2048 // chunk)
     if chunks * chunk > 0.4 * budget.goal:
         return max(budget.whole(min(chunk, 0.4 * budget.goal)), 2)
     return chunks * chunk
@@ -121,7 +124,7 @@ def _equal_iterations(problem: Problem, simulation: Simulation, budget: Budget, 
 
 
 def _growing_iterations(problem: Problem, weights: Weights, budget: Budget, start: Start) -> Iterator[Stage]:
-    """A policy loses in proportion to 1 / its training, so an iteration's price weight is the training before it."""
+    """A policy's loss and its hedge's noise both fall with training, so the price weight grows with that before it."""
     size = _opening_paths(problem, budget)
     if start == "european":
         size = max(budget.whole(min(size, budget.goal / (2 * _EUROPEAN_BURN_IN))), 4)
@@ -129,26 +132,32 @@ def _growing_iterations(problem: Problem, weights: Weights, budget: Budget, star
             yield Stage("train", size, 0.0)
     elif start == "warm":
         size = _leaving_no_scrap(budget, _WARM_OPENING * size if budget.goal > _WARM_PATHS else budget.goal)
-        yield Stage("train", size, size if weights.nu is None else _paper_weight(weights, 1))
+        yield Stage("train", size, size**_WEIGHT_POWER if weights.nu is None else _paper_weight(weights, 1))
     else:
         yield Stage("fit", size, 0.0)
     trained, iteration = size, 1
+    follows_paper = weights.lambda_ is not None or weights.mu is not None
     while budget.remaining:
         iteration += 1
-        weight = trained if weights.nu is None else _paper_weight(weights, iteration)
+        weight = trained**_WEIGHT_POWER if weights.nu is None else _paper_weight(weights, iteration)
         to_train = budget.training - budget.simulated
         if iteration > 2 and to_train < trained / 4:
             yield _pricing_stage(problem, budget, weight)
             continue
-        size = budget.whole(_GROWTH * size)
-        size = _leaving_no_scrap(
-            budget, min(size, max(to_train, trained)) if to_train > 1.5 * size else max(to_train, size // 2)
-        )
+        # Doubling the training each time; the last step takes what is left of it.
+        size = trained if to_train > 1.5 * trained else max(to_train, trained // 2)
+        size = _leaving_no_scrap(budget, size)
         forgetting = _FORGETTING_OF_START if iteration == 2 else _FORGETTING
-        if weights.lambda_ is not None or weights.mu is not None:
-            forgetting = _paper_forgetting(weights, iteration)
         trained += size
-        yield Stage("train", size, weight, forgetting, min(trained / max(budget.training, 1), 1.0))
+        focus = min(trained / max(budget.training, 1), 1.0)
+        yield Stage(
+            "train",
+            size,
+            weight,
+            _paper_forgetting(weights, iteration) if follows_paper else forgetting,
+            focus,
+            not follows_paper,
+        )
 
 
 def _pricing(problem: Problem, budget: Budget, weight: float) -> Iterator[Stage]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from engine.arrays import Floats, Times
 from engine.market.assets import Asset
+from engine.market.curves import ForwardCurve
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,12 @@ class EquityMarket(ABC):
     def typical_variance(self, times: Floats, horizon: float) -> Floats:
         """[time]: the first asset's variance from `times` to `horizon`, averaged over any stochastic volatility."""
         return self.combined_variance(np.eye(len(self.assets))[0], times, horizon)
+
+    def forward_kinks(self) -> list[float]:
+        """The pillars of forward curves: the best time to exercise is often on one."""
+        return [
+            time for asset in self.assets if isinstance(asset.forward, ForwardCurve) for time in asset.forward.times
+        ]
 
     def dividend_times(self) -> list[float]:
         return [dividend.time for asset in self.assets for dividend in asset.future_dividends]

@@ -15,6 +15,7 @@ EXTRAPOLATION_WEIGHTS = (2.0, -1.0)
 
 _FEWEST_STEPS, _MOST_STEPS = 48, 320
 _TYPICAL_CARRY = 0.06
+_TYPICAL_REVERSION = 2.0
 
 
 def _graded(share: Floats) -> Floats:
@@ -30,7 +31,8 @@ def step_count(market: EquityMarket, start: float, maturity: float) -> int:
         abs(interest), float(np.abs(interest - transition.intercept[0])[transition.slope[0] == 1].max(initial=0))
     )
     deviation = math.sqrt(max(float(market.typical_variance(np.array([start]), maturity)[0]), 1e-12))
-    need = max(1.0, math.sqrt(carry / _TYPICAL_CARRY), 2.4 * carry / deviation)
+    reversion = -math.log(max(float(transition.slope.min()), 1e-300))  # speed * life
+    need = max(1.0, math.sqrt(carry / _TYPICAL_CARRY), 2.4 * carry / deviation, reversion / _TYPICAL_REVERSION)
     return min(16 * math.ceil(_FEWEST_STEPS * need / 16 - 0.25), _MOST_STEPS)
 
 

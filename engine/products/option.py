@@ -95,7 +95,7 @@ class Option(Product[EquityMarket]):
         """One array for each right that runs: an American has two."""
         if isinstance(self.exercise, American):
             start = max(self.exercise.start, 0.0)
-            jumps = [*market.dividend_times(), *(self.average.fixings if self.average else ())]
+            jumps = [*market.dividend_times(), *market.forward_kinks(), *(self.average.fixings if self.average else ())]
             return list(exercise_grids(start, self.maturity, jumps, step_count(market, start, self.maturity), origin))
         early = self.exercise.times if isinstance(self.exercise, Bermudan) else ()
         return [distinct_times(early, [self.maturity])]

@@ -20,7 +20,7 @@ MOST_TERMS = 150
 # How far from the middle of its range a regressor is followed, in half ranges. A spline's last piece is fitted on
 # few paths, so it is not followed far.
 _SPLINE_REACH = 1.5
-_POLYNOMIAL_REACH = 50.0
+_POLYNOMIAL_REACH = 2.5
 
 
 class Basis(NamedTuple):

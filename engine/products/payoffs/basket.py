@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.kernels.compiler import product_kernel
 from engine.kernels.layout import MEMORY, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
-from engine.kernels.maths import black, exp, larger, log
+from engine.kernels.maths import black, exp, larger, log, smaller
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
 from engine.product import Contract, Purpose, Timeline
@@ -31,7 +31,7 @@ from engine.regression.basis import make_basis, polynomial, spline, tensor
 
 _CENTRE, _WIDTH, _BY_ASSET = range(COMMON_COLUMNS, COMMON_COLUMNS + 3)
 _SIGN, _STRIKE, _CORRELATION, _IS_PLAIN, _VARIANCE_ROW, _WEIGHTS = range(6)
-_MONEYNESS, _DEPTH, _EUROPEAN, _DEVIATION, _CARRY = range(5)
+_MONEYNESS, _DEPTH, _EUROPEAN, _DEVIATION, _CARRY, _LOG_RATIO = range(6)
 _LONG, _SHORT, _LONG_FORWARD, _SHORT_FORWARD, _SPARE, _MEMORY_END = range(MEMORY, MEMORY + 6)
 _EMPTY_LEG = 1e-100
 
@@ -58,6 +58,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     else:
         terms = spline(_MONEYNESS, 12 if purpose.exposure else 8) + polynomial([_DEPTH, _EUROPEAN], 1)
         terms += tensor(spline(_MONEYNESS, 2), polynomial([_DEVIATION, _CARRY], 1))
+        terms += spline(_LOG_RATIO, 3)  # for a boundary that curves or dividends move out of the window
     flags = [mean_correlation(market), is_plain, market.variance_row or 0]
     return Contract(
         kernel=observe,
@@ -65,7 +66,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         table=np.column_stack([*common, centre, width, growth, np.sqrt(variance)]),
         machine=payoff.machine,
         basis=make_basis(terms),
-        regressors=5,
+        regressors=6,
         nanoseconds=8.0 + 1.3 * len(weights),
         memory=np.zeros(_MEMORY_END - MEMORY),
         exercise_value_today=payoff.exercise_value(payoff.level_today(market)),
@@ -142,6 +143,7 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         carry[lane] = log_ratio - moneyness[lane]
     variance_row = int(constants[_VARIANCE_ROW])
     for lane in range(TILE):
+        record[REGRESSORS + _LOG_RATIO, lane] = smaller(larger(moneyness[lane], -8.0), 8.0)
         moneyness[lane] = warp((moneyness[lane] - centre) * inverse_width)
     for lane in range(TILE if variance_row else 0):
         deviations[lane] = factors[variance_row, lane]

@@ -22,15 +22,16 @@ from engine.products.payoffs.terms import (
     Payoff,
     right_to_exercise,
 )
-from engine.products.payoffs.window import DEEPEST, spline_window, warp
+from engine.products.payoffs.window import DEEPEST, is_flat, spline_window, warp
 from engine.regression.basis import Term, make_basis, polynomial, spline, tensor
 
 _SLOPE, _INTERCEPT, _VARIANCE, _VARIANCE_SLOPE, _CENTRE, _WIDTH = range(COMMON_COLUMNS, COMMON_COLUMNS + 6)
 _SHIFT, _NUMERAIRE, _LOADINGS = range(_WIDTH + 1, _WIDTH + 4)
 _SIGN, _STRIKE, _ASSETS, _EUROPEAN_USE, _IS_PLAIN, _VARIANCE_ROW = range(6)
-_MONEYNESS, _DEPTH, _EUROPEAN, _VOLATILITY = range(4)
+_MONEYNESS, _DEPTH, _EUROPEAN, _LOG_LEVEL, _VOLATILITY = range(5)
 # What Black's value at each date is used for.
 _UNUSED, _PROXY, _CONTROL = 0.0, 1.0, 2.0
+_LOWEST_LOG_LEVEL = -8.0  # a ruined asset's logarithm would stretch the spline's range over nothing
 
 
 def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
@@ -60,6 +61,8 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         shift = variance[0] - variance
         numeraire = payoff.level_today(market) / payoff.strike * np.exp(intercept[0] - intercept)
     columns = [slope, intercept, variance, law.variance_slope[:, 0], centre, width, shift, numeraire, loadings]
+    is_steady = bool((slope == 1).all()) and is_flat(times, np.log(common[DISCOUNT]), intercept)
+    is_steady = is_steady and (market.variance_row is not None or is_flat(times, variance))
     has_volatility = market.variance_row is not None
     constants = [payoff.sign, payoff.strike, assets, use, is_plain, market.variance_row or 0]
     is_one_factor = assets == 1 and not has_volatility
@@ -68,8 +71,8 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         constants=np.array(constants, dtype=np.float64),
         table=np.column_stack([*common, *columns]),
         machine=payoff.machine,
-        basis=make_basis(_terms(purpose, use, has_volatility)),
-        regressors=3 + has_volatility,
+        basis=make_basis(_terms(purpose, use, has_volatility, is_steady)),
+        regressors=3 if is_steady and not has_volatility else 4 + has_volatility,
         nanoseconds=1.0 + 0.2 * assets + (1.8 if use else 0.0),
         level_scale=payoff.strike if is_one_factor else None,
         level_is_moneyness=is_one_factor,
@@ -80,12 +83,15 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     )
 
 
-def _terms(purpose: Purpose, use: float, has_volatility: bool) -> list[Term]:
+def _terms(purpose: Purpose, use: float, has_volatility: bool, is_steady: bool) -> list[Term]:
     if purpose.degree is not None:
         return polynomial([_MONEYNESS, _VOLATILITY][: 1 + has_volatility], purpose.degree)
-    if use != _PROXY and not purpose.exposure:
-        return spline(_MONEYNESS, 6)
-    terms = spline(_MONEYNESS, 12 if purpose.exposure else 8) + polynomial([_DEPTH, _EUROPEAN], 1)
+    terms = spline(_MONEYNESS, 6)
+    if use == _PROXY or purpose.exposure:
+        terms = spline(_MONEYNESS, 12 if purpose.exposure else 8) + polynomial([_DEPTH, _EUROPEAN], 1)
+    if not is_steady:
+        # The window assumes flat curves. Without them the boundary may be anywhere that the paths go.
+        terms += spline(_LOG_LEVEL, 7)
     if has_volatility:
         terms += tensor(spline(_MONEYNESS, 4) + polynomial([_DEPTH, _EUROPEAN], 1), polynomial([_VOLATILITY], 1))
         terms += tensor(polynomial([_MONEYNESS], 2), polynomial([_VOLATILITY], 2)) + polynomial([_VOLATILITY], 3)
@@ -142,6 +148,8 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         for lane in range(TILE):
             log_level[lane], record[UNIT, lane] = level[lane], unit
         return
+    for lane in range(TILE if len(record) > REGRESSORS + _LOG_LEVEL else 0):
+        record[REGRESSORS + _LOG_LEVEL, lane] = larger(log_level[lane], _LOWEST_LOG_LEVEL)
     centre, inverse_width = date[_CENTRE], -sign / date[_WIDTH]
     deepest_level = exp(centre + sign * DEEPEST * date[_WIDTH])
     for lane in range(TILE):

@@ -32,6 +32,12 @@ def spline_window(
     return -sign * window[0], window[1]
 
 
+def is_flat(times: Floats, *accrued: Floats) -> bool:
+    """Whether each of `accrued` moves in proportion to time, as the window assumes."""
+    share = (times - times[0]) / max(times[-1] - times[0], 1e-12)
+    return all(np.abs(each - each[0] - share * (each[-1] - each[0])).max() < 1e-9 for each in accrued)
+
+
 @inline
 def warp(widths: float) -> float:
     """Widths from the centre, squeezed smoothly to a stop at either end, so that even knots crowd at the boundary."""
