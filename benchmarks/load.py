@@ -61,12 +61,21 @@ class CoreMeter:
         return f"{(cpu - cpu_before) / (now - before):.2f} of {cpu_count()} cores"
 
 
+def plain_connection(client: httpx.Client) -> http.client.HTTPConnection:
+    return http.client.HTTPConnection(client.base_url.host, client.base_url.port)
+
+
 def overhead(client: httpx.Client, count: int) -> None:
-    around = []
-    for _ in range(count):
-        response = client.post("/price", json=put(paths=SMALL_PATHS))
-        around.append(1000 * (response.elapsed.total_seconds() - response.json()["elapsed_seconds"]))
-    show("/price, outside the engine", spread(around))
+    connection = plain_connection(client)  # httpx would add as much as is being measured
+    for name, key in (("/price, outside the engine", None), ("The same with a warm start", "load")):
+        body, around = json.dumps(put(key, paths=SMALL_PATHS)).encode(), []
+        for _ in range(count):
+            started = time.perf_counter()
+            connection.request("POST", "/price", body)
+            answer = connection.getresponse().read()
+            around.append(1000 * (time.perf_counter() - started - json.loads(answer)["elapsed_seconds"]))
+        show(name, spread(around))
+    connection.close()
 
 
 def beside_long_jobs(service: Service, count: int) -> None:
@@ -94,7 +103,7 @@ def beside_long_jobs(service: Service, count: int) -> None:
 
 def disconnect(service: Service) -> None:
     client = service.client
-    connection = http.client.HTTPConnection(client.base_url.host, client.base_url.port)
+    connection = plain_connection(client)
     connection.request("POST", "/price", json.dumps(ENDLESS))
     meter = CoreMeter(service)
     time.sleep(1)
@@ -110,14 +119,17 @@ def book(service: Service, trades: int) -> None:
     requests = [put(spot=30 + 20 * index / trades, paths=SMALL_PATHS) for index in range(trades)]
     job_id = submit(client, {"requests": requests})
     meter, started = CoreMeter(service), time.perf_counter()
-    polls = []
-    while client.get("/jobs", params={"id": job_id, "results": False}).json()["jobs"][0]["finished_at"] is None:
-        polls += milliseconds(lambda: client.get("/jobs", params={"id": job_id, "results": False}), 1)
+    polls: list[float] = []
+    is_running = True
+    while is_running or len(polls) < 2:
         time.sleep(0.05)
+        response = client.get("/jobs", params={"id": job_id, "results": False})
+        polls.append(1000 * response.elapsed.total_seconds())
+        is_running = response.json()["jobs"][0]["finished_at"] is None
     seconds, busy = time.perf_counter() - started, str(meter)
     assert all("result" in item for item in finished(client, job_id)["result"]["results"])
     show(f"A job of {trades:,} trades of {SMALL_PATHS:,} paths", f"{seconds:.2f} s on {busy}")
-    show("Poll, beside that book", spread(polls * 2))
+    show("Poll, beside that book", spread(polls))
 
 
 def overload(url: str, clients: int) -> None:
@@ -135,10 +147,13 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a tenth of the requests")
     share = 10 if parser.parse_args().quick else 1
     with tempfile.TemporaryDirectory() as folder:
+        started = time.perf_counter()
         service = Service(Path(folder), AMC_MAX_REQUEST_WORK=120 * cpu_count())
         try:
             client = service.wait_until_ready().client
-            overhead(client, 200 // share)
+            kernels = "compiled" if "Compiling" in service.log() else "cached"
+            show(f"From start to ready, kernels {kernels}", f"{time.perf_counter() - started:.1f} s")
+            overhead(client, 100 // share)
             beside_long_jobs(service, 400 // share)
             disconnect(service)
             book(service, 1000 // share)
