@@ -23,4 +23,4 @@ def distinct_times(*groups: Times) -> Floats:
     times = np.maximum(times[times > -SAME_TIME], 0.0)
     is_new = np.ones(len(times), dtype=np.bool_)
     is_new[1:] = times[1:] - times[:-1] > SAME_TIME
-    return times[is_new]
+    return np.asarray(times[is_new])

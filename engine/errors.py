@@ -25,7 +25,7 @@ class ClusterError(RuntimeError):
     """The Dask cluster cannot run the work."""
 
 
-class Cancelled(Exception):  # noqa: N818 - an outcome that the caller asked for, not a fault
+class Cancelled(Exception):
     """The run stopped because `Run.cancel` was set."""
 
 

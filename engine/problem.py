@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ MOST_STEPS = 50_000
 MOST_SUM_BYTES = 256 * 2**20
 
 _CONSTANT_RIDGE, _RIDGE = 1e-12, 0.05
+_EXPOSURE_RIDGE = 0.001  # a value just before an exercise date bends sharply
 _TERMS_AT_UNIT_RIDGE = 8
 _UNHEDGED_HINGE_RIDGE = 3.0  # noisy targets cannot pay for a spline's finer bends until there are many paths
 _DEGREE_BY_METHOD = {"tuned": None, "paper": 2, "longstaff_schwartz": 3}
@@ -104,7 +105,7 @@ class Problem:
     @functools.cached_property
     def ridge(self) -> Floats:
         """Added to U's diagonal, in paths. It settles the directions that few paths reach."""
-        ridge = np.full((self.fits, self.terms), _RIDGE)
+        ridge = np.full((self.fits, self.terms), _EXPOSURE_RIDGE if self.fits_all_paths else _RIDGE)
         ridge[:, 0] = _CONSTANT_RIDGE
         ridge[HEDGES:, 1:] = (self.terms / _TERMS_AT_UNIT_RIDGE) ** 2  # one wild hedge would spoil every earlier target
         if not self.is_hedged:
@@ -219,7 +220,10 @@ def make_problem(
     purpose = Purpose(simulation.reduces_variance, degree, is_exposure, counts_paths or is_exposure)
     contract = product.contract(model, timeline, purpose)
     _check_shapes(contract, timeline)
-    dynamics = model.dynamics(step_times)
+    if is_exposure:
+        contract = replace(contract, basis=contract.basis.into_the_tails())
+    # An exposure is hedged in training whatever the setting: its fit must be good in the tails, where paths are few.
+    dynamics, is_hedged = model.dynamics(step_times), simulation.reduces_variance or is_exposure
     problem = Problem(
         contract=contract,
         dynamics=dynamics,
@@ -228,7 +232,7 @@ def make_problem(
         step_counts=step_counts,
         seed=simulation.seed,
         is_antithetic=simulation.reduces_variance,
-        hedges=_hedges(dynamics) if simulation.reduces_variance and not contract.is_known else 0,
+        hedges=_hedges(dynamics) if is_hedged and not contract.is_known else 0,
         fits_all_paths=purpose.exposure and not contract.is_known,
     )
     require(problem.sum_bytes <= MOST_SUM_BYTES, "product", "Its regression needs too much memory: send fewer dates.")

@@ -96,6 +96,7 @@ class Contract:
     """True if RIGHT is FREE wherever there is a choice, so that one fit serves as DECISION and VALUE."""
     value_range: tuple[float, float] = (-np.inf, np.inf)
     """Limits on the value beyond KNOWN while the contract is live: (0, inf) for a right held."""
+    is_never_negative: bool = False
     variant: str = ""
     """Names what is fitted, where that can change with the market: coefficients only seed the same variant."""
     is_automatic: bool = False

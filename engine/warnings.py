@@ -5,8 +5,9 @@ from engine.simulation import MOST_PATHS, Simulation
 
 _TRAINING_PER_TERM = 200
 _LARGE_EXTRAPOLATION = 0.015
+_NOTABLE_ERROR = 0.001
 _DOMINANT_SHARE = 0.2
-_FEWEST_EUROPEAN_ITERATIONS = 20
+_HEAVY_START = 0.2
 
 
 def missed_target(simulation: Simulation, standard_error: float, paths: int) -> list[str]:
@@ -19,6 +20,12 @@ def missed_target(simulation: Simulation, standard_error: float, paths: int) -> 
     ]
 
 
+def _start_weighs(outcome: Outcome) -> bool:
+    first, estimate = outcome.convergence[0], outcome.estimate
+    shortfall = outcome.tally.first_share * abs(estimate.value - first.price)
+    return outcome.tally.first_share > _HEAVY_START or shortfall > estimate.standard_error
+
+
 def run_warnings(simulation: Simulation, outcome: Outcome) -> list[str]:
     problem, estimate = outcome.learner.problem, outcome.estimate
     is_exact = estimate.standard_error == 0
@@ -29,11 +36,10 @@ def run_warnings(simulation: Simulation, outcome: Outcome) -> list[str]:
                 f"The exercise policy was fitted on only {outcome.learner.trained:,} paths. What it loses is not in the "
                 'standard error and may exceed it: send more paths, or ask for "bounds".'
             )
-        iterations = simulation.iterations
-        if outcome.start == "european" and iterations is not None and iterations < _FEWEST_EUROPEAN_ITERATIONS:
+        if outcome.start == "european" and _start_weighs(outcome):
             warnings.append(
-                f"With a European start and only {iterations} iterations, paths that never exercise early weigh on the "
-                'price: send more iterations, or "start": "pilot".'
+                "The first iteration of a European start never exercises early, and here it weighs on the price by more "
+                'than the standard error shows: send more iterations, or "start": "pilot".'
             )
     if len(problem.contract.machine.start_weight) > 1 and outcome.tally.latest is not None and not is_exact:
         extrapolated, on_grid = outcome.tally.latest.mean
@@ -42,7 +48,7 @@ def run_warnings(simulation: Simulation, outcome: Outcome) -> list[str]:
                 f"Exercise between the simulated dates adds an extrapolated {extrapolated - on_grid:.3g}. That is a large "
                 "share of the price, and a fraction of it may be wrong without showing in the standard error."
             )
-    if outcome.tally.largest_share > _DOMINANT_SHARE and estimate.standard_error > 1e-4 * abs(estimate.value):
+    if outcome.tally.largest_share > _DOMINANT_SHARE and estimate.standard_error > _NOTABLE_ERROR * abs(estimate.value):
         warnings.append(
             f"One path gives {outcome.tally.largest_share:.0%} of the variance, so the price rests on rare events and "
             "its standard error is itself uncertain: send more paths."

@@ -129,7 +129,8 @@ class CommonPaths:
                 discount[first : first + size] = history[:, marked, row]
             for position, policy, (paths, mark_row) in zip(self.positions, policies, self._replays, strict=True):
                 workspace, store[CURSOR] = workspace_for(position.problem), TILE
-                terms = (position.quantity, *map(float, position.problem.contract.value_range))
+                lowest, highest = position.problem.contract.value_range
+                terms = (position.quantity, float(lowest), float(highest))
                 course = workspace.plain_course._replace(mark_row=mark_row, marks=marks[first:], mark_terms=terms)
                 values = workspace.sweep_forward(paths._replace(model_constants=store), policy, 0, size * TILE, course)
                 prices[first * TILE : (first + size) * TILE] += position.quantity * values[0]

@@ -58,7 +58,7 @@ def _run_subtree(identity: str, payload: bytes, index: int, level: int) -> tuple
     return tree.total, index, level
 
 
-class _WatchedBackend(DaskDistributedBackend):  # type: ignore[misc]
+class _WatchedBackend(DaskDistributedBackend):
     """joblib's Dask backend waits for ever if the cluster goes away. This one is watched while it waits."""
 
     supports_retrieve_callback = False

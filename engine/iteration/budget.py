@@ -7,6 +7,7 @@ from engine.iteration.tally import Tally
 from engine.problem import Problem
 from engine.simulation import DEFAULT_PATHS, MOST_PATHS, Simulation
 
+_SET_UP_SECONDS = 0.003
 _FIRST_GOAL = 20_000
 _TRAINING_PER_TERM = 8.0
 _TRAINING_PER_TARGET = 0.5
@@ -34,7 +35,7 @@ def pricing_seconds(problem: Problem, simulation: Simulation, paths: int) -> flo
     """The cost model's core-seconds for the price alone."""
     trains_throughout = problem.learns and (simulation.method != "tuned" or simulation.iterations)
     training = paths if trains_throughout else training_paths(problem, paths)
-    return training * problem.backward_seconds + (paths - training) * problem.forward_seconds
+    return _SET_UP_SECONDS + training * problem.backward_seconds + (paths - training) * problem.forward_seconds
 
 
 class Budget:

@@ -25,7 +25,7 @@ DEFAULT_BETA = 0.2
 DEFAULT_BETA_SHRINKAGE = 0.5
 
 _PILOT_COST = 2.5  # in backward sweeps
-_STALE_LOSS = 0.002  # of the price
+_STALE_LOSS = 0.0005  # of the price
 _STALE_VARIANCE = 8.0
 
 

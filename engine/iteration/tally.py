@@ -17,10 +17,13 @@ class Tally:
     def __init__(self) -> None:
         self._weight = self._mean = self._weighted_variance = self._largest_share = 0.0
         self._heaviest = 0.0
+        self._first_weight: float | None = None
         self.latest: Moments | None = None
 
     def add(self, prices: Moments, weight: float) -> None:
         self.latest = prices
+        if self._first_weight is None:
+            self._first_weight = weight * prices.samples
         if weight > 0:
             self._weight += weight * prices.samples
             self._mean += (float(prices.mean[0]) - self._mean) * (weight * prices.samples / self._weight)
@@ -39,6 +42,11 @@ class Tally:
     def effective_samples(self) -> float:
         """Samples at full weight that are worth as much as those so far."""
         return self._weight / self._heaviest if self._weight else 0.0
+
+    @property
+    def first_share(self) -> float:
+        """The first iteration's share of the weight."""
+        return (self._first_weight or 0.0) / self._weight
 
     @property
     def largest_share(self) -> float:

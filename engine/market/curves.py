@@ -1,5 +1,6 @@
 """Term structures. Times are years from valuation; a plain number stands for a flat curve."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -33,7 +34,7 @@ class Pillars:
         times = self.times
         require(len(times) == len(self.values) > 0, field, "Send one value for each time, and at least one.")
         require(
-            times[0] >= 0 and times[-1] < np.inf and all(a < b for a, b in zip(times, times[1:], strict=False)),
+            times[0] >= 0 and times[-1] < np.inf and all(a < b for a, b in itertools.pairwise(times)),
             f"{field}.times",
             "Send increasing times, none before the valuation date.",
         )

@@ -122,7 +122,7 @@ def _design(problem: Problem, paths: int, price_seconds: float) -> tuple[int, in
         inner_tiles, seconds = 1, 0.5 * TILE * problem.backward_seconds
     else:
         inner_tiles = min(max(round(math.sqrt(paths) / 300), 1), _MOST_INNER_TILES)
-        dates = max(np.count_nonzero(problem.contract.machine.chooser[:-1]), 1)
+        dates = max(int(np.count_nonzero(problem.contract.machine.chooser[:-1])), 1)
         seconds = 0.3 * dates * inner_tiles * TILE * problem.forward_seconds
     outer = max(_COST_IN_PRICES * price_seconds, _LEAST_SECONDS) / seconds
     return int(min(max(outer, _FEWEST_OUTER), _MOST_OUTER)), inner_tiles, seconds

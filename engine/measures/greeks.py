@@ -151,7 +151,7 @@ def _policy_around_today(outcome: Outcome, risks: Sequence[Risk], fit: Any) -> P
 
 
 def _spot_greeks(design: _Design, risk: Risk, fit: Any) -> tuple[int, int]:
-    """Delta and gamma. Gamma jumps at an American's boundary, so next to it both bumps go to the other side."""
+    """Delta and gamma. Gamma jumps at an American's boundary, so next to it all bumps go to the other side."""
     base = design.scenarios[0]
 
     def bumped(bump: float) -> _Scenario:
@@ -167,9 +167,10 @@ def _spot_greeks(design: _Design, risk: Risk, fit: Any) -> tuple[int, int]:
         delta = {above: 0.5 / size, below: -0.5 / size}
         return design.greek(delta), design.greek({above: size**-2, 0: -2 * size**-2, below: size**-2})
     size = -size if _stops_today(up) else size
-    near, far = design.add(up if size > 0 else down), design.add(bumped(2 * size))
-    delta = {0: -1.5 / size, near: 2 / size, far: -0.5 / size}
-    return design.greek(delta), design.greek({0: size**-2, near: -2 * size**-2, far: size**-2})
+    near, middle, far = design.add(up if size > 0 else down), design.add(bumped(2 * size)), design.add(bumped(3 * size))
+    delta = {0: -1.5 / size, near: 2 / size, middle: -0.5 / size}
+    gamma = {0: 2 / size**2, near: -5 / size**2, middle: 4 / size**2, far: -1 / size**2}
+    return design.greek(delta), design.greek(gamma)
 
 
 def _stops_today(scenario: _Scenario) -> bool:

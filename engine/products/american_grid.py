@@ -13,14 +13,14 @@ from engine.market.equity import EquityMarket
 
 EXTRAPOLATION_WEIGHTS = (2.0, -1.0)
 
-_FEWEST_STEPS, _MOST_STEPS = 48, 320
-_TYPICAL_CARRY = 0.06
-_TYPICAL_REVERSION = 2.0
+_FEWEST_STEPS, _MOST_STEPS = 64, 384
+_TYPICAL_CARRY = 0.1
+_TYPICAL_REVERSION = 2.5
 
 
 def _graded(share: Floats) -> Floats:
     """Short steps at the start, without which the error is not linear for a spot close to the boundary."""
-    return share * share * (2.5 - 1.5 * share)
+    return share**3 * (3.5 - 2.5 * share)
 
 
 def step_count(market: EquityMarket, start: float, maturity: float) -> int:
@@ -32,7 +32,7 @@ def step_count(market: EquityMarket, start: float, maturity: float) -> int:
     )
     deviation = math.sqrt(max(float(market.typical_variance(np.array([start]), maturity)[0]), 1e-12))
     reversion = -math.log(max(float(transition.slope.min()), 1e-300))  # speed * life
-    need = max(1.0, math.sqrt(carry / _TYPICAL_CARRY), 2.4 * carry / deviation, reversion / _TYPICAL_REVERSION)
+    need = max(1.0, math.sqrt(carry / _TYPICAL_CARRY), 1.8 * carry / deviation, reversion / _TYPICAL_REVERSION)
     return min(16 * math.ceil(_FEWEST_STEPS * need / 16 - 0.25), _MOST_STEPS)
 
 

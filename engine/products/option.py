@@ -1,7 +1,7 @@
 """Calls and puts: European, Bermudan or American; on one asset or several; on the level or on its average."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -135,6 +135,8 @@ class Option(Product[EquityMarket]):
             ),
         )
         if self.average is not None:
-            return average.contract(payoff, market, timeline, purpose, self.average.fixings, self.average.past_fixings)
-        build = {"geometric": single.contract, "basket": basket.contract}.get(kind, extreme.contract)
-        return build(payoff, market, timeline, purpose)
+            contract = average.contract(payoff, market, timeline, purpose, self.average.fixings, self.average.past_fixings)
+        else:
+            build = {"geometric": single.contract, "basket": basket.contract}.get(kind, extreme.contract)
+            contract = build(payoff, market, timeline, purpose)
+        return replace(contract, is_never_negative=True, value_range=(0.0, np.inf))

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -66,7 +66,7 @@ class Swaption(Product[RatesMarket]):
         rights = Rights(times, np.full(len(times), HOLDER), flows, annuity=annuity, fixed_rate=self.swap.fixed_rate)
         running = [legs.fixed_coupons, legs.floating_coupons(market)]
         position = Position(self.swap.notional, flows, running, rights, is_entered=True)
-        return make_contract(position, market, timeline, purpose)
+        return replace(make_contract(position, market, timeline, purpose), is_never_negative=True)
 
     def warnings(self, market: RatesMarket) -> list[str]:
         legs = self._legs

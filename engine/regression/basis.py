@@ -18,9 +18,10 @@ LINEAR = -1000.0
 MOST_TERMS = 150
 
 # How far from the middle of its range a regressor is followed, in half ranges. A spline's last piece is fitted on
-# few paths, so it is not followed far.
+# few paths, and a hedge that is extrapolated adds noise, so neither is followed far.
 _SPLINE_REACH = 1.5
 _POLYNOMIAL_REACH = 2.5
+_TAIL_REACH = 100.0
 
 
 class Basis(NamedTuple):
@@ -34,6 +35,10 @@ class Basis(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.parent)
+
+    def into_the_tails(self) -> "Basis":
+        """The same terms, with the polynomial ones followed far beyond the range that was surveyed."""
+        return self._replace(reach=np.where(self.reach == _POLYNOMIAL_REACH, _TAIL_REACH, self.reach))
 
 
 def polynomial(variables: Iterable[int], degree: int) -> list[Term]:

@@ -36,7 +36,7 @@ def bermudan(sign, spot, strike, rate, dividend_yield, volatility, times, points
     return values[points // 2]
 
 
-def _quantlib_american(sign, spot, strike, rate, dividend_yield, volatility, days):
+def quantlib_american(sign, spot, strike, rate, dividend_yield, volatility, days):
     today, day_count = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
     yields = (ql.YieldTermStructureHandle(ql.FlatForward(today, value, day_count)) for value in (dividend_yield, rate))
     surface = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), volatility, day_count))
@@ -47,13 +47,15 @@ def _quantlib_american(sign, spot, strike, rate, dividend_yield, volatility, day
 
 def american(sign, spot, strike, rate, dividend_yield, volatility, days):
     """QuantLib's fixed-point engine (Andersen, Lake and Offengenden), good to about 1e-8."""
-    option, process = _quantlib_american(sign, spot, strike, rate, dividend_yield, volatility, days)
+    option, process = quantlib_american(sign, spot, strike, rate, dividend_yield, volatility, days)
     option.setPricingEngine(ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.highPrecisionScheme()))
     return option.NPV()
 
 
-def american_by_finite_differences(sign, spot, strike, rate, dividend_yield, volatility, days):
-    """QuantLib's option on a fine grid, for its delta, gamma and theta."""
-    option, process = _quantlib_american(sign, spot, strike, rate, dividend_yield, volatility, days)
-    option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, 2000, 1000))
+def american_by_finite_differences(sign, spot, strike, rate, dividend_yield, volatility, days, dividends=None):
+    """QuantLib's option on a fine grid, for its delta, gamma and theta. `dividends` maps days to cash amounts."""
+    option, process = quantlib_american(sign, spot, strike, rate, dividend_yield, volatility, days)
+    today, dividends = ql.Settings.instance().evaluationDate, dividends or {}
+    schedule = ql.DividendVector([today + day for day in dividends], list(dividends.values()))
+    option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, schedule, 2000, 1000))
     return option

@@ -72,7 +72,6 @@ def contract(
         nanoseconds=1.0 + 1.5 * assets + 5.0 * float(timeline.is_event.mean()),
         memory=np.array([past_sum] + [0.0] * (_MEMORY_END - MEMORY - 1)),
         exercise_value_today=None if average_today is None else payoff.exercise_value(average_today),
-        value_range=(0.0, np.inf),
         variant=payoff.kind,
     )
 

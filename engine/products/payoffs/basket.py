@@ -70,7 +70,6 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         nanoseconds=8.0 + 1.3 * len(weights),
         memory=np.zeros(_MEMORY_END - MEMORY),
         exercise_value_today=payoff.exercise_value(payoff.level_today(market)),
-        value_range=(0.0, np.inf),
     )
 
 

@@ -54,7 +54,6 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         nanoseconds=12.0 + (1.0 + 0.15 * places) * assets,
         memory=np.zeros(_MEMORY_END - MEMORY),
         exercise_value_today=payoff.exercise_value(payoff.level_today(market)),
-        value_range=(0.0, np.inf),
     )
 
 

@@ -22,7 +22,7 @@ from engine.products.payoffs.terms import (
     Payoff,
     right_to_exercise,
 )
-from engine.products.payoffs.window import DEEPEST, is_flat, spline_window, warp
+from engine.products.payoffs.window import DEEPEST, is_flat, is_past_perpetual_boundary, spline_window, warp
 from engine.regression.basis import Term, make_basis, polynomial, spline, tensor
 
 _SLOPE, _INTERCEPT, _VARIANCE, _VARIANCE_SLOPE, _CENTRE, _WIDTH = range(COMMON_COLUMNS, COMMON_COLUMNS + 6)
@@ -31,6 +31,7 @@ _SIGN, _STRIKE, _ASSETS, _EUROPEAN_USE, _IS_PLAIN, _VARIANCE_ROW = range(6)
 _MONEYNESS, _DEPTH, _EUROPEAN, _LOG_LEVEL, _VOLATILITY = range(5)
 # What Black's value at each date is used for.
 _UNUSED, _PROXY, _CONTROL = 0.0, 1.0, 2.0
+_MILD_CARRY, _MILD_CARRY_IN_DEVIATIONS = 0.125, 0.45
 _LOWEST_LOG_LEVEL = -8.0  # a ruined asset's logarithm would stretch the spline's range over nothing
 
 
@@ -50,19 +51,27 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         payoff.sign, -np.log(common[ONWARD_DISCOUNT]), intercept, typical_variance, payoff.may_exercise
     )
     is_lognormal, is_plain = market.is_lognormal(maturity), purpose.degree is not None
+    is_steady = bool((slope == 1).all()) and is_flat(times, np.log(common[DISCOUNT]), intercept)
+    is_steady = is_steady and (market.variance_row is not None or is_flat(times, variance))
+    interest = -math.log(common[ONWARD_DISCOUNT][0])
+    carry = interest if payoff.sign < 0 else interest - intercept[0]
+    # With little carry, exercise is only in question close to the boundary, and a short spline is all that it needs.
+    is_mild = carry <= min(_MILD_CARRY, _MILD_CARRY_IN_DEVIATIONS * math.sqrt(variance[0]))
+    is_simple = is_lognormal and is_steady and is_mild and not purpose.exposure
+    moneyness = payoff.level_today(market) / payoff.strike
+    if payoff.may_exercise[0] and is_lognormal and is_steady and is_past_perpetual_boundary(payoff.sign, moneyness, interest, intercept[0], variance[0]):
+        common[RIGHT_IF_WORTHWHILE][0] = FORCED  # certain, where a fit could only say so to within its noise
     if is_lognormal and purpose.control:
         use = _CONTROL
     else:
-        use = _UNUSED if is_plain or (is_lognormal and not purpose.exposure) else _PROXY
+        use = _UNUSED if is_plain or is_simple else _PROXY
     shift, numeraire = np.zeros((2, len(times)))
     if payoff.sign > 0 and use == _CONTROL and not is_plain and not purpose.counts_paths and (slope == 1).all():
         # A call's value lies in rare high paths. With the level itself as numeraire (Girsanov: the log-level gains
         # its variance) those paths are common, and the payoff is bounded, as a put's is.
         shift = variance[0] - variance
-        numeraire = payoff.level_today(market) / payoff.strike * np.exp(intercept[0] - intercept)
+        numeraire = moneyness * np.exp(intercept[0] - intercept)
     columns = [slope, intercept, variance, law.variance_slope[:, 0], centre, width, shift, numeraire, loadings]
-    is_steady = bool((slope == 1).all()) and is_flat(times, np.log(common[DISCOUNT]), intercept)
-    is_steady = is_steady and (market.variance_row is not None or is_flat(times, variance))
     has_volatility = market.variance_row is not None
     constants = [payoff.sign, payoff.strike, assets, use, is_plain, market.variance_row or 0]
     is_one_factor = assets == 1 and not has_volatility
@@ -71,24 +80,23 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         constants=np.array(constants, dtype=np.float64),
         table=np.column_stack([*common, *columns]),
         machine=payoff.machine,
-        basis=make_basis(_terms(purpose, use, has_volatility, is_steady)),
+        basis=make_basis(_terms(purpose, is_simple, has_volatility, is_steady)),
         regressors=3 if is_steady and not has_volatility else 4 + has_volatility,
         nanoseconds=1.0 + 0.2 * assets + (1.8 if use else 0.0),
         level_scale=payoff.strike if is_one_factor else None,
         level_is_moneyness=is_one_factor,
         exercise_value_today=payoff.exercise_value(payoff.level_today(market)),
         is_known=use == _CONTROL and not payoff.may_exercise[:-1].any(),
-        value_range=(0.0, np.inf),
         variant="premium" if use == _CONTROL else "value",
     )
 
 
-def _terms(purpose: Purpose, use: float, has_volatility: bool, is_steady: bool) -> list[Term]:
+def _terms(purpose: Purpose, is_simple: bool, has_volatility: bool, is_steady: bool) -> list[Term]:
     if purpose.degree is not None:
         return polynomial([_MONEYNESS, _VOLATILITY][: 1 + has_volatility], purpose.degree)
-    terms = spline(_MONEYNESS, 6)
-    if use == _PROXY or purpose.exposure:
-        terms = spline(_MONEYNESS, 12 if purpose.exposure else 8) + polynomial([_DEPTH, _EUROPEAN], 1)
+    if is_simple:
+        return spline(_MONEYNESS, 6)
+    terms = spline(_MONEYNESS, 12 if purpose.exposure else 8) + polynomial([_DEPTH, _EUROPEAN], 1)
     if not is_steady:
         # The window assumes flat curves. Without them the boundary may be anywhere that the paths go.
         terms += spline(_LOG_LEVEL, 7)
