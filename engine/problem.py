@@ -211,7 +211,7 @@ def make_problem(
     require(
         isinstance(model, product.market_type),
         "market.model",
-        f"{type(model).__name__} cannot price this product: use {getattr(product.market_type, 'description', 'another')}.",
+        f"This model cannot price this product: use {getattr(product.market_type, 'description', 'another')}.",
     )
     timeline = _make_timeline(product, model, origin, exposure_times)
     step_times, step_counts = make_steps(model, timeline.times, like.step_counts if like else None)

@@ -1,5 +1,7 @@
 """Reasons to trust a price less than its standard error suggests."""
 
+from collections.abc import Iterator
+
 from engine.iteration.loop import Outcome
 from engine.simulation import MOST_PATHS, Simulation
 
@@ -27,32 +29,41 @@ def _start_weighs(outcome: Outcome) -> bool:
 
 
 def run_warnings(simulation: Simulation, outcome: Outcome) -> list[str]:
-    problem, estimate = outcome.learner.problem, outcome.estimate
-    is_exact = estimate.standard_error == 0
+    estimate, problem = outcome.estimate, outcome.learner.problem
     warnings = missed_target(simulation, estimate.standard_error, outcome.budget.simulated)
-    if problem.has_decisions and not is_exact:
-        if outcome.learner.trained < _TRAINING_PER_TERM * problem.terms:
-            warnings.append(
-                f"The exercise policy was fitted on only {outcome.learner.trained:,} paths. What it loses is not in the "
-                'standard error and may exceed it: send more paths, or ask for "bounds".'
-            )
-        if outcome.start == "european" and _start_weighs(outcome):
-            warnings.append(
-                "The first iteration of a European start never exercises early, and here it weighs on the price by more "
-                'than the standard error shows: send more iterations, or "start": "pilot".'
-            )
-    if len(problem.contract.machine.start_weight) > 1 and outcome.tally.latest is not None and not is_exact:
-        extrapolated, on_grid = outcome.tally.latest.mean
-        if abs(extrapolated - on_grid) > _LARGE_EXTRAPOLATION * estimate.value + 6 * estimate.standard_error:
-            warnings.append(
-                f"Exercise between the simulated dates adds an extrapolated {extrapolated - on_grid:.3g}. That is a large "
-                "share of the price, and a fraction of it may be wrong without showing in the standard error."
-            )
-    if outcome.tally.largest_share > _DOMINANT_SHARE and estimate.standard_error > _NOTABLE_ERROR * abs(estimate.value):
-        warnings.append(
-            f"One path gives {outcome.tally.largest_share:.0%} of the variance, so the price rests on rare events and "
-            "its standard error is itself uncertain: send more paths."
-        )
-    if is_exact and estimate.value == 0 and problem.horizon > 0 and not problem.contract.is_known:
+    if estimate.standard_error > 0:
+        warnings += [*_policy_warnings(outcome), *_sampling_warnings(outcome)]
+    elif estimate.value == 0 and problem.horizon > 0 and not problem.contract.is_known:
         warnings.append("No path paid anything, so the price is too small for this number of paths to measure.")
     return warnings
+
+
+def _policy_warnings(outcome: Outcome) -> Iterator[str]:
+    learner, estimate, latest = outcome.learner, outcome.estimate, outcome.tally.latest
+    if not learner.problem.has_decisions or latest is None:
+        return
+    if learner.trained < _TRAINING_PER_TERM * learner.problem.terms:
+        yield (
+            f"The exercise policy was fitted on only {learner.trained:,} paths. What it loses is not in the standard "
+            'error and may exceed it: send more paths, or ask for "bounds".'
+        )
+    if outcome.start == "european" and _start_weighs(outcome):
+        yield (
+            "The first iteration of a European start never exercises early, and here it weighs on the price by more "
+            'than the standard error shows: send more iterations, or "start": "pilot".'
+        )
+    extrapolated, on_grid = latest.mean
+    if abs(extrapolated - on_grid) > _LARGE_EXTRAPOLATION * abs(estimate.value) + 6 * estimate.standard_error:
+        yield (
+            f"Exercise between the simulated dates adds an extrapolated {extrapolated - on_grid:.3g}. That is a large "
+            "share of the price, and part of it may be wrong without showing in the standard error."
+        )
+
+
+def _sampling_warnings(outcome: Outcome) -> Iterator[str]:
+    share, estimate = outcome.tally.largest_share, outcome.estimate
+    if share > _DOMINANT_SHARE and estimate.standard_error > _NOTABLE_ERROR * abs(estimate.value):
+        yield (
+            f"One path gives {share:.0%} of the variance, so the price rests on rare events and its standard error is "
+            "itself uncertain: send more paths."
+        )

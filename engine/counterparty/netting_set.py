@@ -20,7 +20,7 @@ MOST_TRADES = 10_000
 
 @dataclass(frozen=True)
 class Trade:
-    """`quantity` of a product, negative if short. `asset` numbers its asset, if it is on one of the market's several."""
+    """`quantity` of a product, negative if short. `asset` numbers its asset, if the market has several."""
 
     product: Product[Any]
     quantity: float = 1.0

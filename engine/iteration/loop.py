@@ -84,7 +84,9 @@ def settled_today(problem: Problem, estimate: Estimate) -> Estimate:
     today = problem.contract.exercise_value_today
     if today is not None and today > 0 and estimate.value <= today * (1 + 1e-11):
         return Estimate(today, 0.0)
-    if estimate.value < 0 and problem.contract.is_never_negative:  # a hedge's noise, on a right that is all but worthless
+    if (
+        estimate.value < 0 and problem.contract.is_never_negative
+    ):  # a hedge's noise, on a right that is all but worthless
         return Estimate(0.0, estimate.standard_error)
     return estimate
 

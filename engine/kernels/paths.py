@@ -92,7 +92,7 @@ def _add_shocks(
             for lane in range(TILE):
                 linear[lane] += weight * loadings[driver, lane] * shocks[driver, lane]
         return
-    # With equal correlations c, the variance is (1 - c) times the loadings' sum of squares plus c times their sum squared.
+    # With equal correlations c and loadings l, the variance is (1 - c) Σ l² + c (Σ l)².
     own = weight * weight * (paths.mixing[0, 0] ** 2 if len(paths.mixing) else 1.0)
     for driver in range(len(shocks)):
         for lane in range(TILE):

@@ -24,7 +24,7 @@ def _graded(share: Floats) -> Floats:
 
 
 def step_count(market: EquityMarket, start: float, maturity: float) -> int:
-    """More steps where the interest or yield at stake in the whole life is large, in itself or beside the volatility."""
+    """More steps where the interest or yield over the whole life is large, in itself or beside the volatility."""
     transition = market.transition(np.array([start]), maturity)
     interest = float(np.log(market.discount([start])[0] / market.discount([maturity])[0]))
     carry = max(

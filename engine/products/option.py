@@ -47,7 +47,7 @@ class Underlying:
 
 @dataclass(frozen=True)
 class Average:
-    """Pay on the arithmetic mean of the fixings so far: the levels `past_fixings`, then those at the times `fixings`."""
+    """Pay on the arithmetic mean so far: of the levels `past_fixings`, then of those at the times `fixings`."""
 
     fixings: Sequence[float]
     past_fixings: Sequence[float] = ()
@@ -135,7 +135,9 @@ class Option(Product[EquityMarket]):
             ),
         )
         if self.average is not None:
-            contract = average.contract(payoff, market, timeline, purpose, self.average.fixings, self.average.past_fixings)
+            contract = average.contract(
+                payoff, market, timeline, purpose, self.average.fixings, self.average.past_fixings
+            )
         else:
             build = {"geometric": single.contract, "basket": basket.contract}.get(kind, extreme.contract)
             contract = build(payoff, market, timeline, purpose)

@@ -1,7 +1,7 @@
 """Reference values by methods that share nothing with the engine."""
 
 import numpy as np
-import QuantLib as ql  # noqa: N813
+import QuantLib as ql
 from scipy.signal import fftconvolve
 from scipy.stats import norm
 

@@ -2,7 +2,18 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from engine import American, Asset, Average, Bermudan, BlackScholes, MeanReverting, Option, Simulation, Underlying, price
+from engine import (
+    American,
+    Asset,
+    Average,
+    Bermudan,
+    BlackScholes,
+    MeanReverting,
+    Option,
+    Simulation,
+    Underlying,
+    price,
+)
 from tests.engine import oracles
 from tests.engine.cases import assert_close, every, flat
 
@@ -11,7 +22,9 @@ def test_a_european_with_past_fixings_against_quantlib():
     today, days = ql.Settings.instance().evaluationDate, [30 * month for month in range(1, 13)]
     _, process = oracles.quantlib_american(1, 100, 100, 0.05, 0.02, 0.3, 360)
     payoff, exercise = ql.PlainVanillaPayoff(ql.Option.Call, 100), ql.EuropeanExercise(today + 360)
-    reference = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 195.0, 2, [today + day for day in days], payoff, exercise)
+    reference = ql.DiscreteAveragingAsianOption(
+        ql.Average.Arithmetic, 195.0, 2, [today + day for day in days], payoff, exercise
+    )
     reference.setPricingEngine(ql.ChoiAsianEngine(process, 10, 2**14))
     option = Option("call", 100, 360 / 365, average=Average([day / 365 for day in days], [92, 103]))
     assert_close(price(option, flat(100, 0.05, 0.02, 0.3)), reference.NPV(), allowance=0.002)
@@ -47,7 +60,9 @@ def test_longstaff_and_schwartzs_american_bermuda_asian():
 @pytest.mark.parametrize("kind", ["basket", "geometric", "max", "min"])
 def test_one_fixing_at_maturity_is_the_plain_option(kind):
     market = BlackScholes(0.03, [Asset(100, 0.2), Asset(90, 0.35, 0.02)], 0.4)
-    plain, asian = (price(Option("call", 90, 1, underlying=Underlying(kind), average=a), market) for a in (None, Average([1])))
+    plain, asian = (
+        price(Option("call", 90, 1, underlying=Underlying(kind), average=a), market) for a in (None, Average([1]))
+    )
     assert_close(asian, plain.price, allowance=4 * plain.standard_error)
 
 

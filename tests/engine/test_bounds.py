@@ -18,7 +18,9 @@ def test_the_bracket_exposes_a_poor_policy_that_the_standard_error_hides():
     poor = Simulation(regression=Regression(degree=1), paths=200_000)
     result = price(PAPER_PUT, PAPER_MARKET, poor, ["bounds"])
     assert result.price + 10 * result.standard_error < PAPER_PUT_VALUE
-    assert result.bounds.lower.value < PAPER_PUT_VALUE < result.bounds.upper.value + 2 * result.bounds.upper.standard_error
+    assert (
+        result.bounds.lower.value < PAPER_PUT_VALUE < result.bounds.upper.value + 2 * result.bounds.upper.standard_error
+    )
 
 
 def test_an_americans_bounds_say_what_they_bound():

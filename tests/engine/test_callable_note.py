@@ -30,7 +30,9 @@ def by_quadrature(note, spot):
             values = np.minimum(values, note.issuer_call.price)
         if time in note.autocall.times:
             values = np.where(performance >= note.autocall.trigger, 1, values)
-        values = np.where(performance >= coupon.barrier, coupon.amount * (1 + missed) + values[:, :1], np.roll(values, -1, 1))
+        values = np.where(
+            performance >= coupon.barrier, coupon.amount * (1 + missed) + values[:, :1], np.roll(values, -1, 1)
+        )
         values = np.where(performance <= note.knock_in.barrier, values[1], values)
         values = np.exp(-0.03 / 4) * oracles.diffuse(values, 5 / 16384, (0.03 - 0.25**2 / 2) / 4, 0.125)
     return 100 * values[int(note.knock_in.breached), coupon.missed, 8192]
@@ -55,10 +57,14 @@ def test_against_quadrature(note, spot):
     assert 0.1 < sum(result.exercise.probability) < 1
 
 
-@pytest.mark.parametrize(("assets", "correlation", "lower", "upper"), [(2, 0.6, 98.235, 98.252), (5, 0.1, 90.807, 90.812)])
+@pytest.mark.parametrize(
+    ("assets", "correlation", "lower", "upper"), [(2, 0.6, 98.235, 98.252), (5, 0.1, 90.807, 90.812)]
+)
 def test_callable_reverse_convertibles_with_daily_monitoring(assets, correlation, lower, upper):
     """Becker, Cheridito and Jentzen (2019), table 3; their own sampling error is about 0.02."""
-    note = CallableNote(100, 1, None, Coupon(every(12), 0.07 / 12), IssuerCall(every(12)[:-1]), None, KnockIn(0.7, every(252)))
+    note = CallableNote(
+        100, 1, None, Coupon(every(12), 0.07 / 12), IssuerCall(every(12)[:-1]), None, KnockIn(0.7, every(252))
+    )
     market = BlackScholes(0.0, [Asset(100, 0.2, dividends=[Dividend(0.5, fraction=0.05)])] * assets, correlation)
     assert_close(price(note, market), upper, allowance=0.02, below=upper - lower)
 

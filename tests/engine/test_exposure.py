@@ -85,7 +85,10 @@ def test_an_exercised_bermudan_is_gone():
         (Option("put", 100, 1, American(0.6)), MARKET),
         (Option("call", 100, 1), Heston(0.05, [Asset(100)], 0.04, 2, 0.04, 0.5, -0.7)),
         (Swing("put", 100, 1, every(12)[7:], Limits(0, 1), Limits(2, 3.5)), MARKET),
-        (CallableNote(100, 1, None, Coupon([0.75, 1], 0.04), IssuerCall([0.75]), None, KnockIn(0.8, every(50))), MARKET),
+        (
+            CallableNote(100, 1, None, Coupon([0.75, 1], 0.04), IssuerCall([0.75]), None, KnockIn(0.8, every(50))),
+            MARKET,
+        ),
     ],
 )
 def test_discounted_value_is_a_martingale_until_the_first_flow(product, market):
@@ -115,7 +118,9 @@ def test_trades_on_different_assets_share_their_correlation():
     owning = Option("call", 1e-6, 1)
     result = exposure([Trade(owning, 1, asset=0), Trade(owning, -1, asset=1)], market, TIMES)
     volatility = np.sqrt(0.04 + 0.09 - 2 * 0.6 * 0.06)
-    assert result.expected_exposure == pytest.approx(oracles.black_scholes(1, 100, 100, 0, 0, volatility, TIMES), rel=0.015)
+    assert result.expected_exposure == pytest.approx(
+        oracles.black_scholes(1, 100, 100, 0, 0, volatility, TIMES), rel=0.015
+    )
 
 
 def test_collateral():

@@ -2,7 +2,18 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from engine import American, Asset, Bermudan, BlackScholes, InputError, Option, Simulation, Underlying, VolatilityCurve, price
+from engine import (
+    American,
+    Asset,
+    Bermudan,
+    BlackScholes,
+    InputError,
+    Option,
+    Simulation,
+    Underlying,
+    VolatilityCurve,
+    price,
+)
 from tests.engine import oracles
 from tests.engine.cases import PAPER_PUT, PAPER_PUT_VALUE, assert_close, every, flat
 

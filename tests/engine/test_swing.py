@@ -46,9 +46,13 @@ def test_against_quadrature_with_bounds_and_volumes(sign, daily, total):
     assert ((volumes >= daily.min - 1e-9) & (volumes <= daily.max + 1e-9)).all()
 
 
-@pytest.mark.parametrize(("daily", "total"), [case[1:] for case in CONTRACTS] + [(Limits(0.1, 0.7), Limits(1 / 3 + 2, np.pi))])
+@pytest.mark.parametrize(
+    ("daily", "total"), [case[1:] for case in CONTRACTS] + [(Limits(0.1, 0.7), Limits(1 / 3 + 2, np.pi))]
+)
 def test_every_sequence_of_choices_honours_the_limits(daily, total):
-    machine = make_problem(Swing("call", 30, 1, every(12), daily, total, consumed=0.25), MARKET, Simulation()).contract.machine
+    machine = make_problem(
+        Swing("call", 30, 1, every(12), daily, total, consumed=0.25), MARKET, Simulation()
+    ).contract.machine
     reached = {(0, 0.25)}
     for event in range(13):
         following = set()
@@ -94,5 +98,7 @@ def test_a_month_of_gas():
 )
 def test_limits_that_cannot_be_kept_are_refused(terms, field):
     with pytest.raises(InputError) as refusal:
-        Swing(**{"option_type": "call", "strike": 30, "maturity": 1, "times": every(12), "volume": Limits(0, 2), **terms})
+        Swing(
+            **{"option_type": "call", "strike": 30, "maturity": 1, "times": every(12), "volume": Limits(0, 2), **terms}
+        )
     assert refusal.value.field == field

@@ -59,12 +59,14 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     is_mild = carry <= min(_MILD_CARRY, _MILD_CARRY_IN_DEVIATIONS * math.sqrt(variance[0]))
     is_simple = is_lognormal and is_steady and is_mild and not purpose.exposure
     moneyness = payoff.level_today(market) / payoff.strike
-    if payoff.may_exercise[0] and is_lognormal and is_steady and is_past_perpetual_boundary(payoff.sign, moneyness, interest, intercept[0], variance[0]):
+    if (
+        payoff.may_exercise[0]
+        and is_lognormal
+        and is_steady
+        and is_past_perpetual_boundary(payoff.sign, moneyness, interest, intercept[0], variance[0])
+    ):
         common[RIGHT_IF_WORTHWHILE][0] = FORCED  # certain, where a fit could only say so to within its noise
-    if is_lognormal and purpose.control:
-        use = _CONTROL
-    else:
-        use = _UNUSED if is_plain or is_simple else _PROXY
+    use = _CONTROL if is_lognormal and purpose.control else _UNUSED if is_plain or is_simple else _PROXY
     shift, numeraire = np.zeros((2, len(times)))
     if payoff.sign > 0 and use == _CONTROL and not is_plain and not purpose.counts_paths and (slope == 1).all():
         # A call's value lies in rare high paths. With the level itself as numeraire (Girsanov: the log-level gains
