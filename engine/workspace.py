@@ -26,10 +26,10 @@ def tiles_in(paths: int) -> int:
     return -(-paths // TILE)
 
 
-def tile_rows(*shape: int) -> Floats:
-    """Zeros of [*shape, TILE], aligned to a cache line."""
+def tile_rows(*shape: int, is_cleared: bool = True) -> Floats:
+    """An array [*shape, TILE], aligned to a cache line."""
     size = math.prod(shape) * TILE
-    memory = np.zeros(size + _CACHE_LINE)
+    memory = (np.zeros if is_cleared else np.empty)(size + _CACHE_LINE)
     offset = -(memory.__array_interface__["data"][0] // 8) % _CACHE_LINE
     return memory[offset : offset + size].reshape(*shape, TILE)
 
@@ -50,9 +50,9 @@ class Workspace:
         self.scratch = Scratch(
             state=tile_rows(len(problem.initial_state)),
             shocks=tile_rows(2, padded(drivers) + 1),
-            bits=tile_rows(2).view(np.int32).ravel(),
+            bits=tile_rows(1).view(np.int32).ravel(),
         )
-        self.features = tile_rows(2, self._terms + len(self._contract.basis.reach))
+        self.features = tile_rows(2, self._terms)
         self.features[:, 0] = 1.0
         self.plain_course = Course(
             is_stopping=problem.is_stopping,
@@ -96,8 +96,8 @@ class Workspace:
 
     def record(self, paths: Paths, tile: int) -> Floats:
         """One tile's whole state at each event: [event, row, TILE]."""
-        tape = tile_rows(1, self._contract.machine.events, len(self.scratch.state))
-        record_tiles(paths, self.scratch, tile, 0, tape)
+        tape = tile_rows(1, self._contract.machine.events, len(self.scratch.state), is_cleared=False)
+        record_tiles(paths, self.scratch, tile, tape)
         return np.asarray(tape[0])
 
     def sweep_backward(self, paths: Paths, policy: Policy, training: Training, first_tile: int, count: int) -> Floats:

@@ -123,7 +123,7 @@ class CommonPaths:
         for first in range(0, tiles, batch):
             size = min(batch, tiles - first)
             history = store[TILE : TILE + size * self._tile_size].reshape(size, len(times), factors, TILE)
-            record_tiles(market_paths, workspace_for(self.market).scratch, first_tile + first, 0, history)
+            record_tiles(market_paths, workspace_for(self.market).scratch, first_tile + first, history)
             if (row := self.market.dynamics.deflator_row) is not None:
                 marked = self.market.timeline.index(self.mark_times).clip(max=len(times) - 1)
                 discount[first : first + size] = history[:, marked, row]

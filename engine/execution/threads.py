@@ -31,19 +31,28 @@ class _BlockingBackend(ParallelBackendBase):
     def __init__(self, pool: ThreadPoolExecutor, on_tick: Callable[[], None]) -> None:
         super().__init__(nesting_level=0)
         self._pool, self._on_tick = pool, on_tick
+        self._has_own_share = False
 
     def effective_n_jobs(self, n_jobs: int) -> int:
         return n_jobs
 
-    def submit(self, func: Callable[[], Any], callback: Any = None) -> Future[Any]:
-        future = self._pool.submit(func)
-        future.add_done_callback(callback)
-        return future
+    def submit(self, func: Callable[[], Any], callback: Any = None) -> tuple[Callable[[], Any], Any]:
+        # The calling thread is one of the workers: it is awake already, and its buffers are in cache.
+        if not self._has_own_share:
+            self._has_own_share = True
+            return func, callback
+        return functools.partial(self._wait_for, self._pool.submit(func)), callback
 
-    def retrieve_result(self, out: Future[Any], timeout: float | None = None) -> Any:
-        while not wait([out], _TICK_SECONDS).done:
+    def retrieve_result(self, out: tuple[Callable[[], Any], Any], timeout: float | None = None) -> Any:
+        finish, count_as_done = out
+        result = finish()
+        count_as_done(result)
+        return result
+
+    def _wait_for(self, future: Future[Any]) -> Any:
+        while not (future.done() or wait([future], _TICK_SECONDS).done):
             self._on_tick()
-        return out.result()
+        return future.result()
 
 
 class Threads:
@@ -78,7 +87,7 @@ class Threads:
         else:
             backend = _BlockingBackend(self._pool, on_tick)
             parallel = joblib.Parallel(workers, backend=backend, batch_size=1, pre_dispatch="all")
-            parallel((take_turns, (False,), {}) for _ in range(workers))
+            parallel((take_turns, (worker == 0,), {}) for worker in range(workers))
 
     def total(self, task: Task[Sums], chunks: Chunks, on_progress: Callable[[float], None]) -> Sums:
         tree: SumTree[Sums] = SumTree(len(chunks))

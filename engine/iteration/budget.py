@@ -8,6 +8,7 @@ from engine.problem import Problem
 from engine.simulation import DEFAULT_PATHS, MOST_PATHS, Simulation
 
 _SET_UP_SECONDS = 0.003
+_FEWEST_TERMS = 8
 _FIRST_GOAL = 20_000
 _TRAINING_PER_TERM = 8.0
 _TRAINING_PER_TARGET = 0.5
@@ -20,7 +21,7 @@ def training_paths(problem: Problem, paths: int) -> int:
     if not problem.learns:
         return 0
     effort = _TRAINING_PER_TERM if problem.has_decisions else _TRAINING_PER_TERM / 4
-    return int(min(effort * problem.terms * math.sqrt(paths), 0.6 * paths))
+    return int(min(effort * max(problem.terms, _FEWEST_TERMS) * math.sqrt(paths), 0.6 * paths))
 
 
 def first_goal(simulation: Simulation) -> int:

@@ -20,13 +20,14 @@ MOST_STORED_SECONDS = 5.0
 Start = Literal["pilot", "european", "warm"]
 
 _PILOT_PATHS_PER_TERM = 128
-_LEAST_PILOT_CHUNK = 2048
+_LEAST_PILOT_CHUNK = {False: 1024, True: 2048}  # by whether there are hedges to fit
 _MOST_PILOT_CHUNKS = 64
 _PILOT_BYTES = 128 * 2**20
 _PILOT_SECONDS = 0.15
 _EUROPEAN_BURN_IN = 5
 _WARM_OPENING = 2  # in pilots
 _WARM_PATHS = 8192  # so few paths fit no better a policy than a sound one from the day before
+_UNHEDGED_GROWTH = 8
 _WEIGHT_POWER = 1.5
 _FORGETTING_OF_START = 0.1
 _FORGETTING = 0.8
@@ -71,7 +72,7 @@ def check_stored_paths(problem: Problem, simulation: Simulation) -> None:
 
 def pilot_chunk(problem: Problem) -> int:
     """Paths in each of the pilot's independent backward fits, whose sums add like any others."""
-    wanted = max(_PILOT_PATHS_PER_TERM * problem.terms, _LEAST_PILOT_CHUNK)
+    wanted = max(_PILOT_PATHS_PER_TERM * problem.terms, _LEAST_PILOT_CHUNK[problem.is_hedged])
     affordable = min(_PILOT_BYTES / stored_bytes_per_path(problem), _PILOT_SECONDS / problem.backward_seconds)
     return TILE * max(int(min(wanted, affordable)) // TILE, 2)
 
@@ -144,8 +145,9 @@ def _growing_iterations(problem: Problem, weights: Weights, budget: Budget, star
         if iteration > 2 and to_train < trained / 4:
             yield _pricing_stage(problem, budget, weight)
             continue
-        # Doubling the training each time; the last step takes what is left of it.
-        size = trained if to_train > 1.5 * trained else max(to_train, trained // 2)
+        # A hedge sharpens the targets of the next fit, which repays small steps. The last takes what is left.
+        size = trained * (1 if problem.is_hedged else _UNHEDGED_GROWTH)
+        size = size if to_train > 1.5 * size else max(to_train, trained // 2)
         size = _leaving_no_scrap(budget, size)
         forgetting = _FORGETTING_OF_START if iteration == 2 else _FORGETTING
         trained += size

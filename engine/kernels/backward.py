@@ -7,9 +7,9 @@ from engine.kernels.compiler import Kernel, routine
 from engine.kernels.decisions import Policy, continuation_values, settle
 from engine.kernels.layout import DECISION, FREE, HEDGES, KNOWN, LEVEL, PAYOFF, RIGHT, TILE, UNIT, VALUE
 from engine.kernels.least_squares import add_gram, add_projection, evaluate_basis, solve_event
-from engine.kernels.maths import exp
+from engine.kernels.maths import exp, reciprocal
 from engine.kernels.paths import Paths, Scratch, advance_to, start_tile
-from engine.kernels.rows import combine, copy_rows, dot, mark_counted
+from engine.kernels.rows import combine, dot, mark_counted
 from engine.machine import Machine
 from engine.regression.basis import Basis
 
@@ -37,7 +37,7 @@ class Buffers(NamedTuple):
     root: Floats  # [term, term]
 
 
-_FIRST_POSITION = 6
+_FIRST_POSITION = 5
 WORK_ROWS = _FIRST_POSITION + 3
 
 
@@ -69,7 +69,7 @@ def _learn(
     """Add one tile's share of an event's sums. Stage 0 adds U as well as V; stage 1 adds V alone."""
     record, rows, later = buffers.tape[slot, event], buffers.rows, buffers.realised[slot, (event + 1) & 1]
     known, features = buffers.features[0], buffers.features[1 if training.is_rescaled else 0]
-    counted, weight, per_unit, fitted, target, weighted = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
+    counted, weight, per_unit, fitted, target = rows[0], rows[1], rows[2], rows[3], rows[4]
     fits_decision = training.fits_decision and machine.chooser[event] != 0
     # A hedge is fitted to what the value leaves unexplained, so it waits for a fitted value.
     is_ready = stage == 1 if training.fits_at_once else policy.is_fitted
@@ -79,7 +79,7 @@ def _learn(
     for kind in range(hedges):
         inverse_variances[kind] = TILE / (dot(shocks[kind], shocks[kind]) + 1e-30)
     for lane in range(TILE):
-        per_unit[lane] = counted[lane] / record[UNIT, lane]
+        per_unit[lane] = counted[lane] * reciprocal(record[UNIT, lane])
     if fits_decision:
         _decision_weights(record, training.focus[event], counted, weight)
     if stage == 0:
@@ -96,15 +96,16 @@ def _learn(
             shock, position, inverse_variance = shocks[kind], positions[kind], inverse_variances[kind]
             for lane in range(TILE):
                 correction = (value[lane] - fitted[lane]) * shock[lane] * inverse_variance
-                weighted[lane] = (position[lane] + correction) * per_unit[lane]
-            add_projection(features, weighted, moments[HEDGES + kind])
-        for lane in range(TILE):
-            target[lane] = value[lane] * per_unit[lane]
-            weighted[lane] = (value[lane] - baseline * record[PAYOFF, lane]) * per_unit[lane] * weight[lane]
+                target[lane] = (position[lane] + correction) * per_unit[lane]
+            add_projection(features, target, moments[HEDGES + kind])
         if training.fits_value:
+            for lane in range(TILE):
+                target[lane] = value[lane] * per_unit[lane]
             add_projection(features, target, moments[VALUE])
         if fits_decision:
-            add_projection(features, weighted, moments[DECISION])
+            for lane in range(TILE):
+                target[lane] = (value[lane] - baseline * record[PAYOFF, lane]) * per_unit[lane] * weight[lane]
+            add_projection(features, target, moments[DECISION])
 
 
 @routine
@@ -167,8 +168,7 @@ def sweep_backward(
         for slot in range(len(tape)):
             start_tile(paths, scratch, 0, first_tile + batch + slot)
             for event in range(events):
-                advance_to(paths, scratch, event, first_tile + batch + slot)
-                copy_rows(scratch.state[paths.first_rows[2] :], tape[slot, event])
+                advance_to(paths, scratch, event, first_tile + batch + slot, tape[slot, event])
         for event in range(events - 1, -1, -1):
             chooser = machine.chooser[event] if policy.is_fitted else 0.0
             is_fitted = event < events - 1 and (training.fits_value or machine.chooser[event] != 0)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Integers
 from engine.kernels.compiler import routine
 from engine.kernels.layout import DECISION, ENDED, FLOW, FORCED, FREE, PAYOFF, RIGHT, TILE, UNIT
 from engine.kernels.rows import combine
@@ -36,6 +36,36 @@ def continuation_values(
 
 
 @routine
+def _settle_pair(
+    quantity: Floats,
+    successor: Integers,
+    chooser: float,
+    record: Floats,
+    believed: Floats,
+    later: Floats,
+    value: Floats,
+) -> None:
+    flow, payoff, right, least, extra = (
+        record[FLOW],
+        record[PAYOFF],
+        record[RIGHT],
+        quantity[0],
+        quantity[1] - quantity[0],
+    )
+    if_held, if_taken, after_holding, after_taking = (
+        believed[successor[0]],
+        believed[successor[1]],
+        later[successor[0]],
+        later[successor[1]],
+    )
+    for lane in range(TILE):
+        gains = chooser * (extra * payoff[lane] + if_taken[lane] - if_held[lane]) > 0
+        takes = ((right[lane] == FREE) & gains) | (right[lane] == FORCED)
+        held, taken = after_holding[lane], extra * payoff[lane] + after_taking[lane]
+        value[lane] = flow[lane] + least * payoff[lane] + (taken if takes else held)
+
+
+@routine
 def settle(
     machine: Machine, event: int, chooser: float, record: Floats, believed: Floats, later: Floats, values: Floats
 ) -> None:
@@ -48,6 +78,9 @@ def settle(
     first = machine.first_node[event]
     for state in range(machine.first_node[event + 1] - first):
         node, value = first + state, values[state]
+        if machine.choices[node] == 2:  # the usual case, in one pass
+            _settle_pair(machine.quantity[node], machine.successor[node], chooser, record, believed, later, value)
+            continue
         for choice in range(machine.choices[node]):
             quantity, successor = machine.quantity[node, choice], machine.successor[node, choice]
             belief, outcome = believed[successor], later[successor]

@@ -55,7 +55,7 @@ def expect_fitted_values(
     record, values = scratch.state[paths.first_rows[2] :], work[2]
     for origin in range(len(paths.origins)):
         start_tile(paths, scratch, origin, first_tile + origin)
-        advance_to(paths, scratch, event, first_tile + origin)
+        advance_to(paths, scratch, event, first_tile + origin, record)
         _evaluate_fits(machine, basis, policy, event, record, features, work)
         settle(machine, event, machine.chooser[event], record, work[DECISION], work[VALUE], values)
         for state in range(machine.first_node[event + 1] - machine.first_node[event]):

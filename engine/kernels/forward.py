@@ -95,16 +95,13 @@ def _decide_to_stop(chooser: float, record: Floats, fitted: Floats, is_margin: b
 
 
 @routine
-def _stop(
-    record: Floats, choice: NDArray[np.int8], may_stop: bool, state: Floats, total: Floats, taken: Floats
-) -> None:
+def _stop(record: Floats, choice: NDArray[np.int8], may_stop: bool, state: Floats, total: Floats) -> None:
     flow, payoff = record[FLOW], record[PAYOFF]
     for lane in range(TILE):
         is_live = state[lane] != ENDED
         stops = is_live & may_stop & (choice[lane] != 0)
         paid, exercised = flow[lane], payoff[lane]
         total[lane] += (paid if is_live else 0.0) + (exercised if stops else 0.0)
-        taken[lane] = 1.0 if stops else 0.0
         state[lane] = ENDED if stops else state[lane]
 
 
@@ -201,7 +198,7 @@ def sweep_forward(
                 fill(lanes.hedge[start, kind], 0.0)
         for event in range(max(course.resumes_at, 0), len(machine.chooser)):
             if event != course.resumes_at:
-                advance_to(paths, scratch, event, first_tile + index)
+                advance_to(paths, scratch, event, first_tile + index, record)
             if event == 0 and course.resumes_at < 0:
                 for lane in range(TILE):
                     known[lane] = record[KNOWN, lane]
@@ -224,7 +221,9 @@ def sweep_forward(
                         else:
                             fill(believed, 0.0)
                         _decide_to_stop(chooser, record, believed, policy.is_margin and len(alpha) > 0, choice)
-                    _stop(record, choice, may_stop, state, total, taken)
+                    for lane in range(TILE if len(course.profile) else 0):
+                        taken[lane] = (state[lane] != ENDED) & may_stop & (choice[lane] != 0)
+                    _stop(record, choice, may_stop, state, total)
                 else:
                     if not course.replays:
                         _decide_by_lane(machine, alpha, event, chooser, record, lanes.features, state, choice)

@@ -14,21 +14,19 @@ from engine.regression.basis import LINEAR, Basis
 
 @routine
 def evaluate_basis(basis: Basis, scaling: Floats, record: Floats, features: Floats) -> None:
-    """Fill `features` [padded term + regressor, TILE], whose first row holds ones and whose padding holds zeros.
+    """Fill `features` [padded term, TILE], whose first row holds ones and whose padding holds zeros.
 
-    `scaling` [2, regressor] holds centres and inverse half ranges. The last rows take the scaled regressors.
+    `scaling` [2, regressor] holds centres and inverse half ranges.
     """
-    scaled = features[len(features) - len(basis.reach) :]
-    for variable in range(len(basis.reach)):
-        centre, inverse_range, reach = scaling[0, variable], scaling[1, variable], basis.reach[variable]
-        if reach > 0:
-            source, target = record[REGRESSORS + variable], scaled[variable]
+    for term in range(1, len(basis.parent)):
+        variable, knot, target = basis.variable[term], basis.knot[term], features[term]
+        parent, source = features[basis.parent[term]], features[basis.linear_term[variable]]
+        if term == basis.linear_term[variable]:
+            centre, inverse_range, reach = scaling[0, variable], scaling[1, variable], basis.reach[variable]
+            source = record[REGRESSORS + variable]
             for lane in range(TILE):
                 target[lane] = smaller(larger((source[lane] - centre) * inverse_range, -reach), reach)
-    for term in range(1, len(basis.parent)):
-        parent, source, knot = features[basis.parent[term]], scaled[basis.variable[term]], basis.knot[term]
-        target = features[term]
-        if knot == LINEAR:
+        elif knot == LINEAR:
             for lane in range(TILE):
                 target[lane] = parent[lane] * source[lane]
         else:

@@ -111,15 +111,15 @@ def _add_shocks(
 
 
 @routine
-def advance_to(paths: Paths, scratch: Scratch, event: int, tile: int) -> None:
-    """Move the tile from the event before to `event`, and leave that event's record in its state."""
+def advance_to(paths: Paths, scratch: Scratch, event: int, tile: int, notes: Floats) -> None:
+    """Move the tile from the event before to `event`. `notes` takes its record and shocks: the state's rows, or a tape's."""
     first_memory, first_loading, first_record, first_shock = paths.first_rows
     state, drivers = scratch.state, paths.drivers
     factors, memory = state[:first_memory], state[first_memory:first_loading]
-    loadings, record = state[first_loading:first_record], state[first_record:first_shock]
+    loadings, record = state[first_loading:first_record], notes[: first_shock - first_record]
     normals = scratch.shocks[0]
     shocks = scratch.shocks[1 if len(paths.mixing) else 0, :drivers]
-    increments = state[first_shock:]
+    increments = notes[first_shock - first_record :]
     for kind in range(paths.hedges):
         fill(increments[kind], 0.0)
     for observation in range(paths.first_observation[event], paths.first_observation[event + 1]):
@@ -137,13 +137,13 @@ def advance_to(paths: Paths, scratch: Scratch, event: int, tile: int) -> None:
 
 
 @Kernel
-def record_tiles(paths: Paths, scratch: Scratch, first_tile: int, first_row: int, tape: Floats) -> None:
-    """Simulate tiles, and keep rows of their state from `first_row` on in `tape` [tile, event, row, TILE]."""
+def record_tiles(paths: Paths, scratch: Scratch, first_tile: int, tape: Floats) -> None:
+    """Simulate tiles, and keep the first rows of their state in `tape` [tile, event, row, TILE]."""
     for index in range(len(tape)):
         start_tile(paths, scratch, 0, first_tile + index)
         for event in range(tape.shape[1]):
-            advance_to(paths, scratch, event, first_tile + index)
-            copy_rows(scratch.state[first_row:], tape[index, event])
+            advance_to(paths, scratch, event, first_tile + index, scratch.state[paths.first_rows[2] :])
+            copy_rows(scratch.state, tape[index, event])
 
 
 @Kernel

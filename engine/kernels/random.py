@@ -74,22 +74,22 @@ def fill_normals(
     seed: Word, stream: int, tile: int, step: int, is_antithetic: bool, bits: NDArray[np.int32], normals: Floats
 ) -> None:
     """Fill `normals` [driver, TILE] with independent standard normals, or mirrored pairs. `bits` is scratch."""
-    draws = TILE // 2 if is_antithetic else TILE
+    blocks = TILE // 8 if is_antithetic else TILE // 4
+    radii, angles, packed = bits[:TILE], bits[TILE:], bits.view(np.uint64)
     for driver in range(len(normals)):
-        for block in range(draws // 4):
+        for block in range(blocks):
             counter = (np.uint64(block + (driver << 16)), np.uint64(tile), np.uint64(step), np.uint64(stream))
             words = philox(counter, seed)
-            bits[block], bits[block + TILE] = np.int32(words[0]), np.int32(words[1])
-            bits[block + 2 * TILE], bits[block + 3 * TILE] = np.int32(words[2]), np.int32(words[3])
-        row = normals[driver]
+            packed[block] = (words[0] & _LOW) | (words[2] << _HALF)
+            packed[block + TILE // 2] = (words[1] & _LOW) | (words[3] << _HALF)
+        # In place, and widened apart: a loop with no 64-bit number in it takes twice the lanes.
+        for pair in range(2 * blocks):
+            one, other = _box_muller(radii[pair], angles[pair])
+            radii[pair], angles[pair] = reinterpret(one), reinterpret(other)
         for half in range(2):
-            radii, angles = bits[2 * half * TILE :], bits[(2 * half + 1) * TILE :]
-            target = row[half * (TILE // 2) :]
-            if is_antithetic:
-                for block in range(TILE // 8):
-                    one, other = _box_muller(radii[block], angles[block])
-                    target[2 * block], target[2 * block + 1] = one, -one
-                    target[2 * block + TILE // 4], target[2 * block + TILE // 4 + 1] = other, -other
-            else:
-                for block in range(TILE // 4):
-                    target[block], target[block + TILE // 4] = _box_muller(radii[block], angles[block])
+            source, target = bits[half * TILE :], normals[driver, half * (TILE // 2) :]
+            for index in range(TILE // 4 if is_antithetic else 0):
+                normal = reinterpret(source[index])
+                target[2 * index], target[2 * index + 1] = normal, -normal
+            for index in range(0 if is_antithetic else TILE // 2):
+                target[index] = reinterpret(source[index])

@@ -31,6 +31,7 @@ class Basis(NamedTuple):
     variable: Integers  # [term]
     knot: Floats  # [term]
     reach: Floats  # [regressor]; 0 for one that no term uses
+    linear_term: Integers  # [regressor]: the term that is the scaled regressor itself; 0 if it is not used
 
     @property
     def size(self) -> int:
@@ -68,6 +69,8 @@ def _make_basis(terms: tuple[Term, ...]) -> Basis:
     position: dict[Term, int] = {(): 0}
     for term in terms:
         ordered = tuple(sorted(term))
+        for variable, _ in ordered:
+            position.setdefault(((variable, LINEAR),), len(position))
         for length in range(1, len(ordered) + 1):
             position.setdefault(ordered[:length], len(position))
     require(
@@ -85,4 +88,7 @@ def _make_basis(terms: tuple[Term, ...]) -> Basis:
         variable=np.array([variable for variable, _ in last], dtype=np.int64),
         knot=np.array([knot for _, knot in last]),
         reach=reach,
+        linear_term=np.array(
+            [position.get(((variable, LINEAR),), 0) for variable in range(len(reach))], dtype=np.int64
+        ),
     )

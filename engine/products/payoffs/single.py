@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from engine.arrays import Floats
-from engine.kernels.compiler import product_kernel
-from engine.kernels.layout import ENDED_AT, FORCED, KNOWN, LEVEL, NEVER, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
-from engine.kernels.maths import black, exp, larger
+from engine.kernels.compiler import product_kernel, routine
+from engine.kernels.layout import ENDED_AT, FORCED, KNOWN, LEVEL, MEMORY, NEVER, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
+from engine.kernels.maths import black, exp, larger, reciprocal
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
 from engine.product import Contract, Purpose, Timeline
@@ -26,9 +26,9 @@ from engine.products.payoffs.window import DEEPEST, is_flat, is_past_perpetual_b
 from engine.regression.basis import Term, make_basis, polynomial, spline, tensor
 
 _SLOPE, _INTERCEPT, _VARIANCE, _VARIANCE_SLOPE, _CENTRE, _WIDTH = range(COMMON_COLUMNS, COMMON_COLUMNS + 6)
-_SHIFT, _NUMERAIRE, _LOADINGS = range(_WIDTH + 1, _WIDTH + 4)
-_SIGN, _STRIKE, _ASSETS, _EUROPEAN_USE, _IS_PLAIN, _VARIANCE_ROW = range(6)
-_MONEYNESS, _DEPTH, _EUROPEAN, _LOG_LEVEL, _VOLATILITY = range(5)
+_OFFSET, _NUMERAIRE, _LOADINGS = range(_WIDTH + 1, _WIDTH + 4)
+_SIGN, _STRIKE, _ASSETS, _EUROPEAN_USE, _IS_PLAIN, _IS_SIMPLE, _VARIANCE_ROW = range(7)
+_MONEYNESS, _EUROPEAN, _DEPTH, _LOG_LEVEL, _VOLATILITY = range(5)
 # What Black's value at each date is used for.
 _UNUSED, _PROXY, _CONTROL = 0.0, 1.0, 2.0
 _MILD_CARRY, _MILD_CARRY_IN_DEVIATIONS = 0.125, 0.45
@@ -73,18 +73,30 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         # its variance) those paths are common, and the payoff is bounded, as a put's is.
         shift = variance[0] - variance
         numeraire = moneyness * np.exp(intercept[0] - intercept)
-    columns = [slope, intercept, variance, law.variance_slope[:, 0], centre, width, shift, numeraire, loadings]
+    columns = [
+        slope,
+        intercept,
+        variance,
+        law.variance_slope[:, 0],
+        centre,
+        width,
+        math.log(payoff.strike) - shift,
+        numeraire,
+        loadings,
+    ]
     has_volatility = market.variance_row is not None
-    constants = [payoff.sign, payoff.strike, assets, use, is_plain, market.variance_row or 0]
+    constants = [payoff.sign, payoff.strike, assets, use, is_plain, is_simple, market.variance_row or 0]
     is_one_factor = assets == 1 and not has_volatility
+    basis = make_basis(_terms(purpose, is_simple, has_volatility, is_steady))
     return Contract(
         kernel=observe,
         constants=np.array(constants, dtype=np.float64),
         table=np.column_stack([*common, *columns]),
         machine=payoff.machine,
-        basis=make_basis(_terms(purpose, is_simple, has_volatility, is_steady)),
-        regressors=3 if is_steady and not has_volatility else 4 + has_volatility,
+        basis=basis,
+        regressors=_VOLATILITY + 1 if has_volatility else max(len(basis.reach), _EUROPEAN + 1 if use else 0),
         nanoseconds=1.0 + 0.2 * assets + (1.8 if use else 0.0),
+        memory=np.zeros(int(assets > 1)),
         level_scale=payoff.strike if is_one_factor else None,
         level_is_moneyness=is_one_factor,
         exercise_value_today=payoff.exercise_value(payoff.level_today(market)),
@@ -97,7 +109,7 @@ def _terms(purpose: Purpose, is_simple: bool, has_volatility: bool, is_steady: b
     if purpose.degree is not None:
         return polynomial([_MONEYNESS, _VOLATILITY][: 1 + has_volatility], purpose.degree)
     if is_simple:
-        return spline(_MONEYNESS, 6)
+        return spline(_MONEYNESS, 6) if purpose.control else polynomial([_MONEYNESS], 3)  # noise pays for no more
     terms = spline(_MONEYNESS, 12 if purpose.exposure else 8) + polynomial([_DEPTH, _EUROPEAN], 1)
     if not is_steady:
         # The window assumes flat curves. Without them the boundary may be anywhere that the paths go.
@@ -108,75 +120,94 @@ def _terms(purpose: Purpose, is_simple: bool, has_volatility: bool, is_steady: b
     return terms
 
 
-@product_kernel
-def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats) -> None:
-    sign, strike, assets, use = constants[_SIGN], constants[_STRIKE], int(constants[_ASSETS]), constants[_EUROPEAN_USE]
-    log_level, level, european = record[REGRESSORS + _MONEYNESS], record[LEVEL], record[REGRESSORS + _EUROPEAN]
-    forward, offset, share = record[REGRESSORS + _DEPTH], math.log(strike) - date[_SHIFT], 1.0 / assets
-    for lane in range(TILE):
-        log_level[lane] = share * factors[0, lane] - offset
-    for asset in range(1, assets):
-        for lane in range(TILE):
-            log_level[lane] += share * factors[asset, lane]
-    for asset in range(assets if assets > 1 else 0):
-        fill(loadings[asset], date[_LOADINGS + asset])
-
-    slope, intercept, onward = date[_SLOPE], date[_INTERCEPT], date[ONWARD_DISCOUNT]
-    growth = math.exp(intercept)
-    for lane in range(TILE):
-        level[lane] = exp(log_level[lane])
-        forward[lane] = growth * level[lane]
-    if slope != 1:
-        for lane in range(TILE):
-            forward[lane] = exp(slope * log_level[lane] + intercept)
-
+@routine
+def _value_european(
+    constants: Floats, date: Floats, factors: Floats, log_spot: Floats, offset: float, record: Floats
+) -> None:
+    sign, slope, onward = constants[_SIGN], date[_SLOPE], date[ONWARD_DISCOUNT]
+    intercept = date[_INTERCEPT] - slope * offset
     variance_row, variance, variance_slope = int(constants[_VARIANCE_ROW]), date[_VARIANCE], date[_VARIANCE_SLOPE]
-    if variance_row:
+    level, european, deviation = record[LEVEL], record[REGRESSORS + _EUROPEAN], math.sqrt(variance) + LEAST_DEVIATION
+    if slope == 1 and not variance_row:
+        growth = math.exp(date[_INTERCEPT])
         for lane in range(TILE):
-            current = larger(factors[variance_row, lane], 0.0)
-            deviation = math.sqrt(variance + variance_slope * current) + LEAST_DEVIATION
-            european[lane] = onward * black(sign, forward[lane], slope * log_level[lane] + intercept, deviation)
-            record[REGRESSORS + _VOLATILITY, lane] = math.sqrt(current)
-    elif use != _UNUSED:
-        deviation = math.sqrt(variance) + LEAST_DEVIATION
-        for lane in range(TILE):
-            european[lane] = onward * black(sign, forward[lane], slope * log_level[lane] + intercept, deviation)
-
-    unit, right = date[DISCOUNT] * strike, date[RIGHT_IF_WORTHWHILE]
-    known_share = 1.0 if use == _CONTROL else 0.0
-    european_floor = 0.0 if right == FORCED else known_share
-    waiting, next_growth = sign * date[WAITING_DISCOUNT], date[LOW_GROWTH]
+            european[lane] = onward * black(sign, growth * level[lane], log_spot[lane] + intercept, deviation)
+        return
     for lane in range(TILE):
-        intrinsic, known = sign * (level[lane] - 1.0), known_share * european[lane]
+        log_forward, current = slope * log_spot[lane] + intercept, larger(factors[variance_row, lane], 0.0)
+        deviation = math.sqrt(variance + variance_slope * current) + LEAST_DEVIATION
+        european[lane] = onward * black(sign, exp(log_forward), log_forward, deviation)
+    for lane in range(TILE if variance_row else 0):
+        record[REGRESSORS + _VOLATILITY, lane] = math.sqrt(larger(factors[variance_row, lane], 0.0))
+
+
+@routine
+def _pay(constants: Floats, date: Floats, memory: Floats, record: Floats) -> None:
+    sign, level = constants[_SIGN], record[LEVEL]
+    european = record[REGRESSORS + _EUROPEAN] if constants[_EUROPEAN_USE] == _CONTROL else level  # else times 0
+    unit, right = date[DISCOUNT] * constants[_STRIKE], date[RIGHT_IF_WORTHWHILE]
+    waiting, next_growth = sign * date[WAITING_DISCOUNT], date[LOW_GROWTH]
+    known_share = 1.0 if constants[_EUROPEAN_USE] == _CONTROL else 0.0
+    european_floor = 0.0 if right == FORCED else known_share
+    for lane in range(TILE):
+        intrinsic = sign * (level[lane] - 1.0)
         floor = larger(larger(waiting * (next_growth * level[lane] - 1.0), european_floor * european[lane]), 0.0)
         record[RIGHT, lane] = right_to_exercise(right, intrinsic, floor)
-        record[PAYOFF, lane] = unit * (intrinsic - known)
-        record[KNOWN, lane] = unit * known if memory[ENDED_AT, lane] == NEVER else 0.0
-
-    depth = forward
-    if constants[_IS_PLAIN]:
-        for lane in range(TILE):
-            log_level[lane], record[UNIT, lane] = level[lane], unit
-        return
-    for lane in range(TILE if len(record) > REGRESSORS + _LOG_LEVEL else 0):
-        record[REGRESSORS + _LOG_LEVEL, lane] = larger(log_level[lane], _LOWEST_LOG_LEVEL)
-    centre, inverse_width = date[_CENTRE], -sign / date[_WIDTH]
-    deepest_level = exp(centre + sign * DEEPEST * date[_WIDTH])
-    for lane in range(TILE):
-        log_level[lane] = warp((log_level[lane] - centre) * inverse_width)
-        depth[lane] = larger(sign * (level[lane] - deepest_level), 0.0)
+        record[PAYOFF, lane] = unit * (intrinsic - known_share * european[lane])
         record[UNIT, lane] = unit
-    if sign > 0:
-        # A call grows with the level. In units that grow too, a few high paths cannot take over the fit.
-        fixed_share = 0.0 if use == _CONTROL else 0.5
-        for lane in range(TILE):
-            size = fixed_share + (1.0 - fixed_share) * level[lane]
-            record[UNIT, lane] = unit * size
-            depth[lane] /= size
-            european[lane] /= size
-    numeraire = date[_NUMERAIRE]
+    for lane in range(TILE if known_share else 0):
+        record[KNOWN, lane] = unit * european[lane] if memory[ENDED_AT, lane] == NEVER else 0.0
+
+
+@routine
+def _resize_call(constants: Floats, numeraire: float, record: Floats) -> None:
+    """A call grows with the level. In units that grow too, a few high paths cannot take over the fit."""
+    level, fixed_share = record[LEVEL], 0.0 if constants[_EUROPEAN_USE] == _CONTROL else 0.5
+    for lane in range(TILE):
+        record[UNIT, lane] *= fixed_share + (1.0 - fixed_share) * level[lane]
+    for lane in range(0 if constants[_IS_SIMPLE] else TILE):
+        per_size = reciprocal(fixed_share + (1.0 - fixed_share) * level[lane])
+        record[REGRESSORS + _DEPTH, lane] *= per_size
+        record[REGRESSORS + _EUROPEAN, lane] *= per_size
     for lane in range(TILE if numeraire > 0 else 0):
         likelihood = numeraire / level[lane]
         record[UNIT, lane] *= likelihood
         record[PAYOFF, lane] *= likelihood
         record[KNOWN, lane] *= likelihood
+
+
+@product_kernel
+def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats) -> None:
+    sign, assets, use = constants[_SIGN], int(constants[_ASSETS]), constants[_EUROPEAN_USE]
+    log_spot, level, moneyness = factors[0], record[LEVEL], record[REGRESSORS + _MONEYNESS]
+    if assets > 1:
+        log_spot = memory[MEMORY]
+        fill(log_spot, 0.0)
+        for asset in range(assets):
+            fill(loadings[asset], date[_LOADINGS + asset])
+            for lane in range(TILE):
+                log_spot[lane] += factors[asset, lane] / assets
+    offset = date[_OFFSET]
+    centre, inverse_width = offset + date[_CENTRE], -sign / date[_WIDTH]
+    for lane in range(TILE):
+        level[lane] = exp(log_spot[lane] - offset)
+        moneyness[lane] = warp((log_spot[lane] - centre) * inverse_width)
+    if use != _UNUSED:
+        _value_european(constants, date, factors, log_spot, offset, record)
+    _pay(constants, date, memory, record)
+    if constants[_IS_PLAIN]:
+        for lane in range(TILE):
+            moneyness[lane] = level[lane]
+        for lane in range(TILE if constants[_VARIANCE_ROW] else 0):
+            record[REGRESSORS + _VOLATILITY, lane] = math.sqrt(
+                larger(factors[int(constants[_VARIANCE_ROW]), lane], 0.0)
+            )
+        return
+    if not constants[_IS_SIMPLE]:
+        deepest_level = exp(date[_CENTRE] + sign * DEEPEST * date[_WIDTH])
+        for lane in range(TILE):
+            record[REGRESSORS + _DEPTH, lane] = larger(sign * (level[lane] - deepest_level), 0.0)
+    for lane in range(TILE if len(record) > REGRESSORS + _LOG_LEVEL else 0):
+        record[REGRESSORS + _LOG_LEVEL, lane] = larger(log_spot[lane] - offset, _LOWEST_LOG_LEVEL)
+    if sign > 0:
+        _resize_call(constants, date[_NUMERAIRE], record)
