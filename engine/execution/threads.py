@@ -15,6 +15,7 @@ from engine.execution.chunks import Chunks, Sums, SumTree, Task
 
 _TICK_SECONDS = 0.1
 _THREADS_PER_CORE = 4
+_MOST_THREADS = 4096
 
 
 @functools.cache
@@ -23,14 +24,20 @@ def available_cores() -> int:
     return int(joblib.cpu_count())
 
 
+@functools.cache
+def _pool() -> ThreadPoolExecutor:
+    """Threads are reused, and added whenever none is idle, so a short run never queues behind a long one."""
+    return ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="amc-paths")
+
+
 class _BlockingBackend(ParallelBackendBase):
     """joblib's own backends poll for results every 10 ms, which is longer than most iterations."""
 
     supports_sharedmem = uses_threads = True
 
-    def __init__(self, pool: ThreadPoolExecutor, on_tick: Callable[[], None]) -> None:
+    def __init__(self, on_tick: Callable[[], None]) -> None:
         super().__init__(nesting_level=0)
-        self._pool, self._on_tick = pool, on_tick
+        self._on_tick = on_tick
         self._has_own_share = False
 
     def effective_n_jobs(self, n_jobs: int) -> int:
@@ -41,7 +48,7 @@ class _BlockingBackend(ParallelBackendBase):
         if not self._has_own_share:
             self._has_own_share = True
             return func, callback
-        return functools.partial(self._wait_for, self._pool.submit(func)), callback
+        return functools.partial(self._wait_for, _pool().submit(func)), callback
 
     def retrieve_result(self, out: tuple[Callable[[], Any], Any], timeout: float | None = None) -> Any:
         finish, count_as_done = out
@@ -50,24 +57,24 @@ class _BlockingBackend(ParallelBackendBase):
         return result
 
     def _wait_for(self, future: Future[Any]) -> Any:
+        if future.cancel():  # it never started, as in a forked process, and the caller has done its chunks
+            return []
         while not (future.done() or wait([future], _TICK_SECONDS).done):
             self._on_tick()
         return future.result()
 
 
 class Threads:
-    """A run's own threads, so that a short run never queues behind a long one."""
+    """One run's share of the threads. Closing it stops those that are still at work."""
 
     def __init__(self, workers: int | None, cancel: threading.Event | None) -> None:
         self._workers = min(workers or available_cores(), _THREADS_PER_CORE * available_cores())
         self.cores = min(self._workers, available_cores())
         self._cancel = cancel or threading.Event()
         self._is_closed = False
-        self._pool = ThreadPoolExecutor(self._workers, thread_name_prefix="amc-paths")
 
     def close(self) -> None:
         self._is_closed = True
-        self._pool.shutdown(wait=False)
 
     def for_each(self, work: Callable[[int], None], count: int, on_tick: Callable[[], None] = lambda: None) -> None:
         """Call `work` with 0 to `count` - 1. Each thread takes the next index, so a slow core delays nothing."""
@@ -85,7 +92,7 @@ class Threads:
         if workers <= 1:
             take_turns(True)
         else:
-            backend = _BlockingBackend(self._pool, on_tick)
+            backend = _BlockingBackend(on_tick)
             parallel = joblib.Parallel(workers, backend=backend, batch_size=1, pre_dispatch="all")
             parallel((take_turns, (worker == 0,), {}) for worker in range(workers))
 

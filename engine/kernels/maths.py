@@ -19,7 +19,19 @@ _SAME_WIDTH = {
 }
 
 # Coefficients, highest power first.
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
+# A least-squares fit to e^x within ±log(2) / 2, exact at 0.
+_EXP_FIT = (
+    2.7439991017379477e-06,
+    2.488215757731756e-05,
+    0.000198417095722545,
+    0.0013888807797096203,
+    0.008333332901801034,
+    0.04166666698823603,
+    0.16666666668160354,
+    0.4999999999960307,
+    0.9999999999998636,
+    1.0,
+)
 _ATANH_SERIES = tuple(1 / power for power in range(17, 0, -2))
 # A weighted least-squares fit in t = 4 / (4 + x) of Q(x) exp(x^2 / 2) / t, Q the normal tail. It gives Q within
 # 3e-13, and within 5e-9 of its own size up to x = 36.
@@ -104,7 +116,7 @@ def exp(x: float) -> float:
     doublings = _nearest_integer(x * (1 / _LOG_2))
     # Adding 2^52 leaves the biased exponent in the low bits, with no conversion (AVX2 has none for 64 bits).
     power_of_two = reinterpret(reinterpret(doublings + (2.0**52 + 1023)) << 52)
-    return float(horner(x - doublings * _LOG_2, _EXP_SERIES) * power_of_two)
+    return float(horner(x - doublings * _LOG_2, _EXP_FIT) * power_of_two)
 
 
 @inline
