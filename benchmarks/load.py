@@ -1,18 +1,15 @@
 """The service under load, on loopback: polls and small prices beside long jobs, cancellation, a book, and overload.
 
-    python -m benchmarks.load [--quick]
-
 It starts a service of its own and sends it a bounded number of requests.
 """
 
-import argparse
 import http.client
 import json
 import statistics
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -20,11 +17,14 @@ import httpx
 import psutil
 from joblib import cpu_count
 
+from benchmarks.harness import table
 from tests.processes import Service, wait_for
 from tests.service.trades import finished, metric, put, submit, under_way
 
 SMALL_PATHS = 10_000
 ENDLESS = put(paths=None, time_limit=120)
+
+Figures = Iterator[tuple[str, str]]
 
 
 def milliseconds(call: Callable[[], httpx.Response], count: int) -> list[float]:
@@ -39,10 +39,6 @@ def milliseconds(call: Callable[[], httpx.Response], count: int) -> list[float]:
 
 def spread(times: list[float]) -> str:
     return f"median {statistics.median(times):.1f} ms, p95 {statistics.quantiles(times, n=20)[-1]:.1f} ms"
-
-
-def show(name: str, figure: str) -> None:
-    print(f"{name:<44}{figure}", flush=True)
 
 
 class CoreMeter:
@@ -65,7 +61,7 @@ def plain_connection(client: httpx.Client) -> http.client.HTTPConnection:
     return http.client.HTTPConnection(client.base_url.host, client.base_url.port)
 
 
-def overhead(client: httpx.Client, count: int) -> None:
+def overhead(client: httpx.Client, count: int) -> Figures:
     connection = plain_connection(client)  # httpx would add as much as is being measured
     for name, key in (("/price, outside the engine", None), ("The same with a warm start", "load")):
         body, around = json.dumps(put(key, paths=SMALL_PATHS)).encode(), []
@@ -74,47 +70,47 @@ def overhead(client: httpx.Client, count: int) -> None:
             connection.request("POST", "/price", body)
             answer = connection.getresponse().read()
             around.append(1000 * (time.perf_counter() - started - json.loads(answer)["elapsed_seconds"]))
-        show(name, spread(around))
+        yield name, spread(around)
     connection.close()
 
 
-def beside_long_jobs(service: Service, count: int) -> None:
+def beside_long_jobs(service: Service, count: int) -> Figures:
     client = service.client
 
-    def poll_and_price(condition: str, job_id: str) -> None:
-        show(f"Poll, {condition}", spread(milliseconds(lambda: client.get(f"/jobs/{job_id}"), count)))
+    def poll_and_price(condition: str, job_id: str) -> Figures:
+        yield f"Poll, {condition}", spread(milliseconds(lambda: client.get(f"/jobs/{job_id}"), count))
         small = milliseconds(lambda: client.post("/price", json=put(paths=SMALL_PATHS)), count // 4)
-        show(f"Small /price, {condition}", spread(small))
+        yield f"Small /price, {condition}", spread(small)
 
-    poll_and_price("idle", finished(client, submit(client, put()))["id"])
+    yield from poll_and_price("idle", finished(client, submit(client, put()))["id"])
     job_ids = [submit(client, ENDLESS) for _ in range(2)]
     for job_id in job_ids:
         under_way(client, job_id)
     meter = CoreMeter(service)
-    poll_and_price("beside two long jobs", job_ids[0])
-    show("Busy meanwhile", str(meter))
+    yield from poll_and_price("beside two long jobs", job_ids[0])
+    yield "Busy meanwhile", str(meter)
 
     started = time.perf_counter()
     for job_id in job_ids:
         client.delete(f"/jobs/{job_id}")
     wait_for(lambda: metric(client, "amc_worker_running_jobs") == 0)
-    show("From cancelling to idle", f"{1000 * (time.perf_counter() - started):.0f} ms")
+    yield "From cancelling to idle", f"{1000 * (time.perf_counter() - started):.0f} ms"
 
 
-def disconnect(service: Service) -> None:
+def disconnect(service: Service) -> Figures:
     client = service.client
     connection = plain_connection(client)
     connection.request("POST", "/price", json.dumps(ENDLESS))
     meter = CoreMeter(service)
     time.sleep(1)
-    show("Busy with one long /price", str(meter))
+    yield "Busy with one long /price", str(meter)
     connection.close()
     meter = CoreMeter(service)
     time.sleep(1)
-    show("Busy in the second after its client leaves", str(meter))
+    yield "Busy in the second after its client leaves", str(meter)
 
 
-def book(service: Service, trades: int) -> None:
+def book(service: Service, trades: int) -> Figures:
     client = service.client
     requests = [put(spot=30 + 20 * index / trades, paths=SMALL_PATHS) for index in range(trades)]
     job_id = submit(client, {"requests": requests})
@@ -128,39 +124,42 @@ def book(service: Service, trades: int) -> None:
         is_running = response.json()["jobs"][0]["finished_at"] is None
     seconds, busy = time.perf_counter() - started, str(meter)
     assert all("result" in item for item in finished(client, job_id)["result"]["results"])
-    show(f"A job of {trades:,} trades of {SMALL_PATHS:,} paths", f"{seconds:.2f} s on {busy}")
-    show("Poll, beside that book", spread(polls))
+    yield f"A job of {trades:,} trades of {SMALL_PATHS:,} paths", f"{seconds:.2f} s on {busy}"
+    yield "Poll, beside that book", spread(polls)
 
 
-def overload(url: str, clients: int) -> None:
+def overload(url: str, clients: int) -> Figures:
     limits = httpx.Limits(max_connections=clients)
     with httpx.Client(base_url=url, limits=limits, timeout=120, trust_env=False) as client:
         with ThreadPoolExecutor(clients) as threads:
             answers = list(threads.map(lambda _: client.post("/price", json=put(paths=200_000)), range(clients)))
         assert all("retry-after" in answer.headers for answer in answers if answer.is_error)
     counts = Counter(answer.status_code for answer in answers)
-    show(f"{clients} prices at once", ", ".join(f"{count} × {status}" for status, count in sorted(counts.items())))
+    yield f"{clients} prices at once", ", ".join(f"{count} × {status}" for status, count in sorted(counts.items()))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--quick", action="store_true", help="a tenth of the requests")
-    share = 10 if parser.parse_args().quick else 1
+def report() -> str:
     with tempfile.TemporaryDirectory() as folder:
-        started = time.perf_counter()
+        rows = []
+        for kernels in ("compiled", "cached"):
+            started = time.perf_counter()
+            service = Service(Path(folder, kernels), NUMBA_CACHE_DIR=Path(folder, "kernels"))
+            try:
+                service.wait_until_ready()
+                rows.append((f"From start to ready, kernels {kernels}", f"{time.perf_counter() - started:.1f} s"))
+            finally:
+                service.stop()
         service = Service(Path(folder), AMC_MAX_REQUEST_WORK=120 * cpu_count())
         try:
-            client = service.wait_until_ready().client
-            kernels = "compiled" if "Compiling" in service.log() else "cached"
-            show(f"From start to ready, kernels {kernels}", f"{time.perf_counter() - started:.1f} s")
-            overhead(client, 100 // share)
-            beside_long_jobs(service, 400 // share)
-            disconnect(service)
-            book(service, 1000 // share)
-            overload(service.url, 200 // share)
+            rows += overhead(service.wait_until_ready().client, 100)
+            rows += [*beside_long_jobs(service, 400), *disconnect(service), *book(service, 1000)]
+            rows += overload(service.url, 200)
         finally:
             service.stop()
+    return f"""
+## The service under load
 
+A small price is the put at {SMALL_PATHS:,} paths. The client runs on the same cores.
 
-if __name__ == "__main__":
-    main()
+{table(["Measure", "Result"], rows)}
+"""

@@ -112,7 +112,7 @@ def _add_shocks(
 
 @routine
 def advance_to(paths: Paths, scratch: Scratch, event: int, tile: int, notes: Floats) -> None:
-    """Move the tile from the event before to `event`. `notes` takes its record and shocks: the state's rows, or a tape's."""
+    """Move the tile from the event before to `event`. `notes` takes its record and its shocks."""
     first_memory, first_loading, first_record, first_shock = paths.first_rows
     state, drivers = scratch.state, paths.drivers
     factors, memory = state[:first_memory], state[first_memory:first_loading]

@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy, each as a ratio measured side by side in one run."""
