@@ -35,7 +35,7 @@ def machine() -> str:
 
 
 def race(rounds: int, calls: Mapping[str, Callable[[], Any]], repeats: Mapping[str, int] = {}) -> dict[str, Timed]:
-    """Each call's best seconds and its result, from interleaved rounds; a quick call may run `repeats` times in each."""
+    """Each call's best seconds and its result, over interleaved rounds in which it runs `repeats` times."""
     best: dict[str, Timed] = {}
     for _ in range(rounds):
         for name, call in calls.items():
@@ -63,12 +63,8 @@ def served() -> Iterator[Callable[[Any], Any]]:
             connection = http.client.HTTPConnection(address.host, address.port)
 
             def post(request: Any) -> Any:
-                try:
-                    connection.request("POST", "/price", json.dumps(request).encode())
-                    response = connection.getresponse()
-                except ConnectionError:  # the server closes a connection that has been idle for seconds
-                    connection.close()
-                    return post(request)
+                connection.request("POST", "/price", json.dumps(request).encode())
+                response = connection.getresponse()
                 answer = json.loads(response.read())
                 assert response.status == 200, answer
                 return answer

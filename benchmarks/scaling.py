@@ -24,6 +24,6 @@ def report() -> str:
 
 {table(["The put, 1,000,000 paths", "One worker", "Two workers", "Speed-up"], rows)}
 
-A fresh process that prices the put peaks at {million:.0f} MB for 1 million paths and {ten_million:.0f} MB for 10 million
-({ten_million / million - 1:+.1%}).
+A fresh process that prices the put peaks at {million:.0f} MB for 1 million paths and {ten_million:.0f} MB for 10
+million ({ten_million / million - 1:+.1%}).
 """

@@ -87,7 +87,7 @@ def report() -> str:
     return f"""
 ## Speed
 
-parallel-amc is timed over HTTP on all cores; QuantLib and NumPy run in the benchmark's process. The put is worth 4.47781.
+parallel-amc is timed over HTTP on all cores; QuantLib and NumPy run in the benchmark's process.
 
 ### At 100,000 paths
 

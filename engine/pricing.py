@@ -116,11 +116,7 @@ def price(
             problem, simulation, executor, warm_start, seconds, on_goal if simulation.is_open_ended else None
         )
         price_seconds = executor.done_seconds
-        greeks = (
-            measure_greeks(product.anchored(model), model, simulation, outcome, executor)
-            if "greeks" in outputs
-            else None
-        )
+        greeks = measure_greeks(product, model, simulation, outcome, executor) if "greeks" in outputs else None
         bounds = measure_bounds(problem, outcome, executor, price_seconds) if "bounds" in outputs else None
         exercise = None
         if "exercise" in outputs:

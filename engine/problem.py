@@ -27,7 +27,7 @@ MOST_SUM_BYTES = 256 * 2**20
 _CONSTANT_RIDGE, _RIDGE = 1e-12, 0.05
 _EXPOSURE_RIDGE = 0.001  # a value just before an exercise date bends sharply
 _TERMS_AT_UNIT_RIDGE = 8
-_UNHEDGED_HINGE_RIDGE = 3.0  # noisy targets cannot pay for a spline's finer bends until there are many paths
+_RIDGE_PER_HINGE = 0.4  # unhedged, noisy targets cannot pay for a spline's finer bends until there are many paths
 _DEGREE_BY_METHOD = {"tuned": None, "paper": 2, "longstaff_schwartz": 3}
 
 
@@ -109,7 +109,8 @@ class Problem:
         ridge[:, 0] = _CONSTANT_RIDGE
         ridge[HEDGES:, 1:] = (self.terms / _TERMS_AT_UNIT_RIDGE) ** 2  # one wild hedge would spoil every earlier target
         if not self.is_hedged:
-            ridge[:, np.flatnonzero(self.contract.basis.knot != LINEAR)] = _UNHEDGED_HINGE_RIDGE
+            hinges = np.flatnonzero(self.contract.basis.knot != LINEAR)
+            ridge[:, hinges] = _RIDGE_PER_HINGE * min(len(hinges), 8)
         return ridge
 
     @functools.cached_property
@@ -205,19 +206,20 @@ def make_problem(
     exposure_times: Times | None = None,
     counts_paths: bool = False,
     origin: float = 0.0,
-    like: Problem | None = None,
+    like: tuple[Problem, Model] | None = None,
 ) -> Problem:
-    """Resolve `product` under `model`. A bumped problem takes the steps of the one that it is `like`."""
+    """Resolve `product` under `model`. A bumped one takes its shape from the problem and model it is `like`."""
     require(
         isinstance(model, product.market_type),
         "market.model",
         f"This model cannot price this product: use {getattr(product.market_type, 'description', 'another')}.",
     )
-    timeline = _make_timeline(product, model, origin, exposure_times)
-    step_times, step_counts = make_steps(model, timeline.times, like.step_counts if like else None)
+    original, reference = like or (None, model)
+    timeline = _make_timeline(product, reference, origin, exposure_times)
+    step_times, step_counts = make_steps(model, timeline.times, original.step_counts if original else None)
     degree = simulation.regression.degree or _DEGREE_BY_METHOD[simulation.method]
     is_exposure = exposure_times is not None
-    purpose = Purpose(simulation.reduces_variance, degree, is_exposure, counts_paths or is_exposure)
+    purpose = Purpose(reference, simulation.reduces_variance, degree, is_exposure, counts_paths or is_exposure)
     contract = product.contract(model, timeline, purpose)
     _check_shapes(contract, timeline)
     if is_exposure:
@@ -236,7 +238,20 @@ def make_problem(
         fits_all_paths=purpose.exposure and not contract.is_known,
     )
     require(problem.sum_bytes <= MOST_SUM_BYTES, "product", "Its regression needs too much memory: send fewer dates.")
+    # A bumped problem runs in the original's buffers and under its policy, and kernels check no index.
+    require(
+        original is None or _shape(problem) == _shape(original),
+        "outputs",
+        'The trade\'s dates or states change under a small bump, so it has no Greeks here: leave out "greeks".',
+    )
     return problem
+
+
+def _shape(problem: Problem) -> tuple[Any, ...]:
+    contract, machine = problem.contract, problem.contract.machine
+    arrays = (*contract.basis, machine.first_node, machine.choices, machine.successor)
+    sizes = (len(problem.initial_state), len(contract.memory), problem.hedges, len(problem.step_times))
+    return (*sizes, *(array.tobytes() for array in arrays))
 
 
 def _hedges(dynamics: Dynamics) -> int:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
@@ -54,12 +54,16 @@ class Timeline:
 class Purpose:
     """What the contract is built for.
 
+    `reference` is the market before any bump for the Greeks. Take from it whatever shapes the states, the basis or
+    the regressors, and any term that defaults to a market level: one policy has to serve every bump.
+
     With `control`, use a control variate where its expectation is exact. With a `degree`, regress on a plain
     polynomial of that degree in the main variables. With `exposure`, the fitted VALUE must be good on all paths, and
     KNOWN must be right at every event, also on paths that have ended (see `layout.ENDED_AT`). With
     `counts_paths`, the paths' own probabilities matter, so the product may not move them to another measure.
     """
 
+    reference: Any
     control: bool
     degree: int | None
     exposure: bool = False
@@ -115,7 +119,7 @@ class Product(ABC, Generic[Market]):
 
     @abstractmethod
     def schedule(self, market: Market, origin: float) -> Schedule:
-        """The product's times; past ones may be included.
+        """The product's times, in the market before any bump; past ones may be included.
 
         `origin` is 0, or a little later for theta. The engine moves today's events there; only a product that
         lays out its own grid needs it, and must return as many times as it does for 0.
@@ -128,10 +132,6 @@ class Product(ABC, Generic[Market]):
     @abstractmethod
     def contract(self, market: Market, timeline: Timeline, purpose: Purpose) -> Contract:
         """The product's kernel, states and basis. The kernel must fill its record on every event of the timeline."""
-
-    def anchored(self, market: Market) -> Self:
-        """The same product with any terms that default to market levels fixed, so that bumps leave them alone."""
-        return self
 
     def warnings(self, market: Market) -> list[str]:
         """What a user should know before trusting the price."""

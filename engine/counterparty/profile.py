@@ -116,14 +116,15 @@ def exposure(
             train(position.problem, simulation, executor, request.training(position)) for position in common.positions
         ]
         _, discounted, discount = common.simulate(policies, 0, TILE)
+        marks, largest = np.searchsorted(common.mark_times, request.times), np.abs(discounted / discount).max(axis=1)
         task = Summarise(
             common=common,
             policies=policies,
-            marks=np.searchsorted(common.mark_times, request.times),
+            marks=marks,
             margin_marks=np.searchsorted(common.mark_times, request.margin_times),
             threshold=collateral.threshold if collateral else None,
             loss_weights=np.array(loss_weights),
-            scale=float(np.abs(discounted / discount).max()) or 1.0,
+            scale=np.maximum(largest[marks], largest.max() / 16 or 1.0),
         )
         steered = CVA if counterparty else PRICE
         summary, paths = _simulate(request, task, executor, steered, started)
@@ -163,7 +164,7 @@ def _simulate(
     rounds_started = time.monotonic()
     while summary is None or goal - paths >= 2 * pair:
         size = min(goal - paths, max(3 * paths, int(1.0 / seconds_per_path), 16 * TILE)) // pair * pair
-        added = executor.total(task, Chunks.cut(tile, size, seconds_per_path, 8 * BUCKETS * len(request.times)))
+        added = executor.total(task, Chunks.cut(tile, size, seconds_per_path, 4 * BUCKETS * len(request.times)))
         summary = added if summary is None else summary + added
         paths, tile, moments = paths + size, tile + tiles_in(size), summary.moments
         moments.require_finite()

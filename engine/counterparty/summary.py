@@ -36,7 +36,7 @@ class Summarise(Task[Summary]):
     margin_marks: Integers
     threshold: float | None
     loss_weights: Floats  # [counterparty's or own, date]
-    scale: float
+    scale: Floats  # [date]: the size of the largest values
 
     def __call__(self, first_tile: int, count: int) -> Summary:
         prices, discounted, discount = self.common.simulate(self.policies, first_tile, count)

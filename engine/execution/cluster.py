@@ -4,6 +4,7 @@ A task is a whole subtree of the sum, so the cluster adds in the same order as o
 pickled problem and α, and its output the sums; a task lost with its worker is simply run again.
 """
 
+import asyncio
 import functools
 import hashlib
 import importlib
@@ -12,7 +13,7 @@ import pickle
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, wait
+from concurrent.futures import CancelledError, Future, wait
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +78,7 @@ class _WatchedBackend(DaskDistributedBackend):
         while not wait([out], _TICK_SECONDS).done:
             self._watch()
         outcome = out.result()
-        if isinstance(outcome, BaseException):
+        if isinstance(outcome, CancelledError | asyncio.CancelledError):
             raise ClusterError("The Dask scheduler dropped the work: check that it is still running.") from outcome
         # Handing each sum on at once keeps joblib from holding them all.
         return [self._receive(*result) for result in self.retrieve_result_callback(outcome)]

@@ -20,7 +20,7 @@ MOST_STORED_SECONDS = 5.0
 Start = Literal["pilot", "european", "warm"]
 
 _PILOT_PATHS_PER_TERM = 128
-_LEAST_PILOT_CHUNK = {False: 1024, True: 2048}  # by whether there are hedges to fit
+_LEAST_PILOT_CHUNK = 2048
 _MOST_PILOT_CHUNKS = 64
 _PILOT_BYTES = 128 * 2**20
 _PILOT_SECONDS = 0.15
@@ -72,7 +72,7 @@ def check_stored_paths(problem: Problem, simulation: Simulation) -> None:
 
 def pilot_chunk(problem: Problem) -> int:
     """Paths in each of the pilot's independent backward fits, whose sums add like any others."""
-    wanted = max(_PILOT_PATHS_PER_TERM * problem.terms, _LEAST_PILOT_CHUNK[problem.is_hedged])
+    wanted = max(_PILOT_PATHS_PER_TERM * problem.terms, _LEAST_PILOT_CHUNK)
     affordable = min(_PILOT_BYTES / stored_bytes_per_path(problem), _PILOT_SECONDS / problem.backward_seconds)
     return TILE * max(int(min(wanted, affordable)) // TILE, 2)
 
@@ -149,7 +149,7 @@ def _growing_iterations(problem: Problem, weights: Weights, budget: Budget, star
         size = trained * (1 if problem.is_hedged else _UNHEDGED_GROWTH)
         size = size if to_train > 1.5 * size else max(to_train, trained // 2)
         size = _leaving_no_scrap(budget, size)
-        forgetting = _FORGETTING_OF_START if iteration == 2 else _FORGETTING
+        forgetting = _FORGETTING_OF_START if iteration == 2 and (problem.is_hedged or start != "pilot") else _FORGETTING
         trained += size
         focus = min(trained / max(budget.training, 1), 1.0)
         yield Stage(

@@ -7,7 +7,7 @@ In a game each side's bound lets that side see the future while the other follow
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -155,6 +155,8 @@ def measure_bounds(problem: Problem, outcome: Outcome, executor: Executor, price
 
     lower, upper = bound(1, 1), bound(0, 0)
     if len(machine.start_weight) == 1:
+        if upper.value < lower.value:  # independent estimates of a bracket that is narrower than their noise
+            lower, upper = replace(lower, value=upper.value), replace(upper, value=lower.value)
         return Bounds(lower, upper)
     on_grid = bound(0, 1)
     note = (

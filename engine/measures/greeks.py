@@ -7,7 +7,7 @@ the paths keep their decisions under an infinitesimal bump. Across barriers they
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -29,6 +29,8 @@ from engine.workspace import tiles_in, workspace_for
 
 COST_IN_PRICES = 3.0
 """What the Greeks may add to the price's cost; with many assets they take fewer paths to stay near it."""
+
+Fit = Callable[[Problem], Policy]
 
 _FEWEST_PATHS = 8192
 _INFINITESIMAL = 1e-4  # of a risk's finite bump
@@ -78,7 +80,9 @@ class _Design:
     rows: list[dict[int, float]] = field(default_factory=list)
 
     def problem(self, model: Model, origin: float = 0.0) -> Problem:
-        return make_problem(self.product, model, self.simulation, origin=origin, like=self.scenarios[0].problem)
+        return make_problem(
+            self.product, model, self.simulation, origin=origin, like=(self.scenarios[0].problem, self.model)
+        )
 
     def add(self, scenario: _Scenario) -> int:
         self.scenarios.append(scenario)
@@ -114,7 +118,9 @@ def measure_greeks(
     if not problem.contract.is_continuous:
         risks = [replace(risk, size=_BARRIER_BUMP * risk.size) if risk.greek == "delta" else risk for risk in risks]
     if outcome.estimate == Estimate(problem.contract.exercise_value_today or math.nan, 0.0):
-        return _exercised_today(product, model, simulation, risks)
+        return _exercised_today(
+            _Design(product, model, simulation, [_Scenario(problem, outcome.learner.policy)]), risks
+        )
 
     def fit(variant: Problem) -> Policy:
         if not problem.learns:
@@ -137,7 +143,7 @@ def measure_greeks(
     return _assemble(risks, [[estimate(row) for row in found] for found in rows], estimate(theta))
 
 
-def _policy_around_today(outcome: Outcome, risks: Sequence[Risk], fit: Any) -> Policy:
+def _policy_around_today(outcome: Outcome, risks: Sequence[Risk], fit: Fit) -> Policy:
     problem, policy = outcome.learner.problem, outcome.learner.policy
     deltas = [risk for risk in risks if risk.greek == "delta"]
     if not deltas or not problem.learns:
@@ -147,10 +153,10 @@ def _policy_around_today(outcome: Outcome, risks: Sequence[Risk], fit: Any) -> P
         if risk.row is not None:
             spread[risk.row] = _SCATTER * risk.size / math.exp(problem.dynamics.initial[risk.row])
     # Where bumps are fitted again, so is the centre: the three must share their training noise.
-    return fit(replace(problem, spread=spread) if spread.any() else problem)  # type: ignore[no-any-return]
+    return fit(replace(problem, spread=spread) if spread.any() else problem)
 
 
-def _spot_greeks(design: _Design, risk: Risk, fit: Any) -> tuple[int, int]:
+def _spot_greeks(design: _Design, risk: Risk, fit: Fit) -> tuple[int, int]:
     """Delta and gamma. Gamma jumps at an American's boundary, so next to it all bumps go to the other side."""
     base = design.scenarios[0]
 
@@ -207,11 +213,11 @@ def _theta(design: _Design) -> int:
     return design.greek({later: 1 / origin, 0: -1 / origin})
 
 
-def _exercised_today(product: Product[Any], model: Model, simulation: Simulation, risks: Sequence[Risk]) -> Greeks:
+def _exercised_today(design: _Design, risks: Sequence[Risk]) -> Greeks:
     """The value is the payoff, whose derivatives need no paths."""
 
     def payoff(risk: Risk, bump: float) -> float:
-        return make_problem(product, risk.bumped(bump), simulation).contract.exercise_value_today or 0.0
+        return design.problem(risk.bumped(bump)).contract.exercise_value_today or 0.0
 
     found = []
     for risk in risks:

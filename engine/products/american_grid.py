@@ -33,7 +33,8 @@ def step_count(market: EquityMarket, start: float, maturity: float) -> int:
     deviation = math.sqrt(max(float(market.typical_variance(np.array([start]), maturity)[0]), 1e-12))
     reversion = -math.log(max(float(transition.slope.min()), 1e-300))  # speed * life
     need = max(1.0, math.sqrt(carry / _TYPICAL_CARRY), 1.8 * carry / deviation, reversion / _TYPICAL_REVERSION)
-    return min(16 * math.ceil(_FEWEST_STEPS * need / 16 - 0.25), _MOST_STEPS)
+    resolvable = 2 * max(int(math.cbrt((maturity - start) / (10 * INSTANT)) / 2), 1)  # the first step is the shortest
+    return min(16 * math.ceil(_FEWEST_STEPS * need / 16 - 0.25), _MOST_STEPS, resolvable)
 
 
 def exercise_grids(start: float, maturity: float, jumps: Times, steps: int, origin: float) -> tuple[Floats, Floats]:

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -116,9 +116,6 @@ class CallableNote(Product[EquityMarket]):
         terms = getattr(self, feature)
         return () if terms is None else terms.times
 
-    def anchored(self, market: EquityMarket) -> Self:
-        return self if self.initial_levels is not None else replace(self, initial_levels=tuple(market.spots.tolist()))
-
     def schedule(self, market: EquityMarket, origin: float) -> Schedule:
         events = distinct_times([self.maturity], *(self._times(name) for name in ("coupon", "issuer_call", "autocall")))
         monitoring = self._times("knock_in")
@@ -126,11 +123,13 @@ class CallableNote(Product[EquityMarket]):
 
     def contract(self, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
         assets, times = len(market.assets), timeline.times
-        levels = market.spots if self.initial_levels is None else np.array(self.initial_levels, dtype=np.float64)
+        levels = (
+            purpose.reference.spots if self.initial_levels is None else np.array(self.initial_levels, dtype=np.float64)
+        )
         require(len(levels) == assets, "product.initial_levels", f"Send {assets} levels, one for each asset.")
         coupon, knock_in = self.coupon or Coupon((), 0.0), self.knock_in or KnockIn(0.0, ())
         may_call, may_autocall = timeline.on(self._times("issuer_call")), timeline.on(self._times("autocall"))
-        race, log_levels, places = Race.of(market, times, -1.0), np.log(levels), min(assets, _MOST_PLACES)
+        race, log_levels, places = Race.of(purpose.reference, times, -1.0), np.log(levels), min(assets, _MOST_PLACES)
         constants = [
             self.notional,
             _log(coupon.barrier or 0.0) - _AT_THE_BARRIER,

@@ -122,7 +122,9 @@ class Option(Product[EquityMarket]):
             else np.array(underlying.weights, dtype=np.float64)
         )
         require(len(weights) == assets, "product.underlying.weights", f"Send {assets} weights, one for each asset.")
-        rights = np.stack([timeline.on(times) for times in self._exercise_times(market, timeline.times[0])], axis=1)
+        rights = np.stack(
+            [timeline.on(times) for times in self._exercise_times(purpose.reference, timeline.times[0])], axis=1
+        )
         kind = "geometric" if assets == 1 and weights[0] == 1 else underlying.type
         payoff = Payoff(
             sign=option_sign(self.option_type),

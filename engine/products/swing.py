@@ -84,7 +84,7 @@ class Swing(Product[EquityMarket]):
         else:
             terms = spline(_LOG_LEVEL, 9 if purpose.exposure else 5) + polynomial([_SHARE], 1)
             terms += tensor(polynomial([_LOG_LEVEL], 3), polynomial([_VOLATILITY], 2)) if has_volatility else []
-        scale = self.strike or float(market.spots[0])
+        scale = self.strike or float(purpose.reference.spots[0])
         constants = [
             option_sign(self.option_type),
             self.strike,

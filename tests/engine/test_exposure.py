@@ -154,7 +154,9 @@ def test_a_target_error_is_for_the_cva():
 
 def test_the_histograms_quantiles_are_the_samples_within_the_stated_accuracy():
     values = np.maximum(np.random.default_rng(3).lognormal(0, [[0.01], [1], [2]], (3, 200_000)) - 0.5, 0)
-    merged = Histogram.of(values[:, :70_000].copy(), 10.0) + Histogram.of(values[:, 70_000:].copy(), 10.0)
+    merged = Histogram.of(values[:, :70_000].copy(), np.full(3, 10.0)) + Histogram.of(
+        values[:, 70_000:].copy(), np.full(3, 10.0)
+    )
     for probability in (0.2, 0.5, 0.95, 0.9999):
         assert merged.quantile(probability) == pytest.approx(np.quantile(values, probability, axis=1), rel=1 / 128)
     assert merged.quantile(0.95)[1:] == pytest.approx(np.quantile(values, 0.95, axis=1)[1:], rel=1e-3)

@@ -146,3 +146,25 @@ def test_greeks_are_finite_at_the_edges(maturity, volatility):
     assert greeks.delta[0].value == pytest.approx(1, abs=1e-6)
     assert greeks.gamma[0].value == pytest.approx(0, abs=1e-4)
     assert np.isfinite([greeks.vega[0].value, greeks.rho.value, greeks.theta.value]).all()
+
+
+def test_a_bump_that_makes_like_assets_unlike_keeps_the_policy():
+    """Against repricing with bumped volatilities, each with a policy of its own."""
+    option = Option("call", 100, 3, Bermudan(every(9, 3)), Underlying("max"))
+
+    def priced(bump, outputs=()):
+        market = BlackScholes(0.05, [Asset(100, 0.2 + bump, 0.1), Asset(100, 0.2, 0.1)], 0)
+        return price(option, market, Simulation(paths=400_000), outputs)
+
+    for vega in priced(0, ["greeks"]).greeks.vega:
+        assert_close(vega, (priced(0.02).price - priced(-0.02).price) / 0.04, allowance=0.8)
+
+
+@pytest.mark.parametrize("rate", [0.09, 0.125])
+def test_greeks_where_a_bump_would_change_the_grid_or_the_basis(rate):
+    def value(spot, rate, volatility, elapsed):
+        return oracles.american(-1, spot, 40, rate, 0, volatility, 365)
+
+    expected = derivatives(value, 40, rate, 0.2)
+    del expected["theta"]
+    assert_greeks(price(Option("put", 40, 1, American()), flat(40, rate), outputs=["greeks"]).greeks, expected, 0.02)

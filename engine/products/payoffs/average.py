@@ -39,17 +39,20 @@ def contract(
     times, assets = timeline.times, len(market.assets)
     fixed = timeline.count(fixings)
     count = len(past_fixings) + np.cumsum(fixed)
-    law, common = market.transition(times, float(times[-1])), payoff.common_columns(market, timeline, purpose)
+    reference: EquityMarket = purpose.reference
+    law, common = reference.transition(times, float(times[-1])), payoff.common_columns(market, timeline, purpose)
     common[RIGHT_IF_WORTHWHILE] = np.where(count > 0, common[RIGHT_IF_WORTHWHILE], NO_RIGHT)
 
     # The final mean is about sum / count + weight * level, with the deviation of an average of Brownian points.
-    growth = np.exp(-(law.intercept + (law.slope - 1) * np.log(market.spots)).mean(axis=1))
+    growth = np.exp(-(law.intercept + (law.slope - 1) * np.log(reference.spots)).mean(axis=1))
     future_weight = _after(fixed * growth) / growth / count[-1]
-    variance = market.combined_variance(np.abs(payoff.weights) / np.abs(payoff.weights).sum(), times, float(times[-1]))
+    variance = reference.combined_variance(
+        np.abs(payoff.weights) / np.abs(payoff.weights).sum(), times, float(times[-1])
+    )
     future_variance = _after(np.append(0.0, -np.diff(variance) * (future_weight[:-1] ** 2)))
     deviations = np.sqrt(law.variance) + LEAST_DEVIATION
 
-    scale = abs(payoff.strike) if (payoff.weights >= 0).all() else float(np.abs(payoff.weights) @ market.spots)
+    scale = abs(payoff.strike) if (payoff.weights >= 0).all() else float(np.abs(payoff.weights) @ reference.spots)
     has_other = assets > 1 or market.variance_row is not None
     if purpose.degree is not None:
         terms = polynomial([_AVERAGE, _SPOT], purpose.degree)

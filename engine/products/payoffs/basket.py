@@ -38,17 +38,18 @@ _EMPTY_LEG = 1e-100
 
 def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
     times, maturity, weights = timeline.times, float(timeline.times[-1]), payoff.weights
-    law, common = market.transition(times, maturity), payoff.common_columns(market, timeline, purpose)
+    reference: EquityMarket = purpose.reference
+    law, common = reference.transition(times, maturity), payoff.common_columns(market, timeline, purpose)
     # Cash or a mean-reverting asset's growth is taken at today's spots: it only shapes regressors.
-    growth = np.exp(law.intercept + (law.slope - 1) * np.log(market.spots))
-    variance = market.typical_variance(times, maturity)[:, np.newaxis] if market.variance_row else law.variance
-    holdings = weights * market.spots
+    growth = np.exp(law.intercept + (law.slope - 1) * np.log(reference.spots))
+    variance = reference.typical_variance(times, maturity)[:, np.newaxis] if market.variance_row else law.variance
+    holdings = weights * reference.spots
     is_long = holdings > 0
     long, short = holdings[is_long].sum() + max(-payoff.strike, 0), -holdings[~is_long].sum() + max(payoff.strike, 0)
     shares = holdings / np.where(is_long, max(long, _EMPTY_LEG), max(short, _EMPTY_LEG))
     long_growth, short_growth = (1 + (growth - 1) @ (np.abs(shares) * side) for side in (is_long, ~is_long))
-    interest = -np.log(common[ONWARD_DISCOUNT] * short_growth)
-    ratio_variance = market.combined_variance(shares, times, maturity)
+    interest = -np.log(reference.discount(times[-1:]) / reference.discount(times) * short_growth)
+    ratio_variance = reference.combined_variance(shares, times, maturity)
     centre, width = spline_window(
         payoff.sign, interest, np.log(long_growth / short_growth), ratio_variance, payoff.may_exercise
     )

@@ -40,7 +40,7 @@ _MOST_PLACES = 6
 
 def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
     assets, direction = len(market.assets), 1.0 if payoff.kind == "max" else -1.0
-    race, places = Race.of(market, timeline.times, direction), min(assets, _MOST_PLACES)
+    race, places = Race.of(purpose.reference, timeline.times, direction), min(assets, _MOST_PLACES)
     are_alike = race.is_even
     constants = [payoff.sign, payoff.strike, direction, mean_correlation(market), places, are_alike, *np.zeros(assets)]
     columns = [race.reach, race.growth, race.deviations.mean(axis=1), race.offsets, race.deviations]

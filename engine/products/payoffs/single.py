@@ -11,6 +11,7 @@ from engine.kernels.maths import black, exp, larger, reciprocal
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
 from engine.product import Contract, Purpose, Timeline
+from engine.products.payoffs.level import LevelLaw
 from engine.products.payoffs.terms import (
     COMMON_COLUMNS,
     DISCOUNT,
@@ -22,7 +23,7 @@ from engine.products.payoffs.terms import (
     Payoff,
     right_to_exercise,
 )
-from engine.products.payoffs.window import DEEPEST, is_flat, is_past_perpetual_boundary, spline_window, warp
+from engine.products.payoffs.window import DEEPEST, spline_window, warp
 from engine.regression.basis import Term, make_basis, polynomial, spline, tensor
 
 _SLOPE, _INTERCEPT, _VARIANCE, _VARIANCE_SLOPE, _CENTRE, _WIDTH = range(COMMON_COLUMNS, COMMON_COLUMNS + 6)
@@ -31,63 +32,32 @@ _SIGN, _STRIKE, _ASSETS, _EUROPEAN_USE, _IS_PLAIN, _IS_SIMPLE, _VARIANCE_ROW = r
 _MONEYNESS, _EUROPEAN, _DEPTH, _LOG_LEVEL, _VOLATILITY = range(5)
 # What Black's value at each date is used for.
 _UNUSED, _PROXY, _CONTROL = 0.0, 1.0, 2.0
-_MILD_CARRY, _MILD_CARRY_IN_DEVIATIONS = 0.125, 0.45
 _LOWEST_LOG_LEVEL = -8.0  # a ruined asset's logarithm would stretch the spline's range over nothing
 
 
 def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
-    times, maturity, assets = timeline.times, float(timeline.times[-1]), len(market.assets)
-    law = market.transition(times, maturity)
-    slope, variance = law.slope[:, 0], law.variance[:, 0]
-    intercept, loadings = law.intercept[:, 0], np.ones((len(times), 1))
-    if assets > 1:
-        variance = market.combined_variance(payoff.weights, times, maturity)
-        intercept = (law.intercept - law.variance / 2) @ payoff.weights + variance / 2
-        loadings = np.sqrt(law.variance) * payoff.weights / np.sqrt(np.maximum(variance, 1e-300))[:, np.newaxis]
-    intercept = intercept + (slope - 1) * math.log(payoff.strike)
-    common = payoff.common_columns(market, timeline, purpose)
-    typical_variance = np.maximum(market.typical_variance(times, maturity), 0.0) if market.variance_row else variance
-    centre, width = spline_window(
-        payoff.sign, -np.log(common[ONWARD_DISCOUNT]), intercept, typical_variance, payoff.may_exercise
-    )
-    is_lognormal, is_plain = market.is_lognormal(maturity), purpose.degree is not None
-    is_steady = bool((slope == 1).all()) and is_flat(times, np.log(common[DISCOUNT]), intercept)
-    is_steady = is_steady and (market.variance_row is not None or is_flat(times, variance))
-    interest = -math.log(common[ONWARD_DISCOUNT][0])
-    carry = interest if payoff.sign < 0 else interest - intercept[0]
-    # With little carry, exercise is only in question close to the boundary, and a short spline is all that it needs.
-    is_mild = carry <= min(_MILD_CARRY, _MILD_CARRY_IN_DEVIATIONS * math.sqrt(variance[0]))
-    is_simple = is_lognormal and is_steady and is_mild and not purpose.exposure
-    moneyness = payoff.level_today(market) / payoff.strike
-    if (
-        payoff.may_exercise[0]
-        and is_lognormal
-        and is_steady
-        and is_past_perpetual_boundary(payoff.sign, moneyness, interest, intercept[0], variance[0])
-    ):
-        common[RIGHT_IF_WORTHWHILE][0] = FORCED  # certain, where a fit could only say so to within its noise
+    times, assets, sign = timeline.times, len(market.assets), payoff.sign
+    law, common = LevelLaw.of(payoff, market, times), payoff.common_columns(market, timeline, purpose)
+    is_bumped = purpose.reference is not market or times[0] > 0
+    usual = LevelLaw.of(payoff, purpose.reference, np.append(0.0, times[1:])) if is_bumped else law
+    window = spline_window(sign, usual.interest, usual.intercept, usual.typical_variance, payoff.may_exercise)
+    is_lognormal, is_plain = market.is_lognormal(float(times[-1])), purpose.degree is not None
+    is_simple = is_lognormal and usual.is_steady and usual.has_mild_carry(sign) and not purpose.exposure
     use = _CONTROL if is_lognormal and purpose.control else _UNUSED if is_plain or is_simple else _PROXY
+    moneyness = payoff.level_today(market) / payoff.strike
+    if payoff.may_exercise[0] and is_lognormal and law.is_past_perpetual_boundary(sign, moneyness):
+        common[RIGHT_IF_WORTHWHILE][0] = FORCED  # certain, where a fit could only say so to within its noise
     shift, numeraire = np.zeros((2, len(times)))
-    if payoff.sign > 0 and use == _CONTROL and not is_plain and not purpose.counts_paths and (slope == 1).all():
+    if sign > 0 and use == _CONTROL and not is_plain and not purpose.counts_paths and (law.slope == 1).all():
         # A call's value lies in rare high paths. With the level itself as numeraire (Girsanov: the log-level gains
         # its variance) those paths are common, and the payoff is bounded, as a put's is.
-        shift = variance[0] - variance
-        numeraire = moneyness * np.exp(intercept[0] - intercept)
-    columns = [
-        slope,
-        intercept,
-        variance,
-        law.variance_slope[:, 0],
-        centre,
-        width,
-        math.log(payoff.strike) - shift,
-        numeraire,
-        loadings,
-    ]
+        shift, numeraire = law.variance[0] - law.variance, moneyness * np.exp(law.intercept[0] - law.intercept)
+    columns = [law.slope, law.intercept, law.variance, law.variance_slope, *window]
+    columns += [math.log(payoff.strike) - shift, numeraire, law.loadings]
     has_volatility = market.variance_row is not None
-    constants = [payoff.sign, payoff.strike, assets, use, is_plain, is_simple, market.variance_row or 0]
+    constants = [sign, payoff.strike, assets, use, is_plain, is_simple, market.variance_row or 0]
     is_one_factor = assets == 1 and not has_volatility
-    basis = make_basis(_terms(purpose, is_simple, has_volatility, is_steady))
+    basis = make_basis(_terms(purpose, is_simple, has_volatility, usual.is_steady))
     return Contract(
         kernel=observe,
         constants=np.array(constants, dtype=np.float64),
@@ -109,7 +79,7 @@ def _terms(purpose: Purpose, is_simple: bool, has_volatility: bool, is_steady: b
     if purpose.degree is not None:
         return polynomial([_MONEYNESS, _VOLATILITY][: 1 + has_volatility], purpose.degree)
     if is_simple:
-        return spline(_MONEYNESS, 6) if purpose.control else polynomial([_MONEYNESS], 3)  # noise pays for no more
+        return spline(_MONEYNESS, 6 if purpose.control else 2)  # noisier targets pay for fewer pieces
     terms = spline(_MONEYNESS, 12 if purpose.exposure else 8) + polynomial([_DEPTH, _EUROPEAN], 1)
     if not is_steady:
         # The window assumes flat curves. Without them the boundary may be anywhere that the paths go.

@@ -32,22 +32,6 @@ def spline_window(
     return -sign * window[0], window[1]
 
 
-def is_flat(times: Floats, *accrued: Floats) -> bool:
-    """Whether each of `accrued` moves in proportion to time, as the window assumes."""
-    share = (times - times[0]) / max(times[-1] - times[0], 1e-12)
-    return all(np.abs(each - each[0] - share * (each[-1] - each[0])).max() < 1e-9 for each in accrued)
-
-
-def is_past_perpetual_boundary(sign: float, level: float, interest: float, growth: float, variance: float) -> bool:
-    """Whether even an option that never expires would be exercised at `level` (Merton 1973), on flat curves."""
-    earned, given_up = (interest, interest - growth) if sign < 0 else (interest - growth, interest)
-    if earned < 0 or variance <= 0:
-        return False
-    drift = (earned - given_up) / variance - 0.5
-    exponent = drift + math.sqrt(drift * drift + 2 * earned / variance)
-    return bool(level**-sign < exponent / (1 + exponent))
-
-
 @inline
 def warp(widths: float) -> float:
     """Widths from the centre, squeezed smoothly to a stop at either end, so that even knots crowd at the boundary."""
