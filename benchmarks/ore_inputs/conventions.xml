@@ -1,0 +1,26 @@
+<Conventions>
+  <Zero>
+    <Id>CONTINUOUS</Id>
+    <TenorBased>true</TenorBased>
+    <DayCounter>A365F</DayCounter>
+    <Compounding>Continuous</Compounding>
+    <TenorCalendar>NullCalendar</TenorCalendar>
+  </Zero>
+  <IborIndex>
+    <Id>EUR-FLAT-6M</Id>
+    <FixingCalendar>NullCalendar</FixingCalendar>
+    <DayCounter>A365F</DayCounter>
+    <SettlementDays>0</SettlementDays>
+    <BusinessDayConvention>Unadjusted</BusinessDayConvention>
+    <EndOfMonth>false</EndOfMonth>
+  </IborIndex>
+  <Swap>
+    <Id>SWAP</Id>
+    <FixedCalendar>NullCalendar</FixedCalendar>
+    <FixedFrequency>Annual</FixedFrequency>
+    <FixedConvention>Unadjusted</FixedConvention>
+    <FixedDayCounter>A365F</FixedDayCounter>
+    <Index>EUR-FLAT-6M</Index>
+  </Swap>
+  <SwapIndex><Id>EUR-CMS-1Y</Id><Conventions>SWAP</Conventions></SwapIndex>
+</Conventions>

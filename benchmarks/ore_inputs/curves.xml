@@ -1,0 +1,36 @@
+<CurveConfiguration>
+  <YieldCurves>
+    <YieldCurve>
+      <CurveId>FLAT</CurveId>
+      <CurveDescription/>
+      <Currency>EUR</Currency>
+      <DiscountCurve/>
+      <Segments>
+        <Direct>
+          <Type>Zero</Type>
+          <Quotes>
+            <Quote>ZERO/RATE/EUR/FLAT/A365F/1Y</Quote>
+            <Quote>ZERO/RATE/EUR/FLAT/A365F/30Y</Quote>
+          </Quotes>
+          <Conventions>CONTINUOUS</Conventions>
+        </Direct>
+      </Segments>
+    </YieldCurve>
+  </YieldCurves>
+  <!-- ORE builds no LGM without a swaption volatility and its swap index, even if it calibrates nothing. -->
+  <SwaptionVolatilities>
+    <SwaptionVolatility>
+      <CurveId>UNUSED</CurveId>
+      <CurveDescription/>
+      <Dimension>ATM</Dimension>
+      <VolatilityType>Normal</VolatilityType>
+      <OptionTenors>1Y</OptionTenors>
+      <SwapTenors>1Y</SwapTenors>
+      <SwapIndexBase>EUR-CMS-1Y</SwapIndexBase>
+      <ShortSwapIndexBase>EUR-CMS-1Y</ShortSwapIndexBase>
+      <Calendar>NullCalendar</Calendar>
+      <DayCounter>A365F</DayCounter>
+      <BusinessDayConvention>Unadjusted</BusinessDayConvention>
+    </SwaptionVolatility>
+  </SwaptionVolatilities>
+</CurveConfiguration>

@@ -1,0 +1,39 @@
+<Simulation>
+  <Parameters>
+    <Grid>$months,1M</Grid>
+    <Calendar>NullCalendar</Calendar>
+    <DayCounter>A365F</DayCounter>
+    <Samples>$paths</Samples>
+    <Sequence>MersenneTwister</Sequence>
+    <Seed>3</Seed>
+  </Parameters>
+  <CrossAssetModel>
+    <DomesticCcy>EUR</DomesticCcy>
+    <Currencies><Currency>EUR</Currency></Currencies>
+    <Discretization>Exact</Discretization>
+    <BootstrapTolerance>1</BootstrapTolerance>
+    <InterestRateModels>
+      <LGM ccy="EUR">
+        <CalibrationType>None</CalibrationType>
+        <Reversion>
+          <ReversionType>HullWhite</ReversionType>
+          <InitialValue>$mean_reversion</InitialValue>
+          <Calibrate>N</Calibrate><ParamType>Constant</ParamType><TimeGrid/>
+        </Reversion>
+        <Volatility>
+          <VolatilityType>HullWhite</VolatilityType>
+          <InitialValue>$volatility</InitialValue>
+          <Calibrate>N</Calibrate><ParamType>Constant</ParamType><TimeGrid/>
+        </Volatility>
+        <ParameterTransformation><ShiftHorizon>0</ShiftHorizon><Scaling>1</Scaling></ParameterTransformation>
+      </LGM>
+    </InterestRateModels>
+    <InstantaneousCorrelations/>
+  </CrossAssetModel>
+  <Market>
+    <BaseCurrency>EUR</BaseCurrency>
+    <Currencies><Currency>EUR</Currency></Currencies>
+    <YieldCurves><Configuration><Tenors>1Y,10Y</Tenors></Configuration></YieldCurves>
+    <Indices><Index>EUR-FLAT-6M</Index></Indices>
+  </Market>
+</Simulation>

@@ -1,0 +1,32 @@
+<Portfolio>
+  <Trade id="bermudan">
+    <TradeType>Swaption</TradeType>
+    <Envelope><CounterParty>client</CounterParty><NettingSetId>book</NettingSetId></Envelope>
+    <SwaptionData>
+      <OptionData>
+        <LongShort>Long</LongShort>
+        <Style>Bermudan</Style>
+        <Settlement>Physical</Settlement>
+        <ExerciseDates>$exercise_dates</ExerciseDates>
+      </OptionData>
+      <LegData>
+        <LegType>Fixed</LegType>
+        <Payer>true</Payer>
+        <Currency>EUR</Currency>
+        <Notionals><Notional>$notional</Notional></Notionals>
+        <DayCounter>A365F</DayCounter>
+        <ScheduleData><Dates><Dates>$fixed_dates</Dates></Dates></ScheduleData>
+        <FixedLegData><Rates><Rate>$strike</Rate></Rates></FixedLegData>
+      </LegData>
+      <LegData>
+        <LegType>Floating</LegType>
+        <Payer>false</Payer>
+        <Currency>EUR</Currency>
+        <Notionals><Notional>$notional</Notional></Notionals>
+        <DayCounter>A365F</DayCounter>
+        <ScheduleData><Dates><Dates>$floating_dates</Dates></Dates></ScheduleData>
+        <FloatingLegData><Index>EUR-FLAT-6M</Index></FloatingLegData>
+      </LegData>
+    </SwaptionData>
+  </Trade>
+</Portfolio>
