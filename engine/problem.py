@@ -15,11 +15,10 @@ from engine.kernels.layout import HEDGES, MEMORY, NEVER, REGRESSORS
 from engine.kernels.paths import Paths
 from engine.market.correlation import square_root
 from engine.model import Dynamics, Model
-from engine.product import Contract, Product, Purpose, Timeline
+from engine.product import LONGEST_MATURITY, Contract, Product, Purpose, Timeline
 from engine.regression.basis import LINEAR
 from engine.simulation import Simulation
 
-LONGEST_MATURITY = 100.0
 MOST_EVENTS = 6_000
 MOST_STEPS = 50_000
 MOST_SUM_BYTES = 256 * 2**20

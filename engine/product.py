@@ -11,6 +11,8 @@ from engine.kernels.compiler import Kernel
 from engine.machine import Machine
 from engine.regression.basis import Basis
 
+LONGEST_MATURITY = 100.0
+
 Market = TypeVar("Market")
 
 

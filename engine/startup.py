@@ -8,12 +8,12 @@ from engine.kernels.compiler import Kernel
 from engine.market.assets import Asset
 from engine.models.black_scholes import BlackScholes
 from engine.pricing import OUTPUTS, price
-from engine.problem import make_problem
 from engine.products.option import Bermudan, Option
+from engine.products.swing import Limits, Swing
 from engine.simulation import Simulation
 
 
-def _kernels() -> list[Kernel]:
+def all_kernels() -> list[Kernel]:
     packages = [importlib.import_module(f"{engine.__name__}.{name}") for name in ("kernels", "models", "products")]
     names = [
         found.name for package in packages for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
@@ -24,14 +24,15 @@ def _kernels() -> list[Kernel]:
 
 def kernels_are_cached() -> bool:
     """Whether `compile_kernels` will only load from disk, which takes about a second rather than tens."""
-    return all(kernel.is_cached for kernel in _kernels() if kernel.has_signature)
+    return all(kernel.is_cached for kernel in all_kernels() if kernel.has_signature)
 
 
 def compile_kernels() -> None:
     """Compile or load every kernel. Without this, each is compiled when it is first needed."""
-    option, model = Option("put", 1.0, 1.0, Bermudan([0.5])), BlackScholes(0.05, [Asset(1.0, 0.2)])
-    price(option, model, Simulation(paths=100), OUTPUTS)
-    make_problem(option, model, Simulation())
-    for kernel in _kernels():
+    model, few = BlackScholes(0.05, [Asset(1.0, 0.2)]), Simulation(paths=100)
+    # One product of each kind of machine reaches every sweep.
+    for product in (Option("put", 1.0, 1.0, Bermudan([0.5])), Swing("put", 1.0, 1.0, [0.5, 1.0], Limits(0, 1))):
+        price(product, model, few, OUTPUTS)
+    for kernel in all_kernels():
         if kernel.has_signature:
             _ = kernel.address

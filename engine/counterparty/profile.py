@@ -20,7 +20,7 @@ from engine.iteration.budget import first_goal, training_paths
 from engine.iteration.loop import train
 from engine.kernels.layout import TILE
 from engine.model import Model
-from engine.problem import LONGEST_MATURITY
+from engine.product import LONGEST_MATURITY
 from engine.results import Estimate, ExposureResult, Iteration
 from engine.simulation import DEFAULT_PATHS, DEFAULT_RUN, DEFAULT_SIMULATION, MOST_PATHS, Run, Simulation
 from engine.warnings import missed_target

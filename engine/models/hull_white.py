@@ -19,6 +19,7 @@ from engine.kernels.layout import TILE
 from engine.market.curves import Curve, Pillars
 from engine.market.rates import LOG_DEFLATOR, STATE, RatesMarket, Spread
 from engine.model import Dynamics, Model, Risk
+from engine.models.reversion import decayed_time
 
 LOWEST_MEAN_REVERSION, HIGHEST_MEAN_REVERSION = -0.5, 10.0
 HIGHEST_VOLATILITY = 0.1
@@ -44,11 +45,6 @@ class PiecewiseVolatility(Pillars):
             field,
             f"Send normal volatilities as decimals (0.01 for 100 basis points), from 0 to {HIGHEST_VOLATILITY:g}.",
         )
-
-
-def _decayed_length(speed: float, lengths: Floats) -> Floats:
-    """The integral of exp(-speed * s) over each length."""
-    return np.asarray(-np.expm1(-speed * lengths) / speed if abs(speed) > 1e-100 else lengths)
 
 
 def _squared_loading_integral(speed: float, lengths: Floats) -> Floats:
@@ -92,7 +88,7 @@ class HullWhite(Model, RatesMarket):
         return Curve.of(self.rate if self.projection_rate is None else self.projection_rate).discount(times)
 
     def loading(self, times: Floats | float, maturities: Floats | float) -> Floats:
-        return _decayed_length(self.mean_reversion, np.maximum(np.subtract(maturities, times), 0.0))
+        return decayed_time(self.mean_reversion, np.maximum(np.subtract(maturities, times), 0.0))
 
     def decay(self, starts: Floats | float, ends: Floats | float) -> Floats:
         return np.asarray(np.exp(-self.mean_reversion * np.subtract(ends, starts)))
@@ -103,7 +99,7 @@ class HullWhite(Model, RatesMarket):
         first, last = np.asarray(starts)[..., np.newaxis], np.asarray(ends)[..., np.newaxis]
         edges = np.minimum(np.maximum(np.array([-np.inf, *volatility.times[:-1], np.inf]), first), last)
         lengths, piece_ends = edges[..., 1:] - edges[..., :-1], edges[..., 1:]
-        variance, covariance = _decayed_length(2 * speed, lengths), _decayed_length(speed, lengths) ** 2 / 2
+        variance, covariance = decayed_time(2 * speed, lengths), decayed_time(speed, lengths) ** 2 / 2
         decay, loading = self.decay(piece_ends, last), self.loading(piece_ends, last)
         integral_variance = _squared_loading_integral(speed, lengths) + loading * (2 * covariance + loading * variance)
         squares = np.square(volatility.values)

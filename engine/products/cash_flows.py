@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import SAME_TIME, Flags, Floats
 from engine.errors import require
 from engine.market.curves import HIGHEST_RATE
-from engine.problem import LONGEST_MATURITY
+from engine.product import LONGEST_MATURITY
 
 _DAY = 1 / 365
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.arrays import SAME_TIME, Floats, Times, distinct_times
 from engine.errors import require
-from engine.problem import LONGEST_MATURITY
+from engine.product import LONGEST_MATURITY
 
 _HEDGE_DATES = 12
 

@@ -131,7 +131,7 @@ class CallableNote(Schema):
     notional: Level = Field(description="The amount repaid at par.")
     maturity: Time = Field(description=_MATURITY)
     initial_levels: Annotated[list[Level], ONE_PER_ASSET] | None = Field(
-        None, description="Each asset's level at issue. Default, for a new note only: the spots."
+        None, description="Each asset's level at issue. Default: today's spots."
     )
     coupon: Coupon | None = Field(None, description="Fixed or conditional coupons.")
     issuer_call: IssuerCall | None = Field(None, description="The issuer's right to redeem early.")

@@ -64,7 +64,7 @@ def to_note(note: terms.CallableNote, axis: TimeAxis, field: str) -> engine.Call
     times = {name: axis.schedule(schedule, maturity, f"{field}.{name}.times") for name, schedule in schedules.items()}
     starts = [axis.years(each.start, field) for each in schedules.values() if isinstance(each, PeriodicSchedule)]
     has_begun = any(time < 0 for schedule in (starts, *times.values()) for time in schedule)
-    _require_initial_levels(note, has_begun, field)
+    axis.warnings += _initial_level_warnings(note, has_begun, field)
     coupon, call, autocall, knock_in = note.coupon, note.issuer_call, note.autocall, note.knock_in
     if coupon and coupon.missed and not coupon.memory:
         message = 'Missed coupons are only made up under "memory": true. Send that, or leave this out.'
@@ -80,10 +80,10 @@ def to_note(note: terms.CallableNote, axis: TimeAxis, field: str) -> engine.Call
     )
 
 
-def _require_initial_levels(note: terms.CallableNote, has_begun: bool, field: str) -> None:
-    """Defaulting a live note's initial levels to today's spots would wipe out its performance so far."""
+def _initial_level_warnings(note: terms.CallableNote, has_begun: bool, field: str) -> list[str]:
+    """Defaulting a live note's initial levels to today's spots wipes out its performance so far."""
     is_live = has_begun or (note.coupon and note.coupon.missed) or (note.knock_in and note.knock_in.breached)
     watches_performance = note.autocall or note.knock_in or (note.coupon and note.coupon.barrier is not None)
     if is_live and watches_performance and note.initial_levels is None:
-        message = "This note is already running, so today's spots are not its initial levels: send one for each asset."
-        raise RequestError.at(f"{field}.initial_levels", message)
+        return [f"The note is running, yet today's spots stand in for its initial levels: send {field}.initial_levels."]
+    return []

@@ -7,9 +7,11 @@ from typing import get_args
 
 import pytest
 
+import engine
+from engine.startup import all_kernels
 from service.examples import load_examples
 from service.schemas import market, requests
-from tests.requests.support import EXAMPLES, changed, valued
+from tests.requests.support import EXAMPLES, LEFT_OUT, changed, valued
 
 ROOT = Path(__file__).parents[2]
 PAGES = ("api.md", "products.md", "markets.md", "warm-start.md")
@@ -53,3 +55,23 @@ def test_every_file_product_and_model_is_among_the_examples():
     parsed = [requests.parse_price(request) for request in EXAMPLES.values() if "product" in request]
     assert {type(request.product) for request in parsed} == set(get_args(get_args(requests.Product)[0]))
     assert {type(request.market.model) for request in parsed} == set(get_args(get_args(market.Model)[0]))
+
+
+@pytest.mark.parametrize(
+    ("name", "edits"), [("autocallable-note", {}), ("callable-note", {"product.knock_in.breached": True})]
+)
+def test_a_running_note_without_initial_levels_is_warned_of(name, edits):
+    response = valued(
+        changed(
+            EXAMPLES[name],
+            {**edits, "product.initial_levels": LEFT_OUT, "simulation": {"paths": 20_000}, "outputs": []},
+        )
+    )
+    assert any("product.initial_levels" in warning for warning in response.warnings)
+
+
+def test_start_up_compiles_everything_that_the_examples_need():
+    """A kernel that met a new type would hold up a request for seconds, after /ready."""
+    engine.compile_kernels()
+    assert engine.kernels_are_cached()
+    assert {len(kernel.dispatcher.signatures) for kernel in all_kernels()} == {1}

@@ -82,7 +82,6 @@ AT_THE_SAME_FIELD = [
     ("heston-put", "market.correlation", -0.7, "rho"),
     ("asian-call", "product.average.past_fixings", [98.4], "3 of the fixing times have passed"),
     ("asian-call", "product.average.past_fixings", [100] * 4, "3 of the fixing times have passed"),
-    ("autocallable-note", "product.initial_levels", LEFT_OUT, "already running"),
     ("autocallable-note", "product.knock_in.barrier", 60, "0.7 is 70%"),
     ("autocallable-note", "product.coupon.memory", "maybe", "true or false"),
     ("callable-note", "product.coupon.missed", 2, "memory"),
@@ -118,12 +117,6 @@ AT_ANOTHER_FIELD = [
     ("bermudan-swaption", {"product.exercise.style": "european"}, "product.exercise.times", "one exercise time"),
     ("swap", {"product.start": 0, "product.end": 5}, "product.calendar", "needs dates"),
     ("swap", {"product.end": "2120-01-01", "product.floating.every": "1D"}, "product.floating.every", "20,000"),
-    (
-        "callable-note",
-        {"product.knock_in.breached": True, "product.initial_levels": LEFT_OUT},
-        "product.initial_levels",
-        "already running",
-    ),
     ("equity-exposure", {"market.assets.1.name": "ACME"}, "trades.0.asset", "Several assets"),
 ]
 

@@ -167,7 +167,9 @@ def test_an_entry_stored_in_format_1_is_still_read(store, client, key):
     assert (start.entry_date, start.reason) == (MONDAY, None)
     days_to_maturity = [round(365 * time) for time in start.coefficients.time_to_maturity]
     assert days_to_maturity == [365, 274, 183, 91]
-    assert price(store, key, TUESDAY).price == pytest.approx(price(store, None, TUESDAY).price, abs=0.01)
+    warm = price(store, key, TUESDAY)
+    assert warm.warm_start.used
+    assert warm.price == pytest.approx(price(store, None, TUESDAY).price, abs=0.01)
 
 
 def test_an_entry_from_a_newer_version_is_neither_read_nor_replaced(store, client, key):
