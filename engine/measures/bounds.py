@@ -123,7 +123,7 @@ def _design(problem: Problem, paths: int, price_seconds: float) -> tuple[int, in
     else:
         inner_tiles = min(max(round(math.sqrt(paths) / 300), 1), _MOST_INNER_TILES)
         dates = max(int(np.count_nonzero(problem.contract.machine.chooser[:-1])), 1)
-        seconds = 0.3 * dates * inner_tiles * TILE * problem.forward_seconds
+        seconds = 0.5 * dates * inner_tiles * TILE * problem.forward_seconds
     outer = max(_COST_IN_PRICES * price_seconds, _LEAST_SECONDS) / seconds
     return int(min(max(outer, _FEWEST_OUTER), _MOST_OUTER)), inner_tiles, seconds
 

@@ -27,7 +27,7 @@ from engine.results import Estimate, Greeks, PillarRho
 from engine.simulation import FEWEST_PATHS, Simulation
 from engine.workspace import tiles_in, workspace_for
 
-COST_IN_PRICES = 3.0
+COST_IN_PRICES = 2.8
 """What the Greeks may add to the price's cost; with many assets they take fewer paths to stay near it."""
 
 Fit = Callable[[Problem], Policy]
@@ -36,7 +36,7 @@ _FEWEST_PATHS = 8192
 _INFINITESIMAL = 1e-4  # of a risk's finite bump
 _SCATTER = 1.5  # in spot bumps
 _BARRIER_BUMP = 1.5  # times the usual spot bump
-_PATHWISE_COST = 0.7  # in forward sweeps
+_PATHWISE_COST = 0.9  # in forward sweeps
 
 
 @dataclass(frozen=True)
