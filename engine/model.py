@@ -36,8 +36,9 @@ class Risk:
     """One input to differentiate by: `bumped(h)` is the model with that input raised by h.
 
     `size` is a bump large enough to cross barriers and small enough for a central difference; `room` is how far
-    the input may be lowered. A delta names in `row` the log-spot factor if the bump moves nothing but that factor's
-    starting point; without it the policy is fitted again for each bump. A pillar gives its curve and time.
+    the input may be lowered. A delta gives the spot as `level`, and names in `row` the log-spot factor if the bump
+    moves nothing but that factor's starting point; without a row the policy is fitted again for each bump. A pillar
+    gives its curve and time.
     """
 
     greek: Literal["delta", "vega", "rho", "pillar"]
@@ -45,6 +46,7 @@ class Risk:
     size: float
     room: float = np.inf
     row: int | None = None
+    level: float = 1.0
     pillar: tuple[str, float] | None = None
 
 

@@ -13,7 +13,7 @@ from engine.iteration.loop import iterate
 from engine.iteration.plans import check_stored_paths
 from engine.measures.bounds import bounds_seconds, check_bounds, measure_bounds
 from engine.measures.exercise import check_exercise, exercise_seconds, measure_exercise
-from engine.measures.greeks import greeks_seconds, measure_greeks
+from engine.measures.greeks import check_greeks, greeks_seconds, measure_greeks
 from engine.model import Model
 from engine.problem import Problem, make_problem
 from engine.product import Product
@@ -68,6 +68,8 @@ def _validated(product: Product[Any], model: Model, simulation: Simulation, outp
     check_stored_paths(problem, simulation)
     dates_per_block(problem, simulation)
     boundary_widths(problem, simulation)
+    if "greeks" in outputs:
+        check_greeks(problem, model)
     if "bounds" in outputs:
         check_bounds(problem)
     if "exercise" in outputs:
@@ -116,7 +118,11 @@ def price(
             problem, simulation, executor, warm_start, seconds, on_goal if simulation.is_open_ended else None
         )
         price_seconds = executor.done_seconds
-        greeks = measure_greeks(product, model, simulation, outcome, executor) if "greeks" in outputs else None
+        warnings = [*model.warnings(problem.horizon), *product.warnings(model), *run_warnings(simulation, outcome)]
+        greeks = None
+        if "greeks" in outputs:
+            greeks, doubts = measure_greeks(product, model, simulation, outcome, executor)
+            warnings += doubts
         bounds = measure_bounds(problem, outcome, executor, price_seconds) if "bounds" in outputs else None
         exercise = None
         if "exercise" in outputs:
@@ -126,7 +132,7 @@ def price(
         standard_error=outcome.estimate.standard_error,
         paths=outcome.budget.simulated,
         seed=simulation.seed,
-        warnings=(*model.warnings(problem.horizon), *product.warnings(model), *run_warnings(simulation, outcome)),
+        warnings=tuple(warnings),
         iterations=len(outcome.convergence),
         convergence=outcome.convergence,
         coefficients=to_coefficients(problem, outcome.learner.policy, outcome.learner.trained),

@@ -178,6 +178,11 @@ class Problem:
         return 1e-9 * (steps + len(self.timeline.times) * self.contract.nanoseconds + 1.0)
 
     @property
+    def set_up_seconds(self) -> float:
+        """To build the problem, once."""
+        return 1e-3 + 1e-6 * len(self.timeline.times) + 5e-8 * (self.contract.table.size + self.dynamics.table.size)
+
+    @property
     def forward_seconds(self) -> float:
         machine = self.contract.machine
         per_state = (0.08 if self.is_stopping else 1.0) * self.terms * (1 + self.hedges) + 0.4

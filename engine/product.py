@@ -12,6 +12,8 @@ from engine.machine import Machine
 from engine.regression.basis import Basis
 
 LONGEST_MATURITY = 100.0
+BEND_TO_HORIZON = 14.0
+"""A kink ahead limits the spot's bump as much as a maturity this many times farther away."""
 
 Market = TypeVar("Market")
 
@@ -102,6 +104,13 @@ class Contract:
     """True if RIGHT is FREE wherever there is a choice, so that one fit serves as DECISION and VALUE."""
     value_range: tuple[float, float] = (-np.inf, np.inf)
     """Limits on the value beyond KNOWN while the contract is live: (0, inf) for a right held."""
+    first_bend: float = np.inf
+    """Years to the nearest kink or jump in the value, other than a choice. The spot's bump must be small beside it."""
+    tail_variance: float | None = None
+    """If cash flows grow with a level without bound: the variance of its logarithm."""
+    boundary_shift: Floats | None = None
+    """Per event: the log of the continuous exercise boundary over the one on this grid of dates."""
+    is_sure_to_stop_today: bool = False
     is_never_negative: bool = False
     variant: str = ""
     """Names what is fitted, where that can change with the market: coefficients only seed the same variant."""

@@ -1,5 +1,6 @@
 """Reasons to trust a price less than its standard error suggests."""
 
+import math
 from collections.abc import Iterator
 
 from engine.iteration.loop import Outcome
@@ -8,6 +9,7 @@ from engine.simulation import MOST_PATHS, Simulation
 _TRAINING_PER_TERM = 200
 _LARGE_EXTRAPOLATION = 0.015
 _NOTABLE_ERROR = 0.001
+_REACHABLE_VARIANCE = 0.5  # times the log of the paths; the variance of a lognormal is then carried by unseen paths
 _DOMINANT_SHARE = 0.2
 _HEAVY_START = 0.2
 
@@ -33,7 +35,19 @@ def run_warnings(simulation: Simulation, outcome: Outcome) -> list[str]:
     warnings = missed_target(simulation, estimate.standard_error, outcome.budget.simulated)
     if estimate.standard_error > 0:
         warnings += [*_policy_warnings(outcome), *_sampling_warnings(outcome)]
-    elif estimate.value == 0 and problem.horizon > 0 and not problem.contract.is_known:
+    elif estimate.value == problem.contract.exercise_value_today and problem.has_decisions and estimate.value > 0:
+        if not (problem.is_hedged or problem.contract.is_sure_to_stop_today):
+            warnings.append(
+                "The price is the payoff today, as waiting did not look better. Without variance reduction that "
+                "decision is noisy, so the option may be worth a little more: use the default settings to check."
+            )
+        return warnings
+    if (problem.contract.tail_variance or 0.0) > _REACHABLE_VARIANCE * math.log(outcome.budget.simulated):
+        warnings.append(
+            f"With a total variance of {problem.contract.tail_variance:.3g}, much of the value may lie in "
+            "paths too rare for this run to see. Neither the price nor its standard error can be relied on."
+        )
+    elif estimate.standard_error == estimate.value == 0 and problem.horizon > 0 and not problem.contract.is_known:
         warnings.append("No path paid anything, so the price is too small for this number of paths to measure.")
     return warnings
 

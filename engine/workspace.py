@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.arrays import Floats
+from engine.cancellation import stop_if_cancelled
 from engine.kernels import backward, forward
 from engine.kernels.backward import Buffers, Training, sweep_backward
 from engine.kernels.decisions import Policy
@@ -112,6 +113,7 @@ class Workspace:
         self, paths: Paths, policy: Policy, first_tile: int, count: int, course: Course | None = None, starts: int = 0
     ) -> Floats:
         """The paths' prices, as `sweep_backward`. With `starts`, only that many of the machine's are followed."""
+        stop_if_cancelled()
         values = np.empty((2, tiles_in(count) * TILE))
         lanes = self.lanes
         if starts:

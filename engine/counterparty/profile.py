@@ -27,6 +27,7 @@ from engine.warnings import missed_target
 from engine.workspace import tiles_in
 
 MOST_DATES = 1_000
+MOST_MARKS = 1_000_000
 
 _LEAST_TRAINING = 16_384
 _FEWEST_TAIL_PATHS = 20
@@ -48,7 +49,8 @@ class _Request:
     def seconds(self, paths: int) -> float:
         positions = self.common.positions
         training = sum(self.training(position) * position.problem.backward_seconds for position in positions)
-        return training + paths * self.common.seconds_per_path
+        set_up = sum(2 * position.problem.set_up_seconds for position in positions)
+        return set_up + training + (paths + 2 * TILE) * self.common.seconds_per_path
 
     def seconds_within_limits(self, paths: int) -> float:
         limit = (self.simulation.time_limit or math.inf) * available_cores()
@@ -73,6 +75,11 @@ def _validated(
     margin_times = np.maximum(dates - (collateral.margin_period if collateral else 0.0), 0.0)
     # An instant later, that date's flows have been paid and its decisions taken.
     mark_times = distinct_times(dates, margin_times) + INSTANT
+    require(
+        len(trades) * len(mark_times) <= MOST_MARKS,
+        "times",
+        f"Trades × dates, margin dates included, must not exceed {MOST_MARKS:,}: send fewer times.",
+    )
     positions = resolve(trades, model, simulation, mark_times)
     common = CommonPaths.of(positions, model, mark_times)
     warnings = (*model.warnings(common.market.horizon), *(text for position in positions for text in position.warnings))

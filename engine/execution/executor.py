@@ -39,9 +39,12 @@ class Executor:
         self._reported_at = -_REPORT_SECONDS
 
     def __enter__(self) -> Self:
+        self._watching = self.threads.watching()
+        self._watching.__enter__()
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+        self._watching.__exit__(None, None, None)
         self.threads.close()
 
     @functools.cached_property

@@ -1,16 +1,17 @@
 """Chunks on joblib threads in this process. The kernels release the GIL."""
 
+import contextlib
 import functools
 import itertools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
 import joblib
 from joblib.parallel import ParallelBackendBase
 
-from engine.errors import Cancelled
+from engine.cancellation import stop_if_cancelled, watch
 from engine.execution.chunks import Chunks, Sums, SumTree, Task
 
 _TICK_SECONDS = 0.1
@@ -76,17 +77,26 @@ class Threads:
     def close(self) -> None:
         self._is_closed = True
 
+    @contextlib.contextmanager
+    def watching(self) -> Iterator[None]:
+        """Within it, `stop_if_cancelled` on this thread answers for this run."""
+        before, watch.is_cancelled = watch.is_cancelled, lambda: self._is_closed or self._cancel.is_set()
+        try:
+            yield
+        finally:
+            watch.is_cancelled = before
+
     def for_each(self, work: Callable[[int], None], count: int, on_tick: Callable[[], None] = lambda: None) -> None:
         """Call `work` with 0 to `count` - 1. Each thread takes the next index, so a slow core delays nothing."""
         indices = itertools.count()
 
         def take_turns(is_caller: bool) -> None:
-            while (index := next(indices)) < count:
-                if self._cancel.is_set() or self._is_closed:
-                    raise Cancelled
-                work(index)
-                if is_caller:
-                    on_tick()
+            with self.watching():
+                while (index := next(indices)) < count:
+                    stop_if_cancelled()
+                    work(index)
+                    if is_caller:
+                        on_tick()
 
         workers = min(self._workers, count)
         if workers <= 1:

@@ -4,10 +4,11 @@ import math
 import time
 
 from engine.iteration.tally import Tally
+from engine.kernels.layout import TILE
 from engine.problem import Problem
 from engine.simulation import DEFAULT_PATHS, MOST_PATHS, Simulation
 
-_SET_UP_SECONDS = 0.003
+_ITERATION_SECONDS = 0.002  # Python's share of the rounds
 _FEWEST_TERMS = 8
 _FIRST_GOAL = 20_000
 _TRAINING_PER_TERM = 8.0
@@ -34,9 +35,15 @@ def first_goal(simulation: Simulation) -> int:
 
 def pricing_seconds(problem: Problem, simulation: Simulation, paths: int) -> float:
     """The cost model's core-seconds for the price alone."""
+    paths = max(paths, 3 * TILE)  # each round simulates a whole tile
     trains_throughout = problem.learns and (simulation.method != "tuned" or simulation.iterations)
     training = paths if trains_throughout else training_paths(problem, paths)
-    return _SET_UP_SECONDS + training * problem.backward_seconds + (paths - training) * problem.forward_seconds
+    return (
+        problem.set_up_seconds
+        + _ITERATION_SECONDS
+        + training * problem.backward_seconds
+        + (paths - training) * problem.forward_seconds
+    )
 
 
 class Budget:

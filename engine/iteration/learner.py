@@ -12,6 +12,7 @@ from engine.execution.executor import Executor
 from engine.iteration.plans import Stage, pilot_chunk
 from engine.iteration.tasks import Compare, Evaluate, Train
 from engine.kernels.decisions import Policy
+from engine.machine import HOLDER, ISSUER
 from engine.moments import Moments
 from engine.problem import Problem
 from engine.regression.boundary import BoundaryProbe, has_boundary
@@ -25,7 +26,8 @@ DEFAULT_BETA = 0.2
 DEFAULT_BETA_SHRINKAGE = 0.5
 
 _PILOT_COST = 2.5  # in backward sweeps
-_STALE_LOSS = 0.0005  # of the price
+_AUDIT_PATHS = (2048, 6144, 24_576)
+_STALE_LOSS = 0.0003  # of the price
 _STALE_VARIANCE = 8.0
 
 
@@ -122,20 +124,21 @@ class Learner:
                 focus[:, 1] = 1 / (first * (last / first) ** stage.focus)
         return focus
 
-    def fault_of(self, earlier: Policy, paths: int) -> str | None:
-        """Why `earlier` is clearly worse than the policy fitted since, on paths that neither has seen; or None."""
-        problem = self.problem
-        chunks = Chunks.cut(self._next_tile, paths, 2 * problem.forward_seconds)
-        duel = self._executor.total(Compare(problem, (earlier, self.policy)), chunks)
-        choosers, gain = problem.contract.machine.chooser, float(duel.mean[0])
-        loss = max(gain if (choosers > 0).any() else 0.0, -gain if (choosers < 0).any() else 0.0)
-        tolerance = _STALE_LOSS * abs(float(duel.mean[2]))
-        if not loss - 2.5 * duel.standard_error(0) <= tolerance:
-            return f"its exercise decisions lose {loss:.3g} in today's market"
-        if (
-            problem.is_hedged
-            and duel.variance(1) > _STALE_VARIANCE * duel.variance(2)
-            and duel.standard_error(1) > tolerance
-        ):
-            return "its hedge adds noise in today's market"
-        return None
+    def fault_of(self, earlier: Policy, allowed_loss: float) -> str | None:
+        """Why `earlier` is worse than the policy fitted since, on paths that neither has seen; or None.
+
+        The comparison goes on until it is clear on which side of `allowed_loss` the loss lies, or the paths are spent.
+        """
+        problem, choosers = self.problem, self.problem.contract.machine.chooser
+        task, first_tile, duel = Compare(problem, (earlier, self.policy)), self._next_tile, None
+        for paths in _AUDIT_PATHS:
+            added = self._executor.total(task, Chunks.cut(first_tile, paths, 2 * problem.forward_seconds))
+            duel, first_tile = added if duel is None else duel + added, first_tile + tiles_in(paths)
+            loss = max(float(side * duel.mean[0]) for side in (HOLDER, ISSUER) if (choosers == side).any())
+            allowed = max(allowed_loss, _STALE_LOSS * abs(float(duel.mean[2])))
+            is_noisy = problem.is_hedged and duel.variance(1) > _STALE_VARIANCE * duel.variance(2)
+            if is_noisy and duel.standard_error(1) > allowed:
+                return "its hedge adds noise in today's market"
+            if abs(loss - allowed) > 2 * duel.standard_error(0):
+                break
+        return None if loss <= allowed else f"its exercise decisions lose {loss:.3g} in today's market"

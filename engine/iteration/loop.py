@@ -1,7 +1,8 @@
 """The loop of Herrera and Paulot (2014, section 3.3): each iteration is exercised with α from those before it."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from engine.execution.executor import Executor
 from engine.iteration.budget import Budget
@@ -15,7 +16,8 @@ from engine.regression.warm_start import to_policy
 from engine.results import Estimate, Iteration
 from engine.simulation import Simulation
 
-_AUDIT_PATHS = 2048
+_MOST_LOSS = 0.02  # of the price; a policy that is worse also teaches the next one badly
+_NEGLIGIBLE = 1e-5  # of the payoff
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,13 @@ def iterate(
     for stage in plan(problem, simulation, budget, start):
         prices = learner.run(stage)
         if warm_policy is not None:
-            if fault := learner.fault_of(warm_policy, _AUDIT_PATHS):
+            # This iteration is a share of the price, so it may lose what adds no more than the run's own error.
+            allowed_loss = min(
+                prices.standard_error() * math.sqrt(budget.goal / stage.paths), _MOST_LOSS * abs(prices.mean[0])
+            )
+            if fault := learner.fault_of(warm_policy, allowed_loss):
                 cold = iterate(problem, simulation, executor, None, seconds, on_goal)
-                return Outcome(**{**vars(cold), "warm_start_reason": f"The stored policy is stale: {fault}."})
+                return replace(cold, warm_start_reason=f"The stored policy is stale: {fault}.")
             warm_policy = None
         prices.require_finite()
         tally.add(prices, stage.weight)
@@ -82,7 +88,11 @@ def train(problem: Problem, simulation: Simulation, executor: Executor, paths: i
 def settled_today(problem: Problem, estimate: Estimate) -> Estimate:
     """A holder who can exercise now has at least that value, and has it exactly if waiting is worth no more."""
     today = problem.contract.exercise_value_today
-    if today is not None and today > 0 and estimate.value <= today * (1 + 1e-11):
+    if (
+        today is not None
+        and today > 0
+        and estimate.value <= today * (1 + 1e-11) + min(4 * estimate.standard_error, _NEGLIGIBLE * today)
+    ):
         return Estimate(today, 0.0)
     if (
         estimate.value < 0 and problem.contract.is_never_negative

@@ -9,7 +9,6 @@ import numpy as np
 
 from engine.arrays import Floats, Times
 from engine.market.assets import Asset
-from engine.market.curves import ForwardCurve
 
 
 @dataclass(frozen=True)
@@ -72,11 +71,17 @@ class EquityMarket(ABC):
         """[time]: the first asset's variance from `times` to `horizon`, averaged over any stochastic volatility."""
         return self.combined_variance(np.eye(len(self.assets))[0], times, horizon)
 
-    def forward_kinks(self) -> list[float]:
-        """The pillars of forward curves: the best time to exercise is often on one."""
-        return [
-            time for asset in self.assets if isinstance(asset.forward, ForwardCurve) for time in asset.forward.times
-        ]
+    def typical_variances(self, horizon: float) -> Floats:
+        """[asset]: as `typical_variance`, from today."""
+        today = np.zeros(1)
+        return (
+            self.typical_variance(today, horizon) if self.variance_row else self.transition(today, horizon).variance[0]
+        )
+
+    def pillar_times(self) -> list[float]:
+        """The times at which any curve may have a kink."""
+        curves = [curve for asset in self.assets for curve in (asset.dividend_yield, asset.volatility, asset.forward)]
+        return [time for curve in (*curves, getattr(self, "rate", None)) for time in getattr(curve, "times", ())]
 
     def dividend_times(self) -> list[float]:
         return [dividend.time for asset in self.assets for dividend in asset.future_dividends]

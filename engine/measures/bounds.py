@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.arrays import Floats
+from engine.cancellation import stop_if_cancelled
 from engine.errors import require
 from engine.execution.chunks import Chunks, Task
 from engine.execution.executor import Executor
@@ -52,6 +53,7 @@ class _DualGap(Task[Moments]):
         expected, later, policy_value, value = tile_rows(4, machine.widest + 2)
         inner_work = tile_rows(3, machine.widest + 2)
         for event in range(machine.events - 1, -1, -1):
+            stop_if_cancelled()
             record = states[event, paths.first_rows[2] :]
             evaluate_fits(machine, problem.contract.basis, self.policy, event, record, workspace.features[1], fits)
             inner = paths._replace(stream=FIRST_INNER_STREAM + event)

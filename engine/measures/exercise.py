@@ -54,6 +54,8 @@ def measure_exercise(problem: Problem, outcome: Outcome, executor: Executor) -> 
     boundary = None
     if has_boundary(problem) and contract.level_scale is not None:
         levels = contract.level_scale * precise_boundary(problem, survey(problem).first_factor_range, policy)
+        if contract.boundary_shift is not None:
+            levels *= np.exp(contract.boundary_shift)
         is_seen = (profile[:, 0] > 0) & ~np.isnan(levels)
         boundary = tuple(
             float(level) if seen else None for level, seen in zip(levels[is_shown], is_seen[is_shown], strict=True)

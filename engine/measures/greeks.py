@@ -14,15 +14,18 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import Floats
+from engine.cancellation import stop_if_cancelled
+from engine.errors import require
 from engine.execution.chunks import Chunks, Task
 from engine.execution.executor import Executor
 from engine.iteration.loop import Outcome, train
 from engine.kernels.decisions import Policy
+from engine.kernels.layout import TILE
 from engine.measures.streams import GREEKS_STREAM
 from engine.model import Model, Risk
 from engine.moments import Moments
 from engine.problem import Problem, make_problem
-from engine.product import Product
+from engine.product import BEND_TO_HORIZON, Product
 from engine.results import Estimate, Greeks, PillarRho
 from engine.simulation import FEWEST_PATHS, Simulation
 from engine.workspace import tiles_in, workspace_for
@@ -32,6 +35,8 @@ COST_IN_PRICES = 2.8
 
 Fit = Callable[[Problem], Policy]
 
+_AT_ONCE = 0.002  # of the maturity
+_MOST_BYTES = 2**30
 _FEWEST_PATHS = 8192
 _INFINITESIMAL = 1e-4  # of a risk's finite bump
 _SCATTER = 1.5  # in spot bumps
@@ -59,7 +64,7 @@ class _Revalue(Task[Moments]):
         workspace = workspace_for(base)
         deciding = workspace.plain_course._replace(choices=workspace.choices(count))
         repeating = deciding._replace(replays=True)
-        greeks = np.zeros((len(self.stencil), tiles_in(count) * len(workspace.lanes.choice)))
+        greeks = np.zeros((len(self.stencil), tiles_in(count) * TILE))
         for index, scenario in enumerate(self.scenarios):
             paths = scenario.problem.paths._replace(stream=GREEKS_STREAM)
             course = deciding if index == 0 else repeating if scenario.replays else None
@@ -80,6 +85,7 @@ class _Design:
     rows: list[dict[int, float]] = field(default_factory=list)
 
     def problem(self, model: Model, origin: float = 0.0) -> Problem:
+        stop_if_cancelled()
         return make_problem(
             self.product, model, self.simulation, origin=origin, like=(self.scenarios[0].problem, self.model)
         )
@@ -100,27 +106,54 @@ class _Design:
         return stencil
 
 
+def _first_bend(problem: Problem) -> float:
+    """An American's dates only stand for continuous exercise; any other choice is a kink in the value."""
+    machine, times = problem.contract.machine, problem.timeline.event_times
+    choices = times[1:][machine.chooser[1:] != 0] if len(machine.start_weight) == 1 else times[:0]
+    return min(problem.contract.first_bend, float(choices.min(initial=np.inf)))
+
+
+def _sized_risks(problem: Problem, model: Model) -> list[Risk]:
+    """The spot's bump must be small beside the range over which today's value bends."""
+    horizon = min(problem.horizon, BEND_TO_HORIZON * _first_bend(problem))
+    sizes = (risk.size for risk in model.risks(horizon) if risk.greek == "delta")
+    widening = 1.0 if problem.contract.is_continuous or horizon < problem.horizon else _BARRIER_BUMP
+    return [
+        replace(risk, size=widening * next(sizes)) if risk.greek == "delta" else risk
+        for risk in model.risks(problem.horizon)
+    ]
+
+
+def check_greeks(problem: Problem, model: Model) -> None:
+    """Every bump has tables of its own."""
+    numbers = problem.contract.table.size + problem.dynamics.table.size + problem.dynamics.constants.size
+    require(
+        8 * numbers * _sweeps(problem, model.risks(problem.horizon)) <= _MOST_BYTES,
+        "outputs",
+        'With this many assets and dates the Greeks need too much memory: send fewer, or leave out "greeks".',
+    )
+
+
 def _sweeps(problem: Problem, risks: Sequence[Risk]) -> float:
     other = _PATHWISE_COST if problem.contract.is_continuous else 2.0
     return 1 + other + sum(2.0 if risk.greek == "delta" else other for risk in risks)
 
 
 def greeks_seconds(problem: Problem, model: Model, paths: int, price_seconds: float) -> float:
-    floor = min(paths, _FEWEST_PATHS) * _sweeps(problem, model.risks(problem.horizon)) * problem.forward_seconds
-    return max(COST_IN_PRICES * price_seconds, floor)
+    sweeps = _sweeps(problem, model.risks(problem.horizon))
+    floor = max(min(paths, _FEWEST_PATHS), 2 * TILE) * sweeps * problem.forward_seconds
+    return sweeps * problem.set_up_seconds + max(COST_IN_PRICES * price_seconds, floor)
 
 
 def measure_greeks(
     product: Product[Any], model: Model, simulation: Simulation, outcome: Outcome, executor: Executor
-) -> Greeks:
+) -> tuple[Greeks, list[str]]:
+    """The Greeks, and any warnings about them."""
     problem, price_seconds = outcome.learner.problem, executor.done_seconds
-    risks = model.risks(problem.horizon)
-    if not problem.contract.is_continuous:
-        risks = [replace(risk, size=_BARRIER_BUMP * risk.size) if risk.greek == "delta" else risk for risk in risks]
+    risks = _sized_risks(problem, model)
     if outcome.estimate == Estimate(problem.contract.exercise_value_today or math.nan, 0.0):
-        return _exercised_today(
-            _Design(product, model, simulation, [_Scenario(problem, outcome.learner.policy)]), risks
-        )
+        design = _Design(product, model, simulation, [_Scenario(problem, outcome.learner.policy)])
+        return _exercised_today(design, risks), []
 
     def fit(variant: Problem) -> Policy:
         if not problem.learns:
@@ -140,7 +173,9 @@ def measure_greeks(
     def estimate(row: int) -> Estimate:
         return Estimate(float(moments.mean[row]), moments.standard_error(row))
 
-    return _assemble(risks, [[estimate(row) for row in found] for found in rows], estimate(theta))
+    return _assemble(risks, [[estimate(row) for row in found] for found in rows], estimate(theta)), _boundary_warnings(
+        design, risks[0]
+    )
 
 
 def _policy_around_today(outcome: Outcome, risks: Sequence[Risk], fit: Fit) -> Policy:
@@ -151,7 +186,7 @@ def _policy_around_today(outcome: Outcome, risks: Sequence[Risk], fit: Fit) -> P
     spread = np.zeros(len(deltas))
     for risk in deltas:
         if risk.row is not None:
-            spread[risk.row] = _SCATTER * risk.size / math.exp(problem.dynamics.initial[risk.row])
+            spread[risk.row] = _SCATTER * risk.size / risk.level
     # Where bumps are fitted again, so is the centre: the three must share their training noise.
     return fit(replace(problem, spread=spread) if spread.any() else problem)
 
@@ -183,9 +218,23 @@ def _stops_today(scenario: _Scenario) -> bool:
     if scenario.problem.contract.exercise_value_today is None:
         return False
     workspace = workspace_for(scenario.problem)
-    course = workspace.plain_course._replace(choices=workspace.choices(1))
-    workspace.sweep_forward(scenario.problem.paths, scenario.policy, 0, 1, course)
-    return bool(course.choices[0, 0, :, 0].any())
+    course = workspace.plain_course._replace(choices=workspace.choices(TILE))
+    workspace.sweep_forward(scenario.problem.paths, scenario.policy, 0, TILE, course)
+    # An American's first steps are so short that waiting one costs nothing, and the fit may put the exercise off.
+    is_at_once = scenario.problem.timeline.event_times <= _AT_ONCE * scenario.problem.horizon
+    return bool(course.choices[0, is_at_once, 0].any(axis=0).mean() > 0.5)
+
+
+def _boundary_warnings(design: _Design, risk: Risk) -> list[str]:
+    base = design.scenarios[0]
+    if len(base.problem.contract.machine.start_weight) == 1 or risk.greek != "delta":
+        return []
+    if not any(_stops_today(_Scenario(design.problem(risk.bumped(side * risk.size)), base.policy)) for side in (-2, 2)):
+        return []
+    return [
+        "The spot is close to the exercise boundary. Vega, rho and theta are small there, and may be off by a tenth of "
+        "their size, which is more than their standard errors show."
+    ]
 
 
 def _first_order(design: _Design, risk: Risk) -> int:
@@ -207,7 +256,9 @@ def _theta(design: _Design) -> int:
         return design.greek({})
     is_pathwise = base.problem.contract.is_continuous
     first_date = min([base.problem.timeline.times[1], *(time for time in design.model.step_breaks() if time > 0)])
-    origin = min(1e-3 * first_date, 1e-5) if is_pathwise else min(0.5 * first_date, 2 / 365)
+    origin = (
+        min(1e-3 * first_date, 1e-5) if is_pathwise else min(0.5 * first_date, 0.1 * _first_bend(base.problem), 2 / 365)
+    )
     growth = 1 / float(design.model.discount([origin])[0])
     later = design.add(_Scenario(design.problem(design.model, origin), base.policy, is_pathwise, growth))
     return design.greek({later: 1 / origin, 0: -1 / origin})

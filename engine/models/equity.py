@@ -140,18 +140,27 @@ class EquityModel(Model, EquityMarket):
         deviations = np.sqrt(self.total_variance([horizon])[0])
         risks = []
         for index, asset in enumerate(self.assets):
-            size = asset.spot * float(np.clip(_SPOT_BUMP * deviations[index], 1e-4, 0.04))
-            risks.append(Risk("delta", functools.partial(self._with_spot_bump, index), size, row=self.spot_row(index)))
+            size = asset.spot * float(np.clip(_SPOT_BUMP * deviations[index], 1e-6, 0.04))
+            risks.append(
+                Risk(
+                    "delta",
+                    functools.partial(self._with_spot_bump, index),
+                    size,
+                    row=self.spot_row(index),
+                    level=asset.spot,
+                )
+            )
             bumped = functools.partial(self.with_volatility_bump, index)
             risks.append(Risk("vega", bumped, _VOLATILITY_BUMP, room=self.volatility_room(index)))
         return [*risks, Risk("rho", lambda bump: self.varied(rate=Curve.of(self.rate).shifted(bump)), _RATE_BUMP)]
 
     def _with_spot_bump(self, index: int, bump: float) -> Self:
         asset = self.assets[index]
-        forward = asset.forward
-        if forward is not None:
-            curve = self.forward_curve(asset.spot, forward)
-            forward = replace(curve, values=tuple(price * (1 + bump / asset.spot) for price in curve.values))
+        forward, growth = asset.forward, 1 + bump / asset.spot
+        if isinstance(forward, ForwardCurve):
+            forward = replace(forward, values=tuple(price * growth for price in forward.values))
+        elif forward is not None:
+            forward *= growth
         return self.with_asset(index, replace(asset, spot=asset.spot + bump, forward=forward))
 
     def marginal(self, asset: int) -> Self | None:

@@ -22,15 +22,15 @@ from engine.products.ranking import Race, load_on_contenders, rank
 from engine.products.terms import require_maturity, require_within_life, sample_of
 from engine.regression.basis import Term, make_basis, polynomial, spline, tensor
 
-_NOTIONAL, _COUPON_BARRIER, _HAS_MEMORY, _CALL_PRICE, _TRIGGER, _KNOCK_IN, _STRIKE = range(7)
-_CORRELATION, _VARIANCE_ROW, _LOG_LEVELS = range(7, 10)
-_DISCOUNT, _IS_EVENT, _IS_MATURITY, _COUPONS, _COUPON, _MAY_CALL, _MAY_AUTOCALL, _IS_MONITORED = range(8)
+_NOTIONAL, _COUPON, _HAS_MEMORY, _CALL_PRICE, _STRIKE, _CORRELATION, _VARIANCE_ROW, _LOG_LEVELS = range(8)
+_DISCOUNT, _IS_EVENT, _IS_MATURITY, _COUPONS, _MAY_CALL, _COUPON_BARRIER, _TRIGGER, _KNOCK_IN = range(8)
 _REACH, _GROWTH, _DEVIATION, _BY_ASSET = range(8, 12)
 _WORST, _BREACHED, _MISSED, _PUT, _CROWD, _VARIANCE, _LAGGARDS = range(7)
 _HAS_BREACHED, _COUPONS_MISSED, _SHORTFALL, _SPARE, _SECOND_SPARE = range(MEMORY, MEMORY + 5)
 
 _MOST_PLACES = 3
 _HIGHEST_FRACTION = 5.0
+_NEVER = 1e100
 _AT_THE_BARRIER = 1e-12  # a level that equals a barrier must not miss it by the rounding of a logarithm
 
 
@@ -130,25 +130,12 @@ class CallableNote(Product[EquityMarket]):
         coupon, knock_in = self.coupon or Coupon((), 0.0), self.knock_in or KnockIn(0.0, ())
         may_call, may_autocall = timeline.on(self._times("issuer_call")), timeline.on(self._times("autocall"))
         race, log_levels, places = Race.of(purpose.reference, times, -1.0), np.log(levels), min(assets, _MOST_PLACES)
-        constants = [
-            self.notional,
-            _log(coupon.barrier or 0.0) - _AT_THE_BARRIER,
-            coupon.memory,
-            self.issuer_call.price if self.issuer_call else 1.0,
-            _log(self.autocall.trigger if self.autocall else 1.0) - _AT_THE_BARRIER,
-            _log(knock_in.barrier) + _AT_THE_BARRIER,
-            knock_in.strike,
-            mean_correlation(market),
-            market.variance_row or 0,
-            *log_levels,
-        ]
-        flags = [
-            timeline.is_event,
-            times == times[-1],
-            timeline.count(coupon.times),
-            np.full(len(times), coupon.amount),
-        ]
-        flags += [may_call, may_autocall, timeline.on(knock_in.times)]
+        call_price = self.issuer_call.price if self.issuer_call else 1.0
+        terms = [self.notional, coupon.amount, coupon.memory, call_price, knock_in.strike]
+        constants = [*terms, mean_correlation(market), market.variance_row or 0, *log_levels]
+        worst_today = float((np.log(purpose.reference.spots) - log_levels).min())
+        barriers = self._barriers(timeline, worst_today)
+        flags = [timeline.is_event, times == times[-1], timeline.count(coupon.times), may_call, *barriers]
         racing = [race.reach, race.growth, race.deviations.mean(axis=1), race.offsets + log_levels, race.deviations]
         return Contract(
             kernel=observe,
@@ -160,9 +147,27 @@ class CallableNote(Product[EquityMarket]):
             nanoseconds=0.5 + 0.4 * assets + (12.0 + 1.5 * assets) * float(timeline.is_event.mean()),
             memory=np.array([knock_in.breached, coupon.missed, 0, 0, 0], dtype=np.float64),
             is_continuous=not (coupon.barrier or self.autocall or (knock_in.barrier and not knock_in.breached)),
+            first_bend=_first_bend(times, barriers, worst_today, float(race.deviations[0].mean())),
             is_automatic=not may_call.any(),
             value_range=(0.0, np.inf),
         )
+
+    def _barriers(self, timeline: Timeline, worst_today: float) -> Floats:
+        """[coupon, autocall or knock-in; time]: log performances, beyond reach on a date that has no such test."""
+        levels = (
+            (self.coupon and self.coupon.barrier, "coupon", -_AT_THE_BARRIER, _NEVER),
+            (self.autocall and self.autocall.trigger, "autocall", -_AT_THE_BARRIER, _NEVER),
+            (self.knock_in and self.knock_in.barrier, "knock_in", _AT_THE_BARRIER, -_NEVER),
+        )
+        barriers = np.array(
+            [
+                np.where(timeline.on(self._times(name)), math.log(level) + margin if level else -_NEVER, otherwise)
+                for level, name, margin, otherwise in levels
+            ]
+        )
+        # Today's tests are settled by today's spots: a bump for the Greeks must not undo them.
+        barriers[:, 0] = np.where(worst_today > barriers[:, 0], -_NEVER, _NEVER)
+        return barriers
 
     def _terms(self, purpose: Purpose, places: int, is_even: bool, has_variance: bool) -> list[Term]:
         others = [
@@ -183,8 +188,10 @@ class CallableNote(Product[EquityMarket]):
         return terms
 
 
-def _log(fraction: float) -> float:
-    return math.log(fraction) if fraction > 0 else -1e200
+def _first_bend(times: Floats, barriers: Floats, worst_today: float, deviation: float) -> float:
+    """A barrier bends today's value from its date on, or from when the worst asset could well have reached it."""
+    years_to_reach = times[-1] * np.minimum(np.abs(barriers - worst_today) / (3 * deviation), 1e6) ** 2
+    return float(np.maximum(times, years_to_reach)[:, 1:].min(initial=np.inf))
 
 
 @routine
@@ -192,8 +199,8 @@ def _pay(constants: Floats, date: Floats, memory: Floats, record: Floats) -> Non
     unit, worst = date[_DISCOUNT] * constants[_NOTIONAL], record[REGRESSORS + _WORST]
     coupons, coupon, barrier, recalled = (
         date[_COUPONS],
-        date[_COUPON],
-        constants[_COUPON_BARRIER],
+        constants[_COUPON],
+        date[_COUPON_BARRIER],
         constants[_HAS_MEMORY],
     )
     missed, redemption = memory[_COUPONS_MISSED], memory[_SPARE]
@@ -204,10 +211,10 @@ def _pay(constants: Floats, date: Floats, memory: Floats, record: Floats) -> Non
             converted = smaller(exp(worst[lane]) * per_strike, 1.0)
             redemption[lane] = converted if memory[_HAS_BREACHED, lane] != 0 else 1.0
     for lane in range(TILE):
-        is_paid, owed = (coupons > 0) & (worst[lane] >= barrier), coupons + missed[lane]
+        is_paid, owed = worst[lane] >= barrier, coupons + missed[lane]
         record[FLOW, lane] = unit * (redemption[lane] + (coupon * owed if is_paid else 0.0))
         missed[lane] = 0.0 if is_paid else recalled * owed
-    trigger = constants[_TRIGGER] if date[_MAY_AUTOCALL] else 1e300
+    trigger = date[_TRIGGER]
     call_price, right = constants[_CALL_PRICE], FREE if date[_MAY_CALL] else NO_RIGHT
     for lane in range(TILE):
         is_triggered = worst[lane] >= trigger
@@ -220,7 +227,7 @@ def _pay(constants: Floats, date: Floats, memory: Floats, record: Floats) -> Non
 def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats) -> None:
     assets, worst, breached = len(constants) - _LOG_LEVELS, record[REGRESSORS + _WORST], memory[_HAS_BREACHED]
     rank(factors, -1.0, constants[_LOG_LEVELS:], memory[_SHORTFALL : _SHORTFALL + 1], memory[_SPARE])
-    barrier = constants[_KNOCK_IN] if date[_IS_MONITORED] else -1e300
+    barrier = date[_KNOCK_IN]
     for lane in range(TILE):
         worst[lane] = -memory[_SHORTFALL, lane]
         breached[lane] = 1.0 if worst[lane] <= barrier else breached[lane]

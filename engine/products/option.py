@@ -6,13 +6,19 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from engine.arrays import Floats, distinct_times
+from engine.arrays import SAME_TIME, Floats, distinct_times
 from engine.errors import require
 from engine.machine import stopping_machine
 from engine.market.assets import LARGEST_AMOUNT, require_amount
 from engine.market.equity import EquityMarket
 from engine.product import Contract, Product, Purpose, Schedule, Timeline
-from engine.products.american_grid import EXTRAPOLATION_WEIGHTS, exercise_grids, step_count
+from engine.products.american_grid import (
+    EXTRAPOLATION_WEIGHTS,
+    boundary_layer_time,
+    exercise_grids,
+    sharpest_kinks,
+    step_count,
+)
 from engine.products.payoffs import average, basket, extreme, single
 from engine.products.payoffs.terms import Payoff
 from engine.products.terms import option_sign, require_maturity, require_within_life, sample_of
@@ -91,23 +97,37 @@ class Option(Product[EquityMarket]):
                 len(past) or len(distinct_times(self.average.fixings)), field, "Send the levels of the past fixings."
             )
 
-    def _exercise_times(self, market: EquityMarket, origin: float) -> list[Floats]:
+    def _jumps(self, market: EquityMarket) -> list[float]:
+        return [*market.dividend_times(), *(self.average.fixings if self.average else ())]
+
+    def _exercise_times(self, market: EquityMarket, origin: float, is_for_exposure: bool) -> list[Floats]:
         """One array for each right that runs: an American has two."""
         if isinstance(self.exercise, American):
-            start = max(self.exercise.start, 0.0)
-            jumps = [*market.dividend_times(), *market.forward_kinks(), *(self.average.fixings if self.average else ())]
-            return list(exercise_grids(start, self.maturity, jumps, step_count(market, start, self.maturity), origin))
+            life = max(self.exercise.start, 0.0), self.maturity
+            steps, kinks = step_count(market, *life, is_for_exposure), sharpest_kinks(market, *life)
+            return list(exercise_grids(*life, self._jumps(market), kinks, steps, origin))
         early = self.exercise.times if isinstance(self.exercise, Bermudan) else ()
         return [distinct_times(early, [self.maturity])]
 
     def schedule(self, market: EquityMarket, origin: float) -> Schedule:
-        events = self._exercise_times(market, origin)[0]
+        return self._schedule(market, self._exercise_times(market, origin, False)[0])
+
+    def exposure_schedule(self, market: EquityMarket) -> Schedule:
+        return self._schedule(market, self._exercise_times(market, 0.0, True)[0])
+
+    def _schedule(self, market: EquityMarket, events: Floats) -> Schedule:
         # Where the path is simulated in small steps anyway, dates on which to rebalance the hedge come cheap.
         if self.average is not None:
             return Schedule(np.append(events, sample_of(self.average.fixings, events)), self.average.fixings)
         if not market.is_lognormal(self.maturity):
             return Schedule(np.append(events, sample_of(np.linspace(0, self.maturity, 49), events)))
         return Schedule(events)
+
+    def _first_bend(self, market: EquityMarket) -> float:
+        start = self.exercise.start if isinstance(self.exercise, American) else 0.0
+        return min(
+            [boundary_layer_time(market, self.maturity), *(t for t in (start, *self._jumps(market)) if t > SAME_TIME)]
+        )
 
     def contract(self, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
         assets, underlying = len(market.assets), self.underlying or Underlying("geometric")
@@ -123,7 +143,11 @@ class Option(Product[EquityMarket]):
         )
         require(len(weights) == assets, "product.underlying.weights", f"Send {assets} weights, one for each asset.")
         rights = np.stack(
-            [timeline.on(times) for times in self._exercise_times(purpose.reference, timeline.times[0])], axis=1
+            [
+                timeline.on(times)
+                for times in self._exercise_times(purpose.reference, timeline.times[0], purpose.exposure)
+            ],
+            axis=1,
         )
         kind = "geometric" if assets == 1 and weights[0] == 1 else underlying.type
         payoff = Payoff(
@@ -143,4 +167,10 @@ class Option(Product[EquityMarket]):
         else:
             build = {"geometric": single.contract, "basket": basket.contract}.get(kind, extreme.contract)
             contract = build(payoff, market, timeline, purpose)
+        if isinstance(self.exercise, American):
+            contract = replace(contract, first_bend=min(contract.first_bend, self._first_bend(purpose.reference)))
+        if contract.tail_variance is None:
+            is_bounded = self.option_type == "put" and (weights >= 0).all()
+            variances = [0.0] if is_bounded else market.typical_variances(self.maturity)
+            contract = replace(contract, tail_variance=float(min(variances) if kind == "min" else max(variances)))
         return replace(contract, is_never_negative=True, value_range=(0.0, np.inf))

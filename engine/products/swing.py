@@ -100,6 +100,7 @@ class Swing(Product[EquityMarket]):
             basis=make_basis(terms),
             regressors=3 + has_volatility,
             nanoseconds=2.0,
+            tail_variance=float(market.typical_variances(self.maturity)[0]),
             is_always_free=True,
             delivers=delivers,
             idle_quantity=self.volume.min * (1 + 1e-12),

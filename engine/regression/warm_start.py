@@ -35,6 +35,8 @@ def to_coefficients(problem: Problem, policy: Policy, paths: int) -> Coefficient
     first_state = machine.first_node[1:-1]
     if not (problem.has_decisions and policy.is_fitted and (np.diff(first_state) > 0).all()):
         return None
+    if not (np.abs(policy.alpha) < np.finfo(np.float32).max).all():
+        return None
     return Coefficients(
         basis=basis_name(problem),
         paths=paths,

@@ -177,3 +177,12 @@ def test_bad_input_names_its_field(trades, settings, field):
     with pytest.raises(InputError) as refusal:
         exposure(trades, flat(100, assets=2, correlation=0), TIMES, **settings)
     assert refusal.value.field == field
+
+
+def test_an_americans_exposure_is_that_of_a_dense_bermudan():
+    market, options = (
+        flat(100, 0.05, 0.01, 0.25),
+        [Option("put", 100, 2, style) for style in (American(), Bermudan(every(801, 2)))],
+    )
+    american, dense = (exposure([Trade(option)], market, [0.7, 1.5], Simulation(paths=50_000)) for option in options)
+    assert american.expected_exposure == pytest.approx(dense.expected_exposure, rel=0.03)

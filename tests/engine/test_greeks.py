@@ -5,6 +5,7 @@ from scipy.stats import norm
 from engine import (
     American,
     Asset,
+    Autocall,
     Average,
     Bermudan,
     BlackScholes,
@@ -168,3 +169,57 @@ def test_greeks_where_a_bump_would_change_the_grid_or_the_basis(rate):
     expected = derivatives(value, 40, rate, 0.2)
     del expected["theta"]
     assert_greeks(price(Option("put", 40, 1, American()), flat(40, rate), outputs=["greeks"]).greeks, expected, 0.02)
+
+
+def test_an_exercise_date_tomorrow_narrows_the_bump():
+    times = 1 / 365 + np.arange(5)
+    expected = derivatives(lambda spot, *_: oracles.bermudan(-1, spot, 100, 0.06, 0, 0.25, times, 32769), 81, 0, 0)
+    greeks = price(
+        Option("put", 100, times[-1], Bermudan(times)),
+        flat(81, volatility=0.25),
+        Simulation(paths=3_000_000),
+        ["greeks"],
+    ).greeks
+    assert_greeks(greeks, {name: expected[name] for name in ("delta", "gamma")}, 0.02)
+
+
+@pytest.mark.parametrize(("rate", "volatility", "years"), [(0.08, 0.1, 10), (0.1, 0.02, 1)])
+def test_a_thin_layer_at_the_boundary_narrows_the_bump(rate, volatility, years):
+    up, down = (oracles.american(-1, 40 + step, 40, rate, 0, volatility, 365 * years) for step in (0.001, -0.001))
+    result = price(Option("put", 40, years, American()), flat(40, rate, 0, volatility), outputs=["greeks"])
+    assert_close(result.greeks.delta[0], (up - down) / 0.002, allowance=0.006)
+
+
+def test_a_trigger_tomorrow_narrows_the_bump():
+    def value(spot, rate, volatility, elapsed):
+        wait = 1 / 365 - elapsed / 100
+        called = norm.cdf((np.log(spot / 100) + (rate - volatility**2 / 2) * wait) / volatility / wait**0.5)
+        return 100 * (called * np.exp(-rate * wait) + (1 - called) * np.exp(-rate * (3 - elapsed / 100)))
+
+    expected = derivatives(value, 99, 0.04, 0.25)
+    note = CallableNote(100, 3, [100], autocall=Autocall([1 / 365], 1))
+    greeks = price(note, flat(99, 0.04, volatility=0.25), Simulation(paths=2_000_000), ["greeks"]).greeks
+    assert_greeks(
+        greeks, {"delta": expected["delta"], "gamma": expected["gamma"], "theta": 100 * expected["theta"]}, 0.05
+    )
+
+
+def test_todays_barrier_test_is_not_undone_by_a_bump():
+    notes = (CallableNote(100, 1, [100], knock_in=KnockIn(0.6, times)) for times in ([0, 1], [1]))
+    with_today, without = (price(note, flat(60.2, 0.05), outputs=["greeks"]).greeks for note in notes)
+    assert with_today == without
+
+
+def test_a_flat_forward_moves_with_its_spot():
+    markets = (BlackScholes(0.05, [asset]) for asset in (Asset(50, 0.2, forward=100.0), Asset(100, 0.2, 0.05)))
+    by_forward, by_yield = (
+        price(Option("put", 100, 1, American()), market, outputs=["greeks"]).greeks for market in markets
+    )
+    assert by_forward.gamma[0].value == pytest.approx(4 * by_yield.gamma[0].value, rel=0.01)
+
+
+def test_rough_greeks_beside_the_boundary_are_warned_of():
+    assert (
+        "close to the exercise boundary"
+        in price(Option("put", 40, 1, American()), flat(33.4), outputs=["greeks"]).warnings[0]
+    )

@@ -7,6 +7,7 @@ import pytest
 
 from engine import (
     American,
+    Bermudan,
     Cancelled,
     InputError,
     Option,
@@ -26,7 +27,7 @@ from engine.regression.scout import survey
 from engine.regression.sums import solve_by_block
 from engine.workspace import workspace_for
 from tests.engine import oracles
-from tests.engine.cases import PAPER_MARKET, PAPER_PUT, PAPER_PUT_VALUE, assert_close
+from tests.engine.cases import PAPER_MARKET, PAPER_PUT, PAPER_PUT_VALUE, assert_close, every
 
 EUROPEAN_VALUE = oracles.black_scholes(-1, 36, 40, 0.06, 0, 0.2, 1)
 
@@ -203,3 +204,15 @@ def test_progress_rises_and_a_run_can_be_cancelled(workers):
     assert fractions == sorted(fractions)
     assert 0 < fractions[-1] < 0.5
     assert_close(seen[-1].estimate, PAPER_PUT_VALUE, below=0.002)
+
+
+def test_a_cancellation_is_heard_inside_a_chunk():
+    """The dual of so many dates is long work even for one outer path."""
+    cancel, option = threading.Event(), Option("put", 40, 1, Bermudan(every(1200)))
+
+    def cancel_once_priced(progress):
+        if progress.convergence and progress.convergence[-1].paths == 1000:
+            threading.Timer(0.3, cancel.set).start()
+
+    with pytest.raises(Cancelled):
+        price(option, PAPER_MARKET, Simulation(paths=1000), ["bounds"], run=Run(cancel_once_priced, cancel))

@@ -14,6 +14,7 @@ from engine import (
     InputError,
     Option,
     Simulation,
+    Underlying,
     VolatilityCurve,
     price,
 )
@@ -228,3 +229,65 @@ def test_bad_input_names_its_field(build, field):
     with pytest.raises(InputError) as refusal:
         build()
     assert refusal.value.field == field
+
+
+def with_curves(sign, spot, strike, maturity, rate, dividend_yield, volatility):
+    """An American by quadrature on 1,200 even dates that include the pillars, extrapolated with every second one."""
+    times, grid = np.linspace(0, maturity, 1201), np.linspace(-2, 2, 8193)
+    interest, dividends = (Curve.of(curve).integral(times) for curve in (rate, dividend_yield))
+    accrued, payoff = (
+        np.stack([interest, dividends, VolatilityCurve.of(volatility).variance(times)]),
+        sign * (spot * np.exp(grid) - strike),
+    )
+    prices = []
+    for stride in (1, 2):
+        values = np.maximum(payoff, 0)
+        for earned, paid, variance in np.diff(accrued[:, ::stride]).T[::-1]:
+            values = np.exp(-earned) * oracles.diffuse(values, 4 / 8192, earned - paid - variance / 2, variance**0.5)
+            values = np.maximum(values, payoff)
+        prices.append(values[4096])
+    return 2 * prices[0] - prices[1]
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        (-1, 80, 100, 2, Curve([1, 2], [0, 0.03]), 0, 0.2),
+        (-1, 100, 100, 3, Curve([1.1, 3], [-0.05, 0.05]), 0, 0.1),
+        (-1, 100, 100, 1, 0.08, 0, VolatilityCurve([0.4, 0.405, 1], [0.1, 0.25, 0.177])),
+        (1, 100, 90, 1, 0.02, Curve([0.6, 0.605, 1], [0, 0.02 / 0.605, 0.02]), 0.15),
+        (-1, 80, 100, 2, Curve(every(200, 2), [max(0.06 * (time - 1) / time, 0) for time in every(200, 2)]), 0, 0.2),
+    ],
+)
+def test_an_american_can_be_exercised_on_a_curves_kink(terms):
+    sign, spot, strike, maturity, rate, dividend_yield, volatility = terms
+    option = Option("call" if sign > 0 else "put", strike, maturity, American())
+    assert_close(price(option, flat(spot, rate, dividend_yield, volatility)), with_curves(*terms), allowance=0.004)
+
+
+def test_an_americans_boundary_is_the_continuous_one():
+    profile = price(Option("put", 40, 1, American()), PAPER_MARKET, outputs=["exercise"]).exercise
+    index = np.searchsorted(profile.times, 0.5)
+    days, boundary = round(365 * (1 - profile.times[index])), profile.boundary[index]
+    inside, outside = (
+        oracles.american(-1, boundary + step, 40, 0.06, 0, 0.2, days) - (40 - boundary - step) for step in (-0.15, 0.15)
+    )
+    assert inside < 1e-6 < 1e-5 < outside
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_exercise_today_just_inside_the_boundary_is_exact(seed):
+    result = price(Option("put", 40, 1, American()), flat(32), Simulation(seed=seed))
+    assert (result.price, result.standard_error, result.warnings) == (8, 0, ())
+
+
+def test_a_noisy_decision_to_exercise_today_is_warned_of():
+    result = price(Option("put", 40, 1, American()), flat(33), Simulation("paper"))
+    assert result.price == 7
+    assert "may be worth a little more" in result.warnings[0]
+
+
+def test_value_in_paths_too_rare_to_see_is_warned_of():
+    market = BlackScholes(0.05, [Asset(100, 4.0)] * 2, 0.5)
+    result = price(Option("call", 100, 10, underlying=Underlying("basket")), market, Simulation(paths=5000))
+    assert any("too rare" in warning for warning in result.warnings)

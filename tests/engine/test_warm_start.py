@@ -7,8 +7,12 @@ from engine import (
     American,
     Asset,
     Bermudan,
+    CallableNote,
     Coefficients,
     CoefficientsError,
+    Coupon,
+    IssuerCall,
+    KnockIn,
     Limits,
     MeanReverting,
     Option,
@@ -114,3 +118,12 @@ def test_damaged_bytes_are_refused(previous_day):
             Coefficients.from_bytes(damaged)
     with pytest.raises(CoefficientsError, match="format 2"):
         Coefficients.from_bytes(stored[:4] + b"\x02" + stored[5:])
+
+
+def test_a_note_whose_stored_policy_is_only_a_little_stale_is_not_mispriced():
+    months = every(12)
+    note = CallableNote(100, 1, [100], Coupon(months, 0.008, 0.7), IssuerCall(months[:-1]), None, KnockIn(0.7, months))
+    stored, today = price(note, flat(100, 0.05, 0.03, 0.2)).coefficients, flat(95, 0.05, 0.03, 0.22)
+    expected = price(note, today, Simulation(paths=500_000)).price
+    for seed in range(12):
+        assert_close(price(note, today, Simulation(paths=8000, seed=seed), warm_start=stored), expected, allowance=0.04)

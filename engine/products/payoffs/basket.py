@@ -12,7 +12,7 @@ from engine.kernels.layout import MEMORY, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.maths import black, exp, larger, log, smaller
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
-from engine.product import Contract, Purpose, Timeline
+from engine.product import BEND_TO_HORIZON, Contract, Purpose, Timeline
 from engine.products.loadings import mean_correlation, normalise
 from engine.products.payoffs.terms import (
     COMMON_COLUMNS,
@@ -70,6 +70,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         regressors=6,
         nanoseconds=8.0 + 1.3 * len(weights),
         memory=np.zeros(_MEMORY_END - MEMORY),
+        first_bend=maturity * ratio_variance[0] / max(float((shares**2 * variance[0]).max()), 1e-300) / BEND_TO_HORIZON,
         exercise_value_today=payoff.exercise_value(payoff.level_today(market)),
     )
 

@@ -13,7 +13,7 @@ from engine.kernels.compiler import product_kernel
 from engine.kernels.layout import MEMORY, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.maths import black, exp, larger, log
 from engine.market.equity import EquityMarket
-from engine.product import Contract, Purpose, Timeline
+from engine.product import BEND_TO_HORIZON, Contract, Purpose, Timeline
 from engine.products.loadings import mean_correlation, normalise
 from engine.products.payoffs.terms import (
     COMMON_COLUMNS,
@@ -53,6 +53,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         regressors=_LEADERS + places,
         nanoseconds=12.0 + (1.0 + 0.15 * places) * assets,
         memory=np.zeros(_MEMORY_END - MEMORY),
+        first_bend=float(timeline.times[-1]) * max(2 - 2 * mean_correlation(market), 0.002) / BEND_TO_HORIZON,
         exercise_value_today=payoff.exercise_value(payoff.level_today(market)),
     )
 

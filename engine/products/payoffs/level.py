@@ -57,9 +57,10 @@ class LevelLaw:
     def is_past_perpetual_boundary(self, sign: float, level: float) -> bool:
         """Whether even an option that never expires would be exercised today (Merton 1973), if the law is exact."""
         (earned, *_), (given_up, *_) = self.carry(sign)
-        variance = self.variance[0]
-        if not self.is_steady or earned < 0 or variance <= 0:
+        if not self.is_steady or earned < 0:
             return False
+        variance = max(self.variance[0], 1e-18)
         drift = (earned - given_up) / variance - 0.5
-        exponent = drift + math.sqrt(drift * drift + 2 * earned / variance)
+        root = math.sqrt(drift * drift + 2 * earned / variance)
+        exponent = drift + root if drift >= 0 else 2 * earned / variance / (root - drift)
         return bool(level**-sign < exponent / (1 + exponent))

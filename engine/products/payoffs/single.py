@@ -23,7 +23,7 @@ from engine.products.payoffs.terms import (
     Payoff,
     right_to_exercise,
 )
-from engine.products.payoffs.window import DEEPEST, spline_window, warp
+from engine.products.payoffs.window import DEEPEST, DISCRETE_SHIFT, spline_window, warp
 from engine.regression.basis import Term, make_basis, polynomial, spline, tensor
 
 _SLOPE, _INTERCEPT, _VARIANCE, _VARIANCE_SLOPE, _CENTRE, _WIDTH = range(COMMON_COLUMNS, COMMON_COLUMNS + 6)
@@ -45,7 +45,8 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     is_simple = is_lognormal and usual.is_steady and usual.has_mild_carry(sign) and not purpose.exposure
     use = _CONTROL if is_lognormal and purpose.control else _UNUSED if is_plain or is_simple else _PROXY
     moneyness = payoff.level_today(market) / payoff.strike
-    if payoff.may_exercise[0] and is_lognormal and law.is_past_perpetual_boundary(sign, moneyness):
+    is_sure = bool(payoff.may_exercise[0]) and is_lognormal and law.is_past_perpetual_boundary(sign, moneyness)
+    if is_sure:
         common[RIGHT_IF_WORTHWHILE][0] = FORCED  # certain, where a fit could only say so to within its noise
     shift, numeraire = np.zeros((2, len(times)))
     if sign > 0 and use == _CONTROL and not is_plain and not purpose.counts_paths and (law.slope == 1).all():
@@ -58,6 +59,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     constants = [sign, payoff.strike, assets, use, is_plain, is_simple, market.variance_row or 0]
     is_one_factor = assets == 1 and not has_volatility
     basis = make_basis(_terms(purpose, is_simple, has_volatility, usual.is_steady))
+    is_known = use == _CONTROL and not payoff.may_exercise[:-1].any()
     return Contract(
         kernel=observe,
         constants=np.array(constants, dtype=np.float64),
@@ -70,9 +72,18 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         level_scale=payoff.strike if is_one_factor else None,
         level_is_moneyness=is_one_factor,
         exercise_value_today=payoff.exercise_value(payoff.level_today(market)),
-        is_known=use == _CONTROL and not payoff.may_exercise[:-1].any(),
+        tail_variance=0.0 if numeraire.any() or is_known else None,
+        boundary_shift=None if len(payoff.machine.start_weight) == 1 else _boundary_shift(sign, law, timeline),
+        is_sure_to_stop_today=is_sure,
+        is_known=is_known,
         variant="premium" if use == _CONTROL else "value",
     )
+
+
+def _boundary_shift(sign: float, law: LevelLaw, timeline: Timeline) -> Floats:
+    variance, slope = law.variance[timeline.is_event], law.slope[timeline.is_event]
+    step_variance = np.maximum(variance[:-1] - variance[1:], 0.0) / np.maximum(slope[1:] ** 2, 1e-8)
+    return np.append(sign * DISCRETE_SHIFT * np.sqrt(step_variance), 0.0)
 
 
 def _terms(purpose: Purpose, is_simple: bool, has_volatility: bool, is_steady: bool) -> list[Term]:

@@ -15,7 +15,7 @@ from engine.kernels.maths import larger, smaller
 # In widths from the centre; the first side is in the money.
 DEEPEST, FARTHEST = 1.5, 3.5
 
-_DISCRETE_SHIFT = 0.5826  # of a step's deviation (Broadie, Glasserman and Kou 1997)
+DISCRETE_SHIFT = 0.5826  # of a step's deviation (Broadie, Glasserman and Kou 1997)
 _NEWTON_STEPS = 8
 
 
@@ -71,7 +71,7 @@ def _put_window(inputs: Floats, window: Floats) -> None:
                 math.log(earned / max(given_up, earned)),
                 math.log(_put_boundary(earned, given_up, variance)),
             )
-            shift = _DISCRETE_SHIFT * math.sqrt(max(variance - variance_at_next_date, 0.0))
+            shift = DISCRETE_SHIFT * math.sqrt(max(variance - variance_at_next_date, 0.0))
             window[0, time] = min(boundary + shift, (boundary + 3 * limit) / 4)
             window[1, time] = max(0.75 * (limit - boundary), 0.2 * deviation)
         if inputs[3, time]:
