@@ -17,9 +17,12 @@ from engine import Bermudan, Limits, Option, Simulation, Swing, Underlying
 from engine.execution.chunks import Chunks, Task
 from engine.execution.cluster import Cluster, subtree_level
 from engine.execution.executor import Executor
+from engine.kernels.compiler import Kernel
 from tests.engine.cases import PAPER_MARKET, PAPER_PUT, every, flat
 
 CORES = (16, 128, 1024)
+THREADS = 64
+SAMPLED_CHUNKS = 4
 BYTES_PER_SECOND = 1.25e9  # a 10 Gbit/s link at the service
 
 
@@ -27,6 +30,7 @@ BYTES_PER_SECOND = 1.25e9  # a 10 Gbit/s link at the service
 class Round:
     chunks: Chunks
     chunk_seconds: float
+    python_seconds: float  # of a chunk, outside the kernels: an upper bound on its time under the GIL
     bytes_out: int
     bytes_back: int
 
@@ -37,19 +41,28 @@ class Nothing(Task[int]):
 
 
 def _trace(work: Callable[[], Any]) -> tuple[list[Round], float]:
-    """The rounds of a run on one worker, and the seconds spent outside them."""
-    rounds, total, inside = [], Executor.total, 0.0
+    """The rounds of a run on one worker, and the seconds spent outside them. Only a few chunks of each are run."""
+    rounds, call, inside, compiled = [], Kernel.__call__, 0.0, 0.0
+
+    def timed_call(kernel: Kernel, *arguments: Any) -> Any:
+        nonlocal compiled
+        started = time.perf_counter()
+        result = call(kernel, *arguments)
+        compiled += time.perf_counter() - started
+        return result
 
     def traced(executor: Executor, task: Task[Any], chunks: Chunks) -> Any:
         nonlocal inside
-        started = time.perf_counter()
-        sums = total(executor, task, chunks)
-        seconds = time.perf_counter() - started
-        rounds.append(Round(chunks, seconds / len(chunks), len(pickle.dumps(task)), len(pickle.dumps(sums))))
-        inside += time.perf_counter() - started
+        entered, sums = time.perf_counter(), chunks.run(task, 0)
+        started, before = time.perf_counter(), compiled
+        for _ in range(SAMPLED_CHUNKS):
+            sums += chunks.run(task, 0)
+        seconds, in_kernels = (time.perf_counter() - started) / SAMPLED_CHUNKS, (compiled - before) / SAMPLED_CHUNKS
+        rounds.append(Round(chunks, seconds, seconds - in_kernels, len(pickle.dumps(task)), len(pickle.dumps(sums))))
+        inside += time.perf_counter() - entered
         return sums
 
-    with mock.patch.object(Executor, "total", traced):
+    with mock.patch.object(Executor, "total", traced), mock.patch.object(Kernel, "__call__", timed_call):
         started = time.perf_counter()
         work()
     return rounds, time.perf_counter() - started - inside
@@ -60,7 +73,7 @@ def _overheads(address: str) -> tuple[float, float]:
     cluster = Cluster(address, None)
 
     def empty_round(tasks: int) -> Callable[[], int]:
-        return lambda: cluster.total(Nothing(), Chunks(0, tasks, 1, float(tasks)), lambda share: None)
+        return lambda: cluster.total(Nothing(), Chunks(0, tasks, 1, 10.0 * tasks), lambda share: None)
 
     (few, _), (many, _) = race(5, {"few": empty_round(2), "many": empty_round(202)}).values()
     return few, (many - few) / 200
@@ -70,7 +83,7 @@ def _projected_seconds(rounds: list[Round], serial: float, cores: int, per_round
     """The service sends tasks one after another; each goes to the core that is free first."""
     total = serial
     for each in rounds:
-        size = 1 << subtree_level(each.chunks, cores)
+        size = 1 << subtree_level(each.chunks, cores, each.bytes_out)
         free, sent = [0.0] * cores, 0.0
         for first in range(0, len(each.chunks), size):
             sent += per_task + (each.bytes_out + each.bytes_back) / BYTES_PER_SECOND
@@ -81,16 +94,24 @@ def _projected_seconds(rounds: list[Round], serial: float, cores: int, per_round
     return total
 
 
+def _projected_on_threads(rounds: list[Round], serial: float) -> float:
+    """Each round takes its longest thread's chunks, or all the Python of all its chunks, whichever is more."""
+    return serial + sum(
+        max(-(-len(each.chunks) // THREADS) * each.chunk_seconds, len(each.chunks) * each.python_seconds)
+        for each in rounds
+    )
+
+
 def report() -> str:
     max_call = Option("call", 100, 3, Bermudan(every(9, 3)), Underlying("max"))
+    swing = Swing("call", 20, 1, every(365), Limits(0, 1), Limits(120, 200))
+    hundred_assets = flat(100, 0.05, 0.1, 0.2, 100, 0)
     trades = {
-        "The put, 100 million paths": (PAPER_PUT, PAPER_MARKET, 100_000_000),
-        "Max-call on 100 assets, 20 million paths": (max_call, flat(100, 0.05, 0.1, 0.2, 100, 0), 20_000_000),
-        "A year's daily swing, 1 million paths": (
-            Swing("call", 20, 1, every(365), Limits(0, 1), Limits(120, 200)),
-            GAS,
-            1_000_000,
-        ),
+        "The put, 100 million paths": (PAPER_PUT, PAPER_MARKET, 10**8),
+        "The put, 10 billion paths": (PAPER_PUT, PAPER_MARKET, 10**10),
+        "Max-call on 100 assets, 20 million paths": (max_call, hundred_assets, 2 * 10**7),
+        "Max-call on 100 assets, 2 billion paths": (max_call, hundred_assets, 2 * 10**9),
+        "A year's daily swing, 100 million paths": (swing, GAS, 10**8),
     }
     engine.compile_kernels()
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as local:
@@ -113,7 +134,17 @@ def report() -> str:
         speed_ups = (
             times(one_core / _projected_seconds(rounds, serial, cores, per_round, per_task)) for cores in CORES
         )
-        rows.append([name, duration(one_core), len(rounds), duration(serial / len(rounds)), *sizes, *speed_ups])
+        rows.append(
+            [
+                name,
+                duration(one_core),
+                len(rounds),
+                duration(serial / len(rounds)),
+                *sizes,
+                times(one_core / _projected_on_threads(rounds, serial)),
+                *speed_ups,
+            ]
+        )
     header = ["Run", "One core", "Rounds", "Serial per round", "Most out per task", "Most back per task"]
     return f"""
 ## Cluster
@@ -122,8 +153,10 @@ The put at 20 million paths takes {duration(here)} on two threads and {duration(
 two cores, with the same digits. A round of empty tasks costs {duration(per_round)}, and each further task
 {duration(per_task)}.
 
-The speed-ups below are a **projection**, not a measurement. They replay each run's measured rounds on that many equal
-cores, with the overheads above and a 10 Gbit/s link.
+The speed-ups below are a **projection**, not a measurement. Each round's bytes, serial time and time per chunk are
+measured on a sample of its chunks. The rounds are then replayed on that many equal cores: on threads with Python's
+share of each chunk taken as serial, and on Dask with the overheads above and a 10 Gbit/s link. Memory bandwidth is
+ignored.
 
-{table([*header, *(f"{cores:,} cores" for cores in CORES)], rows)}
+{table([*header, f"{THREADS} threads", *(f"{cores:,} Dask cores" for cores in CORES)], rows)}
 """

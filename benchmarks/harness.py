@@ -90,7 +90,7 @@ def peak_megabytes(work: Callable[..., Any], *arguments: Any) -> float:
 
 
 def duration(seconds: float) -> str:
-    return f"{1000 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+    return f"{1000 * seconds:.3g} ms" if seconds < 0.9995 else f"{float(f'{seconds:.3g}'):,g} s"
 
 
 def times(ratio: float) -> str:

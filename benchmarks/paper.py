@@ -90,7 +90,7 @@ def _plot() -> None:
             axes.plot(*_mean_convergence(simulation, start), label=name)
         axes.axhline(PAPER_PUT_VALUE, color="black", linestyle=":", linewidth=1)
         axes.set(title=title, xscale="log", xlim=(1000, 100_000), ylim=(4.2, 4.5))
-        axes.legend(loc="lower right", frameon=False)
+        axes.legend(loc="best", frameon=False)
     figure.supxlabel("Paths so far")
     figure.supylabel("Running price")
     figure.savefig(DOCS / "images" / "convergence.png", dpi=90)

@@ -27,6 +27,7 @@ def report() -> str:
             return lambda: ((answer := post(request))["price"], answer["standard_error"])
 
         plain, quantlib = "parallel-amc, no variance reduction", "QuantLib `MCAmericanEngine`"
+        like = f"{quantlib}, fitted on 20,000 further paths"
         same_paths = race(
             8,
             {
@@ -35,10 +36,10 @@ def report() -> str:
                 "parallel-amc, `paper`": ours(method="paper"),
                 "parallel-amc, `longstaff_schwartz`": ours(method="longstaff_schwartz"),
                 quantlib: lambda: peers.quantlib_put(PATHS),
-                f"{quantlib}, fitted on 20,000 more paths": lambda: peers.quantlib_put(PATHS, calibration=20_000),
+                like: lambda: peers.quantlib_put(PATHS, calibration=20_000),
                 "NumPy Longstaff-Schwartz": lambda: peers.numpy_put(PATHS),
             },
-            {plain: 15, f"{plain}, one worker": 5},
+            {plain: 25, f"{plain}, one worker": 5},
         )
         million, antithetic = "parallel-amc, 1,000,000 paths", f"{quantlib}, antithetic, 1,000,000 paths"
         to_error = race(
@@ -91,7 +92,8 @@ parallel-amc is timed over HTTP on all cores; QuantLib and NumPy run in the benc
 
 ### At 100,000 paths
 
-By default QuantLib fits its policy on 2,048 further paths; parallel-amc fits on about 20,000 of its 100,000.
+By default QuantLib fits its policy on 2,048 further paths; parallel-amc fits on about 20,000 of its 100,000,
+and is {times(same_paths[like][0] / same_paths[plain][0])} as fast as QuantLib fitted on as many.
 
 {table(["Pricer", "Price", "Time", "ns per path step", "Speed beside QuantLib"], paths_rows)}
 

@@ -29,7 +29,9 @@ PATIENCE_SECONDS = 5.0
 
 _TICK_SECONDS = 0.1
 _CHECK_SECONDS = 1.0
-_SHORTEST_TASK_SECONDS, _LONGEST_TASK_SECONDS = 0.04, 1.0
+_LONGEST_TASK_SECONDS = 0.7
+_DISPATCH_SECONDS = 0.0035  # of the service and the scheduler, for each task
+_BYTES_PER_SECOND = 1e9
 _TASKS_PER_CORE = 2
 _BROADCAST_BYTES = 2**20  # a larger problem goes once to each worker rather than with each task
 
@@ -114,9 +116,9 @@ class Cluster:
                 raise ClusterError("The Dask cluster has no workers: start some with `dask worker`.")
 
     def total(self, task: Task[Sums], chunks: Chunks, on_progress: Callable[[float], None]) -> Sums:
-        level = subtree_level(chunks, self._cores)
-        subtrees = -(-len(chunks) >> level)
         payload = pickle.dumps((task, chunks), pickle.HIGHEST_PROTOCOL)
+        level = subtree_level(chunks, self._cores, len(payload))
+        subtrees = -(-len(chunks) >> level)
         tree: SumTree[Sums] = SumTree(len(chunks))
         received = 0
 
@@ -142,11 +144,15 @@ class Cluster:
         return tree.total
 
 
-def subtree_level(chunks: Chunks, cores: int) -> int:
-    """Tasks of 2 ** level chunks: a couple for each core, yet long beside a round trip and short enough to cancel."""
-    seconds = chunks.seconds / (_TASKS_PER_CORE * max(cores, 1))
-    seconds = min(max(seconds, _SHORTEST_TASK_SECONDS), _LONGEST_TASK_SECONDS)
-    return min(max(int(math.log2(seconds * len(chunks) / chunks.seconds)), 0), (len(chunks) - 1).bit_length())
+def subtree_level(chunks: Chunks, cores: int, payload_bytes: int) -> int:
+    """Tasks of 2 ** level chunks: a couple for each core, but not so many that handing them out is what takes the time.
+
+    They are kept short enough to cancel promptly, unless the cluster is too large to be fed that way.
+    """
+    dispatch = _DISPATCH_SECONDS + 2 * payload_bytes / _BYTES_PER_SECOND
+    seconds = max(chunks.seconds / (_TASKS_PER_CORE * max(cores, 1)), math.sqrt(chunks.seconds * dispatch))
+    seconds = min(seconds, max(_LONGEST_TASK_SECONDS, 2 * cores * dispatch))
+    return min(max(round(math.log2(seconds * len(chunks) / chunks.seconds)), 0), (len(chunks) - 1).bit_length())
 
 
 def _connect(address: str) -> Any:

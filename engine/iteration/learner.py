@@ -22,7 +22,7 @@ from engine.simulation import Simulation
 from engine.workspace import tiles_in
 
 PAPER_DATES_PER_BLOCK = 10
-DEFAULT_BETA = 0.2
+DEFAULT_BETA = 0.1
 DEFAULT_BETA_SHRINKAGE = 0.5
 
 _PILOT_COST = 2.5  # in backward sweeps

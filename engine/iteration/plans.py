@@ -31,6 +31,7 @@ _UNHEDGED_GROWTH = 8
 _WEIGHT_POWER = 1.5
 _FORGETTING_OF_START = 0.1
 _FORGETTING = 0.8
+_MOST_PRICING_ROUNDS = 6  # each is a barrier, at which every core waits for the last
 _LONGEST_QUIET_SECONDS = 0.5
 
 
@@ -169,7 +170,7 @@ def _pricing(problem: Problem, budget: Budget, weight: float) -> Iterator[Stage]
 
 def _pricing_stage(problem: Problem, budget: Budget, weight: float) -> Stage:
     """Small enough to keep a running estimate alive, and to learn the speed and the variance before trusting them."""
-    size = max(budget.goal / 16, _LONGEST_QUIET_SECONDS / problem.forward_seconds)
+    size = max(budget.goal / _MOST_PRICING_ROUNDS, _LONGEST_QUIET_SECONDS / problem.forward_seconds)
     return Stage("price", _leaving_no_scrap(budget, min(size, max(4 * budget.simulated, 16 * TILE))), weight)
 
 
