@@ -19,6 +19,8 @@ from engine.workspace import workspace_for
 
 MOST_PROFILE_PATHS = 1_000_000
 
+_LEAST_SHARE_EXERCISED = 0.002
+
 
 @dataclass(frozen=True)
 class _CountExercises(Task[Floats]):
@@ -56,7 +58,9 @@ def measure_exercise(problem: Problem, outcome: Outcome, executor: Executor) -> 
         levels = contract.level_scale * precise_boundary(problem, survey(problem).first_factor_range, policy)
         if contract.boundary_shift is not None:
             levels *= np.exp(contract.boundary_shift)
-        is_seen = (profile[:, 0] > 0) & ~np.isnan(levels)
+        # Until a fair share of paths has reached the boundary, it lies where the fit has next to no data.
+        is_reached = (profile[:, 0].cumsum() >= _LEAST_SHARE_EXERCISED) | (times == times[-1])
+        is_seen = is_reached & (profile[:, 0] > 0) & ~np.isnan(levels)
         boundary = tuple(
             float(level) if seen else None for level, seen in zip(levels[is_shown], is_seen[is_shown], strict=True)
         )
