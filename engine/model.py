@@ -30,6 +30,11 @@ class Dynamics:
     side_driver: int | None = None
     """A driver that is independent of the assets' own and worth hedging too, such as that of the volatility."""
 
+    @property
+    def cross_correlations(self) -> Floats:
+        """The entries of `correlation` off its diagonal."""
+        return np.asarray(self.correlation[~np.eye(len(self.correlation), dtype=np.bool_)])
+
 
 @dataclass(frozen=True)
 class Risk:

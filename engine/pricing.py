@@ -15,10 +15,11 @@ from engine.measures.bounds import bounds_seconds, check_bounds, measure_bounds
 from engine.measures.exercise import check_exercise, exercise_seconds, measure_exercise
 from engine.measures.greeks import check_greeks, greeks_seconds, measure_greeks
 from engine.model import Model
-from engine.problem import Problem, make_problem
+from engine.problem import Problem
 from engine.product import Product
 from engine.regression.coefficients import Coefficients
 from engine.regression.warm_start import to_coefficients
+from engine.resolve import make_problem
 from engine.results import PriceResult
 from engine.simulation import DEFAULT_RUN, DEFAULT_SIMULATION, Run, Simulation
 from engine.warnings import run_warnings

@@ -21,9 +21,10 @@ from engine.kernels.paths import Paths, record_tiles
 from engine.machine import stopping_machine
 from engine.measures.streams import EXPOSURE_STREAM
 from engine.model import Model
-from engine.problem import Problem, make_steps
+from engine.problem import Problem
 from engine.product import Contract, Timeline
 from engine.regression.basis import make_basis
+from engine.resolve import make_steps
 from engine.workspace import tile_rows, tiles_in, workspace_for
 
 _MOST_HISTORY_BYTES = 512 * 2**20

@@ -11,8 +11,9 @@ from engine.arrays import Floats
 from engine.errors import InputError, require
 from engine.market.curves import Curve
 from engine.model import Model
-from engine.problem import Problem, make_problem
+from engine.problem import Problem
 from engine.product import Product
+from engine.resolve import make_problem
 from engine.simulation import Simulation
 
 MOST_TRADES = 10_000

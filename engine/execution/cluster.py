@@ -93,7 +93,7 @@ class _WatchedBackend(DaskDistributedBackend):
 
 class Cluster:
     def __init__(self, address: str, cancel: threading.Event | None) -> None:
-        self._address, self._cancel = address, cancel or threading.Event()
+        self._cancel = cancel or threading.Event()
         self._client = _connect(address)
         self._checked_at = self._had_workers_at = time.monotonic()
         self._cores = self._count_cores()

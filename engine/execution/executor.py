@@ -22,7 +22,7 @@ def check_work(seconds: float, run: Run, field: str) -> None:
     if run.work_limit is not None and seconds > run.work_limit:
         raise WorkLimitError(
             field,
-            f"This needs about {seconds:,.3g} core-seconds, and the limit is {run.work_limit:,.3g}: ask for less.",
+            f"This needs about {seconds:,.1f} core-seconds, and the limit is {run.work_limit:,g}.",
         )
 
 

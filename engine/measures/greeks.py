@@ -8,27 +8,24 @@ the paths keep their decisions under an infinitesimal bump. Across barriers they
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.cancellation import stop_if_cancelled
 from engine.errors import require
-from engine.execution.chunks import Chunks, Task
+from engine.execution.chunks import Chunks
 from engine.execution.executor import Executor
 from engine.iteration.loop import Outcome, train
 from engine.kernels.decisions import Policy
 from engine.kernels.layout import TILE
-from engine.measures.streams import GREEKS_STREAM
+from engine.measures.scenarios import Design, Revalue, Scenario
 from engine.model import Model, Risk
-from engine.moments import Moments
-from engine.problem import Problem, make_problem
+from engine.problem import Problem
 from engine.product import BEND_TO_HORIZON, Product
 from engine.results import Estimate, Greeks, PillarRho
 from engine.simulation import FEWEST_PATHS, Simulation
-from engine.workspace import tiles_in, workspace_for
+from engine.workspace import workspace_for
 
 COST_IN_PRICES = 2.8
 """What the Greeks may add to the price's cost; with many assets they take fewer paths to stay near it."""
@@ -42,68 +39,6 @@ _INFINITESIMAL = 1e-4  # of a risk's finite bump
 _SCATTER = 1.5  # in spot bumps
 _BARRIER_BUMP = 1.5  # times the usual spot bump
 _PATHWISE_COST = 0.9  # in forward sweeps
-
-
-@dataclass(frozen=True)
-class _Scenario:
-    problem: Problem
-    policy: Policy
-    replays: bool = False
-    growth: float = 1.0  # restates a value at a later origin
-
-
-@dataclass(frozen=True)
-class _Revalue(Task[Moments]):
-    """The first scenario decides and the `replays` repeat it. `stencil` [Greek, scenario] combines their prices."""
-
-    scenarios: Sequence[_Scenario]
-    stencil: Floats
-
-    def __call__(self, first_tile: int, count: int) -> Moments:
-        base = self.scenarios[0].problem
-        workspace = workspace_for(base)
-        deciding = workspace.plain_course._replace(choices=workspace.choices(count))
-        repeating = deciding._replace(replays=True)
-        greeks = np.zeros((len(self.stencil), tiles_in(count) * TILE))
-        for index, scenario in enumerate(self.scenarios):
-            paths = scenario.problem.paths._replace(stream=GREEKS_STREAM)
-            course = deciding if index == 0 else repeating if scenario.replays else None
-            prices = workspace.sweep_forward(paths, scenario.policy, first_tile, count, course)[0]
-            for greek in np.flatnonzero(self.stencil[:, index]):
-                greeks[greek] += (self.stencil[greek, index] * scenario.growth) * prices
-        return Moments.of(greeks, count, base.is_antithetic)
-
-
-@dataclass
-class _Design:
-    """Collects scenarios, and the weights that turn their prices into each Greek."""
-
-    product: Product[Any]
-    model: Model
-    simulation: Simulation
-    scenarios: list[_Scenario]
-    rows: list[dict[int, float]] = field(default_factory=list)
-
-    def problem(self, model: Model, origin: float = 0.0) -> Problem:
-        stop_if_cancelled()
-        return make_problem(
-            self.product, model, self.simulation, origin=origin, like=(self.scenarios[0].problem, self.model)
-        )
-
-    def add(self, scenario: _Scenario) -> int:
-        self.scenarios.append(scenario)
-        return len(self.scenarios) - 1
-
-    def greek(self, weights: dict[int, float]) -> int:
-        self.rows.append(weights)
-        return len(self.rows) - 1
-
-    @property
-    def stencil(self) -> Floats:
-        stencil = np.zeros((len(self.rows), len(self.scenarios)))
-        for greek, weights in enumerate(self.rows):
-            stencil[greek, list(weights)] = list(weights.values())
-        return stencil
 
 
 def _first_bend(problem: Problem) -> float:
@@ -152,7 +87,7 @@ def measure_greeks(
     problem, price_seconds = outcome.learner.problem, executor.done_seconds
     risks = _sized_risks(problem, model)
     if outcome.estimate == Estimate(problem.contract.exercise_value_today or math.nan, 0.0):
-        design = _Design(product, model, simulation, [_Scenario(problem, outcome.learner.policy)])
+        design = Design(product, model, simulation, [Scenario(problem, outcome.learner.policy)])
         return _exercised_today(design, risks), []
 
     def fit(variant: Problem) -> Policy:
@@ -160,7 +95,7 @@ def measure_greeks(
             return outcome.learner.policy
         return train(variant, simulation, executor, max(outcome.learner.trained, FEWEST_PATHS))
 
-    design = _Design(product, model, simulation, [_Scenario(problem, _policy_around_today(outcome, risks, fit))])
+    design = Design(product, model, simulation, [Scenario(problem, _policy_around_today(outcome, risks, fit))])
     rows = [
         _spot_greeks(design, risk, fit) if risk.greek == "delta" else (_first_order(design, risk),) for risk in risks
     ]
@@ -168,7 +103,7 @@ def measure_greeks(
     seconds_per_path = _sweeps(problem, risks) * problem.forward_seconds
     affordable = ((1 + COST_IN_PRICES) * price_seconds - executor.done_seconds) / seconds_per_path
     paths = outcome.budget.whole(min(outcome.budget.simulated, max(affordable, _FEWEST_PATHS)))
-    moments = executor.total(_Revalue(design.scenarios, design.stencil), Chunks.cut(0, paths, seconds_per_path))
+    moments = executor.total(Revalue(design.scenarios, design.stencil), Chunks.cut(0, paths, seconds_per_path))
 
     def estimate(row: int) -> Estimate:
         return Estimate(float(moments.mean[row]), moments.standard_error(row))
@@ -191,15 +126,15 @@ def _policy_around_today(outcome: Outcome, risks: Sequence[Risk], fit: Fit) -> P
     return fit(replace(problem, spread=spread) if spread.any() else problem)
 
 
-def _spot_greeks(design: _Design, risk: Risk, fit: Fit) -> tuple[int, int]:
+def _spot_greeks(design: Design, risk: Risk, fit: Fit) -> tuple[int, int]:
     """Delta and gamma. Gamma jumps at an American's boundary, so next to it all bumps go to the other side."""
     base = design.scenarios[0]
 
-    def bumped(bump: float) -> _Scenario:
+    def bumped(bump: float) -> Scenario:
         problem = design.problem(risk.bumped(bump))
         if risk.row is None and base.problem.has_decisions:
-            return _Scenario(problem, fit(replace(problem, spread=np.zeros(0))))
-        return _Scenario(problem, base.policy)
+            return Scenario(problem, fit(replace(problem, spread=np.zeros(0))))
+        return Scenario(problem, base.policy)
 
     size = risk.size
     up, down = bumped(size), bumped(-size)
@@ -214,7 +149,7 @@ def _spot_greeks(design: _Design, risk: Risk, fit: Fit) -> tuple[int, int]:
     return design.greek(delta), design.greek(gamma)
 
 
-def _stops_today(scenario: _Scenario) -> bool:
+def _stops_today(scenario: Scenario) -> bool:
     if scenario.problem.contract.exercise_value_today is None:
         return False
     workspace = workspace_for(scenario.problem)
@@ -225,11 +160,11 @@ def _stops_today(scenario: _Scenario) -> bool:
     return bool(course.choices[0, is_at_once, 0].any(axis=0).mean() > 0.5)
 
 
-def _boundary_warnings(design: _Design, risk: Risk) -> list[str]:
+def _boundary_warnings(design: Design, risk: Risk) -> list[str]:
     base = design.scenarios[0]
     if len(base.problem.contract.machine.start_weight) == 1 or risk.greek != "delta":
         return []
-    if not any(_stops_today(_Scenario(design.problem(risk.bumped(side * risk.size)), base.policy)) for side in (-2, 2)):
+    if not any(_stops_today(Scenario(design.problem(risk.bumped(side * risk.size)), base.policy)) for side in (-2, 2)):
         return []
     return [
         "The spot is close to the exercise boundary. Vega, rho and theta are small there, and may be off by a tenth of "
@@ -237,18 +172,18 @@ def _boundary_warnings(design: _Design, risk: Risk) -> list[str]:
     ]
 
 
-def _first_order(design: _Design, risk: Risk) -> int:
+def _first_order(design: Design, risk: Risk) -> int:
     base = design.scenarios[0]
     is_pathwise = base.problem.contract.is_continuous
     size = risk.size * (_INFINITESIMAL if is_pathwise else 1.0)
-    up = design.add(_Scenario(design.problem(risk.bumped(size)), base.policy, replays=is_pathwise))
+    up = design.add(Scenario(design.problem(risk.bumped(size)), base.policy, replays=is_pathwise))
     if is_pathwise or risk.room < size:
         return design.greek({up: 1 / size, 0: -1 / size})
-    down = design.add(_Scenario(design.problem(risk.bumped(-size)), base.policy))
+    down = design.add(Scenario(design.problem(risk.bumped(-size)), base.policy))
     return design.greek({up: 0.5 / size, down: -0.5 / size})
 
 
-def _theta(design: _Design) -> int:
+def _theta(design: Design) -> int:
     """The market stands still, at today's spots and forward rates, while the valuation time moves."""
     base = design.scenarios[0]
     steps = base.problem.step_times
@@ -260,11 +195,11 @@ def _theta(design: _Design) -> int:
         min(1e-3 * first_date, 1e-5) if is_pathwise else min(0.5 * first_date, 0.1 * _first_bend(base.problem), 2 / 365)
     )
     growth = 1 / float(design.model.discount([origin])[0])
-    later = design.add(_Scenario(design.problem(design.model, origin), base.policy, is_pathwise, growth))
+    later = design.add(Scenario(design.problem(design.model, origin), base.policy, is_pathwise, growth))
     return design.greek({later: 1 / origin, 0: -1 / origin})
 
 
-def _exercised_today(design: _Design, risks: Sequence[Risk]) -> Greeks:
+def _exercised_today(design: Design, risks: Sequence[Risk]) -> Greeks:
     """The value is the payoff, whose derivatives need no paths."""
 
     def payoff(risk: Risk, bump: float) -> float:
