@@ -58,7 +58,7 @@ class Workspace:
         self.plain_course = Course(
             is_stopping=problem.is_stopping,
             resumes_at=-1,
-            tiles_per_origin=2**62,
+            paths_per_origin=2**62,
             choices=np.zeros((0, 0, 0, 0), dtype=np.int8),
             replays=False,
             profile=np.zeros((0, 2)),

@@ -166,7 +166,7 @@ def sweep_backward(
     learning_stages = 2 if training.fits_at_once and paths.hedges else 1
     for batch in range(0, (count + TILE - 1) // TILE, len(tape)):
         for slot in range(len(tape)):
-            start_tile(paths, scratch, 0, first_tile + batch + slot)
+            start_tile(paths, scratch, 0, first_tile + batch + slot, 1)
             for event in range(events):
                 advance_to(paths, scratch, event, first_tile + batch + slot, tape[slot, event])
         for event in range(events - 1, -1, -1):

@@ -54,7 +54,7 @@ def expect_fitted_values(
     """
     record, values = scratch.state[paths.first_rows[2] :], work[2]
     for origin in range(len(paths.origins)):
-        start_tile(paths, scratch, origin, first_tile + origin)
+        start_tile(paths, scratch, origin, first_tile + origin, 1)
         advance_to(paths, scratch, event, first_tile + origin, record)
         _evaluate_fits(machine, basis, policy, event, record, features, work)
         settle(machine, event, machine.chooser[event], record, work[DECISION], work[VALUE], values)

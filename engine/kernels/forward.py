@@ -37,7 +37,7 @@ class Course(NamedTuple):
 
     is_stopping: bool
     resumes_at: int  # the event whose record the origins hold; -1 to start today
-    tiles_per_origin: int
+    paths_per_origin: int  # a multiple or a divisor of TILE
     choices: NDArray[np.int8]  # [tile, event, start, TILE]
     replays: bool  # read `choices` rather than decide and write them
     profile: Floats  # [event, 2]: paths that exercise, and their quantity, for the first start
@@ -189,7 +189,8 @@ def sweep_forward(
     shocks, is_marked = scratch.state[paths.first_rows[3] :], len(course.marks) > 0
     believed, taken, known = lanes.rows[1], lanes.rows[2], lanes.rows[4]
     for index in range((count + TILE - 1) // TILE):
-        start_tile(paths, scratch, index // course.tiles_per_origin, first_tile + index)
+        origin, origins = index * TILE // course.paths_per_origin, max(TILE // course.paths_per_origin, 1)
+        start_tile(paths, scratch, origin, first_tile + index, origins)
         fill(known, 0.0)
         for start in range(len(lanes.state)):
             fill(lanes.state[start], float(start))

@@ -52,10 +52,15 @@ _SCATTER_STEP = 2**32 - 1
 
 
 @routine
-def start_tile(paths: Paths, scratch: Scratch, origin: int, tile: int) -> None:
-    state = scratch.state
-    for row in range(len(state)):
-        fill(state[row], paths.origins[origin, row])
+def start_tile(paths: Paths, scratch: Scratch, origin: int, tile: int, origins: int) -> None:
+    """Share the lanes equally among `origins` of the paths' origins, from number `origin` on."""
+    state, lanes = scratch.state, TILE // origins
+    for share in range(origins):
+        source = paths.origins[min(origin + share, len(paths.origins) - 1)]
+        for row in range(len(state)):
+            target, value = state[row, share * lanes :], source[row]
+            for lane in range(lanes):
+                target[lane] = value
     normals = scratch.shocks[0, :1]
     for row in range(len(paths.spread)):
         fill_normals(paths.seed, paths.stream, tile, _SCATTER_STEP - row, paths.is_antithetic, scratch.bits, normals)
@@ -140,7 +145,7 @@ def advance_to(paths: Paths, scratch: Scratch, event: int, tile: int, notes: Flo
 def record_tiles(paths: Paths, scratch: Scratch, first_tile: int, tape: Floats) -> None:
     """Simulate tiles, and keep the first rows of their state in `tape` [tile, event, row, TILE]."""
     for index in range(len(tape)):
-        start_tile(paths, scratch, 0, first_tile + index)
+        start_tile(paths, scratch, 0, first_tile + index, 1)
         for event in range(tape.shape[1]):
             advance_to(paths, scratch, event, first_tile + index, scratch.state[paths.first_rows[2] :])
             copy_rows(scratch.state, tape[index, event])

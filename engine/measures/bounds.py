@@ -27,12 +27,14 @@ from engine.measures.streams import FIRST_INNER_STREAM, OUTER_STREAM, POLICY_VAL
 from engine.moments import Moments
 from engine.problem import Problem
 from engine.results import Bounds, Estimate
-from engine.workspace import tile_rows, workspace_for
+from engine.workspace import tile_rows, tiles_in, workspace_for
 
 _COST_IN_PRICES = 3.0
 _LEAST_SECONDS = 0.5
 _FEWEST_OUTER, _MOST_OUTER = 64, 50_000
 _MOST_INNER_TILES = 8
+_TILES_PER_NOISE = 20
+_FEWEST_INNER, _LOW_NOISE = 32, 0.02
 _CHUNK_SECONDS = 0.1
 _SIDES = (HOLDER, ISSUER)
 
@@ -43,7 +45,7 @@ class _DualGap(Task[Moments]):
 
     problem: Problem
     policy: Policy
-    inner_tiles: int
+    inner_paths: int
 
     def __call__(self, first_tile: int, count: int) -> Moments:
         problem, machine, workspace = self.problem, self.problem.contract.machine, workspace_for(self.problem)
@@ -57,7 +59,7 @@ class _DualGap(Task[Moments]):
             record = states[event, paths.first_rows[2] :]
             evaluate_fits(machine, problem.contract.basis, self.policy, event, record, workspace.features[1], fits)
             inner = paths._replace(stream=FIRST_INNER_STREAM + event)
-            first_inner = first_tile * TILE * self.inner_tiles
+            first_inner = first_tile * TILE * tiles_in(self.inner_paths)
             if event < machine.events - 1 and problem.is_stopping:
                 self._follow_policy(inner, states[event], event, first_inner, count, expected[0])
             elif event < machine.events - 1:
@@ -84,12 +86,12 @@ class _DualGap(Task[Moments]):
         if len(lanes) and self.problem.contract.machine.chooser[event]:
             origins = np.ascontiguousarray(state[:, lanes].T)
             origins[:, first_record + RIGHT], origins[:, first_record + FLOW] = NO_RIGHT, 0.0
-            course = workspace.plain_course._replace(resumes_at=event, tiles_per_origin=self.inner_tiles)
-            inner_paths = len(lanes) * self.inner_tiles * TILE
+            course = workspace.plain_course._replace(resumes_at=event, paths_per_origin=self.inner_paths)
+            inner_paths = len(lanes) * self.inner_paths
             values = workspace.sweep_forward(
                 paths._replace(origins=origins), self.policy, first_tile, inner_paths, course, 1
             )
-            expected[lanes] = values[1].reshape(len(lanes), -1).mean(axis=1)
+            expected[lanes] = values[1, :inner_paths].reshape(len(lanes), -1).mean(axis=1)
 
     def _step_once(
         self, paths: Paths, state: Floats, event: int, first_tile: int, work: Floats, expected: Floats
@@ -118,16 +120,21 @@ def check_bounds(problem: Problem) -> None:
     )
 
 
-def _design(problem: Problem, paths: int, price_seconds: float) -> tuple[int, int, float]:
-    """Outer paths, inner tiles for each of their dates, and the cost of an outer path."""
+def _design(problem: Problem, paths: int, price_seconds: float, noise: float = 1.0) -> tuple[int, int, float]:
+    """Outer paths, inner paths for each of their dates, and the cost of an outer path.
+
+    `noise` is a path's deviation over the price. Where it is low, the effort goes to outer paths: a good policy errs
+    on few of them, and a small sample would miss those and understate the bound.
+    """
     if not problem.is_stopping:
-        inner_tiles, seconds = 1, 0.5 * TILE * problem.backward_seconds
+        inner, seconds = TILE, 0.5 * TILE * problem.backward_seconds
     else:
-        inner_tiles = min(max(round(math.sqrt(paths) / 300), 1), _MOST_INNER_TILES)
+        tiles = min(math.sqrt(paths) / 300, _TILES_PER_NOISE * noise, _MOST_INNER_TILES)
+        inner = TILE * round(tiles) if tiles > 0.75 else _FEWEST_INNER if noise < _LOW_NOISE else TILE
         dates = max(int(np.count_nonzero(problem.contract.machine.chooser[:-1])), 1)
-        seconds = 0.5 * dates * inner_tiles * TILE * problem.forward_seconds
+        seconds = 0.5 * dates * inner * problem.forward_seconds
     outer = max(_COST_IN_PRICES * price_seconds, _LEAST_SECONDS) / seconds
-    return int(min(max(outer, _FEWEST_OUTER), _MOST_OUTER)), inner_tiles, seconds
+    return int(min(max(outer, _FEWEST_OUTER), _MOST_OUTER)), inner, seconds
 
 
 def bounds_seconds(problem: Problem, paths: int, price_seconds: float) -> float:
@@ -142,9 +149,10 @@ def measure_bounds(problem: Problem, outcome: Outcome, executor: Executor, price
     followed = executor.total(
         Evaluate(problem, policy, POLICY_VALUE_STREAM), Chunks.cut(0, paths, problem.forward_seconds)
     )
-    outer, inner_tiles, seconds = _design(problem, paths, price_seconds)
-    size = int(min(max(min(_CHUNK_SECONDS / seconds, outer / 8), 1), TILE))
-    gaps = executor.total(_DualGap(problem, policy, inner_tiles), Chunks(0, outer, size, outer * seconds))
+    noise = math.sqrt(followed.variance()) / (abs(float(followed.mean[0])) or 1.0)
+    outer, inner, seconds = _design(problem, paths, price_seconds, min(noise, 1.0))
+    size = int(min(max(min(_CHUNK_SECONDS / seconds, outer / 8), TILE // inner, 1), TILE))
+    gaps = executor.total(_DualGap(problem, policy, inner), Chunks(0, outer, size, outer * seconds))
 
     def bound(side: int, column: int) -> Estimate:
         value = Estimate(float(followed.mean[column]), followed.standard_error(column))
