@@ -1,5 +1,6 @@
 """The engine's entry point."""
 
+import functools
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from engine.iteration.budget import first_goal, pricing_seconds
 from engine.iteration.learner import boundary_widths, dates_per_block
 from engine.iteration.loop import iterate
 from engine.iteration.plans import check_stored_paths
+from engine.iteration.workload import Workload
 from engine.measures.bounds import bounds_seconds, check_bounds, measure_bounds
 from engine.measures.exercise import check_exercise, exercise_seconds, measure_exercise
 from engine.measures.greeks import check_greeks, greeks_seconds, measure_greeks
@@ -28,7 +30,7 @@ OUTPUTS = ("greeks", "bounds", "exercise")
 
 
 @dataclass(frozen=True)
-class _Request:
+class _Request(Workload):
     """A validated request, and what the cost model makes of it."""
 
     problem: Problem
@@ -47,16 +49,9 @@ class _Request:
             seconds += exercise_seconds(problem, paths)
         return seconds
 
-    def seconds_within_limits(self, paths: int) -> float:
-        time_limit = self.simulation.time_limit
-        if time_limit is None:
-            return self.seconds(paths)
-        cores = min(self.simulation.workers or available_cores(), available_cores())
-        return max(min(self.seconds(paths), time_limit * cores), self.seconds(first_goal(self.simulation)))
-
     @property
-    def opening_seconds(self) -> float:
-        return self.seconds_within_limits(self.simulation.paths_if_no_target or first_goal(self.simulation))
+    def cores(self) -> int:
+        return min(self.simulation.workers or available_cores(), available_cores())
 
 
 def _validated(product: Product[Any], model: Model, simulation: Simulation, outputs: Collection[str]) -> _Request:
@@ -106,18 +101,12 @@ def price(
     problem = request.problem
     check_work(request.opening_seconds, run, simulation.size_field)
     with Executor(simulation.workers, run, request.opening_seconds) as executor:
-
-        def on_goal(paths: int) -> None:
-            executor.expected_seconds = request.seconds(paths)
-            check_work(request.seconds_within_limits(paths), run, simulation.size_field)
-
+        on_goal = functools.partial(request.aim_at, executor) if simulation.is_open_ended else None
         seconds = simulation.time_limit
         if seconds is not None and outputs:
             paths = max(int(seconds / problem.forward_seconds), first_goal(simulation))
             seconds *= pricing_seconds(problem, simulation, paths) / request.seconds(paths)
-        outcome = iterate(
-            problem, simulation, executor, warm_start, seconds, on_goal if simulation.is_open_ended else None
-        )
+        outcome = iterate(problem, simulation, executor, warm_start, seconds, on_goal)
         price_seconds = executor.done_seconds
         warnings = [*model.warnings(problem.horizon), *product.warnings(model), *run_warnings(simulation, outcome)]
         greeks = None

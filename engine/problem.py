@@ -75,6 +75,11 @@ class Problem:
         return bool(self.contract.machine.chooser[:-1].any()) and not self.contract.is_automatic
 
     @property
+    def has_rights(self) -> bool:
+        """Whether there is anything to exercise, even if only at maturity or by obligation."""
+        return bool(self.contract.machine.chooser.any()) or self.contract.delivers is not None
+
+    @property
     def fits_value(self) -> bool:
         return self.is_hedged or self.fits_all_paths or self.contract.is_always_free or not self.is_stopping
 

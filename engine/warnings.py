@@ -35,7 +35,7 @@ def run_warnings(simulation: Simulation, outcome: Outcome) -> list[str]:
     warnings = missed_target(simulation, estimate.standard_error, outcome.budget.simulated)
     if estimate.standard_error > 0:
         warnings += [*_policy_warnings(outcome), *_sampling_warnings(outcome)]
-    elif estimate.value == problem.contract.exercise_value_today and problem.has_decisions and estimate.value > 0:
+    elif outcome.is_exercised_today and problem.has_decisions:
         if not (problem.is_hedged or problem.contract.is_sure_to_stop_today):
             warnings.append(
                 "The price is the payoff today, as waiting did not look better. Without variance reduction that "

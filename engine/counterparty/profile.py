@@ -1,6 +1,5 @@
 """Exposure, PFE, CVA and DVA of a netting set. The fitted continuation values are the trades' future prices."""
 
-import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,6 +17,7 @@ from engine.execution.executor import Executor, check_work
 from engine.execution.threads import available_cores
 from engine.iteration.budget import first_goal, training_paths
 from engine.iteration.loop import train
+from engine.iteration.workload import Workload
 from engine.kernels.layout import TILE
 from engine.model import Model
 from engine.product import LONGEST_MATURITY
@@ -34,7 +34,7 @@ _FEWEST_TAIL_PATHS = 20
 
 
 @dataclass(frozen=True)
-class _Request:
+class _Request(Workload):
     times: Floats
     margin_times: Floats
     common: CommonPaths
@@ -52,13 +52,9 @@ class _Request:
         set_up = sum(2 * position.problem.set_up_seconds for position in positions)
         return set_up + training + (paths + 2 * TILE) * self.common.seconds_per_path
 
-    def seconds_within_limits(self, paths: int) -> float:
-        limit = (self.simulation.time_limit or math.inf) * available_cores()
-        return max(min(self.seconds(paths), limit), self.seconds(first_goal(self.simulation)))
-
     @property
-    def opening_seconds(self) -> float:
-        return self.seconds_within_limits(self.simulation.paths_if_no_target or first_goal(self.simulation))
+    def cores(self) -> int:
+        return available_cores()
 
 
 def _validated(
@@ -188,6 +184,6 @@ def _simulate(
                 now = time.monotonic()
                 affordable = (0.9 * simulation.time_limit - (now - started)) / (now - rounds_started)
                 wanted = min(wanted, paths * (1 + affordable) if affordable > 0.03 else paths)
-            goal, executor.expected_seconds = int(wanted), request.seconds(int(wanted))
-            check_work(request.seconds_within_limits(goal), executor.run, simulation.size_field)
+            goal = int(wanted)
+            request.aim_at(executor, goal)
     return summary, paths

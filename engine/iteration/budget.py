@@ -74,7 +74,7 @@ class Budget:
             return
         goal, training = float(self.cap), 0
         if self._simulation.target_error is not None:
-            goal, training = self._for_target(tally, trained, self._simulation.target_error)
+            goal, training = self._for_target(tally, self._simulation.target_error)
         if self._seconds is not None:
             affordable = self._for_time(trained, model_seconds, self._seconds)
             self.is_out_of_time = affordable < min(goal, self.cap)
@@ -83,7 +83,7 @@ class Budget:
         self.goal = self.whole(min(max(goal, self.simulated + (0 if tally.estimate else 1024)), self.cap))
         self.training = max(training_paths(self._problem, self.goal), min(training, int(0.75 * self.goal)))
 
-    def _for_target(self, tally: Tally, trained: int, target: float) -> tuple[float, int]:
+    def _for_target(self, tally: Tally, target: float) -> tuple[float, int]:
         estimate = tally.estimate
         if estimate is None or tally.latest is None:
             return self.goal, 0

@@ -30,6 +30,11 @@ class Outcome:
     start: Start
     warm_start_reason: str | None
 
+    @property
+    def is_exercised_today(self) -> bool:
+        """Whether `settled_today` made the price today's payoff."""
+        return self.estimate.value > 0 and self.estimate.value == self.learner.problem.contract.exercise_value_today
+
 
 def iterate(
     problem: Problem,

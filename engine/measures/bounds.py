@@ -114,7 +114,7 @@ class _DualGap(Task[Moments]):
 
 def check_bounds(problem: Problem) -> None:
     require(
-        problem.contract.machine.chooser.any() or problem.contract.delivers is not None,
+        problem.has_rights,
         "outputs",
         'This trade has nothing to exercise, so its price has no bounds but its standard error: leave out "bounds".',
     )

@@ -36,8 +36,7 @@ class _CountExercises(Task[Floats]):
 
 
 def check_exercise(problem: Problem) -> None:
-    has_rights = problem.contract.machine.chooser.any() or problem.contract.delivers is not None
-    require(has_rights, "outputs", 'This trade has nothing to exercise: leave out "exercise".')
+    require(problem.has_rights, "outputs", 'This trade has nothing to exercise: leave out "exercise".')
 
 
 def exercise_seconds(problem: Problem, paths: int) -> float:
@@ -51,7 +50,7 @@ def measure_exercise(problem: Problem, outcome: Outcome, executor: Executor) -> 
     profile = executor.total(_CountExercises(problem, policy), Chunks.cut(0, paths, problem.forward_seconds)) / paths
     is_shown = contract.machine.chooser != 0 if contract.delivers is None else contract.delivers
     times = problem.timeline.event_times
-    if contract.exercise_value_today is not None and outcome.estimate.value == contract.exercise_value_today > 0:
+    if outcome.is_exercised_today:
         profile[:] = (times <= SAME_TIME)[:, np.newaxis]
     boundary = None
     if has_boundary(problem) and contract.level_scale is not None:

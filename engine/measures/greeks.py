@@ -6,7 +6,6 @@ spots for this, so that it holds on either side of today's. The others are pathw
 the paths keep their decisions under an infinitesimal bump. Across barriers they too are central differences.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -86,7 +85,7 @@ def measure_greeks(
     """The Greeks, and any warnings about them."""
     problem, price_seconds = outcome.learner.problem, executor.done_seconds
     risks = _sized_risks(problem, model)
-    if outcome.estimate == Estimate(problem.contract.exercise_value_today or math.nan, 0.0):
+    if outcome.is_exercised_today:
         design = Design(product, model, simulation, [Scenario(problem, outcome.learner.policy)])
         return _exercised_today(design, risks), []
 
