@@ -1,8 +1,11 @@
 """Iterative American Monte Carlo (Herrera and Paulot 2014). These names, and `engine.extend`'s, are the public ones."""
 
+from engine.base.errors import Cancelled, ClusterError, CoefficientsError, InputError, WorkLimitError
+from engine.base.estimates import Estimate, Iteration, Progress
+from engine.base.settings import Regression, Run, Simulation, Weights
+from engine.coefficients import Coefficients
 from engine.counterparty.netting_set import Collateral, Credit, Trade
 from engine.counterparty.profile import estimate_exposure_seconds, exposure
-from engine.errors import Cancelled, ClusterError, CoefficientsError, InputError, WorkLimitError
 from engine.market.assets import Asset, Dividend
 from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
 from engine.market.surface import VolatilitySurface
@@ -19,19 +22,7 @@ from engine.products.option import American, Average, Bermudan, European, Option
 from engine.products.swap import Swap
 from engine.products.swaption import Swaption
 from engine.products.swing import Limits, Swing
-from engine.regression.coefficients import Coefficients
-from engine.results import (
-    Bounds,
-    Estimate,
-    ExerciseProfile,
-    ExposureResult,
-    Greeks,
-    Iteration,
-    PillarRho,
-    PriceResult,
-    Progress,
-)
-from engine.simulation import Regression, Run, Simulation, Weights
+from engine.results import Bounds, ExerciseProfile, ExposureResult, Greeks, PillarRho, PriceResult
 from engine.startup import compile_kernels, kernels_are_cached
 
 __version__ = "1.0.0"

@@ -1,7 +1,10 @@
 """What is needed to add a product or a model without editing the engine."""
 
-from engine.arrays import Floats
-from engine.errors import require
+from engine.base.arrays import Floats
+from engine.base.errors import require
+from engine.interfaces.model import Dynamics, Model, Risk
+from engine.interfaces.product import Contract, Product, Purpose, Schedule, Timeline
+from engine.kernels.basis import make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import model_kernel, product_kernel
 from engine.kernels.layout import (
     FLOW,
@@ -16,13 +19,10 @@ from engine.kernels.layout import (
     TILE,
     UNIT,
 )
+from engine.kernels.machine import HOLDER, ISSUER, general_machine, stopping_machine
 from engine.kernels.maths import exp, log, normal_cdf
-from engine.machine import HOLDER, ISSUER, general_machine, stopping_machine
 from engine.market.equity import EquityMarket
-from engine.model import Dynamics, Model, Risk
 from engine.models.equity import EquityModel
-from engine.product import Contract, Product, Purpose, Schedule, Timeline
-from engine.regression.basis import make_basis, polynomial, spline, tensor
 
 __all__ = [
     "FLOW",

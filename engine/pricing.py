@@ -5,26 +5,26 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from engine.errors import require
+from engine.base.errors import require
+from engine.base.settings import DEFAULT_RUN, DEFAULT_SIMULATION, Run, Simulation
+from engine.coefficients import Coefficients
 from engine.execution.executor import Executor, check_work
 from engine.execution.threads import available_cores
+from engine.interfaces.model import Model
+from engine.interfaces.product import Product
 from engine.iteration.budget import first_goal, pricing_seconds
 from engine.iteration.learner import boundary_widths, dates_per_block
 from engine.iteration.loop import iterate
 from engine.iteration.plans import check_stored_paths
+from engine.iteration.warnings import run_warnings
 from engine.iteration.workload import Workload
 from engine.measures.bounds import bounds_seconds, check_bounds, measure_bounds
 from engine.measures.exercise import check_exercise, exercise_seconds, measure_exercise
 from engine.measures.greeks import check_greeks, greeks_seconds, measure_greeks
-from engine.model import Model
-from engine.problem import Problem
-from engine.product import Product
-from engine.regression.coefficients import Coefficients
+from engine.problem.problem import Problem
+from engine.problem.resolve import make_problem
 from engine.regression.warm_start import to_coefficients
-from engine.resolve import make_problem
 from engine.results import PriceResult
-from engine.simulation import DEFAULT_RUN, DEFAULT_SIMULATION, Run, Simulation
-from engine.warnings import run_warnings
 
 OUTPUTS = ("greeks", "bounds", "exercise")
 

@@ -2,36 +2,10 @@
 
 from dataclasses import dataclass
 
-from engine.regression.coefficients import Coefficients
+from engine.base.estimates import Estimate, Iteration
+from engine.coefficients import Coefficients
 
 _NORMAL_QUANTILE_95 = 1.959963984540054
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A Monte Carlo mean and its standard error."""
-
-    value: float
-    standard_error: float
-
-
-@dataclass(frozen=True)
-class Iteration:
-    """The running price after an iteration; `paths` counts every path simulated so far."""
-
-    iteration: int
-    paths: int
-    price: float
-    standard_error: float
-
-
-@dataclass(frozen=True)
-class Progress:
-    """How far a run is, from 0 to 1, and its running price once it has one."""
-
-    fraction: float
-    estimate: Estimate | None
-    convergence: tuple[Iteration, ...]
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ import importlib
 import pkgutil
 
 import engine
+from engine.base.settings import Simulation
 from engine.kernels.compiler import Kernel
 from engine.market.assets import Asset
 from engine.models.black_scholes import BlackScholes
 from engine.pricing import OUTPUTS, price
 from engine.products.option import Bermudan, Option
 from engine.products.swing import Limits, Swing
-from engine.simulation import Simulation
 
 
 def all_kernels() -> list[Kernel]:

@@ -11,21 +11,21 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import SAME_TIME, Floats, Integers, distinct_times
+from engine.base.arrays import SAME_TIME, Floats, Integers, distinct_times
+from engine.base.errors import require
 from engine.counterparty.netting_set import Position
-from engine.errors import require
+from engine.interfaces.model import Model
+from engine.interfaces.product import Contract, Timeline
+from engine.kernels.basis import make_basis
 from engine.kernels.decisions import Policy
 from engine.kernels.history import CURSOR, replay, watch
 from engine.kernels.layout import TILE
+from engine.kernels.machine import stopping_machine
 from engine.kernels.paths import Paths, record_tiles
-from engine.machine import stopping_machine
 from engine.measures.streams import EXPOSURE_STREAM
-from engine.model import Model
-from engine.problem import Problem
-from engine.product import Contract, Timeline
-from engine.regression.basis import make_basis
-from engine.resolve import make_steps
-from engine.workspace import tile_rows, tiles_in, workspace_for
+from engine.problem.problem import Problem
+from engine.problem.resolve import make_steps
+from engine.problem.workspace import tile_rows, tiles_in, workspace_for
 
 _MOST_HISTORY_BYTES = 512 * 2**20
 _USUAL_HISTORY_BYTES = 8 * 2**20

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.errors import InputError, require
+from engine.base.arrays import Floats
+from engine.base.errors import InputError, require
+from engine.base.settings import Simulation
+from engine.interfaces.model import Model
+from engine.interfaces.product import Product
 from engine.market.curves import Curve
-from engine.model import Model
-from engine.problem import Problem
-from engine.product import Product
-from engine.resolve import make_problem
-from engine.simulation import Simulation
+from engine.problem.problem import Problem
+from engine.problem.resolve import make_problem
 
 MOST_TRADES = 10_000
 

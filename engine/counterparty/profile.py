@@ -6,25 +6,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import INSTANT, Floats, Times, distinct_times
+from engine.base.arrays import INSTANT, Floats, Times, distinct_times
+from engine.base.errors import require
+from engine.base.estimates import Estimate, Iteration
+from engine.base.settings import DEFAULT_PATHS, DEFAULT_RUN, DEFAULT_SIMULATION, MOST_PATHS, Run, Simulation
 from engine.counterparty.common_paths import CommonPaths
 from engine.counterparty.netting_set import Collateral, Credit, Position, Trade, resolve
 from engine.counterparty.quantiles import BUCKETS
 from engine.counterparty.summary import CVA, DVA, FIRST_EXPOSURE, PRICE, Summarise, Summary
-from engine.errors import require
 from engine.execution.chunks import Chunks
 from engine.execution.executor import Executor, check_work
 from engine.execution.threads import available_cores
+from engine.interfaces.model import Model
+from engine.interfaces.product import LONGEST_MATURITY
 from engine.iteration.budget import first_goal, training_paths
 from engine.iteration.loop import train
+from engine.iteration.warnings import missed_target
 from engine.iteration.workload import Workload
 from engine.kernels.layout import TILE
-from engine.model import Model
-from engine.product import LONGEST_MATURITY
-from engine.results import Estimate, ExposureResult, Iteration
-from engine.simulation import DEFAULT_PATHS, DEFAULT_RUN, DEFAULT_SIMULATION, MOST_PATHS, Run, Simulation
-from engine.warnings import missed_target
-from engine.workspace import tiles_in
+from engine.problem.workspace import tiles_in
+from engine.results import ExposureResult
 
 MOST_DATES = 1_000
 MOST_MARKS = 1_000_000

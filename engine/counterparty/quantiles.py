@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Floats, Integers
+from engine.base.arrays import Floats, Integers
 
 _SHIFT = 52 - 7
 _OCTAVES_BELOW, _OCTAVES_ABOVE = 17, 9

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats, Integers
+from engine.base.arrays import Floats, Integers
 from engine.counterparty.common_paths import CommonPaths
 from engine.counterparty.quantiles import Histogram
 from engine.execution.chunks import Task
+from engine.execution.moments import Moments
 from engine.kernels.decisions import Policy
-from engine.moments import Moments
 
 PRICE, CVA, DVA, FIRST_EXPOSURE = range(4)
 

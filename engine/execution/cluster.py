@@ -21,7 +21,7 @@ import distributed
 import joblib
 from joblib._dask import DaskDistributedBackend
 
-from engine.errors import Cancelled, ClusterError
+from engine.base.errors import Cancelled, ClusterError
 from engine.execution.chunks import Chunks, Sums, SumTree, Task
 
 PATIENCE_SECONDS = 5.0

@@ -5,11 +5,11 @@ import time
 from types import TracebackType
 from typing import TYPE_CHECKING, Self
 
-from engine.errors import ClusterError, WorkLimitError
+from engine.base.errors import ClusterError, WorkLimitError
+from engine.base.estimates import Estimate, Iteration, Progress
+from engine.base.settings import Run
 from engine.execution.chunks import Chunks, Sums, Task
 from engine.execution.threads import Threads
-from engine.results import Estimate, Iteration, Progress
-from engine.simulation import Run
 
 if TYPE_CHECKING:
     from engine.execution.cluster import Cluster

@@ -11,7 +11,7 @@ from typing import Any
 import joblib
 from joblib.parallel import ParallelBackendBase
 
-from engine.cancellation import stop_if_cancelled, watch
+from engine.base.cancellation import stop_if_cancelled, watch
 from engine.execution.chunks import Chunks, Sums, SumTree, Task
 
 _TICK_SECONDS = 0.1

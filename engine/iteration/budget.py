@@ -3,10 +3,10 @@
 import math
 import time
 
+from engine.base.settings import DEFAULT_PATHS, MOST_PATHS, Simulation
 from engine.iteration.tally import Tally
 from engine.kernels.layout import TILE
-from engine.problem import Problem
-from engine.simulation import DEFAULT_PATHS, MOST_PATHS, Simulation
+from engine.problem.problem import Problem
 
 _ITERATION_SECONDS = 0.002  # Python's share of the rounds
 _FEWEST_TERMS = 8

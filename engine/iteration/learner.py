@@ -5,21 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.errors import require
+from engine.base.arrays import Floats
+from engine.base.errors import require
+from engine.base.settings import Simulation
 from engine.execution.chunks import Chunks
 from engine.execution.executor import Executor
+from engine.execution.moments import Moments
 from engine.iteration.plans import Stage, pilot_chunk
 from engine.iteration.tasks import Compare, Evaluate, Train
 from engine.kernels.decisions import Policy
-from engine.machine import HOLDER, ISSUER
-from engine.moments import Moments
-from engine.problem import Problem
+from engine.kernels.machine import HOLDER, ISSUER
+from engine.problem.problem import Problem
+from engine.problem.workspace import tiles_in
 from engine.regression.boundary import BoundaryProbe, has_boundary
 from engine.regression.scout import Survey, survey
 from engine.regression.sums import RegressionSums, solve_by_block, solve_by_date
-from engine.simulation import Simulation
-from engine.workspace import tiles_in
 
 PAPER_DATES_PER_BLOCK = 10
 DEFAULT_BETA = 0.1

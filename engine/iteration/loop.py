@@ -4,17 +4,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from engine.base.estimates import Estimate, Iteration
+from engine.base.settings import Simulation
+from engine.coefficients import Coefficients
 from engine.execution.executor import Executor
 from engine.iteration.budget import Budget
 from engine.iteration.learner import Learner
 from engine.iteration.plans import Start, plan
 from engine.iteration.tally import Tally
 from engine.kernels.decisions import Policy
-from engine.problem import Problem
-from engine.regression.coefficients import Coefficients
+from engine.problem.problem import Problem
 from engine.regression.warm_start import to_policy
-from engine.results import Estimate, Iteration
-from engine.simulation import Simulation
 
 _MOST_LOSS = 0.02  # of the price; a policy that is worse also teaches the next one badly
 _NEGLIGIBLE = 1e-5  # of the payoff

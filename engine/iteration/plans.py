@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from engine.errors import require
+from engine.base.errors import require
+from engine.base.settings import Simulation, Weights
 from engine.iteration.budget import Budget, first_goal
 from engine.kernels.layout import REGRESSORS, TILE
-from engine.problem import Problem
-from engine.simulation import Simulation, Weights
+from engine.problem.problem import Problem
 
 PAPER_ITERATIONS = 100
 PAPER_LAMBDA = PAPER_MU = 2.0

@@ -2,8 +2,8 @@
 
 import math
 
-from engine.moments import Moments
-from engine.results import Estimate
+from engine.base.estimates import Estimate
+from engine.execution.moments import Moments
 
 _ROUNDING = 1e-13
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
 from engine.execution.chunks import Task
+from engine.execution.moments import Moments
 from engine.kernels.backward import Training
 from engine.kernels.decisions import Policy
-from engine.moments import Moments
-from engine.problem import Problem
+from engine.problem.problem import Problem
+from engine.problem.workspace import workspace_for
 from engine.regression.sums import RegressionSums
-from engine.workspace import workspace_for
 
 
 @dataclass

@@ -3,9 +3,9 @@
 import functools
 from abc import ABC, abstractmethod
 
+from engine.base.settings import Simulation
 from engine.execution.executor import Executor, check_work
 from engine.iteration.budget import first_goal
-from engine.simulation import Simulation
 
 
 class Workload(ABC):

@@ -2,16 +2,16 @@
 
 from typing import NamedTuple
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
+from engine.kernels.basis import Basis
 from engine.kernels.compiler import Kernel, routine
 from engine.kernels.decisions import Policy, continuation_values, settle
 from engine.kernels.layout import DECISION, FREE, HEDGES, KNOWN, LEVEL, PAYOFF, RIGHT, TILE, UNIT, VALUE
 from engine.kernels.least_squares import add_gram, add_projection, evaluate_basis, solve_event
+from engine.kernels.machine import Machine
 from engine.kernels.maths import exp, reciprocal
 from engine.kernels.paths import Paths, Scratch, advance_to, start_tile
 from engine.kernels.rows import combine, dot, mark_counted
-from engine.machine import Machine
-from engine.regression.basis import Basis
 
 
 class Training(NamedTuple):

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from engine.arrays import Floats, Integers
+from engine.base.arrays import Floats, Integers
 from engine.kernels.compiler import routine
 from engine.kernels.layout import DECISION, ENDED, FLOW, FORCED, FREE, PAYOFF, RIGHT, TILE, UNIT
+from engine.kernels.machine import Machine
 from engine.kernels.rows import combine
-from engine.machine import Machine
 
 
 class Policy(NamedTuple):

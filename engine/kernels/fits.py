@@ -1,13 +1,13 @@
 """A policy's fits on given states: for the dual's recursion, and for the exercise boundary."""
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
+from engine.kernels.basis import Basis
 from engine.kernels.compiler import Kernel, routine
 from engine.kernels.decisions import Policy, continuation_values, settle
 from engine.kernels.layout import DECISION, FORCED, FREE, PAYOFF, RIGHT, TILE, VALUE
 from engine.kernels.least_squares import evaluate_basis
+from engine.kernels.machine import Machine
 from engine.kernels.paths import Paths, Scratch, advance_to, start_tile
-from engine.machine import Machine
-from engine.regression.basis import Basis
 
 
 @routine

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Floats, Integers
+from engine.base.arrays import Floats, Integers
 from engine.kernels.backward import collect
+from engine.kernels.basis import Basis
 from engine.kernels.compiler import Kernel, routine
 from engine.kernels.decisions import Policy
 from engine.kernels.layout import (
@@ -25,11 +26,10 @@ from engine.kernels.layout import (
     VALUE,
 )
 from engine.kernels.least_squares import evaluate_basis
+from engine.kernels.machine import Machine
 from engine.kernels.maths import larger, smaller
 from engine.kernels.paths import Paths, Scratch, advance_to, start_tile
 from engine.kernels.rows import combine, dot, fill, mark_counted
-from engine.machine import Machine
-from engine.regression.basis import Basis
 
 
 class Course(NamedTuple):

@@ -1,6 +1,6 @@
 """The two ends of a shared simulation: a product that only watches, and a model that replays what it saw."""
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
 from engine.kernels.compiler import model_kernel, product_kernel
 from engine.kernels.layout import TILE
 

@@ -5,11 +5,11 @@ Rows of basis functions are padded with zeros to a multiple of four, which is ho
 
 import math
 
-from engine.arrays import Floats, Integers
+from engine.base.arrays import Floats, Integers
+from engine.kernels.basis import LINEAR, Basis
 from engine.kernels.compiler import Kernel, routine
 from engine.kernels.layout import DECISION, REGRESSORS, TILE, VALUE
 from engine.kernels.maths import larger, smaller
-from engine.regression.basis import LINEAR, Basis
 
 
 @routine

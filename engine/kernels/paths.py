@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Floats, Integers
+from engine.base.arrays import Floats, Integers
 from engine.kernels.compiler import Kernel, call_kernel, routine
 from engine.kernels.layout import LINEAR_SHOCK, SIDE_SHOCK, SQUARED_SHOCK, TILE
 from engine.kernels.random import fill_normals

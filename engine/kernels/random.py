@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
 from engine.kernels.compiler import inline, routine
 from engine.kernels.layout import TILE
 from engine.kernels.maths import horner, reinterpret

@@ -1,6 +1,6 @@
 """Operations on whole rows of a tile."""
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
 from engine.kernels.compiler import routine
 from engine.kernels.layout import TILE
 

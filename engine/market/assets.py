@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from engine.arrays import SAME_TIME
-from engine.errors import require
+from engine.base.arrays import SAME_TIME
+from engine.base.errors import require
 from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
 from engine.market.surface import VolatilitySurface
 

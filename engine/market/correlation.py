@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.errors import InputError, require
+from engine.base.arrays import Floats
+from engine.base.errors import InputError, require
 
 Correlation = float | Sequence[Sequence[float]]
 

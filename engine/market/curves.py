@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import Floats, Times
-from engine.errors import require
+from engine.base.arrays import Floats, Times
+from engine.base.errors import require
 
 HIGHEST_RATE = 2.0
 HIGHEST_VOLATILITY = 5.0

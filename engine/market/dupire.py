@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
 from engine.market.curves import HIGHEST_VOLATILITY
 from engine.market.quotes import vega
 from engine.market.smiles import Smiles

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from engine.arrays import Floats, Times
+from engine.base.arrays import Floats, Times
 from engine.market.assets import Asset
 
 

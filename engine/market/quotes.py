@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import SAME_TIME, Floats, Integers
-from engine.errors import InputError
+from engine.base.arrays import SAME_TIME, Floats, Integers
+from engine.base.errors import InputError
 from engine.market.surface import VolatilitySurface
 
 ROUNDING = 1e-4

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from engine.arrays import Floats, Times
+from engine.base.arrays import Floats, Times
 
 STATE, LOG_DEFLATOR = range(2)
 """The risk factors: x, the short rate less today's forward rate, and the log of the discount factor over today's."""

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
 from engine.market.quotes import Quotes
 
 _SMOOTHING = 0.1  # the spline ignores detail much finer than this many standard deviations, such as rounding

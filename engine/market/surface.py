@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import SAME_TIME
-from engine.errors import require
+from engine.base.arrays import SAME_TIME
+from engine.base.errors import require
 from engine.market.curves import HIGHEST_VOLATILITY, Pillars
 
 LOWEST_QUOTE = 0.001

@@ -11,23 +11,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.cancellation import stop_if_cancelled
-from engine.errors import require
+from engine.base.arrays import Floats
+from engine.base.cancellation import stop_if_cancelled
+from engine.base.errors import require
+from engine.base.estimates import Estimate
 from engine.execution.chunks import Chunks, Task
 from engine.execution.executor import Executor
+from engine.execution.moments import Moments
 from engine.iteration.loop import Outcome, settled_today
 from engine.iteration.tasks import Evaluate
 from engine.kernels.decisions import Policy
 from engine.kernels.fits import evaluate_fits, expect_fitted_values, settle_states
 from engine.kernels.layout import DECISION, FLOW, FREE, KNOWN, NO_RIGHT, RIGHT, TILE, VALUE
+from engine.kernels.machine import HOLDER, ISSUER
 from engine.kernels.paths import Paths
-from engine.machine import HOLDER, ISSUER
 from engine.measures.streams import FIRST_INNER_STREAM, OUTER_STREAM, POLICY_VALUE_STREAM
-from engine.moments import Moments
-from engine.problem import Problem
-from engine.results import Bounds, Estimate
-from engine.workspace import tile_rows, tiles_in, workspace_for
+from engine.problem.problem import Problem
+from engine.problem.workspace import tile_rows, tiles_in, workspace_for
+from engine.results import Bounds
 
 _COST_IN_PRICES = 3.0
 _LEAST_SECONDS = 0.5

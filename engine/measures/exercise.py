@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import SAME_TIME, Floats
-from engine.errors import require
+from engine.base.arrays import SAME_TIME, Floats
+from engine.base.errors import require
 from engine.execution.chunks import Chunks, Task
 from engine.execution.executor import Executor
 from engine.iteration.loop import Outcome
 from engine.kernels.decisions import Policy
 from engine.measures.streams import PROFILE_STREAM
-from engine.problem import Problem
+from engine.problem.problem import Problem
+from engine.problem.workspace import workspace_for
 from engine.regression.boundary import has_boundary, precise_boundary
 from engine.regression.scout import survey
 from engine.results import ExerciseProfile
-from engine.workspace import workspace_for
 
 MOST_PROFILE_PATHS = 1_000_000
 

@@ -12,19 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from engine.errors import require
+from engine.base.errors import require
+from engine.base.estimates import Estimate
+from engine.base.settings import FEWEST_PATHS, Simulation
 from engine.execution.chunks import Chunks
 from engine.execution.executor import Executor
+from engine.interfaces.model import Model, Risk
+from engine.interfaces.product import BEND_TO_HORIZON, Product
 from engine.iteration.loop import Outcome, train
 from engine.kernels.decisions import Policy
 from engine.kernels.layout import TILE
 from engine.measures.scenarios import Design, Revalue, Scenario
-from engine.model import Model, Risk
-from engine.problem import Problem
-from engine.product import BEND_TO_HORIZON, Product
-from engine.results import Estimate, Greeks, PillarRho
-from engine.simulation import FEWEST_PATHS, Simulation
-from engine.workspace import workspace_for
+from engine.problem.problem import Problem
+from engine.problem.workspace import workspace_for
+from engine.results import Greeks, PillarRho
 
 COST_IN_PRICES = 2.8
 """What the Greeks may add to the price's cost; with many assets they take fewer paths to stay near it."""

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.cancellation import stop_if_cancelled
+from engine.base.arrays import Floats
+from engine.base.cancellation import stop_if_cancelled
+from engine.base.settings import Simulation
 from engine.execution.chunks import Task
+from engine.execution.moments import Moments
+from engine.interfaces.model import Model
+from engine.interfaces.product import Product
 from engine.kernels.decisions import Policy
 from engine.kernels.layout import TILE
 from engine.measures.streams import GREEKS_STREAM
-from engine.model import Model
-from engine.moments import Moments
-from engine.problem import Problem
-from engine.product import Product
-from engine.resolve import make_problem
-from engine.simulation import Simulation
-from engine.workspace import tiles_in, workspace_for
+from engine.problem.problem import Problem
+from engine.problem.resolve import make_problem
+from engine.problem.workspace import tiles_in, workspace_for
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import Floats, Times
-from engine.errors import InputError
+from engine.base.arrays import Floats, Times
+from engine.base.errors import InputError
+from engine.interfaces.model import Dynamics
 from engine.kernels.compiler import model_kernel
 from engine.kernels.layout import TILE
 from engine.market.correlation import Correlation
 from engine.market.curves import VolatilityCurve
 from engine.market.surface import VolatilitySurface
-from engine.model import Dynamics
 from engine.models.equity import EquityModel, pay_cash_dividend
 
 

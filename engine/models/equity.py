@@ -8,8 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from engine.arrays import SAME_TIME, Floats, Times
-from engine.errors import require
+from engine.base.arrays import SAME_TIME, Floats, Times
+from engine.base.errors import require
+from engine.interfaces.model import Model, Risk
 from engine.kernels.compiler import routine
 from engine.kernels.layout import TILE
 from engine.kernels.maths import exp, log
@@ -17,7 +18,6 @@ from engine.market.assets import Asset
 from engine.market.correlation import Correlation, correlation_matrix
 from engine.market.curves import Curve, ForwardCurve
 from engine.market.equity import EquityMarket, Transition
-from engine.model import Model, Risk
 
 MOST_ASSETS = 100
 

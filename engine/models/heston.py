@@ -12,14 +12,14 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import Floats, Times
-from engine.errors import require
+from engine.base.arrays import Floats, Times
+from engine.base.errors import require
+from engine.interfaces.model import Dynamics
 from engine.kernels.compiler import inline, model_kernel
 from engine.kernels.layout import TILE
 from engine.kernels.maths import exp, horner, larger, log, normal_cdf, smaller
 from engine.market.curves import HIGHEST_VOLATILITY
 from engine.market.equity import Transition
-from engine.model import Dynamics
 from engine.models.equity import EquityModel, pay_cash_dividend
 from engine.models.reversion import decayed_time
 from engine.models.stack import stack_row

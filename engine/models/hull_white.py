@@ -12,13 +12,13 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import Floats, Times
-from engine.errors import require
+from engine.base.arrays import Floats, Times
+from engine.base.errors import require
+from engine.interfaces.model import Dynamics, Model, Risk
 from engine.kernels.compiler import model_kernel
 from engine.kernels.layout import TILE
 from engine.market.curves import Curve, Pillars
 from engine.market.rates import LOG_DEFLATOR, STATE, RatesMarket, Spread
-from engine.model import Dynamics, Model, Risk
 from engine.models.reversion import decayed_time
 
 LOWEST_MEAN_REVERSION, HIGHEST_MEAN_REVERSION = -0.5, 10.0

@@ -10,8 +10,9 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import SAME_TIME, Floats, Times
-from engine.errors import InputError, require
+from engine.base.arrays import SAME_TIME, Floats, Times
+from engine.base.errors import InputError, require
+from engine.interfaces.model import Dynamics, Risk
 from engine.kernels.compiler import model_kernel, routine
 from engine.kernels.layout import TILE
 from engine.kernels.maths import larger, log, smaller
@@ -21,7 +22,6 @@ from engine.market.dupire import local_variance, quote_errors
 from engine.market.quotes import Quotes, check_calendar_arbitrage, check_strike_arbitrage, normalised_quotes
 from engine.market.smiles import Smiles
 from engine.market.surface import VolatilitySurface
-from engine.model import Dynamics, Risk
 from engine.models.equity import EquityModel, pay_cash_dividend
 from engine.models.stack import stack_row
 

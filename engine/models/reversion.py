@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import Floats, Times
+from engine.base.arrays import Floats, Times
 
 _NEGLIGIBLE_SPEED = 1e-100
 

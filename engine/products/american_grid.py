@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from engine.arrays import INSTANT, SAME_TIME, Floats, Times, distinct_times
+from engine.base.arrays import INSTANT, SAME_TIME, Floats, Times, distinct_times
 from engine.market.equity import EquityMarket, Transition
 
 EXTRAPOLATION_WEIGHTS = (2.0, -1.0)

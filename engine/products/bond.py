@@ -7,12 +7,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from engine.arrays import INSTANT, SAME_TIME, Floats
-from engine.errors import require
-from engine.machine import HOLDER, ISSUER
+from engine.base.arrays import INSTANT, SAME_TIME, Floats
+from engine.base.errors import require
+from engine.interfaces.product import Contract, Product, Purpose, Schedule, Timeline
+from engine.kernels.machine import HOLDER, ISSUER
 from engine.market.assets import require_amount
 from engine.market.rates import RatesMarket
-from engine.product import Contract, Product, Purpose, Schedule, Timeline
 from engine.products.cash_flows import (
     Flows,
     Leg,

@@ -7,20 +7,20 @@ from typing import ClassVar
 
 import numpy as np
 
-from engine.arrays import Floats, distinct_times
-from engine.errors import require
+from engine.base.arrays import Floats, distinct_times
+from engine.base.errors import require
+from engine.interfaces.product import Contract, Product, Purpose, Schedule, Timeline
+from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel, routine
 from engine.kernels.layout import FLOW, FORCED, FREE, MEMORY, NO_RIGHT, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
+from engine.kernels.machine import ISSUER, stopping_machine
 from engine.kernels.maths import black, exp, larger, log, smaller
 from engine.kernels.rows import fill
-from engine.machine import ISSUER, stopping_machine
 from engine.market.assets import require_amount
 from engine.market.equity import EquityMarket
-from engine.product import Contract, Product, Purpose, Schedule, Timeline
 from engine.products.loadings import mean_correlation, normalise
 from engine.products.ranking import Race, load_on_contenders, rank
 from engine.products.terms import require_maturity, require_within_life, sample_of
-from engine.regression.basis import Term, make_basis, polynomial, spline, tensor
 
 _NOTIONAL, _COUPON, _HAS_MEMORY, _CALL_PRICE, _STRIKE, _CORRELATION, _VARIANCE_ROW, _LOG_LEVELS = range(8)
 _DISCOUNT, _IS_EVENT, _IS_MATURITY, _COUPONS, _MAY_CALL, _COUPON_BARRIER, _TRIGGER, _KNOCK_IN = range(8)

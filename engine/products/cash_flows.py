@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import SAME_TIME, Flags, Floats
-from engine.errors import require
+from engine.base.arrays import SAME_TIME, Flags, Floats
+from engine.base.errors import require
+from engine.interfaces.product import LONGEST_MATURITY
 from engine.market.curves import HIGHEST_RATE
-from engine.product import LONGEST_MATURITY
 
 _DAY = 1 / 365
 

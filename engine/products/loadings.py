@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
 from engine.kernels.compiler import routine
 from engine.kernels.layout import TILE
 from engine.kernels.maths import larger

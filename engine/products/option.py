@@ -6,12 +6,12 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from engine.arrays import SAME_TIME, Floats, distinct_times
-from engine.errors import require
-from engine.machine import stopping_machine
+from engine.base.arrays import SAME_TIME, Floats, distinct_times
+from engine.base.errors import require
+from engine.interfaces.product import Contract, Product, Purpose, Schedule, Timeline
+from engine.kernels.machine import stopping_machine
 from engine.market.assets import LARGEST_AMOUNT, require_amount
 from engine.market.equity import EquityMarket
-from engine.product import Contract, Product, Purpose, Schedule, Timeline
 from engine.products.american_grid import (
     EXTRAPOLATION_WEIGHTS,
     boundary_layer_time,

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
 from engine.kernels.compiler import routine
 from engine.kernels.layout import TILE
 from engine.kernels.maths import larger, smaller

@@ -7,11 +7,11 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from engine.arrays import SAME_TIME, Floats
-from engine.errors import require
+from engine.base.arrays import SAME_TIME, Floats
+from engine.base.errors import require
+from engine.interfaces.product import Contract, Product, Purpose, Schedule, Timeline
 from engine.market.assets import require_amount
 from engine.market.rates import RatesMarket
-from engine.product import Contract, Product, Purpose, Schedule, Timeline
 from engine.products.cash_flows import (
     Flows,
     Leg,

@@ -7,11 +7,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from engine.arrays import SAME_TIME, Floats, distinct_times
-from engine.errors import require
-from engine.machine import HOLDER
+from engine.base.arrays import SAME_TIME, Floats, distinct_times
+from engine.base.errors import require
+from engine.interfaces.product import Contract, Product, Purpose, Schedule, Timeline
+from engine.kernels.machine import HOLDER
 from engine.market.rates import RatesMarket
-from engine.product import Contract, Product, Purpose, Schedule, Timeline
 from engine.products.cash_flows import Flows, Leg, require_not_expired
 from engine.products.rates.contract import make_contract
 from engine.products.rates.position import Position, Rights

@@ -13,17 +13,17 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from engine.arrays import SAME_TIME, Floats, distinct_times
-from engine.errors import require
+from engine.base.arrays import SAME_TIME, Floats, distinct_times
+from engine.base.errors import require
+from engine.interfaces.product import Contract, Product, Purpose, Schedule, Timeline
+from engine.kernels.basis import make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel
 from engine.kernels.layout import FREE, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
+from engine.kernels.machine import Machine, general_machine
 from engine.kernels.maths import exp, larger
-from engine.machine import Machine, general_machine
 from engine.market.assets import LARGEST_AMOUNT
 from engine.market.equity import EquityMarket
-from engine.product import Contract, Product, Purpose, Schedule, Timeline
 from engine.products.terms import option_sign, require_maturity, require_within_life
-from engine.regression.basis import make_basis, polynomial, spline, tensor
 
 _SIGN, _STRIKE, _SCALE, _VOLUME, _VARIANCE_ROW = range(5)
 _LOG_LEVEL, _LEVEL, _SHARE, _VOLATILITY = range(4)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from engine.arrays import SAME_TIME, Floats, Times, distinct_times
-from engine.errors import require
-from engine.product import LONGEST_MATURITY
+from engine.base.arrays import SAME_TIME, Floats, Times, distinct_times
+from engine.base.errors import require
+from engine.interfaces.product import LONGEST_MATURITY
 
 _HEDGE_DATES = 12
 

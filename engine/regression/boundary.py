@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
 from engine.kernels.decisions import Policy
 from engine.kernels.fits import exercise_margins
 from engine.kernels.layout import LEVEL, TILE
 from engine.kernels.paths import observe_states
-from engine.problem import Problem
-from engine.workspace import tile_rows, workspace_for
+from engine.problem.problem import Problem
+from engine.problem.workspace import tile_rows, workspace_for
 
 _BEYOND_THE_PATHS = 0.25  # of the surveyed range, on each side
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
 from engine.kernels.layout import REGRESSORS
-from engine.problem import Problem
+from engine.problem.problem import Problem
+from engine.problem.workspace import workspace_for
 from engine.regression.sums import blocks_of
-from engine.workspace import workspace_for
 
 _NO_RANGE = 1e-9  # regressors are scale-free, so a range this narrow is a constant's rounding
 

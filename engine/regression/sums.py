@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
 from engine.execution.threads import Threads
 from engine.kernels.layout import DECISION, VALUE
 from engine.kernels.least_squares import solve_events
-from engine.problem import Problem
+from engine.problem.problem import Problem
 
 _OPERATIONS_PER_PIECE = 1_000_000  # about a millisecond of solving, which is worth a thread's turn
 

@@ -4,10 +4,10 @@ import hashlib
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Integers
+from engine.base.arrays import Flags, Floats, Integers
+from engine.coefficients import Coefficients
 from engine.kernels.decisions import Policy
-from engine.problem import Problem
-from engine.regression.coefficients import Coefficients
+from engine.problem.problem import Problem
 
 _BULK = 0.6  # of the half range that the survey found: about 1.7 standard deviations
 _MOST_DELAY = 0.15  # of the time to maturity

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from engine.simulation import FEWEST_PATHS, HIGHEST_DEGREE, MOST_ITERATIONS, MOST_PATHS, MOST_WORKERS
+from engine.base.settings import FEWEST_PATHS, HIGHEST_DEGREE, MOST_ITERATIONS, MOST_PATHS, MOST_WORKERS
 from service.schemas.base import Schema
 from service.schemas.scalars import AnySpelling, Between, Level
 

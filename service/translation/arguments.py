@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import engine
+from engine.interfaces.model import Model
 from engine.market.dates import DAYS_PER_YEAR
-from engine.model import Model
 from service.schemas import ExposureRequest, PriceRequest, RequestError, asset_products, rate_products, requests
 from service.schemas.errors import shown
 from service.schemas.market import Heston, HullWhite, Market

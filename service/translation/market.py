@@ -3,8 +3,8 @@
 from typing import TypeVar
 
 import engine
+from engine.interfaces.model import Model
 from engine.market.curves import Pillars
-from engine.model import Model
 from service.schemas import RequestError, curves, market
 from service.translation.time_axis import TimeAxis
 

@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 import engine
 from engine import Asset, Heston, Option, Simulation
-from engine.arrays import INSTANT
+from engine.base.arrays import INSTANT
 from engine.kernels.layout import TILE
 from tests.engine.oracles import black_scholes
 

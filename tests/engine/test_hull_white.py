@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import quad
 
 from engine import Curve, HullWhite, InputError, PiecewiseVolatility, Simulation, price
-from engine.arrays import INSTANT
+from engine.base.arrays import INSTANT
 from engine.kernels.layout import TILE
 from tests.engine.rates_oracles import CURVE, FULL_MODEL, Lattice, bermudan
 

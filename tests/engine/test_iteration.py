@@ -22,10 +22,10 @@ from engine import (
 from engine.execution.chunks import SumTree
 from engine.iteration.tasks import Evaluate, Train
 from engine.kernels.layout import DECISION, LEVEL, TILE
+from engine.problem.resolve import make_problem
+from engine.problem.workspace import workspace_for
 from engine.regression.scout import survey
 from engine.regression.sums import solve_by_block
-from engine.resolve import make_problem
-from engine.workspace import workspace_for
 from tests.engine import oracles
 from tests.engine.cases import PAPER_MARKET, PAPER_PUT, PAPER_PUT_VALUE, assert_close, every
 

@@ -13,9 +13,9 @@ from engine.kernels.compiler import Kernel
 from engine.kernels.layout import TILE
 from engine.kernels.least_squares import add_gram, add_projection, evaluate_basis
 from engine.kernels.random import fill_normals, philox
+from engine.problem.resolve import make_problem
+from engine.problem.workspace import Workspace
 from engine.products.payoffs import single
-from engine.resolve import make_problem
-from engine.workspace import Workspace
 from tests.engine.cases import PAPER_MARKET, PAPER_PUT
 from tests.engine.oracles import black_scholes
 

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 import engine
 from engine import Asset, Dividend, LocalVolatility, Option, Simulation, VolatilitySurface
-from engine.resolve import make_steps
+from engine.problem.resolve import make_steps
 from tests.engine.oracles import black_scholes
 
 RATE = 0.03

@@ -3,7 +3,7 @@ import pytest
 
 from engine import Asset, InputError, Limits, MeanReverting, Simulation, Swing, price
 from engine.kernels.layout import ENDED
-from engine.resolve import make_problem
+from engine.problem.resolve import make_problem
 from tests.engine import oracles
 from tests.engine.cases import assert_close, every, flat
 

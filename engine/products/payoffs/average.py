@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from engine.arrays import Floats, Times
+from engine.base.arrays import Floats, Times
+from engine.interfaces.product import Contract, Purpose, Timeline
+from engine.kernels.basis import make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel, routine
 from engine.kernels.layout import FORCED, MEMORY, NO_RIGHT, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.maths import exp, larger, normal_cdf
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
-from engine.product import Contract, Purpose, Timeline
 from engine.products.loadings import mean_correlation, normalise
 from engine.products.payoffs.terms import (
     COMMON_COLUMNS,
@@ -23,7 +24,6 @@ from engine.products.payoffs.terms import (
     right_to_exercise,
 )
 from engine.products.ranking import load_on_contenders, rank
-from engine.regression.basis import make_basis, polynomial, spline, tensor
 
 _FIXINGS, _COUNT, _FUTURE_WEIGHT, _FUTURE_DEVIATION, _DEVIATIONS = range(COMMON_COLUMNS, COMMON_COLUMNS + 5)
 _SIGN, _STRIKE, _SCALE, _KIND, _FINAL_COUNT, _CORRELATION, _VARIANCE_ROW, _WEIGHTS = range(8)

@@ -6,13 +6,14 @@ to lognormal (Kirk 1995), which gives a European proxy and a moneyness that serv
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
+from engine.interfaces.product import BEND_TO_HORIZON, Contract, Purpose, Timeline
+from engine.kernels.basis import make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel
 from engine.kernels.layout import MEMORY, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.maths import black, exp, larger, log, smaller
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
-from engine.product import BEND_TO_HORIZON, Contract, Purpose, Timeline
 from engine.products.loadings import mean_correlation, normalise
 from engine.products.payoffs.terms import (
     COMMON_COLUMNS,
@@ -27,7 +28,6 @@ from engine.products.payoffs.terms import (
     right_to_exercise,
 )
 from engine.products.payoffs.window import DEEPEST, spline_window, warp
-from engine.regression.basis import make_basis, polynomial, spline, tensor
 
 _CENTRE, _WIDTH, _BY_ASSET = range(COMMON_COLUMNS, COMMON_COLUMNS + 3)
 _SIGN, _STRIKE, _CORRELATION, _IS_PLAIN, _VARIANCE_ROW, _WEIGHTS = range(6)

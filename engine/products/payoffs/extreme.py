@@ -8,12 +8,13 @@ import math
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
+from engine.interfaces.product import BEND_TO_HORIZON, Contract, Purpose, Timeline
+from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel
 from engine.kernels.layout import MEMORY, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.maths import black, exp, larger, log
 from engine.market.equity import EquityMarket
-from engine.product import BEND_TO_HORIZON, Contract, Purpose, Timeline
 from engine.products.loadings import mean_correlation, normalise
 from engine.products.payoffs.terms import (
     COMMON_COLUMNS,
@@ -28,7 +29,6 @@ from engine.products.payoffs.terms import (
     right_to_exercise,
 )
 from engine.products.ranking import Race, load_on_contenders, rank
-from engine.regression.basis import Term, make_basis, polynomial, spline, tensor
 
 _REACH, _TYPICAL_GROWTH, _TYPICAL_DEVIATION, _BY_ASSET = range(COMMON_COLUMNS, COMMON_COLUMNS + 4)
 _SIGN, _STRIKE, _DIRECTION, _CORRELATION, _PLACES, _ARE_ALIKE, _NO_OFFSETS = range(7)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
 from engine.market.equity import EquityMarket
 from engine.products.payoffs.terms import Payoff
 

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
+from engine.interfaces.product import Contract, Purpose, Timeline
+from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel, routine
 from engine.kernels.layout import ENDED_AT, FORCED, KNOWN, LEVEL, MEMORY, NEVER, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.maths import black, exp, larger, reciprocal
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
-from engine.product import Contract, Purpose, Timeline
 from engine.products.payoffs.level import LevelLaw
 from engine.products.payoffs.terms import (
     COMMON_COLUMNS,
@@ -24,7 +25,6 @@ from engine.products.payoffs.terms import (
     right_to_exercise,
 )
 from engine.products.payoffs.window import DEEPEST, DISCRETE_SHIFT, spline_window, warp
-from engine.regression.basis import Term, make_basis, polynomial, spline, tensor
 
 _SLOPE, _INTERCEPT, _VARIANCE, _VARIANCE_SLOPE, _CENTRE, _WIDTH = range(COMMON_COLUMNS, COMMON_COLUMNS + 6)
 _OFFSET, _NUMERAIRE, _LOADINGS = range(_WIDTH + 1, _WIDTH + 4)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import SAME_TIME, Flags, Floats
+from engine.base.arrays import SAME_TIME, Flags, Floats
+from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.compiler import inline
 from engine.kernels.layout import FORCED, FREE, NO_RIGHT
-from engine.machine import Machine
+from engine.kernels.machine import Machine
 from engine.market.equity import EquityMarket
-from engine.product import Purpose, Timeline
 
 # The first columns of each payoff's table.
 DISCOUNT, RIGHT_IF_WORTHWHILE, IS_EVENT, ONWARD_DISCOUNT = range(4)

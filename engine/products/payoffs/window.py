@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from engine.arrays import Flags, Floats
+from engine.base.arrays import Flags, Floats
 from engine.kernels.compiler import Kernel, inline, routine
 from engine.kernels.maths import larger, smaller
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from engine.machine import HOLDER, ISSUER, stopping_machine
+from engine.interfaces.product import Contract, Purpose, Timeline
+from engine.kernels.basis import Term, make_basis, polynomial, spline
+from engine.kernels.machine import HOLDER, ISSUER, stopping_machine
 from engine.market.rates import RatesMarket
-from engine.product import Contract, Purpose, Timeline
 from engine.products.rates import kernel
 from engine.products.rates.position import Position, Rights
 from engine.products.rates.table import Table
-from engine.regression.basis import Term, make_basis, polynomial, spline
 
 _FREQUENT = 0.3  # years between rights, below which a decision turns on so little that it needs a finer spline
 

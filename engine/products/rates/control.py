@@ -8,7 +8,7 @@ value is a martingale whatever the resemblance, so its gains have a mean of exac
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
 from engine.products.rates.position import Rights
 from engine.products.rates.series import Valuer
 

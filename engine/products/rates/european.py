@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
 from engine.products.cash_flows import Flows
 from engine.products.rates.series import FARTHEST, Valuer
 

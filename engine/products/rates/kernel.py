@@ -1,6 +1,6 @@
 """What a rates contract does on each path, and the layout of its table."""
 
-from engine.arrays import Floats
+from engine.base.arrays import Floats
 from engine.kernels.compiler import product_kernel, routine
 from engine.kernels.layout import (
     ENDED_AT,

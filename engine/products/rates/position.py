@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from engine.arrays import Flags, Floats
+from engine.base.arrays import Flags, Floats
 from engine.products.cash_flows import Flows, Running
 
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats, Integers
-from engine.errors import require
+from engine.base.arrays import Floats, Integers
+from engine.base.errors import require
 from engine.market.rates import RatesMarket, Spread
 from engine.products.cash_flows import Flows
 

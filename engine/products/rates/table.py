@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from engine.arrays import SAME_TIME, Flags, Floats
+from engine.base.arrays import SAME_TIME, Flags, Floats
+from engine.interfaces.product import Timeline
 from engine.kernels.layout import FORCED, FREE, NEVER, NO_RIGHT, TILE
 from engine.market.rates import RatesMarket
-from engine.product import Timeline
 from engine.products.cash_flows import Running
 from engine.products.rates import kernel
 from engine.products.rates.control import control_columns, waiting_variance

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import INSTANT, SAME_TIME, Floats, Integers
+from engine.base.arrays import INSTANT, SAME_TIME, Floats, Integers
+from engine.interfaces.model import Dynamics
+from engine.interfaces.product import Contract, Timeline
+from engine.kernels.basis import LINEAR
 from engine.kernels.decisions import Policy
 from engine.kernels.layout import HEDGES, MEMORY, NEVER, REGRESSORS
 from engine.kernels.paths import Paths
 from engine.market.correlation import square_root
-from engine.model import Dynamics
-from engine.product import Contract, Timeline
-from engine.regression.basis import LINEAR
 
 _CONSTANT_RIDGE, _RIDGE = 1e-12, 0.05
 _EXPOSURE_RIDGE = 0.001  # a value just before an exercise date bends sharply

@@ -14,8 +14,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Floats, Integers
-from engine.errors import CoefficientsError
+from engine.base.arrays import Floats, Integers
+from engine.base.errors import CoefficientsError
 from engine.kernels.layout import DECISION, HEDGES
 
 FORMAT = 1

@@ -8,15 +8,15 @@ import weakref
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Floats
-from engine.cancellation import stop_if_cancelled
+from engine.base.arrays import Floats
+from engine.base.cancellation import stop_if_cancelled
 from engine.kernels import backward, forward
 from engine.kernels.backward import Buffers, Training, sweep_backward
 from engine.kernels.decisions import Policy
 from engine.kernels.forward import Course, Lanes, sweep_forward
 from engine.kernels.layout import REGRESSORS, TILE
 from engine.kernels.paths import Paths, Scratch, record_tiles
-from engine.problem import Problem, padded
+from engine.problem.problem import Problem, padded
 
 _CACHE_LINE = 8  # in numbers; a vector load that straddles two lines costs double
 

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
+from engine.base.settings import MOST_PATHS, Simulation
 from engine.iteration.loop import Outcome
-from engine.simulation import MOST_PATHS, Simulation
 
 _TRAINING_PER_TERM = 200
 _LARGE_EXTRAPOLATION = 0.015

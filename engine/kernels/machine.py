@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Integers
-from engine.errors import require
+from engine.base.arrays import Flags, Floats, Integers
+from engine.base.errors import require
 from engine.kernels.layout import ENDED
 
 HOLDER = 1.0

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from engine.arrays import Floats, Times
+from engine.base.arrays import Floats, Times
 from engine.kernels.compiler import Kernel
 
 

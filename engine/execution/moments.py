@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.errors import require
-from engine.kernels.moments import summarise
+from engine.base.arrays import Floats
+from engine.base.errors import require
+from engine.kernels.compiler import Kernel
+from engine.kernels.maths import larger
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Moments:
     def of(cls, values: Floats, paths: int, is_antithetic: bool) -> Self:
         """From the first `paths` of `values` [column, path], which is overwritten. A pair is one sample."""
         summary = np.empty((3, len(values)))
-        summarise(values, paths, is_antithetic, summary)
+        _summarise(values, paths, is_antithetic, summary)
         return cls(paths // 2 if is_antithetic else paths, summary[0], summary[1], summary[2])
 
     def __add__(self, other: "Moments") -> "Moments":
@@ -47,3 +48,27 @@ class Moments:
 
     def standard_error(self, column: int = 0) -> float:
         return math.sqrt(self.variance(column) / self.samples)
+
+
+@Kernel
+def _summarise(values: Floats, count: int, is_antithetic: bool, summary: Floats) -> None:
+    """Fill `summary` [3, column] with the mean, the sum of squared deviations and the largest of those.
+
+    `values` is [column, path]; an antithetic pair is averaged in place, and counts as one sample.
+    """
+    samples = count // 2 if is_antithetic else count
+    for column in range(len(values)):
+        row = values[column]
+        for sample in range(samples if is_antithetic else 0):
+            row[sample] = 0.5 * (row[2 * sample] + row[2 * sample + 1])
+        # Measured from the first sample, equal values give their exact mean and no variance.
+        anchor, offset = row[0], 0.0
+        for sample in range(samples):
+            offset += row[sample] - anchor
+        mean = anchor + offset / samples
+        squares = largest = 0.0
+        for sample in range(samples):
+            square = (row[sample] - mean) * (row[sample] - mean)
+            squares += square
+            largest = larger(largest, square)
+        summary[0, column], summary[1, column], summary[2, column] = mean, squares, largest

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 
-from engine.errors import Cancelled
+from engine.base.errors import Cancelled
 
 
 class _Watch(threading.local):

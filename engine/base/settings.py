@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from engine.errors import require
-from engine.results import Progress
+from engine.base.errors import require
+from engine.base.estimates import Progress
 
 DEFAULT_PATHS = 100_000
 DEFAULT_SEED = 2014

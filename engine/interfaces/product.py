@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from engine.arrays import SAME_TIME, Flags, Floats, Integers, Times
+from engine.base.arrays import SAME_TIME, Flags, Floats, Integers, Times
+from engine.kernels.basis import Basis
 from engine.kernels.compiler import Kernel
-from engine.machine import Machine
-from engine.regression.basis import Basis
+from engine.kernels.machine import Machine
 
 LONGEST_MATURITY = 100.0
 BEND_TO_HORIZON = 14.0

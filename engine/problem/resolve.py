@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import SAME_TIME, Floats, Integers, Times, distinct_times
-from engine.errors import require
-from engine.model import Dynamics, Model
-from engine.problem import Problem
-from engine.product import LONGEST_MATURITY, Contract, Product, Purpose, Timeline
-from engine.simulation import Simulation
+from engine.base.arrays import SAME_TIME, Floats, Integers, Times, distinct_times
+from engine.base.errors import require
+from engine.base.settings import Simulation
+from engine.interfaces.model import Dynamics, Model
+from engine.interfaces.product import LONGEST_MATURITY, Contract, Product, Purpose, Timeline
+from engine.problem.problem import Problem
 
 MOST_EVENTS = 6_000
 MOST_STEPS = 50_000

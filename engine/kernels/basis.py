@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats, Integers
-from engine.errors import require
+from engine.base.arrays import Floats, Integers
+from engine.base.errors import require
 
 Factor = tuple[int, float]
 """A regressor u and a knot: the factor max(u - knot, 0) squared, or u itself if the knot is LINEAR."""

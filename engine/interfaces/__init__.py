@@ -1,0 +1,1 @@
+"""What a product and a model each give the engine."""
