@@ -2,8 +2,9 @@
 
 from engine.base.arrays import Floats
 from engine.base.errors import require
+from engine.interfaces.contract import Contract
 from engine.interfaces.model import Dynamics, Model, Risk
-from engine.interfaces.product import Contract, Product, Purpose, Schedule, Timeline
+from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.kernels.basis import make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import model_kernel, product_kernel
 from engine.kernels.layout import (

@@ -131,5 +131,5 @@ def price(
         greeks=greeks,
         bounds=bounds,
         exercise=exercise,
-        accrued=problem.contract.accrued,
+        accrued=problem.contract.report.accrued,
     )

@@ -14,8 +14,9 @@ import numpy as np
 from engine.base.arrays import SAME_TIME, Floats, Integers, distinct_times
 from engine.base.errors import require
 from engine.counterparty.netting_set import Position
+from engine.interfaces.contract import Contract
 from engine.interfaces.model import Model
-from engine.interfaces.product import Contract, Timeline
+from engine.interfaces.product import Timeline
 from engine.kernels.basis import make_basis
 from engine.kernels.decisions import Policy
 from engine.kernels.history import CURSOR, replay, watch
@@ -130,7 +131,7 @@ class CommonPaths:
                 discount[first : first + size] = history[:, marked, row]
             for position, policy, (paths, mark_row) in zip(self.positions, policies, self._replays, strict=True):
                 workspace, store[CURSOR] = workspace_for(position.problem), TILE
-                lowest, highest = position.problem.contract.value_range
+                lowest, highest = position.problem.contract.marking.value_range
                 terms = (position.quantity, float(lowest), float(highest))
                 course = workspace.plain_course._replace(mark_row=mark_row, marks=marks[first:], mark_terms=terms)
                 values = workspace.sweep_forward(paths._replace(model_constants=store), policy, 0, size * TILE, course)

@@ -1,15 +1,13 @@
 """What a product gives the engine."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Flags, Floats, Integers, Times
-from engine.kernels.basis import Basis
-from engine.kernels.compiler import Kernel
-from engine.kernels.machine import Machine
+from engine.interfaces.contract import Contract
 
 LONGEST_MATURITY = 100.0
 BEND_TO_HORIZON = 14.0
@@ -64,7 +62,9 @@ class Purpose:
     With `control`, use a control variate where its expectation is exact. With a `degree`, regress on a plain
     polynomial of that degree in the main variables. With `exposure`, the fitted VALUE must be good on all paths, and
     KNOWN must be right at every event, also on paths that have ended (see `layout.ENDED_AT`). With
-    `counts_paths`, the paths' own probabilities matter, so the product may not move them to another measure.
+    `counts_paths`, the paths' own probabilities matter, so the product may not move them to another measure. With
+    `smooths`, it is for the Greeks: a product whose cash flows jump may blur its conditions with `smooth_step`, and
+    then says that it `is_continuous`.
     """
 
     reference: Any
@@ -72,55 +72,7 @@ class Purpose:
     degree: int | None
     exposure: bool = False
     counts_paths: bool = False
-
-
-@dataclass(frozen=True)
-class Contract:
-    """A product on a timeline, in a market.
-
-    `table` [time, column] and `constants` are the kernel's parameters, and `memory` the starting values of its own
-    memory rows. `nanoseconds` is the kernel's rough cost per path and time.
-    """
-
-    kernel: Kernel
-    constants: Floats
-    table: Floats
-    machine: Machine
-    basis: Basis
-    regressors: int
-    nanoseconds: float
-    memory: Floats = field(default_factory=lambda: np.zeros(0))
-    level_scale: float | None = None
-    """If the first factor alone drives the decision: the amount, such as the strike, that LEVEL is a multiple of."""
-    level_is_moneyness: bool = False
-    """True if LEVEL is spot / strike, the variable of the boundary weights."""
-    exercise_value_today: float | None = None
-    """What the holder gets by exercising at once, if allowed to."""
-    is_known: bool = False
-    """True if KNOWN is the whole value, so that there is nothing to fit."""
-    is_continuous: bool = True
-    """False if cash flows jump with the risk factors, as at a barrier, which rules out pathwise derivatives."""
-    is_always_free: bool = False
-    """True if RIGHT is FREE wherever there is a choice, so that one fit serves as DECISION and VALUE."""
-    value_range: tuple[float, float] = (-np.inf, np.inf)
-    """Limits on the value beyond KNOWN while the contract is live: (0, inf) for a right held."""
-    first_bend: float = np.inf
-    """Years to the nearest kink or jump in the value, other than a choice. The spot's bump must be small beside it."""
-    tail_variance: float | None = None
-    """If cash flows grow with a level without bound: the variance of its logarithm."""
-    boundary_shift: Floats | None = None
-    """Per event: the log of the continuous exercise boundary over the one on this grid of dates."""
-    is_sure_to_stop_today: bool = False
-    is_never_negative: bool = False
-    variant: str = ""
-    """Names what is fitted, where that can change with the market: coefficients only seed the same variant."""
-    is_automatic: bool = False
-    """True if RIGHT is never FREE, so that there is no policy to fit."""
-    delivers: Flags | None = None
-    """For a contract that delivers volumes: the events on which it does."""
-    idle_quantity: float = 0.0
-    """The quantity that is taken without exercising."""
-    accrued: float | None = None
+    smooths: bool = False
 
 
 class Product(ABC, Generic[Market]):

@@ -49,7 +49,7 @@ def boundary_widths(problem: Problem, simulation: Simulation) -> tuple[float, fl
     """The first and last β, or None for in-the-money weights."""
     weights = simulation.weights
     is_asked = weights.paths == "boundary" or weights.beta is not None or weights.beta_final is not None
-    is_possible = has_boundary(problem) and problem.contract.level_is_moneyness
+    is_possible = has_boundary(problem) and problem.contract.boundary.level_is_moneyness
     require(
         is_possible or not is_asked,
         "simulation.weights.paths",

@@ -33,7 +33,10 @@ class Outcome:
     @property
     def is_exercised_today(self) -> bool:
         """Whether `settled_today` made the price today's payoff."""
-        return self.estimate.value > 0 and self.estimate.value == self.learner.problem.contract.exercise_value_today
+        return (
+            self.estimate.value > 0
+            and self.estimate.value == self.learner.problem.contract.boundary.exercise_value_today
+        )
 
 
 def iterate(
@@ -92,7 +95,7 @@ def train(problem: Problem, simulation: Simulation, executor: Executor, paths: i
 
 def settled_today(problem: Problem, estimate: Estimate) -> Estimate:
     """A holder who can exercise now has at least that value, and has it exactly if waiting is worth no more."""
-    today = problem.contract.exercise_value_today
+    today = problem.contract.boundary.exercise_value_today
     if (
         today is not None
         and today > 0
@@ -100,7 +103,7 @@ def settled_today(problem: Problem, estimate: Estimate) -> Estimate:
     ):
         return Estimate(today, 0.0)
     if (
-        estimate.value < 0 and problem.contract.is_never_negative
+        estimate.value < 0 and problem.contract.report.is_never_negative
     ):  # a hedge's noise, on a right that is all but worthless
         return Estimate(0.0, estimate.standard_error)
     return estimate

@@ -42,7 +42,7 @@ class Train(Task[Lesson]):
             scaling=self.scaling,
             is_rescaled=policy.scaling is not self.scaling and not np.array_equal(policy.scaling, self.scaling),
             focus=self.focus,
-            fits_decision=not problem.contract.is_always_free,
+            fits_decision=not problem.contract.fitting.is_always_free,
             fits_value=problem.fits_value,
             fits_at_once=self.policy is None,
             ridge=problem.ridge,

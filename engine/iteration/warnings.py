@@ -36,18 +36,20 @@ def run_warnings(simulation: Simulation, outcome: Outcome) -> list[str]:
     if estimate.standard_error > 0:
         warnings += [*_policy_warnings(outcome), *_sampling_warnings(outcome)]
     elif outcome.is_exercised_today and problem.has_decisions:
-        if not (problem.is_hedged or problem.contract.is_sure_to_stop_today):
+        if not (problem.is_hedged or problem.contract.boundary.is_sure_to_stop_today):
             warnings.append(
                 "The price is the payoff today, as waiting did not look better. Without variance reduction that "
                 "decision is noisy, so the option may be worth a little more: use the default settings to check."
             )
         return warnings
-    if (problem.contract.tail_variance or 0.0) > _REACHABLE_VARIANCE * math.log(outcome.budget.simulated):
+    if (problem.contract.report.tail_variance or 0.0) > _REACHABLE_VARIANCE * math.log(outcome.budget.simulated):
         warnings.append(
-            f"With a total variance of {problem.contract.tail_variance:.3g}, much of the value may lie in "
+            f"With a total variance of {problem.contract.report.tail_variance:.3g}, much of the value may lie in "
             "paths too rare for this run to see. Neither the price nor its standard error can be relied on."
         )
-    elif estimate.standard_error == estimate.value == 0 and problem.horizon > 0 and not problem.contract.is_known:
+    elif (
+        estimate.standard_error == estimate.value == 0 and problem.horizon > 0 and not problem.contract.fitting.is_known
+    ):
         warnings.append("No path paid anything, so the price is too small for this number of paths to measure.")
     return warnings
 

@@ -48,15 +48,15 @@ def measure_exercise(problem: Problem, outcome: Outcome, executor: Executor) -> 
     contract, policy = problem.contract, outcome.learner.policy
     paths = min(outcome.budget.simulated, MOST_PROFILE_PATHS)
     profile = executor.total(_CountExercises(problem, policy), Chunks.cut(0, paths, problem.forward_seconds)) / paths
-    is_shown = contract.machine.chooser != 0 if contract.delivers is None else contract.delivers
+    is_shown = contract.machine.chooser != 0 if contract.report.delivers is None else contract.report.delivers
     times = problem.timeline.event_times
     if outcome.is_exercised_today:
         profile[:] = (times <= SAME_TIME)[:, np.newaxis]
     boundary = None
-    if has_boundary(problem) and contract.level_scale is not None:
-        levels = contract.level_scale * precise_boundary(problem, survey(problem).first_factor_range, policy)
-        if contract.boundary_shift is not None:
-            levels *= np.exp(contract.boundary_shift)
+    if has_boundary(problem) and contract.boundary.level_scale is not None:
+        levels = contract.boundary.level_scale * precise_boundary(problem, survey(problem).first_factor_range, policy)
+        if contract.boundary.boundary_shift is not None:
+            levels *= np.exp(contract.boundary.boundary_shift)
         # Until a fair share of paths has reached the boundary, it lies where the fit has next to no data.
         is_reached = (profile[:, 0].cumsum() >= _LEAST_SHARE_EXERCISED) | (times == times[-1])
         is_seen = is_reached & (profile[:, 0] > 0) & ~np.isnan(levels)
@@ -67,5 +67,5 @@ def measure_exercise(problem: Problem, outcome: Outcome, executor: Executor) -> 
         times=tuple(times[is_shown].tolist()),
         probability=tuple(profile[is_shown, 0].tolist()),
         boundary=boundary,
-        expected_volume=None if contract.delivers is None else tuple(profile[is_shown, 1].tolist()),
+        expected_volume=None if contract.report.delivers is None else tuple(profile[is_shown, 1].tolist()),
     )

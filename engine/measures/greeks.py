@@ -45,14 +45,14 @@ def _first_bend(problem: Problem) -> float:
     """An American's dates only stand for continuous exercise; any other choice is a kink in the value."""
     machine, times = problem.contract.machine, problem.timeline.event_times
     choices = times[1:][machine.chooser[1:] != 0] if len(machine.start_weight) == 1 else times[:0]
-    return min(problem.contract.first_bend, float(choices.min(initial=np.inf)))
+    return min(problem.contract.smoothness.first_bend, float(choices.min(initial=np.inf)))
 
 
 def _sized_risks(problem: Problem, model: Model) -> list[Risk]:
     """The spot's bump must be small beside the range over which today's value bends."""
     horizon = min(problem.horizon, BEND_TO_HORIZON * _first_bend(problem))
     sizes = (risk.size for risk in model.risks(horizon) if risk.greek == "delta")
-    widening = 1.0 if problem.contract.is_continuous or horizon < problem.horizon else _BARRIER_BUMP
+    widening = 1.0 if problem.contract.smoothness.is_continuous or horizon < problem.horizon else _BARRIER_BUMP
     return [
         replace(risk, size=widening * next(sizes)) if risk.greek == "delta" else risk
         for risk in model.risks(problem.horizon)
@@ -70,7 +70,7 @@ def check_greeks(problem: Problem, model: Model) -> None:
 
 
 def _sweeps(problem: Problem, risks: Sequence[Risk]) -> float:
-    other = _PATHWISE_COST if problem.contract.is_continuous else 2.0
+    other = _PATHWISE_COST if problem.contract.smoothness.is_continuous else 2.0
     return 1 + other + sum(2.0 if risk.greek == "delta" else other for risk in risks)
 
 
@@ -150,7 +150,7 @@ def _spot_greeks(design: Design, risk: Risk, fit: Fit) -> tuple[int, int]:
 
 
 def _stops_today(scenario: Scenario) -> bool:
-    if scenario.problem.contract.exercise_value_today is None:
+    if scenario.problem.contract.boundary.exercise_value_today is None:
         return False
     workspace = workspace_for(scenario.problem)
     course = workspace.plain_course._replace(choices=workspace.choices(TILE))
@@ -174,7 +174,7 @@ def _boundary_warnings(design: Design, risk: Risk) -> list[str]:
 
 def _first_order(design: Design, risk: Risk) -> int:
     base = design.scenarios[0]
-    is_pathwise = base.problem.contract.is_continuous
+    is_pathwise = base.problem.contract.smoothness.is_continuous
     size = risk.size * (_INFINITESIMAL if is_pathwise else 1.0)
     up = design.add(Scenario(design.problem(risk.bumped(size)), base.policy, replays=is_pathwise))
     if is_pathwise or risk.room < size:
@@ -189,7 +189,7 @@ def _theta(design: Design) -> int:
     steps = base.problem.step_times
     if len(steps) == 1:
         return design.greek({})
-    is_pathwise = base.problem.contract.is_continuous
+    is_pathwise = base.problem.contract.smoothness.is_continuous
     first_date = min([base.problem.timeline.times[1], *(time for time in design.model.step_breaks() if time > 0)])
     origin = (
         min(1e-3 * first_date, 1e-5) if is_pathwise else min(0.5 * first_date, 0.1 * _first_bend(base.problem), 2 / 365)
@@ -203,7 +203,7 @@ def _exercised_today(design: Design, risks: Sequence[Risk]) -> Greeks:
     """The value is the payoff, whose derivatives need no paths."""
 
     def payoff(risk: Risk, bump: float) -> float:
-        return design.problem(risk.bumped(bump)).contract.exercise_value_today or 0.0
+        return design.problem(risk.bumped(bump)).contract.boundary.exercise_value_today or 0.0
 
     found = []
     for risk in risks:

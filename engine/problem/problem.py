@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from engine.base.arrays import INSTANT, SAME_TIME, Floats, Integers
+from engine.interfaces.contract import Contract
 from engine.interfaces.model import Dynamics
-from engine.interfaces.product import Contract, Timeline
+from engine.interfaces.product import Timeline
 from engine.kernels.basis import LINEAR
 from engine.kernels.decisions import Policy
 from engine.kernels.layout import HEDGES, MEMORY, NEVER, REGRESSORS
@@ -72,22 +73,22 @@ class Problem:
     @functools.cached_property
     def has_decisions(self) -> bool:
         """Whether any choice depends on a continuation value."""
-        return bool(self.contract.machine.chooser[:-1].any()) and not self.contract.is_automatic
+        return bool(self.contract.machine.chooser[:-1].any()) and not self.contract.fitting.is_automatic
 
     @property
     def has_rights(self) -> bool:
         """Whether there is anything to exercise, even if only at maturity or by obligation."""
-        return bool(self.contract.machine.chooser.any()) or self.contract.delivers is not None
+        return bool(self.contract.machine.chooser.any()) or self.contract.report.delivers is not None
 
     @property
     def fits_value(self) -> bool:
-        return self.is_hedged or self.fits_all_paths or self.contract.is_always_free or not self.is_stopping
+        return self.is_hedged or self.fits_all_paths or self.contract.fitting.is_always_free or not self.is_stopping
 
     def policy(self, scaling: Floats, alpha: Floats | None = None, *, is_fitted: bool = True) -> Policy:
         """A policy for this problem; α defaults to zero."""
         if alpha is None:
             alpha = np.zeros((len(self.contract.machine.choices), self.fits, self.terms))
-        return Policy(scaling, alpha, is_fitted, self.is_stopping and not self.contract.is_always_free)
+        return Policy(scaling, alpha, is_fitted, self.is_stopping and not self.contract.fitting.is_always_free)
 
     @property
     def learns(self) -> bool:
@@ -189,7 +190,7 @@ class Problem:
     @property
     def backward_seconds(self) -> float:
         machine = self.contract.machine
-        grams = self.fits_value + (not self.contract.is_always_free)
+        grams = self.fits_value + (not self.contract.fitting.is_always_free)
         per_event = 1.0 + 0.12 * self.terms + 0.03 * grams * self.terms * (self.terms + 4)
         per_node = 1.0 + 0.08 * self.terms * (1 + grams + self.is_hedged + 2 * self.hedges)
         return self.simulation_seconds + 1e-9 * (machine.events * per_event + len(machine.choices) * per_node)

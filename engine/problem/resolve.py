@@ -9,8 +9,9 @@ import numpy as np
 from engine.base.arrays import SAME_TIME, Floats, Integers, Times, distinct_times
 from engine.base.errors import require
 from engine.base.settings import Simulation
+from engine.interfaces.contract import Contract
 from engine.interfaces.model import Dynamics, Model
-from engine.interfaces.product import LONGEST_MATURITY, Contract, Product, Purpose, Timeline
+from engine.interfaces.product import LONGEST_MATURITY, Product, Purpose, Timeline
 from engine.problem.problem import Problem
 
 MOST_EVENTS = 6_000
@@ -26,10 +27,11 @@ def make_problem(
     *,
     exposure_times: Times | None = None,
     counts_paths: bool = False,
+    smooths: bool = False,
     origin: float = 0.0,
     like: tuple[Problem, Model] | None = None,
 ) -> Problem:
-    """Resolve `product` under `model`. A bumped one takes its shape from the problem and model it is `like`."""
+    """Resolve `product` under `model`. A bumped one has the shape and seed of the problem that it is `like`."""
     require(
         isinstance(model, product.market_type),
         "market.model",
@@ -40,7 +42,7 @@ def make_problem(
     step_times, step_counts = make_steps(model, timeline.times, original.step_counts if original else None)
     degree = simulation.regression.degree or _DEGREE_BY_METHOD[simulation.method]
     is_exposure = exposure_times is not None
-    purpose = Purpose(reference, simulation.reduces_variance, degree, is_exposure, counts_paths or is_exposure)
+    purpose = Purpose(reference, simulation.reduces_variance, degree, is_exposure, counts_paths or is_exposure, smooths)
     contract = product.contract(model, timeline, purpose)
     _check_shapes(contract, timeline)
     if is_exposure:
@@ -53,10 +55,10 @@ def make_problem(
         timeline=timeline,
         step_times=step_times,
         step_counts=step_counts,
-        seed=simulation.seed,
+        seed=original.seed if original else simulation.seed,
         is_antithetic=simulation.reduces_variance,
-        hedges=_hedges(dynamics) if is_hedged and not contract.is_known else 0,
-        fits_all_paths=purpose.exposure and not contract.is_known,
+        hedges=_hedges(dynamics) if is_hedged and not contract.fitting.is_known else 0,
+        fits_all_paths=purpose.exposure and not contract.fitting.is_known,
     )
     require(problem.sum_bytes <= MOST_SUM_BYTES, "product", "Its regression needs too much memory: send fewer dates.")
     # A bumped problem runs in the original's buffers and under its policy, and kernels check no index.

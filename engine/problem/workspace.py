@@ -62,7 +62,7 @@ class Workspace:
             choices=np.zeros((0, 0, 0, 0), dtype=np.int8),
             replays=False,
             profile=np.zeros((0, 2)),
-            idle_quantity=float(self._contract.idle_quantity),
+            idle_quantity=float(self._contract.report.idle_quantity),
             mark_row=np.zeros(0, dtype=np.int64),
             marks=np.zeros((0, 0, TILE)),
             mark_terms=(0.0, 0.0, 0.0),

@@ -2,14 +2,15 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from engine.base.arrays import INSTANT, SAME_TIME, Floats
 from engine.base.errors import require
-from engine.interfaces.product import Contract, Product, Purpose, Schedule, Timeline
+from engine.interfaces.contract import Contract
+from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.kernels.machine import HOLDER, ISSUER
 from engine.market.assets import require_amount
 from engine.market.rates import RatesMarket
@@ -137,9 +138,8 @@ class Bond(Product[RatesMarket]):
     def contract(self, market: RatesMarket, timeline: Timeline, purpose: Purpose) -> Contract:
         rights = self._rights(float(timeline.times[0]), purpose.exposure)
         contract = make_contract(Position(self.notional, self._straight, rights=rights), market, timeline, purpose)
-        return replace(
-            contract,
-            exercise_value_today=self._floor_today or contract.exercise_value_today,
+        return contract.hinted(
+            exercise_value_today=self._floor_today or contract.boundary.exercise_value_today,
             accrued=self.notional * self.coupon_rate * self.accrual_today,
         )
 

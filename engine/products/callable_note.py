@@ -9,7 +9,8 @@ import numpy as np
 
 from engine.base.arrays import Floats, distinct_times
 from engine.base.errors import require
-from engine.interfaces.product import Contract, Product, Purpose, Schedule, Timeline
+from engine.interfaces.contract import Contract, Fitting, Marking, Smoothness
+from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel, routine
 from engine.kernels.layout import FLOW, FORCED, FREE, MEMORY, NO_RIGHT, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
@@ -146,10 +147,12 @@ class CallableNote(Product[EquityMarket]):
             regressors=_LAGGARDS + places,
             nanoseconds=0.5 + 0.4 * assets + (12.0 + 1.5 * assets) * float(timeline.is_event.mean()),
             memory=np.array([knock_in.breached, coupon.missed, 0, 0, 0], dtype=np.float64),
-            is_continuous=not (coupon.barrier or self.autocall or (knock_in.barrier and not knock_in.breached)),
-            first_bend=_first_bend(times, barriers, worst_today, float(race.deviations[0].mean())),
-            is_automatic=not may_call.any(),
-            value_range=(0.0, np.inf),
+            fitting=Fitting(is_automatic=not may_call.any()),
+            smoothness=Smoothness(
+                is_continuous=not (coupon.barrier or self.autocall or (knock_in.barrier and not knock_in.breached)),
+                first_bend=_first_bend(times, barriers, worst_today, float(race.deviations[0].mean())),
+            ),
+            marking=Marking(value_range=(0.0, np.inf)),
         )
 
     def _barriers(self, timeline: Timeline, worst_today: float) -> Floats:

@@ -1,14 +1,15 @@
 """Calls and puts: European, Bermudan or American; on one asset or several; on the level or on its average."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, distinct_times
 from engine.base.errors import require
-from engine.interfaces.product import Contract, Product, Purpose, Schedule, Timeline
+from engine.interfaces.contract import Contract
+from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.kernels.machine import stopping_machine
 from engine.market.assets import LARGEST_AMOUNT, require_amount
 from engine.market.equity import EquityMarket
@@ -168,9 +169,11 @@ class Option(Product[EquityMarket]):
             build = {"geometric": single.contract, "basket": basket.contract}.get(kind, extreme.contract)
             contract = build(payoff, market, timeline, purpose)
         if isinstance(self.exercise, American):
-            contract = replace(contract, first_bend=min(contract.first_bend, self._first_bend(purpose.reference)))
-        if contract.tail_variance is None:
+            contract = contract.hinted(
+                first_bend=min(contract.smoothness.first_bend, self._first_bend(purpose.reference))
+            )
+        if contract.report.tail_variance is None:
             is_bounded = self.option_type == "put" and (weights >= 0).all()
             variances = [0.0] if is_bounded else market.typical_variances(self.maturity)
-            contract = replace(contract, tail_variance=float(min(variances) if kind == "min" else max(variances)))
-        return replace(contract, is_never_negative=True, value_range=(0.0, np.inf))
+            contract = contract.hinted(tail_variance=float(min(variances) if kind == "min" else max(variances)))
+        return contract.hinted(is_never_negative=True, value_range=(0.0, np.inf))

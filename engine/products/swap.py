@@ -9,7 +9,8 @@ import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats
 from engine.base.errors import require
-from engine.interfaces.product import Contract, Product, Purpose, Schedule, Timeline
+from engine.interfaces.contract import Contract
+from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.market.assets import require_amount
 from engine.market.rates import RatesMarket
 from engine.products.cash_flows import (

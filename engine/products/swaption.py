@@ -2,14 +2,15 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, distinct_times
 from engine.base.errors import require
-from engine.interfaces.product import Contract, Product, Purpose, Schedule, Timeline
+from engine.interfaces.contract import Contract
+from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.kernels.machine import HOLDER
 from engine.market.rates import RatesMarket
 from engine.products.cash_flows import Flows, Leg, require_not_expired
@@ -66,7 +67,7 @@ class Swaption(Product[RatesMarket]):
         rights = Rights(times, np.full(len(times), HOLDER), flows, annuity=annuity, fixed_rate=self.swap.fixed_rate)
         running = [legs.fixed_coupons, legs.floating_coupons(market)]
         position = Position(self.swap.notional, flows, running, rights, is_entered=True)
-        return replace(make_contract(position, market, timeline, purpose), is_never_negative=True)
+        return make_contract(position, market, timeline, purpose).hinted(is_never_negative=True)
 
     def warnings(self, market: RatesMarket) -> list[str]:
         legs = self._legs

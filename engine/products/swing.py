@@ -15,7 +15,8 @@ import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, distinct_times
 from engine.base.errors import require
-from engine.interfaces.product import Contract, Product, Purpose, Schedule, Timeline
+from engine.interfaces.contract import Contract, Fitting, Report
+from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.kernels.basis import make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel
 from engine.kernels.layout import FREE, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
@@ -100,11 +101,12 @@ class Swing(Product[EquityMarket]):
             basis=make_basis(terms),
             regressors=3 + has_volatility,
             nanoseconds=2.0,
-            tail_variance=float(market.typical_variances(self.maturity)[0]),
-            is_always_free=True,
-            delivers=delivers,
-            idle_quantity=self.volume.min * (1 + 1e-12),
-            variant="plain" if purpose.degree else "",
+            fitting=Fitting(is_always_free=True, variant="plain" if purpose.degree else ""),
+            report=Report(
+                tail_variance=float(market.typical_variances(self.maturity)[0]),
+                delivers=delivers,
+                idle_quantity=self.volume.min * (1 + 1e-12),
+            ),
         )
 
 

@@ -14,7 +14,7 @@ _BEYOND_THE_PATHS = 0.25  # of the surveyed range, on each side
 
 
 def has_boundary(problem: Problem) -> bool:
-    return problem.contract.level_scale is not None and problem.is_stopping
+    return problem.contract.boundary.level_scale is not None and problem.is_stopping
 
 
 class BoundaryProbe:

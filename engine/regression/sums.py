@@ -67,7 +67,7 @@ def solve_by_block(problem: Problem, sums: RegressionSums, dates_per_block: int)
     moments = sums.moments[starts:].reshape(len(block), starts, problem.fits, terms)
     alpha = np.zeros((len(block) + 1, starts, problem.fits, terms))
     for fit in range(problem.fits if problem.fits_value else 1):
-        source = VALUE if fit == DECISION and problem.contract.is_always_free else fit
+        source = VALUE if fit == DECISION and problem.contract.fitting.is_always_free else fit
         ridge = np.diag([*problem.ridge[fit], problem.ridge[fit, -1], *problem.ridge[fit, 1:]])
         by_date = np.einsum("ka,kb,kij->kaibj", powers, powers, gram[:, min(source, VALUE)])
         left = np.add.reduceat(by_date, firsts).reshape(-1, 2 * terms, 2 * terms) + ridge

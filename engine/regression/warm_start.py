@@ -20,7 +20,7 @@ def basis_name(problem: Problem) -> str:
     parts = (
         contract.kernel.name,
         problem.dynamics.kernel.name,
-        contract.variant,
+        contract.fitting.variant,
         f"{len(problem.dynamics.initial)} factors",
         f"{len(contract.machine.start_weight)} starts",
         f"{problem.hedges} hedges",

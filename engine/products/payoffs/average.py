@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from engine.base.arrays import Floats, Times
-from engine.interfaces.product import Contract, Purpose, Timeline
+from engine.interfaces.contract import Boundary, Contract, Fitting
+from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.basis import make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel, routine
 from engine.kernels.layout import FORCED, MEMORY, NO_RIGHT, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
@@ -74,8 +75,8 @@ def contract(
         regressors=6,
         nanoseconds=1.0 + 1.5 * assets + 5.0 * float(timeline.is_event.mean()),
         memory=np.array([past_sum] + [0.0] * (_MEMORY_END - MEMORY - 1)),
-        exercise_value_today=None if average_today is None else payoff.exercise_value(average_today),
-        variant=payoff.kind,
+        fitting=Fitting(variant=payoff.kind),
+        boundary=Boundary(exercise_value_today=None if average_today is None else payoff.exercise_value(average_today)),
     )
 
 

@@ -7,7 +7,8 @@ to lognormal (Kirk 1995), which gives a European proxy and a moneyness that serv
 import numpy as np
 
 from engine.base.arrays import Floats
-from engine.interfaces.product import BEND_TO_HORIZON, Contract, Purpose, Timeline
+from engine.interfaces.contract import Boundary, Contract, Smoothness
+from engine.interfaces.product import BEND_TO_HORIZON, Purpose, Timeline
 from engine.kernels.basis import make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel
 from engine.kernels.layout import MEMORY, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
@@ -70,8 +71,13 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         regressors=6,
         nanoseconds=8.0 + 1.3 * len(weights),
         memory=np.zeros(_MEMORY_END - MEMORY),
-        first_bend=maturity * ratio_variance[0] / max(float((shares**2 * variance[0]).max()), 1e-300) / BEND_TO_HORIZON,
-        exercise_value_today=payoff.exercise_value(payoff.level_today(market)),
+        boundary=Boundary(exercise_value_today=payoff.exercise_value(payoff.level_today(market))),
+        smoothness=Smoothness(
+            first_bend=maturity
+            * ratio_variance[0]
+            / max(float((shares**2 * variance[0]).max()), 1e-300)
+            / BEND_TO_HORIZON
+        ),
     )
 
 

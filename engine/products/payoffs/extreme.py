@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from engine.base.arrays import Floats
-from engine.interfaces.product import BEND_TO_HORIZON, Contract, Purpose, Timeline
+from engine.interfaces.contract import Boundary, Contract, Smoothness
+from engine.interfaces.product import BEND_TO_HORIZON, Purpose, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel
 from engine.kernels.layout import MEMORY, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
@@ -53,8 +54,10 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         regressors=_LEADERS + places,
         nanoseconds=12.0 + (1.0 + 0.15 * places) * assets,
         memory=np.zeros(_MEMORY_END - MEMORY),
-        first_bend=float(timeline.times[-1]) * max(2 - 2 * mean_correlation(market), 0.002) / BEND_TO_HORIZON,
-        exercise_value_today=payoff.exercise_value(payoff.level_today(market)),
+        boundary=Boundary(exercise_value_today=payoff.exercise_value(payoff.level_today(market))),
+        smoothness=Smoothness(
+            first_bend=float(timeline.times[-1]) * max(2 - 2 * mean_correlation(market), 0.002) / BEND_TO_HORIZON
+        ),
     )
 
 

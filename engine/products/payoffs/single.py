@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from engine.base.arrays import Floats
-from engine.interfaces.product import Contract, Purpose, Timeline
+from engine.interfaces.contract import Boundary, Contract, Fitting, Report
+from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel, routine
 from engine.kernels.layout import ENDED_AT, FORCED, KNOWN, LEVEL, MEMORY, NEVER, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
@@ -69,14 +70,15 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         regressors=_VOLATILITY + 1 if has_volatility else max(len(basis.reach), _EUROPEAN + 1 if use else 0),
         nanoseconds=1.0 + 0.2 * assets + (1.8 if use else 0.0),
         memory=np.zeros(int(assets > 1)),
-        level_scale=payoff.strike if is_one_factor else None,
-        level_is_moneyness=is_one_factor,
-        exercise_value_today=payoff.exercise_value(payoff.level_today(market)),
-        tail_variance=0.0 if numeraire.any() or is_known else None,
-        boundary_shift=None if len(payoff.machine.start_weight) == 1 else _boundary_shift(sign, law, timeline),
-        is_sure_to_stop_today=is_sure,
-        is_known=is_known,
-        variant="premium" if use == _CONTROL else "value",
+        fitting=Fitting(is_known=is_known, variant="premium" if use == _CONTROL else "value"),
+        boundary=Boundary(
+            level_scale=payoff.strike if is_one_factor else None,
+            level_is_moneyness=is_one_factor,
+            exercise_value_today=payoff.exercise_value(payoff.level_today(market)),
+            boundary_shift=None if len(payoff.machine.start_weight) == 1 else _boundary_shift(sign, law, timeline),
+            is_sure_to_stop_today=is_sure,
+        ),
+        report=Report(tail_variance=0.0 if numeraire.any() or is_known else None),
     )
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from engine.interfaces.product import Contract, Purpose, Timeline
+from engine.interfaces.contract import Boundary, Contract, Fitting, Marking
+from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline
 from engine.kernels.machine import HOLDER, ISSUER, stopping_machine
 from engine.market.rates import RatesMarket
@@ -27,11 +28,12 @@ def make_contract(position: Position, market: RatesMarket, timeline: Timeline, p
         regressors=2 + int(table.constants[kernel.SMOOTHS]),
         nanoseconds=table.nanoseconds,
         memory=np.array([table.growth_today, 0.0]),
-        level_scale=None if rights is None else 1.0,
-        exercise_value_today=table.value_if_stopped_today if table.may_stop[0] and sides[0] == HOLDER else None,
-        is_known=not terms,
-        value_range=(-np.inf if ISSUER in sides else 0.0, np.inf if HOLDER in sides else 0.0),
-        variant="swaption" if position.is_entered else "bond",
+        fitting=Fitting(is_known=not terms, variant="swaption" if position.is_entered else "bond"),
+        boundary=Boundary(
+            level_scale=None if rights is None else 1.0,
+            exercise_value_today=table.value_if_stopped_today if table.may_stop[0] and sides[0] == HOLDER else None,
+        ),
+        marking=Marking(value_range=(-np.inf if ISSUER in sides else 0.0, np.inf if HOLDER in sides else 0.0)),
     )
 
 
