@@ -1,1 +1,1 @@
-"""An option's kernel and regressors, one file for each kind of underlying."""
+"""The kernels and regressors of the products on assets: one file for each kind of underlying, and one for notes."""

@@ -1,0 +1,48 @@
+"""Blurred conditions, which give cash flows that jump at a barrier a derivative on every path.
+
+A test such as `level >= barrier` becomes a weight that runs from 0 to 1 across a band round the barrier, and the
+product carries weights where it had flags. That is the same as moving the barrier by a random amount. The amount's
+mean and variance are both 0 (its density has negative lobes), so the value is biased only by the fourth power of the
+band's width. Prices never use this; the Greeks do.
+"""
+
+import numpy as np
+
+from engine.base.arrays import Flags, Floats
+from engine.kernels.compiler import inline
+from engine.kernels.maths import larger, smaller
+from engine.market.equity import EquityMarket
+
+# A band's half width. Gamma's noise falls as its power 1.5, and the bias grows as its fourth power.
+_SINCE_TODAY = 1.1  # in deviations of the level since today: the gamma of a digital is then within 2% of its peak
+_BETWEEN_TESTS = 2.2  # in deviations of the move between neighbouring tests, which must stay distinct
+_WIDEST = 0.2  # in the log of the level: wider bands would reach the payoff's other kinks
+_NARROWEST = 1e-9
+
+
+@inline
+def smooth_step(distance: float) -> float:
+    """The weight of `distance >= 0`, for a distance in half widths: 0 up to -1, and 1 from 1 on.
+
+    It integrates 105/64 (1 - u²)² (1 - 3u²), so it overshoots 0 and 1 by 0.05. Conditions on one level are combined by
+    adding steps, as in `step(x - low) - step(x - high)` for a range; conditions on different dates multiply.
+    """
+    u = smaller(larger(distance, -1.0), 1.0)
+    square = u * u
+    return 0.5 + u * (105.0 - square * (175.0 - square * (147.0 - square * 45.0))) / 64.0
+
+
+def inverse_half_widths(market: EquityMarket, times: Floats, is_tested: Flags) -> Floats:
+    """[time]: one over the band's half width in the log of a level, for a test that is made where `is_tested`."""
+    if market.variance_row:
+        by_step = -np.diff(market.typical_variance(times, float(times[-1])))
+    else:
+        law = market.transition(times, float(times[-1]))
+        by_step = (-np.diff(law.variance, axis=0) / np.maximum(law.slope[1:] ** 2, 1e-300)).min(axis=1)
+    variance = np.append(0.0, np.cumsum(np.maximum(by_step, 0.0)))
+    tests = np.flatnonzero(is_tested[1:]) + 1
+    gaps = np.diff(variance[tests], prepend=0.0, append=np.inf)
+    between = _BETWEEN_TESTS * np.sqrt(np.minimum(gaps[:-1], gaps[1:]))
+    half_widths = np.full(len(times), _WIDEST)
+    half_widths[tests] = np.minimum(_SINCE_TODAY * np.sqrt(variance[tests]), between)
+    return np.asarray(1 / half_widths.clip(_NARROWEST, _WIDEST))
