@@ -23,9 +23,9 @@ from engine.kernels.history import CURSOR, replay, watch
 from engine.kernels.layout import TILE
 from engine.kernels.machine import stopping_machine
 from engine.kernels.paths import Paths, record_tiles
-from engine.measures.streams import EXPOSURE_STREAM
 from engine.problem.problem import Problem
 from engine.problem.resolve import make_steps
+from engine.problem.streams import EXPOSURE_STREAM
 from engine.problem.workspace import tile_rows, tiles_in, workspace_for
 
 _MOST_HISTORY_BYTES = 512 * 2**20

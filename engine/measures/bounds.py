@@ -25,8 +25,8 @@ from engine.kernels.fits import evaluate_fits, expect_fitted_values, settle_stat
 from engine.kernels.layout import DECISION, FLOW, FREE, KNOWN, NO_RIGHT, RIGHT, TILE, VALUE
 from engine.kernels.machine import HOLDER, ISSUER
 from engine.kernels.paths import Paths
-from engine.measures.streams import FIRST_INNER_STREAM, OUTER_STREAM, POLICY_VALUE_STREAM
 from engine.problem.problem import Problem
+from engine.problem.streams import FIRST_INNER_STREAM, OUTER_STREAM, POLICY_VALUE_STREAM
 from engine.problem.workspace import tile_rows, tiles_in, workspace_for
 from engine.results import Bounds
 

@@ -10,8 +10,8 @@ from engine.execution.chunks import Chunks, Task
 from engine.execution.executor import Executor
 from engine.iteration.loop import Outcome
 from engine.kernels.decisions import Policy
-from engine.measures.streams import PROFILE_STREAM
 from engine.problem.problem import Problem
+from engine.problem.streams import PROFILE_STREAM
 from engine.problem.workspace import workspace_for
 from engine.regression.boundary import has_boundary, precise_boundary
 from engine.regression.scout import survey

@@ -15,9 +15,9 @@ from engine.interfaces.model import Model
 from engine.interfaces.product import Product
 from engine.kernels.decisions import Policy
 from engine.kernels.layout import TILE
-from engine.measures.streams import GREEKS_STREAM
 from engine.problem.problem import Problem
 from engine.problem.resolve import make_problem
+from engine.problem.streams import GREEKS_STREAM
 from engine.problem.workspace import tiles_in, workspace_for
 
 
