@@ -5,8 +5,10 @@ import pkgutil
 
 import engine
 from engine.base.settings import Simulation
+from engine.counterparty.netting_set import Trade
+from engine.counterparty.profile import exposure
 from engine.kernels.compiler import Kernel
-from engine.market.assets import Asset
+from engine.market.assets import Asset, Dividend
 from engine.models.black_scholes import BlackScholes
 from engine.pricing import OUTPUTS, price
 from engine.products.option import Bermudan, Option
@@ -33,6 +35,8 @@ def compile_kernels() -> None:
     # One product of each kind of machine reaches every sweep.
     for product in (Option("put", 1.0, 1.0, Bermudan([0.5])), Swing("put", 1.0, 1.0, [0.5, 1.0], Limits(0, 1))):
         price(product, model, few, OUTPUTS)
+    paying = BlackScholes(0.05, [Asset(1.0, 0.2, dividends=[Dividend(0.5, 0.01)])])
+    exposure([Trade(Option("put", 1.0, 1.0))], paying, [0.5], few)
     for kernel in all_kernels():
         if kernel.has_signature:
             _ = kernel.address

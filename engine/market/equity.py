@@ -25,6 +25,14 @@ class Transition:
     variance_slope: Floats
 
 
+@dataclass(frozen=True)
+class EuropeanTable:
+    """A European's value in any state, as `interfaces.european` lays it out. Options may share their `values`."""
+
+    values: Floats
+    dates: Floats  # [time, column]
+
+
 class EquityMarket(ABC):
     """Assets under deterministic rates. The first risk factors are the log-spots, and the first drivers theirs."""
 
@@ -58,6 +66,14 @@ class EquityMarket(ABC):
     def is_lognormal(self, horizon: float) -> bool:
         """Whether `transition` is the exact law, so that Black's formula gives a martingale."""
         return False
+
+    def tabulates_europeans(self, horizon: float) -> bool:
+        """Whether `european_table` has the value of an option that expires at `horizon`."""
+        return False
+
+    def european_table(self, sign: float, strike: float, times: Floats) -> EuropeanTable:
+        """At each of `times`: the call (`sign` 1) or put (-1) on the one asset that expires at the last of them."""
+        raise NotImplementedError
 
     def has_exact_forwards(self, horizon: float) -> bool:
         """Whether the forwards of `transition` are exact."""

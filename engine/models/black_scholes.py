@@ -12,8 +12,10 @@ from engine.kernels.compiler import model_kernel
 from engine.kernels.layout import TILE
 from engine.market.correlation import Correlation
 from engine.market.curves import VolatilityCurve
+from engine.market.equity import EuropeanTable
 from engine.market.surface import VolatilitySurface
 from engine.models.equity import EquityModel, pay_cash_dividend
+from engine.models.solved_european import solved_table
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,12 @@ class BlackScholes(EquityModel):
 
     def is_lognormal(self, horizon: float) -> bool:
         return self.has_exact_forwards(horizon)
+
+    def tabulates_europeans(self, horizon: float) -> bool:
+        return len(self.assets) == 1
+
+    def european_table(self, sign: float, strike: float, times: Floats) -> EuropeanTable:
+        return solved_table(self, sign, strike, times)
 
     def with_volatility_bump(self, asset: int, bump: float) -> Self:
         return self.with_asset(asset, replace(self.assets[asset], volatility=self._volatility(asset).shifted(bump)))

@@ -19,8 +19,9 @@ from engine.kernels.compiler import inline, model_kernel
 from engine.kernels.layout import TILE
 from engine.kernels.maths import exp, horner, larger, log, normal_cdf, smaller
 from engine.market.curves import HIGHEST_VOLATILITY
-from engine.market.equity import Transition
+from engine.market.equity import EuropeanTable, Transition
 from engine.models.equity import EquityModel, pay_cash_dividend
+from engine.models.heston_european import heston_table
 from engine.models.reversion import decayed_time
 from engine.models.stack import stack_row
 
@@ -92,6 +93,13 @@ class Heston(EquityModel):
         memory = decayed_time(self.kappa, lengths)
         variance = self.theta * np.maximum(lengths - memory, 0.0)
         return replace(super().transition(times, horizon), variance=variance, variance_slope=memory)
+
+    def tabulates_europeans(self, horizon: float) -> bool:
+        return self.has_exact_forwards(horizon)
+
+    def european_table(self, sign: float, strike: float, times: Floats) -> EuropeanTable:
+        law = self.transition(times, float(times[-1]))
+        return heston_table(self.kappa, self.theta, self.xi, self.rho, times[-1] - times, law)
 
     def with_volatility_bump(self, asset: int, bump: float) -> Self:
         return self.varied(v0=(math.sqrt(self.v0) + bump) ** 2, theta=(math.sqrt(self.theta) + bump) ** 2)

@@ -19,10 +19,12 @@ from engine.kernels.maths import larger, log, smaller
 from engine.market.correlation import Correlation
 from engine.market.curves import VolatilityCurve
 from engine.market.dupire import local_variance, quote_errors
+from engine.market.equity import EuropeanTable
 from engine.market.quotes import Quotes, check_calendar_arbitrage, check_strike_arbitrage, normalised_quotes
 from engine.market.smiles import Smiles
 from engine.market.surface import VolatilitySurface
 from engine.models.equity import EquityModel, pay_cash_dividend
+from engine.models.solved_european import solved_table
 from engine.models.stack import stack_row
 
 MOST_TABLE_BYTES = 64 * 2**20
@@ -119,6 +121,12 @@ class LocalVolatility(EquityModel):
 
     def is_lognormal(self, horizon: float) -> bool:
         return not self._smiles and self.has_exact_forwards(horizon)
+
+    def tabulates_europeans(self, horizon: float) -> bool:
+        return len(self.assets) == 1
+
+    def european_table(self, sign: float, strike: float, times: Floats) -> EuropeanTable:
+        return solved_table(self, sign, strike, times)
 
     def with_volatility_bump(self, asset: int, bump: float) -> Self:
         volatility = self._smiles[asset].quotes.surface if asset in self._smiles else self._curve(asset)

@@ -42,13 +42,15 @@ def make_problem(
     step_times, step_counts = make_steps(model, timeline.times, original.step_counts if original else None)
     degree = simulation.regression.degree or _DEGREE_BY_METHOD[simulation.method]
     is_exposure = exposure_times is not None
-    purpose = Purpose(reference, simulation.reduces_variance, degree, is_exposure, counts_paths or is_exposure, smooths)
+    # An exposure takes closed forms, and is hedged in training, whatever the setting: an error in a value on a path is
+    # no noise that averages out.
+    is_controlled = simulation.reduces_variance or is_exposure
+    purpose = Purpose(reference, is_controlled, degree, is_exposure, counts_paths or is_exposure, smooths)
     contract = product.contract(model, timeline, purpose)
     _check_shapes(contract, timeline)
     if is_exposure:
         contract = replace(contract, basis=contract.basis.into_the_tails())
-    # An exposure is hedged in training whatever the setting: its fit must be good in the tails, where paths are few.
-    dynamics, is_hedged = model.dynamics(step_times), simulation.reduces_variance or is_exposure
+    dynamics = model.dynamics(step_times)
     problem = Problem(
         contract=contract,
         dynamics=dynamics,
@@ -57,7 +59,7 @@ def make_problem(
         step_counts=step_counts,
         seed=original.seed if original else simulation.seed,
         is_antithetic=simulation.reduces_variance,
-        hedges=_hedges(dynamics) if is_hedged and not contract.fitting.is_known else 0,
+        hedges=_hedges(dynamics) if is_controlled and not contract.fitting.is_known else 0,
         fits_all_paths=purpose.exposure and not contract.fitting.is_known,
     )
     require(problem.sum_bytes <= MOST_SUM_BYTES, "product", "Its regression needs too much memory: send fewer dates.")

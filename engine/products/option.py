@@ -114,7 +114,11 @@ class Option(Product[EquityMarket]):
         return self._schedule(market, self._exercise_times(market, origin, False)[0])
 
     def exposure_schedule(self, market: EquityMarket) -> Schedule:
-        return self._schedule(market, self._exercise_times(market, 0.0, True)[0])
+        events = self._exercise_times(market, 0.0, True)[0]
+        is_plain = self.average is None and self.underlying is None
+        if is_plain and len(events) == 1 and market.tabulates_europeans(self.maturity):
+            return Schedule(events)  # there is no fit, and so no hedge to rebalance
+        return self._schedule(market, events)
 
     def _schedule(self, market: EquityMarket, events: Floats) -> Schedule:
         # Where the path is simulated in small steps anyway, dates on which to rebalance the hedge come cheap.

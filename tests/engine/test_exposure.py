@@ -40,14 +40,13 @@ def put_at_quantile(quantile):
 
 @pytest.mark.parametrize("variance_reduction", [True, False])
 @pytest.mark.parametrize("quantile", [0.3, 0.95, 0.999])
-def test_a_european_in_closed_form_and_from_its_fit(quantile, variance_reduction):
+def test_a_european_is_in_closed_form_whatever_the_setting(quantile, variance_reduction):
     simulation = Simulation(paths=400_000, variance_reduction=variance_reduction)
     result = exposure([Trade(PUT)], MARKET, TIMES, simulation, quantile=quantile, counterparty=Credit(0.02, 0.4))
-    fit_error = 0 if variance_reduction else 0.025
-    assert result.expected_exposure == pytest.approx([PUT_VALUE] * 3, rel=0.005 + fit_error)
+    assert result.expected_exposure == pytest.approx([PUT_VALUE] * 3, rel=0.005)
     assert result.expected_negative_exposure == (0, 0, 0)
-    assert (np.abs(result.pfe - put_at_quantile(quantile)) <= 4 * np.array(result.pfe_error) + 20 * fit_error).all()
-    assert_close(result.cva, 0.6 * PUT_VALUE * (1 - np.exp(-0.015)), allowance=fit_error * result.cva.value)
+    assert (np.abs(result.pfe - put_at_quantile(quantile)) <= 4 * np.array(result.pfe_error)).all()
+    assert_close(result.cva, 0.6 * PUT_VALUE * (1 - np.exp(-0.015)))
     assert_close(result, PUT_VALUE, allowance=1e-9)
 
 

@@ -1,18 +1,20 @@
 """An option on one lognormal-like level: an asset, or the geometric mean of several."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from engine.base.arrays import Floats
 from engine.interfaces.contract import Boundary, Contract, Fitting, Report
+from engine.interfaces.european import COLUMNS, ROWS, SPARE_ROWS, look_up
 from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel, routine
 from engine.kernels.layout import ENDED_AT, FORCED, KNOWN, LEVEL, MEMORY, NEVER, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.maths import black, exp, larger, reciprocal
 from engine.kernels.rows import fill
-from engine.market.equity import EquityMarket
+from engine.market.equity import EquityMarket, EuropeanTable
 from engine.products.payoffs.level import LevelLaw
 from engine.products.payoffs.terms import (
     COMMON_COLUMNS,
@@ -29,9 +31,9 @@ from engine.products.payoffs.window import DEEPEST, DISCRETE_SHIFT, spline_windo
 
 _SLOPE, _INTERCEPT, _VARIANCE, _VARIANCE_SLOPE, _CENTRE, _WIDTH = range(COMMON_COLUMNS, COMMON_COLUMNS + 6)
 _OFFSET, _NUMERAIRE, _LOADINGS = range(_WIDTH + 1, _WIDTH + 4)
-_SIGN, _STRIKE, _ASSETS, _EUROPEAN_USE, _IS_PLAIN, _IS_SIMPLE, _VARIANCE_ROW = range(7)
+_SIGN, _STRIKE, _ASSETS, _EUROPEAN_USE, _IS_PLAIN, _IS_SIMPLE, _VARIANCE_ROW, _CONSTANTS = range(8)
 _MONEYNESS, _EUROPEAN, _DEPTH, _LOG_LEVEL, _VOLATILITY = range(5)
-# What Black's value at each date is used for.
+# What the European's value at each date is used for.
 _UNUSED, _PROXY, _CONTROL = 0.0, 1.0, 2.0
 _LOWEST_LOG_LEVEL = -8.0  # a ruined asset's logarithm would stretch the spline's range over nothing
 
@@ -44,7 +46,9 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     window = spline_window(sign, usual.interest, usual.intercept, usual.typical_variance, payoff.may_exercise)
     is_lognormal, is_plain = market.is_lognormal(float(times[-1])), purpose.degree is not None
     is_simple = is_lognormal and usual.is_steady and usual.has_mild_carry(sign) and not purpose.exposure
-    use = _CONTROL if is_lognormal and purpose.control else _UNUSED if is_plain or is_simple else _PROXY
+    is_tabulated = purpose.exposure and not is_lognormal and market.tabulates_europeans(float(times[-1]))
+    is_exact = is_lognormal or is_tabulated
+    use = _CONTROL if is_exact and purpose.control else _UNUSED if is_plain or is_simple else _PROXY
     moneyness = payoff.level_today(market) / payoff.strike
     is_sure = bool(payoff.may_exercise[0]) and is_lognormal and law.is_past_perpetual_boundary(sign, moneyness)
     if is_sure:
@@ -61,7 +65,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     is_one_factor = assets == 1 and not has_volatility
     basis = make_basis(_terms(purpose, is_simple, has_volatility, usual.is_steady))
     is_known = use == _CONTROL and not payoff.may_exercise[:-1].any()
-    return Contract(
+    built = Contract(
         kernel=observe,
         constants=np.array(constants, dtype=np.float64),
         table=np.column_stack([*common, *columns]),
@@ -79,6 +83,20 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
             is_sure_to_stop_today=is_sure,
         ),
         report=Report(tail_variance=0.0 if numeraire.any() or is_known else None),
+    )
+    return _with_table(built, market.european_table(sign, payoff.strike, times)) if is_tabulated else built
+
+
+def _with_table(plain: Contract, table: EuropeanTable) -> Contract:
+    """The table's values are the constants, so that trades can share the array. Their own go in each date's row."""
+    rows = int(table.dates[0, ROWS])
+    return replace(
+        plain,
+        kernel=observe_tabulated,
+        constants=table.values,
+        table=np.hstack([table.dates, np.tile(plain.constants, (len(plain.table), 1)), plain.table]),
+        memory=np.zeros(SPARE_ROWS + rows),
+        nanoseconds=plain.nanoseconds + (5.0 if rows == 1 else 20.0),
     )
 
 
@@ -120,8 +138,6 @@ def _value_european(
         log_forward, current = slope * log_spot[lane] + intercept, larger(factors[variance_row, lane], 0.0)
         deviation = math.sqrt(variance + variance_slope * current) + LEAST_DEVIATION
         european[lane] = onward * black(sign, exp(log_forward), log_forward, deviation)
-    for lane in range(TILE if variance_row else 0):
-        record[REGRESSORS + _VOLATILITY, lane] = math.sqrt(larger(factors[variance_row, lane], 0.0))
 
 
 @routine
@@ -161,8 +177,7 @@ def _resize_call(constants: Floats, numeraire: float, record: Floats) -> None:
 
 @product_kernel
 def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats) -> None:
-    sign, assets, use = constants[_SIGN], int(constants[_ASSETS]), constants[_EUROPEAN_USE]
-    log_spot, level, moneyness = factors[0], record[LEVEL], record[REGRESSORS + _MONEYNESS]
+    assets, log_spot = int(constants[_ASSETS]), factors[0]
     if assets > 1:
         log_spot = memory[MEMORY]
         fill(log_spot, 0.0)
@@ -170,21 +185,45 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
             fill(loadings[asset], date[_LOADINGS + asset])
             for lane in range(TILE):
                 log_spot[lane] += factors[asset, lane] / assets
-    offset = date[_OFFSET]
-    centre, inverse_width = offset + date[_CENTRE], -sign / date[_WIDTH]
+    _locate(constants, date, log_spot, record)
+    if constants[_EUROPEAN_USE] != _UNUSED:
+        _value_european(constants, date, factors, log_spot, date[_OFFSET], record)
+    _pay(constants, date, memory, record)
+    _finish_regressors(constants, date, factors, log_spot, record)
+
+
+@product_kernel
+def observe_tabulated(
+    values: Floats, row: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats
+) -> None:
+    constants, date, european = row[COLUMNS:], row[COLUMNS + _CONSTANTS :], record[REGRESSORS + _EUROPEAN]
+    _locate(constants, date, factors[0], record)
+    variance, onward = factors[int(constants[_VARIANCE_ROW])], date[ONWARD_DISCOUNT]
+    look_up(values, row, constants[_SIGN], record[LEVEL], variance, memory[MEMORY:], european)
+    for lane in range(TILE):
+        european[lane] *= onward
+    _pay(constants, date, memory, record)
+    _finish_regressors(constants, date, factors, factors[0], record)
+
+
+@routine
+def _locate(constants: Floats, date: Floats, log_spot: Floats, record: Floats) -> None:
+    level, moneyness, offset = record[LEVEL], record[REGRESSORS + _MONEYNESS], date[_OFFSET]
+    centre, inverse_width = offset + date[_CENTRE], -constants[_SIGN] / date[_WIDTH]
     for lane in range(TILE):
         level[lane] = exp(log_spot[lane] - offset)
         moneyness[lane] = warp((log_spot[lane] - centre) * inverse_width)
-    if use != _UNUSED:
-        _value_european(constants, date, factors, log_spot, offset, record)
-    _pay(constants, date, memory, record)
+
+
+@routine
+def _finish_regressors(constants: Floats, date: Floats, factors: Floats, log_spot: Floats, record: Floats) -> None:
+    sign, offset, variance_row = constants[_SIGN], date[_OFFSET], int(constants[_VARIANCE_ROW])
+    level, moneyness = record[LEVEL], record[REGRESSORS + _MONEYNESS]
+    for lane in range(TILE if variance_row else 0):
+        record[REGRESSORS + _VOLATILITY, lane] = math.sqrt(larger(factors[variance_row, lane], 0.0))
     if constants[_IS_PLAIN]:
         for lane in range(TILE):
             moneyness[lane] = level[lane]
-        for lane in range(TILE if constants[_VARIANCE_ROW] else 0):
-            record[REGRESSORS + _VOLATILITY, lane] = math.sqrt(
-                larger(factors[int(constants[_VARIANCE_ROW]), lane], 0.0)
-            )
         return
     if not constants[_IS_SIMPLE]:
         deepest_level = exp(date[_CENTRE] + sign * DEEPEST * date[_WIDTH])
