@@ -60,7 +60,8 @@ class Coefficients:
     @classmethod
     def from_bytes(cls, stored: bytes) -> Self:
         """Raises `CoefficientsError` for anything but an intact record of a known format."""
-        if len(stored) < _PREFIX.size + _CHECKSUM.size or not stored.startswith(_MAGIC):
+        is_marked = isinstance(stored, bytes | bytearray) and stored.startswith(_MAGIC)
+        if not is_marked or len(stored) < _PREFIX.size + _CHECKSUM.size:
             raise CoefficientsError("the record does not hold coefficients")
         _, version, header_length = _PREFIX.unpack_from(stored)
         if version != FORMAT:

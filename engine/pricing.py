@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
+from engine.base.checked import checked_arguments
 from engine.base.errors import require
 from engine.base.settings import DEFAULT_RUN, DEFAULT_SIMULATION, Run, Simulation
 from engine.coefficients import Coefficients
@@ -55,11 +56,7 @@ class _Request(Workload):
 
 
 def _validated(product: Product[Any], model: Model, simulation: Simulation, outputs: Collection[str]) -> _Request:
-    require(
-        not isinstance(outputs, str) and set(outputs) <= set(OUTPUTS),
-        "outputs",
-        f"Send a list from {', '.join(OUTPUTS)}.",
-    )
+    require(set(outputs) <= set(OUTPUTS), "outputs", f"Send a list from {', '.join(OUTPUTS)}.")
     problem = make_problem(product, model, simulation)
     check_stored_paths(problem, simulation)
     dates_per_block(problem, simulation)
@@ -73,6 +70,7 @@ def _validated(product: Product[Any], model: Model, simulation: Simulation, outp
     return _Request(problem, model, simulation, outputs)
 
 
+@checked_arguments
 def estimate_seconds(
     product: Product[Any], model: Model, simulation: Simulation = DEFAULT_SIMULATION, outputs: Collection[str] = ()
 ) -> float:
@@ -83,6 +81,7 @@ def estimate_seconds(
     return _validated(product, model, simulation, outputs).opening_seconds
 
 
+@checked_arguments
 def price(
     product: Product[Any],
     model: Model,

@@ -1,13 +1,13 @@
 """Settings of a run: those that shape the answer (`Simulation`) and those that do not (`Run`)."""
 
-import math
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Literal
 
+from engine.base.checked import checked
 from engine.base.errors import require
 from engine.base.estimates import Progress
+from engine.base.kinds import Unbounded
 
 DEFAULT_PATHS = 100_000
 DEFAULT_SEED = 2014
@@ -22,7 +22,7 @@ def _require_optional(value: float | None, low: float, high: float, field: str) 
     require(value is None or low <= value <= high, f"simulation.{field}", f"Send a number from {low:,} to {high:,}.")
 
 
-@dataclass(frozen=True)
+@checked("simulation.regression")
 class Regression:
     """The basis. A `degree` replaces the product's own basis by a plain polynomial in its main variables.
 
@@ -37,7 +37,7 @@ class Regression:
         _require_optional(self.dates_per_block, 1, 100_000, "regression.dates_per_block")
 
 
-@dataclass(frozen=True)
+@checked("simulation.weights", lambda_="lambda")
 class Weights:
     """Weights of paths and iterations (Herrera and Paulot 2014, section 3.6).
 
@@ -54,8 +54,6 @@ class Weights:
     nu: float | None = None
 
     def __post_init__(self) -> None:
-        known = (None, "in_the_money", "boundary")
-        require(self.paths in known, "simulation.weights.paths", 'Send "in_the_money" or "boundary".')
         require(
             self.paths != "in_the_money" or (self.beta is None and self.beta_final is None),
             "simulation.weights.beta",
@@ -68,7 +66,7 @@ class Weights:
         _require_optional(self.nu, 0, 1000, "weights.nu")
 
 
-@dataclass(frozen=True)
+@checked("simulation")
 class Simulation:
     """How to simulate. A setting left at None takes the method's own choice.
 
@@ -89,16 +87,13 @@ class Simulation:
     weights: Weights = Weights()
 
     def __post_init__(self) -> None:
-        methods = ("tuned", "paper", "longstaff_schwartz")
-        require(self.method in methods, "simulation.method", f"Send one of {', '.join(methods)}.")
-        require(self.start in (None, "pilot", "european"), "simulation.start", 'Send "pilot" or "european".')
         _require_optional(self.paths, FEWEST_PATHS, MOST_PATHS, "paths")
         _require_optional(self.seed, 0, 2**64 - 1, "seed")
         _require_optional(self.workers, 1, MOST_WORKERS, "workers")
         _require_optional(self.iterations, 1, MOST_ITERATIONS, "iterations")
         for name in ("target_error", "time_limit"):
             value = getattr(self, name)
-            require(value is None or 0 < value < math.inf, f"simulation.{name}", "Send a number above 0.")
+            require(value is None or value > 0, f"simulation.{name}", "Send a number above 0.")
         require(
             self.iterations is None or 4 * self.iterations <= (self.paths or DEFAULT_PATHS),
             "simulation.iterations",
@@ -138,7 +133,7 @@ class Simulation:
         return "simulation." + ("time_limit" if self.time_limit else "target_error" if self.target_error else "paths")
 
 
-@dataclass(frozen=True)
+@checked("run")
 class Run:
     """Where a run happens and who watches it; none of this changes the answer.
 
@@ -148,7 +143,7 @@ class Run:
 
     on_progress: Callable[[Progress], None] | None = None
     cancel: threading.Event | None = None
-    work_limit: float | None = None
+    work_limit: Unbounded | None = None
     scheduler: str | None = None
 
 

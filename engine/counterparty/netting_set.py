@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from engine.base.arrays import Floats
+from engine.base.checked import checked
 from engine.base.errors import InputError, require
+from engine.base.kinds import Unbounded
 from engine.base.settings import Simulation
 from engine.interfaces.model import Model
 from engine.interfaces.product import Product
@@ -19,7 +21,7 @@ from engine.problem.resolve import make_problem
 MOST_TRADES = 10_000
 
 
-@dataclass(frozen=True)
+@checked("trade")
 class Trade:
     """`quantity` of a product, negative if short. `asset` numbers its asset, if the market has several."""
 
@@ -28,7 +30,7 @@ class Trade:
     asset: int | None = None
 
 
-@dataclass(frozen=True)
+@checked("credit")
 class Credit:
     """A party's default intensity, as a curve of zero rates, and the share of a claim on it that is recovered."""
 
@@ -48,11 +50,11 @@ class Credit:
         return (1 - self.recovery) * -np.diff(curve.discount(np.append(0.0, times)))
 
 
-@dataclass(frozen=True)
+@checked("collateral", margin_period="margin_period_days")
 class Collateral:
     """Either side posts what it owes above `threshold`, as of `margin_period` years before the exposure date."""
 
-    threshold: float = 0.0
+    threshold: Unbounded = 0.0
     margin_period: float = 0.0
 
     def __post_init__(self) -> None:

@@ -1,9 +1,9 @@
 """An underlying asset and what it pays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from engine.base.arrays import SAME_TIME
+from engine.base.checked import checked
 from engine.base.errors import require
 from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
 from engine.market.surface import VolatilitySurface
@@ -17,7 +17,7 @@ def require_amount(amount: float, field: str) -> None:
     require(SMALLEST_AMOUNT <= amount <= LARGEST_AMOUNT, field, "Send a number above 0 (from 1e-30 to 1e30).")
 
 
-@dataclass(frozen=True)
+@checked("dividend")
 class Dividend:
     """At `time` the spot drops by a cash `amount` or by a `fraction` of itself, never below zero."""
 
@@ -25,8 +25,11 @@ class Dividend:
     amount: float = 0.0
     fraction: float = 0.0
 
+    def __post_init__(self) -> None:
+        require(not (self.amount and self.fraction), "dividend.amount", 'Send "amount" or "fraction", not both.')
 
-@dataclass(frozen=True)
+
+@checked("asset")
 class Asset:
     """A spot price and its market data. A `forward` curve takes the place of the rate, yield and dividends."""
 
@@ -56,7 +59,7 @@ class Asset:
         if self.forward is not None:
             ForwardCurve.of(self.forward).check(f"{field}.forward")
             require(
-                not self.dividends and not any(Curve.of(self.dividend_yield).values),
+                not len(self.dividends) and not any(Curve.of(self.dividend_yield).values),
                 f"{field}.forward",
                 "A forward curve already holds the yield and dividends: send it or them, not both.",
             )

@@ -8,13 +8,14 @@ from typing import Self
 import numpy as np
 
 from engine.base.arrays import Floats, Times
+from engine.base.checked import checked, checked_arguments
 from engine.base.errors import require
 
 HIGHEST_RATE = 2.0
 HIGHEST_VOLATILITY = 5.0
 
 
-@dataclass(frozen=True)
+@checked("curve")
 class Pillars:
     """Values at increasing times. `check` validates them under the name that they have in a request."""
 
@@ -54,6 +55,7 @@ class Curve(Pillars):
     """Continuously compounded zero rates (or yields, or hazard rates), linear in rate * time."""
 
     @classmethod
+    @checked_arguments
     def from_discount_factors(cls, times: Sequence[float], factors: Sequence[float]) -> Self:
         """A pillar at time 0, whose factor can only be 1, is dropped."""
         require(len(times) == len(factors), "discount_factors", "Send one discount factor for each time.")

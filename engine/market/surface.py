@@ -1,12 +1,13 @@
 """Implied volatility surfaces."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from engine.base.arrays import SAME_TIME
+from engine.base.checked import checked
 from engine.base.errors import require
 from engine.market.curves import HIGHEST_VOLATILITY, Pillars
 
@@ -15,7 +16,7 @@ MOST_STRIKES = 200
 MOST_EXPIRIES = 200
 
 
-@dataclass(frozen=True)
+@checked("surface")
 class VolatilitySurface:
     """Implied volatilities `values` [time][strike], for Black's formula on each expiry's forward."""
 

@@ -3,12 +3,13 @@
 import functools
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, Times
+from engine.base.checked import checked
 from engine.base.errors import require
 from engine.interfaces.model import Model, Risk
 from engine.kernels.compiler import routine
@@ -27,7 +28,7 @@ _VOLATILITY_BUMP = 0.01
 _RATE_BUMP = 0.0025
 
 
-@dataclass(frozen=True)
+@checked("market")
 class EquityModel(Model, EquityMarket):
     """Base of the asset models. A subclass gives `dynamics`, `total_variance` and `with_volatility_bump`."""
 

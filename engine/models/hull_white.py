@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from engine.base.arrays import Floats, Times
+from engine.base.checked import checked
 from engine.base.errors import require
 from engine.interfaces.model import Dynamics, Model, Risk
 from engine.kernels.compiler import model_kernel
@@ -57,7 +58,7 @@ def _squared_loading_integral(speed: float, lengths: Floats) -> Floats:
     return np.asarray(np.where(is_small, series, (large - lost - lost**2 / 2) / large**3) * lengths**3)
 
 
-@dataclass(frozen=True)
+@checked("market", mean_reversion="model.mean_reversion", volatility="model.volatility")
 class HullWhite(Model, RatesMarket):
     """`rate` discounts; `projection_rate`, by default the same curve, sets floating rates."""
 

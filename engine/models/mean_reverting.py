@@ -1,11 +1,12 @@
 """A commodity whose log-price reverts to its forward curve, simulated exactly."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from engine.base.arrays import Floats, Times
+from engine.base.checked import checked
 from engine.base.errors import InputError, require
 from engine.interfaces.model import Dynamics
 from engine.kernels.compiler import model_kernel
@@ -19,7 +20,7 @@ from engine.models.reversion import decayed_time
 HIGHEST_SPEED = 1000.0
 
 
-@dataclass(frozen=True)
+@checked("market", speed="model.speed")
 class MeanReverting(EquityModel):
     """S(t) = forward(t) exp(X - Var X / 2), where dX = -speed X dt + volatility dW from X = 0; `speed` is per year.
 

@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from engine.base.arrays import INSTANT, SAME_TIME, Floats
+from engine.base.checked import checked
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
@@ -32,7 +32,7 @@ HIGHEST_PRICE = 5.0
 _AFTER_THE_PUT = INSTANT / 2  # an exposure is read a whole INSTANT after its date, and must see both decisions
 
 
-@dataclass(frozen=True)
+@checked("redemption")
 class Redemption:
     """A clean `price` as a fraction of notional, and the day-count fraction run by then: 0 on a coupon date."""
 
@@ -41,7 +41,7 @@ class Redemption:
     accrual: float = 0.0
 
 
-@dataclass(frozen=True)
+@checked("product")
 class Bond(Product[RatesMarket]):
     """The price is dirty. A redemption pays its price and the accrued interest, after any coupon of that date.
 

@@ -1,12 +1,12 @@
 """A structured note on the worst of its assets: conditional coupons, an issuer's call, an autocall, a knock-in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from engine.base.arrays import distinct_times
+from engine.base.checked import checked
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
@@ -26,7 +26,7 @@ def _require_fraction(fraction: float | None, field: str, highest: float = _HIGH
     )
 
 
-@dataclass(frozen=True)
+@checked("product.coupon")
 class Coupon:
     """`amount` of the notional on each date on which performance ≥ `barrier`; with `memory`, those `missed` too."""
 
@@ -37,7 +37,7 @@ class Coupon:
     missed: int = 0
 
 
-@dataclass(frozen=True)
+@checked("product.issuer_call")
 class IssuerCall:
     """The issuer may repay `price` of the notional, after that date's coupon."""
 
@@ -45,7 +45,7 @@ class IssuerCall:
     price: float = 1.0
 
 
-@dataclass(frozen=True)
+@checked("product.autocall")
 class Autocall:
     """The notional is repaid on the first date with performance ≥ `trigger`, before the issuer has any choice."""
 
@@ -53,7 +53,7 @@ class Autocall:
     trigger: float
 
 
-@dataclass(frozen=True)
+@checked("product.knock_in")
 class KnockIn:
     """After performance ≤ `barrier` on one of `times`, maturity repays min(1, performance / `strike`)."""
 
@@ -63,7 +63,7 @@ class KnockIn:
     breached: bool = False
 
 
-@dataclass(frozen=True)
+@checked("product")
 class CallableNote(Product[EquityMarket]):
     """Performance is the lowest spot / initial level; `initial_levels` default to today's spots."""
 

@@ -1,12 +1,12 @@
 """Accrual periods and the cash flows that they make. Amounts are per unit of notional, and to the holder."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Flags, Floats
+from engine.base.checked import checked
 from engine.base.errors import require
 from engine.interfaces.product import LONGEST_MATURITY
 from engine.market.curves import HIGHEST_RATE
@@ -14,7 +14,7 @@ from engine.market.curves import HIGHEST_RATE
 _DAY = 1 / 365
 
 
-@dataclass(frozen=True)
+@checked("period")
 class Period:
     """Interest runs from `start` and is paid at `end`. `accrual` is the day-count fraction between them."""
 

@@ -8,6 +8,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats
+from engine.base.checked import checked
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
@@ -28,7 +29,13 @@ from engine.products.rates.contract import make_contract
 from engine.products.rates.position import Position
 
 
-@dataclass(frozen=True)
+@checked(
+    "product",
+    fixed_periods="fixed",
+    floating_periods="floating",
+    spread="floating.spread",
+    current_fixing="floating.current_fixing",
+)
 class Swap(Product[RatesMarket]):
     """A "payer" pays the fixed leg. Floating rates are simple, set at each period's start for that period.
 
@@ -46,7 +53,6 @@ class Swap(Product[RatesMarket]):
     current_fixing: float | None = None
 
     def __post_init__(self) -> None:
-        require(self.direction in ("payer", "receiver"), "product.direction", 'Send "payer" or "receiver".')
         require_amount(self.notional, "product.notional")
         require_rate(self.fixed_rate, "product.fixed_rate")
         require_rate(self.spread, "product.floating.spread")

@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, distinct_times
+from engine.base.checked import checked
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
@@ -21,7 +21,7 @@ from engine.products.swap import Swap, SwapLegs
 _NOTABLE_GAP = 7 / 365
 
 
-@dataclass(frozen=True)
+@checked("product", exercise_times="exercise.times")
 class Swaption(Product[RatesMarket]):
     """Exercise enters, on each leg, the periods that start at that time or later. One time makes a European."""
 

@@ -8,13 +8,14 @@ So the best volume is the least, the most, or one that lands on a kink, and thos
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, distinct_times
+from engine.base.checked import checked
 from engine.base.errors import require
+from engine.base.kinds import Unbounded
 from engine.interfaces.contract import Contract, Fitting, Report
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.kernels.basis import make_basis, polynomial, spline, tensor
@@ -31,15 +32,15 @@ _LOG_LEVEL, _LEVEL, _SHARE, _VOLATILITY = range(4)
 _DIGITS = 9  # of the daily range; volumes closer than this are one state
 
 
-@dataclass(frozen=True)
+@checked("limits")
 class Limits:
     """The least and the most volume."""
 
     min: float = 0.0
-    max: float = math.inf
+    max: Unbounded = math.inf
 
 
-@dataclass(frozen=True)
+@checked("product")
 class Swing(Product[EquityMarket]):
     """Each unit pays spot - strike (a call) or strike - spot (a put), negative too. `total` counts `consumed`."""
 
@@ -54,7 +55,6 @@ class Swing(Product[EquityMarket]):
     consumed: float = 0.0
 
     def __post_init__(self) -> None:
-        option_sign(self.option_type)
         require(0 <= self.strike <= LARGEST_AMOUNT, "product.strike", "Send a strike of 0 or more.")
         require_maturity(self.maturity)
         require_within_life(self.times, self.maturity, "product.times")

@@ -205,7 +205,7 @@ def test_a_surface_that_cannot_be_fitted_gets_a_warning_with_the_size_of_the_mis
         ([1], [100, 105], [[0.2, 0.4]], "values.0.1", "call costs more"),
         ([1], [95, 100], [[0.5, 0.2]], "values.0.0", "butterfly"),
         ([1], [90, 100], [[0.2, 20]], "values.0.1", "decimal"),
-        ([1], [90, 100], [[np.nan, 0.2]], "values.0.0", "decimal"),
+        ([1], [90, 100], [[-0.2, 0.2]], "values.0.0", "decimal"),
         ([1], [90, 100], [[0.2]], "values.0", "each strike"),
         ([1, 2], [100], [[0.2]], "values", "each time"),
         ([1], [100, 90], [[0.2, 0.2]], "strikes", "rising"),

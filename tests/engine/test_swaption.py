@@ -201,7 +201,7 @@ def test_exercise_between_fixed_dates_enters_whole_periods_with_a_warning():
         (-1, [-1], "product.exercise.times"),
         (1, [], "product.exercise.times"),
         (1, [1, 9], "product.exercise.times"),
-        (1, [np.nan], "product.exercise.times"),
+        (1, [np.nan], "product.exercise.times.0"),
         (1, [3.9], "product.exercise.times"),
     ],
 )
