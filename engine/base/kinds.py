@@ -55,7 +55,8 @@ def _shown(value: Any) -> str:
 
 
 def _one(name: str) -> str:
-    return f"{'an' if name[0] in 'AEIOaeio' else 'a'} {name}"
+    opens_with_vowel = name[0] in "AEIOaeio" and not name.startswith("Eu")
+    return f"{'an' if opens_with_vowel else 'a'} {name}"
 
 
 def within(field: str, error: InputError) -> InputError:
@@ -85,7 +86,7 @@ class _Number(Kind):
             number = math.nan
         if not (math.isfinite(number) or (self.may_be_infinite and number == math.inf)):
             raise InputError("", f"Send a finite number, not {_shown(value)}.")
-        return value if isinstance(value, float | int | np.floating) else number
+        return value if isinstance(value, float | int | np.floating | np.int64) else number
 
 
 class _Count(Kind):

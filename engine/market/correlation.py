@@ -18,7 +18,7 @@ def correlation_matrix(correlation: Correlation | None, assets: int) -> Floats:
     if correlation is None:
         require(assets == 1, _FIELD, "Several assets need a correlation: send one number or a matrix.")
         return np.ones((1, 1))
-    if isinstance(correlation, int | float | np.floating):
+    if isinstance(correlation, int | float | np.number):
         require(abs(correlation) <= 1, _FIELD, "Send a decimal from -1 to 1.")
         matrix = np.full((assets, assets), float(correlation))
         np.fill_diagonal(matrix, 1.0)

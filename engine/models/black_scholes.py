@@ -1,11 +1,12 @@
 """Correlated lognormal assets, simulated exactly."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from engine.base.arrays import Floats, Times
+from engine.base.checked import checked
 from engine.base.errors import InputError
 from engine.interfaces.model import Dynamics
 from engine.kernels.compiler import model_kernel
@@ -18,7 +19,7 @@ from engine.models.equity import EquityModel, pay_cash_dividend
 from engine.models.solved_european import solved_table
 
 
-@dataclass(frozen=True)
+@checked("market")
 class BlackScholes(EquityModel):
     """Each asset has a volatility or a term structure of them; several assets need a `correlation`."""
 

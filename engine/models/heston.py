@@ -7,12 +7,13 @@ QE's square far from zero, and gains a mass at zero as the variance nears it.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from engine.base.arrays import Floats, Times
+from engine.base.checked import checked
 from engine.base.errors import require
 from engine.interfaces.model import Dynamics
 from engine.kernels.compiler import inline, model_kernel
@@ -59,7 +60,7 @@ _LEAST_PRECISION = _CALM * math.exp(-_LOG_RANGE)
 _PEAK_DENSITY = 1 / math.sqrt(2 * math.pi)
 
 
-@dataclass(frozen=True)
+@checked("market", **{name: f"model.{name}" for name in ("v0", "kappa", "theta", "xi", "rho")})
 class Heston(EquityModel):
     """The variance follows dv = kappa (theta - v) dt + xi sqrt(v) dW from v0; `rho` correlates W with the spot."""
 

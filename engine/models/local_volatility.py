@@ -5,12 +5,13 @@ correction, so that forwards are exact: the move is `deviation * Z + skew * Z^2`
 """
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, Times
+from engine.base.checked import checked
 from engine.base.errors import InputError, require
 from engine.interfaces.model import Dynamics, Risk
 from engine.kernels.compiler import model_kernel, routine
@@ -47,7 +48,7 @@ _BYTES_PER_STEP = 2 * 8 * _NODES
 _GROWTH, _CASH, _DEVIATION, _WIDTH, _ESCROW, _LOG_FORWARD, _COLUMNS = range(7)
 
 
-@dataclass(frozen=True)
+@checked("market")
 class LocalVolatility(EquityModel):
     """Each asset has a surface, or a volatility or curve as under Black-Scholes; several need a `correlation`."""
 

@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, distinct_times
+from engine.base.checked import checked
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
@@ -30,21 +31,21 @@ class European:
     """Exercise at maturity only."""
 
 
-@dataclass(frozen=True)
+@checked("product.exercise")
 class Bermudan:
     """Exercise at `times`, and at maturity."""
 
     times: Sequence[float]
 
 
-@dataclass(frozen=True)
+@checked("product.exercise")
 class American:
     """Exercise at any time from `start`, today included."""
 
     start: float = 0.0
 
 
-@dataclass(frozen=True)
+@checked("product.underlying")
 class Underlying:
     """How several assets make one level. A basket's `weights` default to equal ones that add to 1."""
 
@@ -52,7 +53,7 @@ class Underlying:
     weights: Sequence[float] | None = None
 
 
-@dataclass(frozen=True)
+@checked("product.average")
 class Average:
     """Pay on the arithmetic mean so far: of the levels `past_fixings`, then of those at the times `fixings`."""
 
@@ -60,7 +61,7 @@ class Average:
     past_fixings: Sequence[float] = ()
 
 
-@dataclass(frozen=True)
+@checked("product")
 class Option(Product[EquityMarket]):
     market_type: ClassVar[type] = EquityMarket
 
@@ -72,17 +73,14 @@ class Option(Product[EquityMarket]):
     average: Average | None = None
 
     def __post_init__(self) -> None:
-        option_sign(self.option_type)
         require_maturity(self.maturity)
         underlying = self.underlying or Underlying("geometric")
-        kinds = ("basket", "geometric", "max", "min")
-        require(underlying.type in kinds, "product.underlying.type", f"Send one of {', '.join(kinds)}.")
         if underlying.weights is not None:
             field = "product.underlying.weights"
             require(underlying.type == "basket", field, "Only a basket has weights: leave them out.")
             require(all(abs(weight) <= 1e12 for weight in underlying.weights), field, "Send finite weights.")
             require(any(underlying.weights), field, "Send at least one weight other than 0.")
-        if any(weight < 0 for weight in underlying.weights or ()):
+        if underlying.weights is not None and min(underlying.weights) < 0:
             require(abs(self.strike) <= LARGEST_AMOUNT, "product.strike", "Send a finite number.")
         else:
             require_amount(self.strike, "product.strike")

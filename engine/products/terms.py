@@ -10,7 +10,6 @@ _HEDGE_DATES = 12
 
 
 def option_sign(option_type: str) -> float:
-    require(option_type in ("call", "put"), "product.option_type", 'Send "call" or "put".')
     return 1.0 if option_type == "call" else -1.0
 
 
