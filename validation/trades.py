@@ -1,21 +1,37 @@
 """Random trades on assets, for the families that price them and those that net them."""
 
-import functools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from engine import American, Autocall, Bermudan, CallableNote, Coupon, European, IssuerCall, KnockIn, Option
+from engine import (
+    American,
+    Autocall,
+    Average,
+    Bermudan,
+    CallableNote,
+    Coupon,
+    European,
+    IssuerCall,
+    KnockIn,
+    Limits,
+    Option,
+    Swing,
+    Underlying,
+)
 from validation.cases import Pricing
 from validation.dice import DAY, Dice, years
 from validation.markets import AssetModel, deviation, strike_near
 from validation.oracles.diffusions import diffusion_of
-from validation.oracles.grid import Grid, on_grid
-from validation.oracles.notes import NoteRules
-from validation.oracles.options import OptionRules, payoff_of
+from validation.oracles.grid import Grid
+from validation.oracles.options import OptionRules, level_of, payoff_of
+from validation.oracles.products import by_finite_differences
 
 Exercise = European | Bermudan | American
+
+_KINDS = ("basket", "basket", "spread", "geometric", "max", "min")
 
 
 def bermudan_dates(dice: Dice) -> tuple[float, ...]:
@@ -47,10 +63,6 @@ def near_boundary(dice: Dice, trade: Option, model: AssetModel) -> Option:
         return trade
     gap = dice.between(-0.01, 0.04) * min(1.0, deviation(model, trade.maturity) / 0.15)
     return replace(trade, strike=round(float(moved.strike) * (1 - gap if trade.option_type == "put" else 1 + gap), 2))
-
-
-def priced_option(trade: Option, model: AssetModel) -> Pricing:
-    return Pricing(trade, model, trade.strike, on_grid(functools.partial(OptionRules, trade), model))
 
 
 def note_dates(dice: Dice, longest: float) -> tuple[float, ...]:
@@ -86,5 +98,51 @@ def note(dice: Dice, model: AssetModel, dates: tuple[float, ...], notional: floa
     )
 
 
-def priced_note(trade: CallableNote, model: AssetModel) -> Pricing:
-    return Pricing(trade, model, trade.notional, on_grid(functools.partial(NoteRules, trade), model))
+def any_exercise(dice: Dice, dates: tuple[float, ...]) -> Exercise:
+    return dice.pick((European(), Bermudan(dates), American()))
+
+
+def on_several(dice: Dice, model: AssetModel, life: float, exercise: Exercise, kinds: Sequence[str] = _KINDS) -> Option:
+    kind, side, spots = dice.pick(kinds), dice.pick(("put", "call")), [asset.spot for asset in model.assets]
+    if kind == "spread":
+        weights = (1.0, *[round(-1 / (len(spots) - 1), 4)] * (len(spots) - 1))
+        gap = float(np.dot(weights, spots)) + spots[0] * deviation(model, life) * dice.between(-0.6, 0.6)
+        return Option(side, 0.0 if dice.chance(0.25) else round(gap, 2), life, exercise, Underlying("basket", weights))
+    weights = tuple(dice.between(0.2, 1, 2) for _ in spots) if kind == "basket" and dice.chance(0.5) else None
+    unstruck = Option(side, 1.0, life, exercise, Underlying(kind, weights))
+    return replace(unstruck, strike=strike_near(dice, model, life / 2, float(level_of(unstruck, spots))))
+
+
+def asian(dice: Dice, model: AssetModel, fixings: tuple[float, ...]) -> Option:
+    """Most have fixed some levels already, from which the spot has since wandered."""
+    life, spot, past = fixings[-1], model.assets[0].spot, dice.whole(1, len(fixings)) * dice.chance(0.7)
+    drift = dice.between(-1, 1) * deviation(model, life / 2)
+    levels = tuple(round(spot * math.exp(drift * (1 - count / past)), 2) for count in range(past))
+    strike = strike_near(dice, model, life / 4, (sum(levels) + len(fixings) * spot) / (past + len(fixings)))
+    exercise = European() if dice.chance(0.3) else any_exercise(dice, fixings)
+    return Option(dice.pick(("put", "call")), strike, life, exercise, average=Average(fixings, levels))
+
+
+def swing(dice: Dice, model: AssetModel, dates: tuple[float, ...]) -> Swing:
+    """Totals are whole or half multiples of a date's range, and most bind at both ends."""
+    least, span, lots = dice.pick((0, 0, 20, 50)), dice.pick((10, 50, 100)), dice.pick((1, 1, 2))
+    consumed, count = dice.whole(0, len(dates)) * (least + span / 2), lots * len(dates)
+    most = dice.whole(max(count // 5, 1), count)
+    spans = dice.whole(0, most) * dice.chance(0.7) / lots, most / lots
+    total = Limits(*(consumed + len(dates) * least + span * each for each in spans))
+    side, strike = dice.pick(("call", "call", "put")), strike_near(dice, model, dates[-1] / 4)
+    return Swing(side, strike, dates[-1], dates, Limits(least, least + span), total, consumed)
+
+
+def size_of(trade: Option | Swing | CallableNote, model: AssetModel) -> float:
+    """The strike or notional. A spread's strike says nothing of its size, so there it is the long leg."""
+    if isinstance(trade, CallableNote):
+        return trade.notional
+    if isinstance(trade, Swing):
+        return trade.strike * trade.total.max
+    is_spread = trade.underlying is not None and min(trade.underlying.weights or [0]) < 0
+    return model.assets[0].spot if is_spread else trade.strike
+
+
+def priced(trade: Option | Swing | CallableNote, model: AssetModel) -> Pricing:
+    return Pricing(trade, model, size_of(trade, model), by_finite_differences(trade, model))

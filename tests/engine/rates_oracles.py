@@ -1,18 +1,12 @@
-"""Hull-White values by methods that share nothing with the engine but its curves, and the trades that tests use.
-
-`Lattice` works in Hagan's linear Gauss-Markov form: z is a Brownian motion with variance ζ(t), and a bond's price
-over the numeraire is D(T) exp(-H(T) z - H(T)² ζ / 2).
-"""
+"""The Hull-White trades and markets that tests use, and QuantLib's view of them."""
 
 from itertools import pairwise
 
 import numpy as np
 import QuantLib as ql
-from scipy.integrate import quad
-from scipy.stats import norm
 
 from engine import Bond, Curve, HullWhite, Period, PiecewiseVolatility, Redemption, Swap, Swaption
-from tests.engine.oracles import diffuse
+from validation.oracles.hull_white import Lattice
 
 TOLERANCE = 1e-9
 
@@ -45,96 +39,6 @@ def assert_near(estimate, expected, allowance=0.0):
     """Within four standard errors, plus an `allowance` for the reference's own error and the policy's loss."""
     value = estimate.price if hasattr(estimate, "price") else estimate.value
     assert abs(value - expected) <= 4 * estimate.standard_error + allowance, (value, estimate.standard_error, expected)
-
-
-class Lattice:
-    """Values over the numeraire on a grid of z. The numeraire is about the bond that matures half way to `end`."""
-
-    def __init__(self, model, end, points=4097):
-        self.model, self.end, self._shift = model, end, 0.0
-        self._shift = self.h(end / 2)
-        deviation = np.sqrt(self.zeta(end))
-        self.z = np.linspace(-1, 1, points) * (6.5 * deviation + 1e-9)
-
-    def h(self, time):
-        speed = self.model.mean_reversion
-        return (time if speed == 0 else (1 - np.exp(-speed * time)) / speed) - self._shift
-
-    def _integral(self, weight, time):
-        volatility = PiecewiseVolatility.of(self.model.volatility)
-        edges = np.minimum([0, *volatility.times[:-1], np.inf], time)
-        speed = self.model.mean_reversion
-        return sum(
-            value**2 * quad(lambda u: weight(u) * np.exp(2 * speed * u), first, last)[0]
-            for value, first, last in zip(volatility.values, edges, edges[1:], strict=False)
-        )
-
-    def zeta(self, time):
-        return self._integral(lambda _: 1.0, time)
-
-    def risk_neutral_quantile(self, time, probability):
-        return norm.ppf(probability) * np.sqrt(self.zeta(time)) - self._integral(self.h, time)
-
-    def zero_bonds(self, time, z=None):
-        """A function from a maturity to its bond's price over the numeraire, at `time`."""
-        z, zeta = self.z if z is None else z, self.zeta(time)
-        curve = Curve.of(self.model.rate)
-        return lambda end: curve.discount([end])[0] * np.exp(-self.h(end) * z - self.h(end) ** 2 * zeta / 2)
-
-    def basis(self, period):
-        curves = self.model.rate, self.model.rate if self.model.projection_rate is None else self.model.projection_rate
-        discount, projection = (Curve.of(curve).discount([period.start, period.end]) for curve in curves)
-        return projection[0] / projection[1] * discount[1] / discount[0]
-
-    def swap_entered(self, trade, time, z=None):
-        """The periods that start at `time` or later."""
-        price, value = self.zero_bonds(time, z), 0.0 * (self.z if z is None else z)
-        for period in trade.fixed_periods:
-            if period.start >= time - TOLERANCE:
-                value -= trade.fixed_rate * period.accrual * price(period.end)
-        for period in trade.floating_periods:
-            if period.start >= time - TOLERANCE:
-                value += self.basis(period) * price(period.start) + (trade.spread * period.accrual - 1) * price(
-                    period.end
-                )
-        return value * trade.notional * (1 if trade.direction == "payer" else -1)
-
-    def straight(self, trade, time, z=None):
-        price = self.zero_bonds(time, z)
-        coupons = sum(period.accrual * price(period.end) for period in trade.periods if period.end > time + TOLERANCE)
-        return trade.notional * (trade.coupon_rate * coupons + price(trade.periods[-1].end))
-
-    def rights(self, trade):
-        """(time, how its owner chooses, payoff), in the order of deciding."""
-        if isinstance(trade, Swaption):
-            return [
-                (time, np.maximum, self.swap_entered(trade.swap, time)) for time in trade.exercise_times if time >= 0
-            ]
-        rights = []
-        for redemptions, choose in ((trade.puts, np.maximum), (trade.calls, np.minimum)):
-            for right in (right for right in redemptions if right.time >= 0):
-                amount = trade.notional * (right.price + trade.coupon_rate * right.accrual)
-                payoff = amount * self.zero_bonds(right.time)(right.time) - self.straight(trade, right.time)
-                rights.append((right.time, choose, payoff))
-        return sorted(rights, key=lambda right: right[0])
-
-    def _roll_back(self, values, later, earlier):
-        variance = self.zeta(later) - self.zeta(earlier)
-        return diffuse(values, self.z[1] - self.z[0], 0.0, np.sqrt(variance)) if variance > 0 else values
-
-    def value_of(self, rights, time):
-        values, now = np.zeros_like(self.z), rights[-1][0] if rights else time
-        for date, choose, payoff in reversed(rights):
-            values, now = choose(self._roll_back(values, now, date), payoff), date
-        return self._roll_back(values, now, time)
-
-    def rights_after(self, trade, time):
-        """The value at `time` of the rights that come strictly later."""
-        return self.value_of([right for right in self.rights(trade) if right[0] > time + TOLERANCE], time)
-
-    def price(self, trade):
-        held = self.straight(trade, 0.0) if isinstance(trade, Bond) else 0.0
-        return (held + self.value_of(self.rights(trade), 0.0))[len(self.z) // 2]
 
 
 def lattice_price(trade, model):

@@ -11,4 +11,4 @@ def draw(dice: Dice) -> Pricing:
     model = markets.one_asset(dice, days / 365)
     start = dice.whole(1, days - 1) / 365 if dice.chance(0.1) else 0.0
     option = trades.option(dice, model, days / 365, American(start))
-    return trades.priced_option(trades.near_boundary(dice, option, model) if dice.chance(0.4) else option, model)
+    return trades.priced(trades.near_boundary(dice, option, model) if dice.chance(0.4) else option, model)

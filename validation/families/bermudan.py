@@ -10,4 +10,4 @@ def draw(dice: Dice) -> Pricing:
     dates = trades.bermudan_dates(dice)
     model = markets.one_asset(dice, dates[-1])
     option = trades.option(dice, model, dates[-1], Bermudan(dates))
-    return trades.priced_option(trades.near_boundary(dice, option, model) if dice.chance(0.3) else option, model)
+    return trades.priced(trades.near_boundary(dice, option, model) if dice.chance(0.3) else option, model)

@@ -8,4 +8,4 @@ from validation.dice import Dice
 def draw(dice: Dice) -> Pricing:
     dates = trades.note_dates(dice, longest=3)
     model = markets.one_asset(dice, dates[-1])
-    return trades.priced_note(trades.note(dice, model, dates), model)
+    return trades.priced(trades.note(dice, model, dates), model)

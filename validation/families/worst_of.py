@@ -8,4 +8,4 @@ from validation.dice import Dice
 def draw(dice: Dice) -> Pricing:
     dates = trades.note_dates(dice, longest=2)
     model = dice.in_turn((markets.black_scholes, markets.black_scholes, markets.local_volatility))(dice, dates[-1], 2)
-    return trades.priced_note(trades.note(dice, model, dates), model)
+    return trades.priced(trades.note(dice, model, dates), model)

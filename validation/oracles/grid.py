@@ -47,7 +47,7 @@ class Grid:
         x, y = self.axes[0], self.axes[1] if self.is_plane else np.ones(1)
         self.nodes = Nodes([x[:, np.newaxis], y[np.newaxis]][:assets], (len(x), len(y)))
         self._stencils = stencils(x), stencils(y)
-        pieces = [self._steps(start, end, resolution) for start, end in pairwise(self.dates)]
+        pieces = [self._steps(start, end, resolution, start in marks) for start, end in pairwise(self.dates)]
         self._times, self._ends = np.concatenate([[0], *pieces]), np.cumsum([0, *map(len, pieces)])
 
     def _spot_axis(self, diffusion: Lognormal, index: int, per_width: float) -> Floats:
@@ -69,11 +69,11 @@ class Grid:
         highest, width = (math.sqrt(1.5 * max(levels)) + math.sqrt(9 * tail)) ** 2, min(levels) / 4
         return width * np.sinh(np.linspace(0, math.asinh(highest / width), round(_VARIANCE_NODES * resolution) + 1))
 
-    def _steps(self, start: float, end: float, resolution: float) -> Floats:
+    def _steps(self, start: float, end: float, resolution: float, is_read: bool) -> Floats:
         """An interval's step ends: more where it is long as seen from today, and closer together at both its ends."""
         steps = _AMERICAN_STEPS if self.rules.is_american else _STEPS
         wanted = steps * (end - start) * (0.5 / end + 1 / self.end)
-        count = 1 if end == MOMENT else math.ceil(resolution * max(wanted, 1))
+        count = 1 if end == MOMENT else math.ceil(resolution * max(wanted, _STEPS / 3 if is_read else 1))
         return start + (end - start) * (1 - np.cos(np.pi * np.arange(1, count + 1) / count)) / 2
 
     def _terms(self, diffusion: Lognormal) -> list[Floats]:
@@ -132,8 +132,12 @@ class Grid:
         return float(values.item())
 
     def along(self, values: Floats, points: Floats, states: Floats) -> Floats:
-        """The values at `points` [factor, path] in `states` [path], by straight lines."""
-        rows = [np.interp(each, axis, np.arange(len(axis))) for axis, each in zip(self.axes, points, strict=True)]
+        """The values at `points` [factor, path] in `states` [path], by straight lines between finer nodes."""
+        rows, spots = [], self.axes[0]
+        finer = np.interp(np.arange(4 * len(spots) - 3) / 4, np.arange(len(spots)), spots)
+        values = CubicSpline(spots, values, axis=1)(finer)
+        for axis, each in zip([finer, *self.axes[1:]], points, strict=True):
+            rows.append(np.interp(each, axis, np.arange(len(axis))))
         return map_coordinates(values if self.is_plane else values[..., 0], [states, *rows], order=1, mode="nearest")
 
 

@@ -10,7 +10,7 @@ from validation.oracles.rules import ENDED, Nodes, Reader, Rules, larger
 class NoteRules(Rules):
     """The states are the coupons owed, first for a note that has not knocked in and then for one that has."""
 
-    def __init__(self, note: engine.CallableNote, resolution: float = 1.0) -> None:
+    def __init__(self, note: engine.CallableNote) -> None:
         self.note, self.levels = note, np.array(note.initial_levels)
         features = (note.coupon, note.autocall, note.issuer_call, note.knock_in)
         self.coupons, self.autocalls, self.calls, self.watches = (set(each.times if each else ()) for each in features)

@@ -23,7 +23,7 @@ def level_of(option: engine.Option, spots: Sequence[Floats]) -> Floats:
     return functools.reduce(np.maximum if kind == "max" else np.minimum, spots)
 
 
-def gain_of(option: engine.Option, level: Floats) -> Floats:
+def gain_of(option: engine.Option | engine.Swing, level: Floats) -> Floats:
     return (level - option.strike) * (1 if option.option_type == "call" else -1)
 
 
@@ -31,8 +31,12 @@ def payoff_of(option: engine.Option, level: Floats) -> Floats:
     return np.maximum(gain_of(option, level), 0.0)
 
 
+def _stopped(states: Floats, payoff: Floats, read: Reader) -> Floats:
+    return np.where((payoff > 0) & (payoff >= read(states)), ENDED, states)
+
+
 class OptionRules(Rules):
-    def __init__(self, option: engine.Option, resolution: float = 1.0) -> None:
+    def __init__(self, option: engine.Option) -> None:
         self.option, self.is_american = option, isinstance(option.exercise, engine.American)
         self.rights = {option.maturity, *getattr(option.exercise, "times", ())}
         self.opens = getattr(option.exercise, "start", np.inf)
@@ -51,8 +55,7 @@ class OptionRules(Rules):
         return larger(self._gain(nodes), 0.0 if after is None else after)
 
     def follow(self, time: float, states: Floats, spots: Floats, read: Reader) -> Floats:
-        payoff = payoff_of(self.option, level_of(self.option, spots))
-        return np.where((payoff > 0) & (payoff >= read(states)), ENDED, states)
+        return _stopped(states, payoff_of(self.option, level_of(self.option, spots)), read)
 
 
 class AsianRules(OptionRules):
@@ -106,4 +109,4 @@ class AsianRules(OptionRules):
         rows = np.arange(len(self.means))
         means = self._updated(time, np.interp(states, rows, self.means), spots)
         states, payoff = np.interp(means, self.means, rows), payoff_of(self.option, means)
-        return np.where((payoff > 0) & (payoff >= read(states)), ENDED, states) if self._may_exercise(time) else states
+        return _stopped(states, payoff, read) if self._may_exercise(time) else states
