@@ -21,12 +21,12 @@ class Dice:
 
     def __init__(self, family: str, seed: int, case: int) -> None:
         self._generator = np.random.default_rng([zlib.crc32(family.encode()), seed, case])
-        self._turn = seed + case
+        self._turn, self._period = seed + case, 1
 
     def in_turn(self, choices: Sequence[Choice]) -> Choice:
-        """Consecutive cases take every choice; a second call moves on once the first has been round."""
-        self._turn, position = divmod(self._turn, len(choices))
-        return choices[position]
+        """Consecutive cases take every choice; over several calls, they come to take every combination."""
+        is_in_step, self._period = math.gcd(self._period, len(choices)) > 1, math.lcm(self._period, len(choices))
+        return choices[(self._turn + is_in_step * (self._turn // self._period)) % len(choices)]
 
     def pick(self, choices: Sequence[Choice]) -> Choice:
         return choices[self._generator.integers(len(choices))]

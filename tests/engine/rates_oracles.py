@@ -8,8 +8,6 @@ import QuantLib as ql
 from engine import Bond, Curve, HullWhite, Period, PiecewiseVolatility, Redemption, Swap, Swaption
 from validation.oracles.hull_white import Lattice
 
-TOLERANCE = 1e-9
-
 CURVE = Curve((1, 2, 5, 10), (0.021, 0.024, 0.03, 0.034))
 PROJECTION = Curve((1, 5, 10), (0.024, 0.032, 0.037))
 FULL_MODEL = HullWhite(CURVE, 0.04, PiecewiseVolatility((0.7, 3.2, 6), (0.006, 0.013, 0.009)), PROJECTION)
