@@ -8,6 +8,7 @@ from engine.counterparty.netting_set import Collateral, Credit, Trade
 from engine.counterparty.profile import estimate_exposure_seconds, exposure
 from engine.market.assets import Asset, Dividend
 from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
+from engine.market.schedules import Count, Periods, Recurring
 from engine.market.surface import VolatilitySurface
 from engine.models.black_scholes import BlackScholes
 from engine.models.heston import Heston
@@ -42,6 +43,7 @@ __all__ = [
     "Coefficients",
     "CoefficientsError",
     "Collateral",
+    "Count",
     "Coupon",
     "Credit",
     "Curve",
@@ -63,10 +65,12 @@ __all__ = [
     "MeanReverting",
     "Option",
     "Period",
+    "Periods",
     "PiecewiseVolatility",
     "PillarRho",
     "PriceResult",
     "Progress",
+    "Recurring",
     "Redemption",
     "Regression",
     "Run",

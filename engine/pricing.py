@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Collection
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 from engine.base.checked import checked_arguments
@@ -19,6 +20,7 @@ from engine.iteration.loop import iterate
 from engine.iteration.plans import check_stored_paths
 from engine.iteration.warnings import run_warnings
 from engine.iteration.workload import Workload
+from engine.market.time_axis import TimeAxis
 from engine.measures.bounds import bounds_seconds, check_bounds, measure_bounds
 from engine.measures.exercise import check_exercise, exercise_seconds, measure_exercise
 from engine.measures.greeks import check_greeks, greeks_seconds, measure_greeks
@@ -72,12 +74,18 @@ def _validated(product: Product[Any], model: Model, simulation: Simulation, outp
 
 @checked_arguments
 def estimate_seconds(
-    product: Product[Any], model: Model, simulation: Simulation = DEFAULT_SIMULATION, outputs: Collection[str] = ()
+    product: Product[Any],
+    model: Model,
+    simulation: Simulation = DEFAULT_SIMULATION,
+    outputs: Collection[str] = (),
+    *,
+    valuation_date: date | None = None,
 ) -> float:
     """Validate as `price` does, and return rough core-seconds from a fixed cost model, without simulating.
 
     What a `target_error` needs is only known once paths have run, so it counts as its first stage.
     """
+    product, model = TimeAxis(valuation_date).resolve_trade(product, model)
     return _validated(product, model, simulation, outputs).opening_seconds
 
 
@@ -88,14 +96,18 @@ def price(
     simulation: Simulation = DEFAULT_SIMULATION,
     outputs: Collection[str] = (),
     *,
+    valuation_date: date | None = None,
     warm_start: Coefficients | None = None,
     run: Run = DEFAULT_RUN,
 ) -> PriceResult:
     """Price `product` under `model` by iterative American Monte Carlo.
 
     `outputs` may name "greeks", "bounds" and "exercise"; none of them changes the price. `warm_start` takes an
-    earlier result's `coefficients`, and is set aside, with a reason, if it does not suit. Raises `InputError`.
+    earlier result's `coefficients`, and is set aside, with a reason, if it does not suit. Dates in the product or
+    the model need the `valuation_date`. Raises `InputError`.
     """
+    axis = TimeAxis(valuation_date)
+    product, model = axis.resolve_trade(product, model)
     request = _validated(product, model, simulation, outputs)
     problem = request.problem
     check_work(request.opening_seconds, run, simulation.size_field)
@@ -121,7 +133,7 @@ def price(
         standard_error=outcome.estimate.standard_error,
         paths=outcome.budget.simulated,
         seed=simulation.seed,
-        warnings=tuple(warnings),
+        warnings=(*axis.warnings, *warnings),
         iterations=len(outcome.convergence),
         convergence=outcome.convergence,
         coefficients=to_coefficients(problem, outcome.learner.policy, outcome.learner.trained),

@@ -16,10 +16,13 @@ _Response = TypeVar("_Response", bound=Valuation)
 
 def estimate_seconds(request: PriceRequest | ExposureRequest) -> float:
     """Rough core-seconds of work. Simulates nothing, but raises the `RequestError` that a run would for bad terms."""
+    today = request.market.valuation_date
     with as_request_errors():
         if isinstance(request, PriceRequest):
             trade = price_arguments(request)
-            return engine.estimate_seconds(trade.product, trade.model, trade.simulation, trade.outputs)
+            return engine.estimate_seconds(
+                trade.product, trade.model, trade.simulation, trade.outputs, valuation_date=today
+            )
         book = exposure_arguments(request)
         return engine.estimate_exposure_seconds(book.trades, book.model, book.times, book.simulation)
 
@@ -32,7 +35,13 @@ def value_price(
     with as_request_errors():
         trade = price_arguments(request)
         result = engine.price(
-            trade.product, trade.model, trade.simulation, trade.outputs, warm_start=warm_start, run=run
+            trade.product,
+            trade.model,
+            trade.simulation,
+            trade.outputs,
+            valuation_date=request.market.valuation_date,
+            warm_start=warm_start,
+            run=run,
         )
     report = WarmStartReport(used=result.warm_start_used, reason=result.warm_start_reason)
     response = _response(

@@ -12,6 +12,7 @@ import types
 from abc import ABC, abstractmethod
 from collections import abc
 from dataclasses import dataclass
+from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -27,6 +28,7 @@ class Kind(ABC):
     """The values of one annotation. `wanted` completes the sentence "Send ..."."""
 
     wanted: str
+    takes_floats = False
 
     @abstractmethod
     def fits(self, value: Any) -> bool:
@@ -75,6 +77,7 @@ def _is_number(value: Any) -> bool:
 class _Number(Kind):
     may_be_infinite: bool = False
     wanted = "a number"
+    takes_floats = True
 
     def fits(self, value: Any) -> bool:
         return type(value) is float or _is_number(value)
@@ -101,6 +104,24 @@ class _Count(Kind):
         if not isinstance(value, int) and _Number().read(value) % 1:
             raise self._refusal(value)
         return int(value)
+
+
+class _Date(Kind):
+    """A `datetime`, as pandas gives, is taken at midnight only: at another hour its date depends on the time zone."""
+
+    wanted = "a date"
+
+    def fits(self, value: Any) -> bool:
+        return isinstance(value, date | np.datetime64)
+
+    def _checked(self, value: Any) -> Any:
+        if type(value) is date:
+            return value
+        day = value.astype("datetime64[us]").item() if isinstance(value, np.datetime64) else value
+        # The missing time of numpy becomes None, and that of pandas does not equal itself.
+        if not isinstance(day, date) or day != day or (isinstance(day, datetime) and day.time() != time.min):
+            raise InputError("", f"Send a date with no time of day, not {value}.")
+        return date(day.year, day.month, day.day)
 
 
 class _Flag(Kind):
@@ -145,7 +166,7 @@ class _List(Kind):
 
     def __init__(self, item: Kind, is_ordered: bool) -> None:
         self._item, self._is_ordered = item, is_ordered
-        self.wanted = f"a list with {item.wanted} in each place"
+        self.wanted = f"a list (each item {item.wanted})"
 
     def fits(self, value: Any) -> bool:
         if isinstance(value, list | tuple):
@@ -173,6 +194,7 @@ class _List(Kind):
 class _Either(Kind):
     def __init__(self, kinds: list[Kind]) -> None:
         self._kinds = kinds
+        self.takes_floats = any(kind.takes_floats for kind in kinds)
         *others, last = (kind.wanted for kind in kinds)
         self.wanted = f"{', '.join(others)} or {last}" if others else last
 
@@ -195,6 +217,8 @@ def kind_of(annotation: Any) -> Kind:
         return _Count()
     if annotation is bool:
         return _Flag()
+    if annotation is date:
+        return _Date()
     if origin is Literal:
         return _Word(arguments)
     if origin in (Union, types.UnionType):

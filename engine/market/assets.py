@@ -6,6 +6,7 @@ from engine.base.arrays import SAME_TIME
 from engine.base.checked import checked
 from engine.base.errors import require
 from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
+from engine.market.schedules import Time
 from engine.market.surface import VolatilitySurface
 
 SMALLEST_AMOUNT = 1e-30
@@ -21,7 +22,7 @@ def require_amount(amount: float, field: str) -> None:
 class Dividend:
     """At `time` the spot drops by a cash `amount` or by a `fraction` of itself, never below zero."""
 
-    time: float
+    time: Time
     amount: float = 0.0
     fraction: float = 0.0
 

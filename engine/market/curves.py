@@ -1,25 +1,35 @@
-"""Term structures. Times are years from valuation; a plain number stands for a flat curve."""
+"""Term structures. Times are dates or years from valuation; a plain number stands for a flat curve."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from engine.base.arrays import Floats, Times
-from engine.base.checked import checked, checked_arguments
-from engine.base.errors import require
+from engine.base.checked import checked, checked_arguments, is_dated
+from engine.base.errors import InputError, require
+from engine.base.kinds import within
+from engine.market.schedules import Time
+from engine.market.time_axis import TimeAxis
 
 HIGHEST_RATE = 2.0
 HIGHEST_VOLATILITY = 5.0
+
+
+def check_pillar_times(times: Sequence[float], field: str) -> None:
+    for index, time in enumerate(times):
+        if time < 0:
+            raise InputError(f"{field}.times.{index}", "This pillar is in the past: send the valuation date's curve.")
+        if index and time <= times[index - 1]:
+            raise InputError(f"{field}.times.{index}", "Send the pillars in rising order, each once.")
 
 
 @checked("curve")
 class Pillars:
     """Values at increasing times. `check` validates them under the name that they have in a request."""
 
-    times: Sequence[float]
+    times: Sequence[Time]
     values: Sequence[float]
 
     @classmethod
@@ -34,11 +44,7 @@ class Pillars:
     def check(self, field: str) -> None:
         times = self.times
         require(len(times) == len(self.values) > 0, field, "Send one value for each time, and at least one.")
-        require(
-            times[0] >= 0 and times[-1] < np.inf and all(a < b for a, b in itertools.pairwise(times)),
-            f"{field}.times",
-            "Send increasing times, none before the valuation date.",
-        )
+        check_pillar_times(times, field)
 
     def _accumulated(self, rates: Floats, times: Times) -> Floats:
         """rate * time, linear between the pillars, with a flat rate outside them."""
@@ -56,8 +62,10 @@ class Curve(Pillars):
 
     @classmethod
     @checked_arguments
-    def from_discount_factors(cls, times: Sequence[float], factors: Sequence[float]) -> Self:
+    def from_discount_factors(cls, times: Sequence[Time], factors: Sequence[float]) -> "Curve":
         """A pillar at time 0, whose factor can only be 1, is dropped."""
+        if is_dated(times):
+            return DiscountFactors(times, (), factors)
         require(len(times) == len(factors), "discount_factors", "Send one discount factor for each time.")
         require(all(0 < factor < np.inf for factor in factors), "discount_factors", "Send discount factors above 0.")
         pillars = [(time, factor) for time, factor in zip(times, factors, strict=True) if (time, factor) != (0, 1)]
@@ -78,6 +86,29 @@ class Curve(Pillars):
 
     def discount(self, times: Times) -> Floats:
         return np.exp(-self.integral(times))
+
+
+@checked("curve", factors="discount_factors")
+class DiscountFactors(Curve):
+    """A curve that has no `values` yet: its zero rates depend on the valuation date."""
+
+    is_dated: ClassVar[bool] = True
+
+    factors: Sequence[float]
+
+    def on_axis(self, axis: TimeAxis, field: str) -> Curve:
+        times = axis.resolve(self.times, f"{field}.times")
+        check_pillar_times(times, field)
+        try:
+            curve = Curve.from_discount_factors(times, self.factors)
+        except InputError as error:
+            raise within(field, error) from None
+        require(
+            curve.values and max(map(abs, curve.values)) < 1,
+            f"{field}.discount_factors",
+            "Send factors for future times that imply zero rates within ±100%, such as 0.95 for one year.",
+        )
+        return curve
 
 
 @dataclass(frozen=True)

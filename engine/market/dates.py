@@ -4,14 +4,26 @@ QuantLib supplies the holidays and the conventions. Nothing here reads or sets i
 number of threads may resolve trades for different days at once.
 """
 
+import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-import QuantLib as ql
+from engine.base.errors import InputError
+
+with warnings.catch_warnings():
+    # Its wrapper warns about its own types, which crashes a program that runs with warnings as errors.
+    warnings.filterwarnings("ignore", "builtin type .* has no __module__ attribute", DeprecationWarning)
+    import QuantLib as ql
 
 DAYS_PER_YEAR = 365
+TENOR_PATTERN = "^[1-9][0-9]{0,2}[DWMY]$"
+# QuantLib's dates run from 1901 to 2199, and a schedule may look one tenor beyond either of its ends.
+FIRST_YEAR, LAST_YEAR = 1950, 2150
+LONGEST_TENOR = 40  # years
+ANY_TENOR = f'a tenor of up to {LONGEST_TENOR} years, such as "1D", "2W", "6M" or "1Y"'
 
 Calendar = Literal[
     "TARGET",
@@ -31,6 +43,7 @@ Calendar = Literal[
 ]
 Roll = Literal["unadjusted", "following", "modified_following", "preceding", "modified_preceding"]
 DayCount = Literal["ACT/365F", "ACT/360", "30/360", "30E/360", "ACT/ACT ISDA", "ACT/ACT ICMA"]
+ShortStep = Literal["first", "last"]
 
 _CALENDARS: dict[Calendar | None, Callable[[], ql.Calendar]] = {
     None: ql.NullCalendar,
@@ -95,6 +108,15 @@ def years_between(start: date, end: date) -> float:
     return (end - start).days / DAYS_PER_YEAR
 
 
+def require_known_year(day: date, field: str) -> None:
+    if not FIRST_YEAR <= day.year <= LAST_YEAR:
+        raise InputError(field, f"Send a date in the years {FIRST_YEAR} to {LAST_YEAR}, not {day}.")
+
+
+def is_tenor(text: str) -> bool:
+    return re.fullmatch(TENOR_PATTERN, text) is not None and tenor_in_years(text) <= LONGEST_TENOR
+
+
 def tenor_in_years(tenor: str) -> float:
     """The length of a tenor such as "6M" where there are no dates: a month is 1/12 and a day 1/365."""
     return int(tenor[:-1]) * _YEARS_PER_UNIT[tenor[-1]]
@@ -103,20 +125,8 @@ def tenor_in_years(tenor: str) -> float:
 def schedule_dates(
     start: date, end: date, every: str, calendar: Calendar | None = None, roll: Roll = "unadjusted"
 ) -> list[RolledDate]:
-    """The dates `every` apart after `start`, then `end`. With a calendar, "1D" gives its business days.
-
-    Months from one month's end to another's keep to month ends if they would otherwise miss `end`, as quarters from
-    30 June to 31 December would.
-    """
-    days = _generate(start, end, every, ql.DateGeneration.Forward)
-    if (
-        every[-1] in "MY"
-        and not _is_even(days, every)
-        and ql.Date.isEndOfMonth(days[0])
-        and ql.Date.isEndOfMonth(days[-1])
-    ):
-        days = sorted({ql.Date.endOfMonth(day) for day in days})
-    days = days[1:]
+    """The dates `every` apart after `start`, then `end`. With a calendar, "1D" gives its business days."""
+    days = _generate(start, end, every, short="last")[0][1:]
     if every == "1D":
         holidays = _CALENDARS[calendar]()
         return [RolledDate(day.to_date(), day.to_date()) for day in days if holidays.isBusinessDay(day)]
@@ -127,11 +137,7 @@ def accrual_periods(
     start: date, end: date, every: str, day_count: DayCount, calendar: Calendar | None = None, roll: Roll = "unadjusted"
 ) -> list[AccrualPeriod]:
     """Coupon periods between rolled dates. If they do not fit evenly they count back from `end`, as bonds do."""
-    days = _generate(start, end, every, ql.DateGeneration.Forward)
-    is_even = _is_even(days, every)
-    if not is_even:
-        days = _generate(start, end, every, ql.DateGeneration.Backward)
-    regular_first = days[0] if is_even else days[-1] - (len(days) - 1) * ql.Period(every)
+    days, regular_first = _generate(start, end, every, short="first")
     edges = _rolled(days, calendar, roll)
     regular_starts = _rolled([regular_first], calendar, roll) + edges[1:]
     return [
@@ -140,15 +146,28 @@ def accrual_periods(
     ]
 
 
-def _generate(start: date, end: date, every: str, rule: int) -> list[ql.Date]:
-    first, last = ql.Date.from_date(start), ql.Date.from_date(end)
-    return list(
-        ql.Schedule(first, last, ql.Period(every), ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted, rule, False)
-    )
+def _generate(start: date, end: date, every: str, short: ShortStep) -> tuple[list[ql.Date], ql.Date]:
+    """Every schedule's dates before any roll, both ends included; and where a first step of full length would begin.
 
+    Steps count from `start` if that lands on `end`. Otherwise, months from one month's end to another's keep to month
+    ends, as quarters from 30 June to 31 December do; and if they still do not fit, the `short` one takes up the rest.
+    """
+    first, last, tenor = ql.Date.from_date(start), ql.Date.from_date(end), ql.Period(every)
 
-def _is_even(days: list[ql.Date], every: str) -> bool:
-    return bool(days[0] + (len(days) - 1) * ql.Period(every) == days[-1])
+    def counted(rule: int, end_of_month: bool) -> list[ql.Date]:
+        return list(
+            ql.Schedule(first, last, tenor, ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted, rule, end_of_month)
+        )
+
+    days = counted(ql.DateGeneration.Forward, end_of_month=False)
+    if first + (len(days) - 1) * tenor == last:
+        return days, first
+    end_of_month = every[-1] in "MY" and ql.Date.isEndOfMonth(first) and ql.Date.isEndOfMonth(last)
+    if short == "last":
+        return counted(ql.DateGeneration.Forward, end_of_month), first
+    days = counted(ql.DateGeneration.Backward, end_of_month)
+    regular_first = last - (len(days) - 1) * tenor
+    return days, ql.Date.endOfMonth(regular_first) if end_of_month else regular_first
 
 
 def _rolled(days: list[ql.Date], calendar: Calendar | None, roll: Roll) -> list[RolledDate]:

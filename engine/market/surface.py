@@ -9,7 +9,8 @@ import numpy as np
 from engine.base.arrays import SAME_TIME
 from engine.base.checked import checked
 from engine.base.errors import require
-from engine.market.curves import HIGHEST_VOLATILITY, Pillars
+from engine.market.curves import HIGHEST_VOLATILITY, check_pillar_times
+from engine.market.schedules import Time
 
 LOWEST_QUOTE = 0.001
 MOST_STRIKES = 200
@@ -20,7 +21,7 @@ MOST_EXPIRIES = 200
 class VolatilitySurface:
     """Implied volatilities `values` [time][strike], for Black's formula on each expiry's forward."""
 
-    times: Sequence[float]
+    times: Sequence[Time]
     strikes: Sequence[float]
     values: Sequence[Sequence[float]]
 
@@ -30,7 +31,7 @@ class VolatilitySurface:
     def check(self, field: str) -> None:
         """The shape and the ranges. Arbitrage depends on the forwards, so the model looks for it."""
         require(1 <= len(self.times) <= MOST_EXPIRIES, f"{field}.times", f"Send from 1 to {MOST_EXPIRIES} times.")
-        Pillars(self.times, self.times).check(field)
+        check_pillar_times(self.times, field)
         require(self.times[-1] > SAME_TIME, f"{field}.times", "Send at least one time after the valuation date.")
         strikes = np.asarray(self.strikes, dtype=np.float64)
         require(

@@ -2,22 +2,24 @@
 
 import functools
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
 from engine.base.arrays import INSTANT, SAME_TIME, Floats
-from engine.base.checked import checked
+from engine.base.checked import checked, is_dated, with_changes
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.kernels.machine import HOLDER, ISSUER
 from engine.market.assets import require_amount
 from engine.market.rates import RatesMarket
+from engine.market.schedules import Periods, Time
+from engine.market.time_axis import TimeAxis
+from engine.products.accruals import Accruals, LegPeriods
 from engine.products.cash_flows import (
     Flows,
     Leg,
-    Period,
     check_periods,
     require_not_expired,
     require_rate,
@@ -36,9 +38,32 @@ _AFTER_THE_PUT = INSTANT / 2  # an exposure is read a whole INSTANT after its da
 class Redemption:
     """A clean `price` as a fraction of notional, and the day-count fraction run by then: 0 on a coupon date."""
 
-    time: float
+    time: Time
     price: float
     accrual: float = 0.0
+
+
+def _accrual(given: float, leg: Accruals, time: float, field: str) -> float:
+    require(not (given and leg.edges), field, "It follows from the bond's Periods: leave it out.")
+    return leg.accrued_at(time) if leg.edges else given
+
+
+def _on_leg(rights: Sequence[Redemption], leg: Accruals, axis: TimeAxis, field: str) -> tuple[Redemption, ...]:
+    """The rights in years and in order."""
+    by_time: dict[float, Redemption] = {}
+    for index, right in enumerate(rights):
+        place = f"{field}.{index}"
+        time = leg.edge_meant_by(axis.years(right.time, f"{place}.time"))
+        require(time <= leg.end.effective, f"{place}.time", "Send a time no later than the bond's end.")
+        require(time not in by_time, f"{place}.time", f"{right.time} is listed twice: send it once.")
+        _require_price(right.price, f"{place}.price")
+        by_time[time] = Redemption(time, right.price, _accrual(right.accrual, leg, time, f"{place}.accrual"))
+    return tuple(by_time[time] for time in sorted(by_time))
+
+
+def _require_price(price: float, field: str) -> None:
+    message = f"Send a fraction of notional (1.02 for 102%), from 0 to {HIGHEST_PRICE:g}."
+    require(0 <= price <= HIGHEST_PRICE, field, message)
 
 
 @checked("product")
@@ -46,13 +71,14 @@ class Bond(Product[RatesMarket]):
     """The price is dirty. A redemption pays its price and the accrued interest, after any coupon of that date.
 
     Where a call and a put share a date, the holder decides first. `accrual_today` only sets the result's `accrued`.
+    With `Periods`, that and each redemption's `accrual` are worked out, and a right on a coupon date rolls with it.
     """
 
     market_type: ClassVar[type] = RatesMarket
 
     notional: float
     coupon_rate: float
-    periods: Sequence[Period]
+    periods: LegPeriods
     calls: Sequence[Redemption] = ()
     puts: Sequence[Redemption] = ()
     accrual_today: float = 0.0
@@ -68,14 +94,18 @@ class Bond(Product[RatesMarket]):
             for index, right in enumerate(rights):
                 field = f"product.{name}.{index}"
                 require(right.time <= self._end + SAME_TIME, f"{field}.time", "Send a time up to the bond's end.")
-                require(
-                    0 <= right.price <= HIGHEST_PRICE,
-                    f"{field}.price",
-                    f"Send a fraction of notional (1.02 for 102%), from 0 to {HIGHEST_PRICE:g}.",
-                )
+                _require_price(right.price, f"{field}.price")
                 require(0 <= right.accrual <= longest, f"{field}.accrual", remedy)
             gaps = np.diff(sorted(right.time for right in rights))
             require((gaps > INSTANT).all(), f"product.{name}", "A time is listed twice: send it once.")
+
+    def on_axis(self, axis: TimeAxis, field: str) -> Self:
+        if not is_dated(self):
+            return self
+        leg = Accruals.of(self.periods, axis, field, field if isinstance(self.periods, Periods) else f"{field}.periods")
+        calls, puts = (_on_leg(getattr(self, name), leg, axis, f"{field}.{name}") for name in ("calls", "puts"))
+        accrual = _accrual(self.accrual_today, leg, 0.0, f"{field}.accrual_today")
+        return with_changes(self, field, periods=leg.periods, calls=calls, puts=puts, accrual_today=accrual)
 
     @functools.cached_property
     def _leg(self) -> Leg:

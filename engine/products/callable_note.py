@@ -1,21 +1,24 @@
 """A structured note on the worst of its assets: conditional coupons, an issuer's call, an autocall, a knock-in."""
 
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
-from engine.base.arrays import distinct_times
-from engine.base.checked import checked
+from engine.base.arrays import SAME_TIME, distinct_times
+from engine.base.checked import checked, with_changes
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.market.assets import require_amount
 from engine.market.equity import EquityMarket
+from engine.market.schedules import Recurring, Time, Timetable
+from engine.market.time_axis import TimeAxis
 from engine.products.payoffs import callable_note
 from engine.products.terms import require_maturity, require_within_life, sample_of
 
 _HIGHEST_FRACTION = 5.0
+_FEATURES = ("coupon", "issuer_call", "autocall", "knock_in")
 
 
 def _require_fraction(fraction: float | None, field: str, highest: float = _HIGHEST_FRACTION) -> None:
@@ -30,7 +33,7 @@ def _require_fraction(fraction: float | None, field: str, highest: float = _HIGH
 class Coupon:
     """`amount` of the notional on each date on which performance ≥ `barrier`; with `memory`, those `missed` too."""
 
-    times: Sequence[float]
+    times: Timetable
     amount: float
     barrier: float | None = None
     memory: bool = False
@@ -41,7 +44,7 @@ class Coupon:
 class IssuerCall:
     """The issuer may repay `price` of the notional, after that date's coupon."""
 
-    times: Sequence[float]
+    times: Timetable
     price: float = 1.0
 
 
@@ -49,7 +52,7 @@ class IssuerCall:
 class Autocall:
     """The notional is repaid on the first date with performance ≥ `trigger`, before the issuer has any choice."""
 
-    times: Sequence[float]
+    times: Timetable
     trigger: float
 
 
@@ -58,7 +61,7 @@ class KnockIn:
     """After performance ≤ `barrier` on one of `times`, maturity repays min(1, performance / `strike`)."""
 
     barrier: float
-    times: Sequence[float]
+    times: Timetable
     strike: float = 1.0
     breached: bool = False
 
@@ -70,7 +73,7 @@ class CallableNote(Product[EquityMarket]):
     market_type: ClassVar[type] = EquityMarket
 
     notional: float
-    maturity: float
+    maturity: Time
     initial_levels: Sequence[float] | None = None
     coupon: Coupon | None = None
     issuer_call: IssuerCall | None = None
@@ -82,7 +85,7 @@ class CallableNote(Product[EquityMarket]):
         require_maturity(self.maturity)
         for index, level in enumerate(() if self.initial_levels is None else self.initial_levels):
             require_amount(level, f"product.initial_levels.{index}")
-        for name in ("coupon", "issuer_call", "autocall", "knock_in"):
+        for name in _FEATURES:
             require_within_life(self._times(name), self.maturity, f"product.{name}.times")
         if coupon := self.coupon:
             _require_fraction(coupon.amount, "coupon.amount", 1.0)
@@ -95,6 +98,28 @@ class CallableNote(Product[EquityMarket]):
             _require_fraction(self.knock_in.barrier, "knock_in.barrier")
             _require_fraction(self.knock_in.strike, "knock_in.strike")
             require(self.knock_in.strike > 0, "product.knock_in.strike", "Send a decimal above 0.")
+
+    def on_axis(self, axis: TimeAxis, field: str) -> Self:
+        maturity, features, earliest = axis.maturity(self.maturity, f"{field}.maturity"), {}, 0.0
+        for name in _FEATURES:
+            if terms := getattr(self, name):
+                times = axis.schedule(terms.times, maturity, f"{field}.{name}.times")
+                starts = [axis.years(terms.times.start, field)] if isinstance(terms.times, Recurring) else []
+                features[name], earliest = with_changes(terms, field, times=times), min([earliest, *starts, *times[:1]])
+        note = with_changes(self, field, maturity=maturity, **features)
+        axis.warn_of_repeats(note._times("coupon"), f"{field}.coupon.times")
+        if self._guesses_initial_levels(has_begun=earliest <= -SAME_TIME):
+            axis.warn(
+                f"The note is running, yet today's spots stand in for its initial levels: send {field}.initial_levels."
+            )
+        return note
+
+    def _guesses_initial_levels(self, has_begun: bool) -> bool:
+        """Defaulting a live note's initial levels to today's spots wipes out its performance so far."""
+        coupon, knock_in = self.coupon, self.knock_in
+        is_live = has_begun or (coupon and coupon.missed) or (knock_in and knock_in.breached)
+        watches_performance = self.autocall or knock_in or (coupon and coupon.barrier is not None)
+        return bool(is_live and watches_performance and self.initial_levels is None)
 
     def _times(self, feature: str) -> Sequence[float]:
         terms = getattr(self, feature)

@@ -10,6 +10,7 @@ from engine.base.checked import checked
 from engine.base.errors import require
 from engine.interfaces.product import LONGEST_MATURITY
 from engine.market.curves import HIGHEST_RATE
+from engine.market.schedules import Time
 
 _DAY = 1 / 365
 
@@ -18,8 +19,8 @@ _DAY = 1 / 365
 class Period:
     """Interest runs from `start` and is paid at `end`. `accrual` is the day-count fraction between them."""
 
-    start: float
-    end: float
+    start: Time
+    end: Time
     accrual: float
 
 

@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, distinct_times
-from engine.base.checked import checked
+from engine.base.checked import checked, is_dated, with_changes
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.kernels.machine import stopping_machine
 from engine.market.assets import LARGEST_AMOUNT, require_amount
 from engine.market.equity import EquityMarket
+from engine.market.schedules import Time, Timetable
+from engine.market.time_axis import TimeAxis
 from engine.products.american_grid import (
     EXTRAPOLATION_WEIGHTS,
     boundary_layer_time,
@@ -35,14 +37,14 @@ class European:
 class Bermudan:
     """Exercise at `times`, and at maturity."""
 
-    times: Sequence[float]
+    times: Timetable
 
 
 @checked("product.exercise")
 class American:
     """Exercise at any time from `start`, today included."""
 
-    start: float = 0.0
+    start: Time = 0.0
 
 
 @checked("product.underlying")
@@ -55,10 +57,38 @@ class Underlying:
 
 @checked("product.average")
 class Average:
-    """Pay on the arithmetic mean so far: of the levels `past_fixings`, then of those at the times `fixings`."""
+    """Pay on the arithmetic mean so far: of the levels `past_fixings`, then of those at the times `fixings`.
 
-    fixings: Sequence[float]
+    Each of `fixings` that has passed needs its level, and one more level is today's. Where `fixings` is a list of
+    numbers with none in the past, every level is an earlier one.
+    """
+
+    fixings: Timetable
     past_fixings: Sequence[float] = ()
+
+    def until(self, maturity: float, axis: TimeAxis, field: str) -> Self:
+        """With only the fixings whose levels are still unknown."""
+        fixings, is_plain = axis.schedule(self.fixings, maturity, f"{field}.fixings"), not is_dated(self.fixings)
+        axis.warn_of_repeats(fixings, f"{field}.fixings")
+        past, known = sum(time <= -SAME_TIME for time in fixings), len(self.past_fixings)
+        is_today = past < len(fixings) and fixings[past] < SAME_TIME
+        includes_today = is_today and known == past + 1 and (past > 0 or not is_plain)
+        if includes_today and not past:
+            axis.warn(taken_for_todays_fixing(field))
+        if past and known != past + includes_today:
+            count = f"{past} of the fixing times have passed"
+            require(
+                is_plain and known > past, f"{field}.past_fixings", f"{count}: send one level for each, not {known}."
+            )
+            axis.warn(f"{count}, yet {field}.past_fixings holds {known} levels, and all of them count.")
+        return with_changes(self, field, fixings=fixings[past + includes_today :])
+
+
+def taken_for_todays_fixing(field: str) -> str:
+    return (
+        f"The one level in {field}.past_fixings was taken for today's fixing. If it is an earlier one, list its time "
+        "among the fixings."
+    )
 
 
 @checked("product")
@@ -67,7 +97,7 @@ class Option(Product[EquityMarket]):
 
     option_type: Literal["call", "put"]
     strike: float
-    maturity: float
+    maturity: Time
     exercise: European | Bermudan | American = European()
     underlying: Underlying | None = None
     average: Average | None = None
@@ -87,7 +117,8 @@ class Option(Product[EquityMarket]):
         if isinstance(self.exercise, Bermudan):
             require_within_life(self.exercise.times, self.maturity, "product.exercise.times")
         if isinstance(self.exercise, American):
-            require_within_life([self.exercise.start], self.maturity, "product.exercise.start")
+            field = "product.exercise.start"
+            require(self.exercise.start <= self.maturity + SAME_TIME, field, "Send a start no later than maturity.")
         if self.average is not None:
             require_within_life(self.average.fixings, self.maturity, "product.average.fixings")
             past, field = self.average.past_fixings, "product.average.past_fixings"
@@ -95,6 +126,17 @@ class Option(Product[EquityMarket]):
             require(
                 len(past) or len(distinct_times(self.average.fixings)), field, "Send the levels of the past fixings."
             )
+
+    def on_axis(self, axis: TimeAxis, field: str) -> Self:
+        maturity, exercise = axis.maturity(self.maturity, f"{field}.maturity"), self.exercise
+        if isinstance(exercise, Bermudan):
+            times = axis.schedule(exercise.times, maturity, f"{field}.exercise.times")
+            exercise = with_changes(exercise, f"{field}.exercise", times=times)
+        if isinstance(exercise, American):
+            start = axis.years(exercise.start, f"{field}.exercise.start")
+            exercise = with_changes(exercise, f"{field}.exercise", start=max(start, 0.0))
+        average = self.average and self.average.until(maturity, axis, f"{field}.average")
+        return with_changes(self, field, maturity=maturity, exercise=exercise, average=average)
 
     def _jumps(self, market: EquityMarket) -> list[float]:
         return [*market.dividend_times(), *(self.average.fixings if self.average else ())]

@@ -1,23 +1,23 @@
 """A fixed leg against a floating one."""
 
 import functools
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats
-from engine.base.checked import checked
+from engine.base.checked import checked, is_dated, with_changes
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.market.assets import require_amount
 from engine.market.rates import RatesMarket
+from engine.market.time_axis import TimeAxis
+from engine.products.accruals import Accruals, LegPeriods
 from engine.products.cash_flows import (
     Flows,
     Leg,
-    Period,
     Running,
     check_periods,
     require_not_expired,
@@ -47,8 +47,8 @@ class Swap(Product[RatesMarket]):
     direction: Literal["payer", "receiver"]
     notional: float
     fixed_rate: float
-    fixed_periods: Sequence[Period]
-    floating_periods: Sequence[Period]
+    fixed_periods: LegPeriods
+    floating_periods: LegPeriods
     spread: float = 0.0
     current_fixing: float | None = None
 
@@ -59,6 +59,16 @@ class Swap(Product[RatesMarket]):
         require_rate(self.current_fixing or 0.0, "product.floating.current_fixing")
         check_periods(self.fixed_periods, "product.fixed")
         check_periods(self.floating_periods, "product.floating")
+
+    def on_axis(self, axis: TimeAxis, field: str) -> Self:
+        return self.with_accruals(axis, field)[0] if is_dated(self) else self
+
+    def with_accruals(self, axis: TimeAxis, field: str) -> tuple[Self, list[Accruals]]:
+        """The swap in years, and its fixed and floating legs as they were generated."""
+        fixed = Accruals.of(self.fixed_periods, axis, field, f"{field}.fixed")
+        floating = Accruals.of(self.floating_periods, axis, field, f"{field}.floating")
+        swap = with_changes(self, field, fixed_periods=fixed.periods, floating_periods=floating.periods)
+        return swap, [fixed, floating]
 
     @functools.cached_property
     def _legs(self) -> "SwapLegs":

@@ -1,18 +1,20 @@
 """The right to enter what is left of a swap."""
 
 import functools
-from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, distinct_times
-from engine.base.checked import checked
+from engine.base.checked import checked, is_dated, with_changes
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.kernels.machine import HOLDER
 from engine.market.rates import RatesMarket
+from engine.market.schedules import Timetable
+from engine.market.time_axis import TYPED_ROUNDING, TimeAxis
+from engine.products.accruals import in_time_for_its_period
 from engine.products.cash_flows import Flows, Leg, require_not_expired
 from engine.products.rates.contract import make_contract
 from engine.products.rates.position import Position, Rights
@@ -23,14 +25,19 @@ _NOTABLE_GAP = 7 / 365
 
 @checked("product", exercise_times="exercise.times")
 class Swaption(Product[RatesMarket]):
-    """Exercise enters, on each leg, the periods that start at that time or later. One time makes a European."""
+    """Exercise enters, on each leg, the periods that start at that time or later. One time makes a European.
+
+    By default that time is the swap's start.
+    """
 
     market_type: ClassVar[type] = RatesMarket
 
     swap: Swap
-    exercise_times: Sequence[float]
+    exercise_times: Timetable | None = None
 
     def __post_init__(self) -> None:
+        if self.exercise_times is None:
+            return  # until `on_axis` has found the start
         swap, field = self.swap, "product.exercise.times"
         end = max(swap.fixed_periods[-1].end, swap.floating_periods[-1].end)
         require_not_expired(end, "product.swap.end")
@@ -42,9 +49,26 @@ class Swaption(Product[RatesMarket]):
         )
         require(len(self._times), field, "No period starts at or after any of these times: send an earlier one.")
 
+    def on_axis(self, axis: TimeAxis, field: str) -> Self:
+        if self.exercise_times is not None and not is_dated(self):
+            return self
+        swap, legs = self.swap.with_accruals(axis, f"{field}.swap")
+        start, end = min(leg.start for leg in legs), max(leg.end for leg in legs)
+        given, place = self.exercise_times, f"{field}.exercise.times"
+        exercises = [start] if given is None else axis.rolled_times(given, end.effective, place)
+        require(
+            not exercises or exercises[-1].scheduled <= max(end) + TYPED_ROUNDING,
+            place,
+            "One of these times is after the swap's end: send none that is.",
+        )
+        starts = sorted(edge for leg in legs for edge in leg.edges)
+        times = tuple(sorted({in_time_for_its_period(time, starts) for time in exercises}))
+        return with_changes(self, field, swap=swap, exercise_times=times)
+
     @functools.cached_property
     def _times(self) -> Floats:
         """The times to come that enter at least one period."""
+        assert self.exercise_times is not None
         times = distinct_times(self.exercise_times)
         last_start = max(self.swap.fixed_periods[-1].start, self.swap.floating_periods[-1].start)
         return times[times <= last_start + SAME_TIME]

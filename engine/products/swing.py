@@ -7,13 +7,12 @@ So the best volume is the least, the most, or one that lands on a kink, and thos
 
 import functools
 import math
-from collections.abc import Sequence
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, distinct_times
-from engine.base.checked import checked
+from engine.base.checked import checked, with_changes
 from engine.base.errors import require
 from engine.base.kinds import Unbounded
 from engine.interfaces.contract import Contract, Fitting, Report
@@ -25,11 +24,20 @@ from engine.kernels.machine import Machine, general_machine
 from engine.kernels.maths import exp, larger
 from engine.market.assets import LARGEST_AMOUNT
 from engine.market.equity import EquityMarket
+from engine.market.schedules import Time, Timetable
+from engine.market.time_axis import TimeAxis
 from engine.products.terms import option_sign, require_maturity, require_within_life
 
 _SIGN, _STRIKE, _SCALE, _VOLUME, _VARIANCE_ROW = range(5)
 _LOG_LEVEL, _LEVEL, _SHARE, _VOLATILITY = range(4)
 _DIGITS = 9  # of the daily range; volumes closer than this are one state
+
+
+class _Unstated(float):
+    """A default that can be told from the same number sent on purpose."""
+
+
+_NONE_STATED = _Unstated(0.0)
 
 
 @checked("limits")
@@ -48,11 +56,11 @@ class Swing(Product[EquityMarket]):
 
     option_type: Literal["call", "put"]
     strike: float
-    maturity: float
-    times: Sequence[float]
+    maturity: Time
+    times: Timetable
     volume: Limits
     total: Limits | None = None
-    consumed: float = 0.0
+    consumed: float = _NONE_STATED
 
     def __post_init__(self) -> None:
         require(0 <= self.strike <= LARGEST_AMOUNT, "product.strike", "Send a strike of 0 or more.")
@@ -72,6 +80,13 @@ class Swing(Product[EquityMarket]):
         reach = f"With {dates} dates left and {self.consumed:g} consumed, the total runs from {least:g} to {most:g}"
         require(total.min <= most * (1 + 1e-12), "product.total.min", f"{reach}: send a minimum that can be reached.")
         require(least <= total.max * (1 + 1e-12), "product.total.max", f"{reach}: send a maximum that can be kept.")
+
+    def on_axis(self, axis: TimeAxis, field: str) -> Self:
+        maturity = axis.maturity(self.maturity, f"{field}.maturity")
+        times = axis.schedule(self.times, maturity, f"{field}.times")
+        if self.total and isinstance(self.consumed, _Unstated) and times and times[0] <= -SAME_TIME:
+            axis.warn(f"Some of {field}.times have passed and consumed is not given, so it was taken to be 0.")
+        return with_changes(self, field, maturity=maturity, times=times)
 
     def schedule(self, market: EquityMarket, origin: float) -> Schedule:
         return Schedule(self.times)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from engine.base.arrays import SAME_TIME, Floats, Times, distinct_times
+from engine.base.arrays import Floats, Times, distinct_times
 from engine.base.errors import require
 from engine.interfaces.product import LONGEST_MATURITY
+from engine.market.time_axis import FLOAT_ROUNDING
 
 _HEDGE_DATES = 12
 
@@ -21,7 +22,7 @@ def require_maturity(maturity: float) -> None:
 
 
 def require_within_life(times: Times, maturity: float, field: str) -> None:
-    require(all(time <= maturity + SAME_TIME for time in times), field, "Send times no later than the maturity.")
+    require(all(time <= maturity + FLOAT_ROUNDING for time in times), field, "Send no time after maturity.")
 
 
 def sample_of(times: Times, events: Times) -> Floats:

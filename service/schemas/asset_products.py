@@ -4,10 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from engine.market.schedules import MOST_TIMES
 from service.schemas.base import Schema, by_tag
 from service.schemas.market import ONE_PER_ASSET
 from service.schemas.scalars import Amount, AnySpelling, Between, Fraction, Level, SignedAmount
-from service.schemas.times import MOST_TIMES, Schedule, Time
+from service.schemas.times import Schedule, Time
 
 OptionType = Annotated[Literal["call", "put"], AnySpelling()]
 RedemptionPrice = Annotated[float, Between(0, 5, "This is a fraction of notional: 1.02 is 102%.")]

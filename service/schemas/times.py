@@ -7,14 +7,13 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, TypeAdapter
 
 from engine.market import dates
+from engine.market.schedules import MOST_TIMES
 from service.schemas.base import Schema, by_shape
 from service.schemas.errors import shown
 from service.schemas.scalars import AnySpelling, Between, is_number_in_quotes, read_number
 
 MOST_YEARS = 100
-MOST_TIMES = 20_000
 
-_FIRST_YEAR, _LAST_YEAR = 1950, 2150
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 _SPREADSHEET_SERIALS = range(20_000, 90_000)
 _YEAR_FIRST = re.compile(r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})(?:[Tt ](.+))?")
@@ -46,8 +45,8 @@ def _read_date(value: object) -> date:
         raise ValueError(f"There is no such date as {shown(text)}: send year, month and day, as in {_ISO}.") from None
     if clock != time.min:
         raise ValueError(f"{shown(text)} has a time of day, so its date depends on the time zone: send the date alone.")
-    if not _FIRST_YEAR <= day.year <= _LAST_YEAR:
-        raise ValueError(f"Send a date in the years {_FIRST_YEAR} to {_LAST_YEAR}, not {day}.")
+    if not dates.FIRST_YEAR <= day.year <= dates.LAST_YEAR:
+        raise ValueError(f"Send a date in the years {dates.FIRST_YEAR} to {dates.LAST_YEAR}, not {day}.")
     return day
 
 
@@ -66,14 +65,14 @@ def _read_time(value: object) -> float | date:
 
 def _read_tenor(value: object) -> str:
     parts = _TENOR.fullmatch(value.strip().upper()) if isinstance(value, str) else None
-    if not parts or dates.tenor_in_years(parts[1] + parts[2]) > 40:
-        raise ValueError(f'Send a tenor of up to 40 years, such as "1D", "2W", "6M" or "1Y", not {shown(value)}.')
+    if not parts or not dates.is_tenor(parts[1] + parts[2]):
+        raise ValueError(f"Send {dates.ANY_TENOR}, not {shown(value)}.")
     return parts[1] + parts[2]
 
 
 Date = Annotated[date, BeforeValidator(_read_date)]
 Time = Annotated[Annotated[float, Field(ge=-MOST_YEARS, le=MOST_YEARS)] | date, by_shape(_read_time)]
-Tenor = Annotated[str, Field(pattern="^[1-9][0-9]{0,2}[DWMY]$"), BeforeValidator(_read_tenor)]
+Tenor = Annotated[str, Field(pattern=dates.TENOR_PATTERN), BeforeValidator(_read_tenor)]
 Calendar = Annotated[dates.Calendar, AnySpelling({"US": "united_states", "UK": "united_kingdom"})]
 Roll = Annotated[dates.Roll, AnySpelling()]
 DayCount = Annotated[

@@ -1,1 +1,1 @@
-"""Validated requests to engine objects: dates become times, and fields are checked against each other."""
+"""Validated requests to engine objects, field for field. The engine resolves the dates and holds the rules."""

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 import engine
+from engine.counterparty.resolution import resolve_set
 from engine.interfaces.model import Model
 from engine.market.dates import DAYS_PER_YEAR
+from engine.market.schedules import Timetable
+from engine.market.time_axis import TimeAxis
 from service.schemas import ExposureRequest, PriceRequest, RequestError, asset_products, rate_products, requests
 from service.schemas.errors import shown
 from service.schemas.market import Heston, HullWhite, Market
@@ -15,7 +18,7 @@ from service.translation.asset_products import to_note, to_option, to_swing
 from service.translation.errors import as_request_errors
 from service.translation.market import to_curve, to_model
 from service.translation.rate_products import to_bond, to_swap, to_swaption
-from service.translation.time_axis import TimeAxis
+from service.translation.times import to_timetable
 
 Product = engine.Option | engine.Swing | engine.CallableNote | engine.Swap | engine.Swaption | engine.Bond
 
@@ -35,7 +38,7 @@ class PriceArguments:
 class ExposureArguments:
     trades: list[engine.Trade]
     model: Model
-    times: tuple[float, ...]
+    times: Timetable
     simulation: engine.Simulation
     counterparty: engine.Credit | None
     own: engine.Credit | None
@@ -47,7 +50,7 @@ def price_arguments(request: PriceRequest) -> PriceArguments:
     axis = TimeAxis(request.market.valuation_date)
     _check_market_fits({"product": request.product}, request.market)
     product = _product(request.product, axis, "product")
-    model = to_model(request.market, axis)
+    model = to_model(request.market)
     outputs = tuple(dict.fromkeys(request.outputs))
     return PriceArguments(product, model, _simulation(request.simulation), outputs, axis.warnings)
 
@@ -56,19 +59,19 @@ def exposure_arguments(request: ExposureRequest) -> ExposureArguments:
     axis = TimeAxis(request.market.valuation_date)
     products = {f"trades.{index}.product": trade.product for index, trade in enumerate(request.trades)}
     _check_market_fits(products, request.market)
-    resolved = [_product(product, axis, field) for field, product in products.items()]
     trades = [
-        engine.Trade(product, trade.quantity, _asset_index(trade.asset, request.market, f"trades.{index}.asset"))
-        for index, (product, trade) in enumerate(zip(resolved, request.trades, strict=True))
+        engine.Trade(
+            _product(trade.product, axis, f"trades.{index}.product"),
+            trade.quantity,
+            _asset_index(trade.asset, request.market, f"trades.{index}.asset"),
+        )
+        for index, trade in enumerate(request.trades)
     ]
-    horizon = max(map(_last_time, resolved))
-    times = tuple(time.effective for time in axis.rolled_times(request.times, horizon, "times") if time.effective >= 0)
-    if not times:
-        raise RequestError.at("times", "Send at least one time that is not in the past.")
+    trades, model, times = resolve_set(trades, to_model(request.market), to_timetable(request.times), axis)
     terms = request.collateral
     return ExposureArguments(
         trades,
-        to_model(request.market, axis),
+        model,
         times,
         _simulation(request.simulation),
         _credit(request.counterparty, axis, "counterparty"),
@@ -99,25 +102,15 @@ def _product(product: requests.Product, axis: TimeAxis, field: str) -> Product:
             case asset_products.Option():
                 return to_option(product, axis, field)
             case asset_products.Swing():
-                return to_swing(product, axis, field)
+                return to_swing(product)
             case asset_products.CallableNote():
-                return to_note(product, axis, field)
+                return to_note(product)
             case rate_products.Swap():
-                return to_swap(product, axis, field)
+                return to_swap(product)
             case rate_products.Swaption():
                 return to_swaption(product, axis, field)
             case rate_products.Bond():
-                return to_bond(product, axis, field)
-
-
-def _last_time(product: Product) -> float:
-    match product:
-        case engine.Swap(fixed_periods=periods) | engine.Bond(periods=periods):
-            return periods[-1].end
-        case engine.Swaption():
-            return _last_time(product.swap)
-        case _:
-            return product.maturity
+                return to_bond(product)
 
 
 def _asset_index(asset: str | int | None, market: Market, field: str) -> int | None:
@@ -143,9 +136,10 @@ def _asset_index(asset: str | int | None, market: Market, field: str) -> int | N
 def _credit(credit: requests.Credit | None, axis: TimeAxis, field: str) -> engine.Credit | None:
     if credit is None:
         return None
-    resolved = engine.Credit(to_curve(engine.Curve, credit.hazard_rate, axis, f"{field}.hazard_rate"), credit.recovery)
-    resolved.loss_weights(np.zeros(0), field)  # Checks the curve now, before a job is accepted.
-    return resolved
+    terms = engine.Credit(to_curve(engine.Curve, credit.hazard_rate), credit.recovery)
+    terms = axis.resolve(terms, field)
+    terms.loss_weights(np.zeros(0), field)  # Checks the curve now, before a job is accepted.
+    return terms
 
 
 def _simulation(simulation: Simulation) -> engine.Simulation:

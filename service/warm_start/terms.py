@@ -6,10 +6,11 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict
 
 from engine.market.dates import DAYS_PER_YEAR
+from engine.market.time_axis import TimeAxis
 from service.schemas import PriceRequest
 from service.schemas.base import Schema
 from service.schemas.rate_products import Swaption
-from service.translation.time_axis import TimeAxis
+from service.translation.times import to_timetable
 
 # What a trade's own history changes.
 _STATE = {"past_fixings", "consumed", "missed", "breached", "current_fixing"}
@@ -45,7 +46,7 @@ class ContractTerms(BaseModel):
             if value is None or name in _STATE or name in ("maturity", "end"):
                 continue
             if name in ("times", "fixings", "start"):
-                times = axis.rolled_times([value] if name == "start" else value, self.maturity, field)
+                times = axis.rolled_times([value] if name == "start" else to_timetable(value), self.maturity, field)
                 self.future_times[field] = [time.effective for time in times if time.effective > 0]
             elif name in ("calls", "puts"):
                 rights = sorted((axis.years(right.time, field), right.price) for right in value)

@@ -71,7 +71,7 @@ def test_without_volatility_every_path_follows_the_curve():
         ((0.03, np.nan, 0.01), "market.model.mean_reversion"),
         ((0.03, 0.03, 0.2), "market.model.volatility"),
         ((0.03, 0.03, -0.01), "market.model.volatility"),
-        ((0.03, 0.03, PiecewiseVolatility((2, 1), (0.01, 0.01))), "market.model.volatility.times"),
+        ((0.03, 0.03, PiecewiseVolatility((2, 1), (0.01, 0.01))), "market.model.volatility.times.1"),
         ((0.03, 0.03, 0.01, Curve((1,), (3.0,))), "market.projection_rate"),
     ],
 )

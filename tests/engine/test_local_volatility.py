@@ -209,7 +209,7 @@ def test_a_surface_that_cannot_be_fitted_gets_a_warning_with_the_size_of_the_mis
         ([1], [90, 100], [[0.2]], "values.0", "each strike"),
         ([1, 2], [100], [[0.2]], "values", "each time"),
         ([1], [100, 90], [[0.2, 0.2]], "strikes", "rising"),
-        ([2, 1], [100], [[0.2], [0.2]], "times", "increasing"),
+        ([2, 1], [100], [[0.2], [0.2]], "times.1", "rising order"),
         ([0], [100], [[0.2]], "times", "after"),
     ],
 )

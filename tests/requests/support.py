@@ -1,10 +1,12 @@
 """Builds requests from the examples, and takes them as far as a refusal or a price."""
 
 import copy
+import dataclasses
 
 import pytest
 
 import engine
+from engine.market.time_axis import TimeAxis
 from service.examples import load_examples
 from service.schemas import PriceRequest, RequestError, parse_any, parse_price
 from service.translation.arguments import price_arguments
@@ -37,7 +39,11 @@ def refusal(document):
 
 
 def translated(document, changes):
-    return price_arguments(parse_price(changed(document, changes)))
+    """The engine's arguments, with the product resolved to years and the warnings that this gives."""
+    request = parse_price(changed(document, changes))
+    trade, axis = price_arguments(request), TimeAxis(request.market.valuation_date)
+    product = axis.resolve(trade.product, "product")
+    return dataclasses.replace(trade, product=product, warnings=trade.warnings + axis.warnings)
 
 
 def valued(document):
