@@ -31,6 +31,8 @@ def openapi_document(app: FastAPI) -> dict[str, Any]:
         raise ValueError(f"A request and a response schema share a name: {', '.join(sorted(clashes))}")
     assert Problem.__name__ in components["schemas"]
     components["schemas"] = dict(sorted((components["schemas"] | described["$defs"]).items()))
+    for schema in components["schemas"].values():
+        _drop_object_defaults(schema)
     components["securitySchemes"] = SECURITY_SCHEMES
 
     for path in BODIES:
@@ -42,6 +44,13 @@ def openapi_document(app: FastAPI) -> dict[str, Any]:
                 # The empty entry says that a service may run without keys.
                 operation["security"] = [*({name: []} for name in SECURITY_SCHEMES), {}]
     return document
+
+
+def _drop_object_defaults(schema: dict[str, Any]) -> None:
+    """openapi-python-client leaves out a schema with such a default, and every route that uses it."""
+    for field in schema.get("properties", {}).values():
+        if isinstance(field.get("default"), dict):
+            del field["default"]
 
 
 def _request_body(routes: list[str]) -> dict[str, Any]:
