@@ -1,11 +1,13 @@
 """Any request to its answer, warm start and work limit included. Routes, jobs and `amc price` all come through here."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import engine
 from service import valuation
 from service.batch import Book
+from service.batch_check import check_batch
 from service.schemas import (
     BatchItem,
     BatchRequest,
@@ -31,10 +33,10 @@ class Pricer:
     coefficients: CoefficientStore = field(default_factory=lambda: CoefficientStore(None))
     limit: WorkLimit = UNLIMITED
 
-    def check(self, request: AnyRequest) -> None:
-        """Refuse what `answer` would refuse before it simulates."""
+    def check(self, request: AnyRequest, cancel: threading.Event | None = None) -> None:
+        """Refuse what `answer` would refuse before it simulates; for a long batch, as far as a sample tells."""
         if isinstance(request, BatchRequest):
-            Book(request, self.limit)
+            check_batch(request, self.limit, cancel)
         else:
             self.limit.check(valuation.estimate_seconds(request))
 

@@ -1,0 +1,68 @@
+"""A long batch is accepted on a sample, and refused only when its trades' own estimates say so."""
+
+import random
+import threading
+
+import pytest
+
+import engine
+from service import valuation
+from service.batch import Book
+from service.batch_check import check_batch
+from service.schemas import RequestError, parse_batch
+from service.work_limit import UNLIMITED, job_limit
+from tests.service.trades import put
+
+
+def mixed_book(count):
+    draw = random.Random(count)
+    return [put(f"trade {n}", spot=draw.uniform(20, 90), paths=draw.randrange(10_000, 400_000)) for n in range(count)]
+
+
+def work_of(trades):
+    return Book(parse_batch({"requests": trades}), UNLIMITED).seconds
+
+
+def check(trades, limit, cancel=None):
+    check_batch(parse_batch({"requests": trades}), job_limit(limit), cancel)
+
+
+def test_a_long_book_well_within_the_limit_builds_few_of_its_trades(monkeypatch):
+    built = []
+    estimate = valuation.estimate_seconds
+    monkeypatch.setattr(valuation, "estimate_seconds", lambda request: built.append(1) or estimate(request))
+    check(mixed_book(10_000), 86_400)
+    assert 0 < len(built) < 250
+
+
+@pytest.mark.parametrize("count", [20, 300])
+def test_near_the_limit_the_verdict_is_that_of_the_whole_book(count):
+    trades = mixed_book(count)
+    work = work_of(trades)
+    check(trades, 1.001 * work)
+    with pytest.raises(RequestError, match="AMC_MAX_JOB_WORK"):
+        check(trades, 0.999 * work)
+
+
+def test_a_few_costly_trades_are_found_among_many_cheap_ones():
+    trades, costly = mixed_book(1000), put(paths=10**10)
+    trades[333] = trades[777] = costly
+    with pytest.raises(RequestError):
+        check(trades, 1.5 * work_of([costly]))
+
+
+def test_bad_trades_and_those_too_large_by_themselves_refuse_nothing():
+    check([*mixed_book(300), put(paths=10**10), put(spot=float("nan")), put(spot=10**400), None, [], "x"], 100)
+
+
+def test_bad_trades_in_the_sample_do_not_hide_the_rest():
+    trades = [put(spot=-1 if position % 50 == 0 else 1) for position in range(300)]
+    with pytest.raises(RequestError):
+        check(trades, 100 * work_of([put(spot=1)]))
+
+
+def test_the_check_stops_when_its_client_has_left():
+    left = threading.Event()
+    left.set()
+    with pytest.raises(engine.Cancelled):
+        check(mixed_book(300), 86_400, left)
