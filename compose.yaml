@@ -22,7 +22,10 @@ services:
     image: redis:7-alpine
     restart: unless-stopped
     # An accepted job is on disk before its 202 leaves, and is never evicted.
-    command: ["redis-server", "--appendonly", "yes", "--appendfsync", "always", "--maxmemory-policy", "noeviction"]
+    # With a limit, the service stops accepting jobs before the machine runs out of memory.
+    command: >-
+      redis-server --appendonly yes --appendfsync always
+      --maxmemory ${AMC_MAX_STORE_BYTES:-4294967296} --maxmemory-policy noeviction
     volumes:
       - store:/data
     healthcheck:
@@ -33,6 +36,7 @@ services:
     <<: *amc
     environment:
       <<: *settings
+      AMC_ROOT_PATH: ${AMC_ROOT_PATH:-}
       AMC_API_KEYS: ${AMC_API_KEYS:?set AMC_API_KEYS to one or more keys, separated by commas}
     ports:
       - "127.0.0.1:8000:8000"

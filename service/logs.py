@@ -35,5 +35,3 @@ def configure_logging(level: str) -> None:
     logging.captureWarnings(True)
     # FastAPI hides this with a temporary filter, which the compiler's thread can undo.
     warnings.simplefilter("ignore", UnsupportedFieldAttributeWarning)
-    # During an outage docket prints several tracebacks a second; the worker reports the outage once.
-    logging.getLogger("docket").setLevel(logging.WARNING if level == "debug" else logging.CRITICAL)

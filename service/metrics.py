@@ -12,4 +12,5 @@ REQUEST_SECONDS = Histogram(
 ADMITTED = Gauge("amc_admitted_requests", "Requests that hold a place, running or waiting.", ["lane"])
 RUNNING_JOBS = Gauge("amc_worker_running_jobs", "Jobs whose threads are at work in this process.")
 JOBS = Gauge("amc_jobs", "Jobs in the store, over all replicas.", ["status"])
-STORE_UP = Gauge("amc_store_up", "1 if the store answered this scrape, else 0.")
+STORE_UP = Gauge("amc_store_up", "1 if the store could take and run a job at this scrape, else 0.")
+STORE_MEMORY = Gauge("amc_store_memory_ratio", "The share of its memory limit that the store uses; 0 if it has none.")

@@ -7,6 +7,7 @@ from redis import RedisError
 
 import engine
 from service.schemas import Problem, RequestError
+from service.store.faults import reason_for
 
 logger = logging.getLogger(__name__)
 
@@ -29,8 +30,9 @@ def problem_for(error: BaseException) -> Problem:
         case engine.ClusterError():
             return _problem(503, str(error))
         case RedisError():
-            logger.warning("The store is unavailable (%s)", type(error).__name__)
-            return _problem(503, "The store (Redis) is unavailable. Try again soon; POST /price works without it.")
+            fault = f"The store is unavailable: {reason_for(error)}"
+            logger.warning("%s", fault)
+            return _problem(503, f"{fault}. Try again soon; POST /price works without it.")
     logger.error("Unexpected error", exc_info=error)
     return _problem(500, "The service failed through a fault of its own, which is in its log.")
 

@@ -49,7 +49,7 @@ def _store(settings: Settings) -> contextlib.AbstractContextManager[str]:
         raise SetupError("There is no embedded store on Windows: set AMC_REDIS_URL.")
     from service.store.embedded import embedded_store
 
-    return embedded_store(settings.data_dir)
+    return embedded_store(settings.data_dir, settings.max_store_bytes)
 
 
 def _event_loop() -> asyncio.AbstractEventLoop:

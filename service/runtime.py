@@ -11,13 +11,14 @@ from concurrent.futures import Future
 from redis.asyncio import Redis
 
 import engine
-from service.jobs.queue import JobQueue
 from service.jobs.reader import JobReader
 from service.jobs.store import JobStore
 from service.jobs.worker import Worker, sweep_forever
 from service.pricing import Pricer
 from service.settings import Settings
-from service.store.connections import connect
+from service.store.connections import Connections
+from service.store.health import StoreHealth
+from service.store.room import Room
 from service.warm_start import CoefficientStore
 from service.work_limit import job_limit, request_limit
 
@@ -25,14 +26,16 @@ logger = logging.getLogger(__name__)
 
 
 class Runtime:
-    def __init__(self, settings: Settings, redis: Redis, queue: JobQueue, coefficients: CoefficientStore) -> None:
+    def __init__(self, settings: Settings, redis: Redis, connections: Connections) -> None:
+        room = Room(settings.data_dir.expanduser() / "store" if settings.redis_url is None else None)
         self.settings = settings
-        self.coefficients = coefficients
-        self.queue = queue
-        self.jobs = JobStore(redis, settings)
+        self.coefficients = CoefficientStore(connections.blocking_client(), room)
+        self.store_health = StoreHealth(redis, room)
+        self.jobs = JobStore(redis, settings, room)
         self.reader = JobReader(redis)
-        self.request_pricer = Pricer(coefficients, request_limit(settings.max_request_work))
-        self.job_pricer = Pricer(coefficients, job_limit(settings.max_job_work))
+        self.wake_worker = asyncio.Event()
+        self.request_pricer = Pricer(self.coefficients, request_limit(settings.max_request_work))
+        self.job_pricer = Pricer(self.coefficients, job_limit(settings.max_job_work))
         self.kernels: Future[None] = Future()
         self.kernels.set_running_or_notify_cancel()  # a waiter that gives up must not cancel it for the rest
         self.stopping = asyncio.Event()
@@ -43,8 +46,9 @@ class Runtime:
     @contextlib.asynccontextmanager
     async def open(cls, settings: Settings, redis_url: str) -> AsyncIterator["Runtime"]:
         """Starts at once, even with the store down; kernels compile in the background and then the worker starts."""
-        async with connect(redis_url) as redis, JobQueue.open(redis_url) as queue:
-            runtime = cls(settings, redis, queue, CoefficientStore.from_url(redis_url))
+        connections = Connections(redis_url)
+        async with connections.open() as redis:
+            runtime = cls(settings, redis, connections)
             runtime._start()
             try:
                 yield runtime
@@ -63,7 +67,8 @@ class Runtime:
     def _start(self) -> None:
         threading.Thread(target=self._compile, name="compiler", daemon=True).start()
         self._keep_running(self._work)
-        self._keep_running(lambda: sweep_forever(self.jobs, self.queue, min(self.settings.job_lease_seconds / 2, 10)))
+        self._keep_running(self.store_health.watch)
+        self._keep_running(lambda: sweep_forever(self.jobs, min(self.settings.job_lease_seconds / 2, 10)))
 
     def _keep_running(self, duty: Callable[[], Coroutine[None, None, None]]) -> None:
         async def guarded() -> None:
@@ -92,4 +97,4 @@ class Runtime:
     async def _work(self) -> None:
         await asyncio.wrap_future(self.kernels)
         if self.settings.concurrent_jobs:
-            await Worker(self.settings, self.jobs, self.reader, self.queue, self.job_pricer).run()
+            await Worker(self.settings, self.jobs, self.reader, self.job_pricer, self.wake_worker).run()

@@ -7,10 +7,13 @@ from typing import Annotated, Literal, Self
 from platformdirs import user_data_path
 from pydantic import Field, SecretStr, ValidationError, field_validator, model_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
-from redis.connection import parse_url
+
+from service.store.address import parse_address
 
 Count = Annotated[int, Field(gt=0)]
 Seconds = Annotated[float, Field(gt=0, le=1e12)]
+
+DEFAULT_STORE_BYTES = 4 * 2**30
 
 
 class SetupError(Exception):
@@ -22,9 +25,11 @@ class Settings(BaseSettings):
 
     redis_url: SecretStr | None = None
     data_dir: Path = Field(default_factory=lambda: user_data_path("parallel-amc"))
+    max_store_bytes: Annotated[int, Field(ge=8 * 2**20, lt=2**63)] = DEFAULT_STORE_BYTES
     dask_scheduler: str | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
+    root_path: str = ""
     api_keys: Annotated[tuple[SecretStr, ...], NoDecode] = ()
     cors_origins: Annotated[tuple[str, ...], NoDecode] = ()
     allowed_hosts: Annotated[tuple[str, ...], NoDecode] = ()
@@ -62,11 +67,20 @@ class Settings(BaseSettings):
     def _check_redis_url(cls, url: SecretStr | None) -> SecretStr | None:
         try:
             if url is not None:
-                parse_url(url.get_secret_value())
+                parse_address(url.get_secret_value())
         except ValueError:
             # The parser's own message can quote part of a password.
-            raise ValueError("give redis://host:port/db, rediss://host:port/db or unix:///path") from None
+            forms = "redis://host:port/db, rediss://host:port/db, unix:///path or redis+sentinel://host:port/name/db"
+            raise ValueError(f"give {forms}") from None
         return url
+
+    @field_validator("root_path")
+    @classmethod
+    def _check_root_path(cls, path: str) -> str:
+        path = path.rstrip("/")
+        if not re.fullmatch(r"(/(?!\.+(/|$))[A-Za-z0-9._~-]+)*", path):
+            raise ValueError("give a path such as /pricing/amc, in letters, digits and . _ ~ -")
+        return path
 
     @field_validator("cors_origins")
     @classmethod

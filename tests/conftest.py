@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.processes import RedisServer, Service
+from tests.processes import NetworkRedis, RedisServer, Service
 
 
 @pytest.fixture(scope="session")
@@ -44,3 +44,16 @@ def redis_server():
         server = RedisServer(Path(folder))
         yield server
         server.kill()
+
+
+@pytest.fixture
+def start_redis(tmp_path_factory):
+    """Starts a server on a loopback port, with the given lines of configuration."""
+    with contextlib.ExitStack() as stack:
+
+        def start(*configuration, **options):
+            started = NetworkRedis(tmp_path_factory.mktemp("redis"), *configuration, **options)
+            stack.callback(started.kill)
+            return started
+
+        yield start

@@ -2,7 +2,9 @@
 
 import json
 import os
+import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -25,6 +27,11 @@ def wait_for(condition, seconds=60):
     return value
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as held:
+        return held.getsockname()[1]
+
+
 def environment(**settings):
     """This process's environment, with `settings` in place of the developer's own AMC_* variables."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("AMC_")}
@@ -32,15 +39,18 @@ def environment(**settings):
 
 
 class Amc:
-    """A running `amc` command that logs to a file in `folder`, where its data is too unless AMC_DATA_DIR says else."""
+    """A running `amc` command that logs to a file in `folder`, where its data is too unless AMC_DATA_DIR says else.
 
-    def __init__(self, folder, *arguments, **settings):
+    `wrapper` is the start of a command that ends by executing the rest.
+    """
+
+    def __init__(self, folder, *arguments, wrapper=(), **settings):
         folder.mkdir(parents=True, exist_ok=True)
         self._log = folder / "amc.log"
         self.settings = {"AMC_DATA_DIR": folder / "data", **settings}
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", "service", *arguments],
+                [*wrapper, sys.executable, "-m", "service", *arguments],
                 cwd=ROOT,
                 env=environment(**self.settings),
                 stdout=log,
@@ -104,11 +114,14 @@ class RedisServer:
         self.start()
 
     def start(self):
-        options = ["--port", "0", "--unixsocket", "socket", "--appendonly", "yes", "--appendfsync", "always"]
         self.process = subprocess.Popen(
-            [get_binary_path(), *options], cwd=self._folder, stdout=subprocess.DEVNULL, env=environment(LC_ALL="C")
+            self._command(), cwd=self._folder, stdout=subprocess.DEVNULL, env=environment(LC_ALL="C")
         )
         wait_for(self._answers)
+
+    def _command(self):
+        options = ["--port", "0", "--unixsocket", "socket", "--appendonly", "yes", "--appendfsync", "always"]
+        return [get_binary_path(), *options]
 
     def _answers(self):
         try:
@@ -126,3 +139,19 @@ class RedisServer:
         self.client.close()
         self.process.kill()
         self.process.wait()
+
+
+class NetworkRedis(RedisServer):
+    """The machine's own Redis if it has one, on a loopback `port`. `configuration` is lines of its file."""
+
+    def __init__(self, folder, *configuration, sentinel=False):
+        self.port = free_port()
+        self._folder = folder
+        self._mode = ["--sentinel"] if sentinel else ["--save", "", "--repl-diskless-sync-delay", "0"]
+        (folder / "redis.conf").write_text("\n".join([f"port {self.port}", "bind 127.0.0.1", *configuration, ""]))
+        self.url = f"redis://127.0.0.1:{self.port}"
+        self.client = redis.Redis.from_url(self.url)
+        self.start()
+
+    def _command(self):
+        return [shutil.which("redis-server") or get_binary_path(), "redis.conf", *self._mode]

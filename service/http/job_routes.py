@@ -13,7 +13,7 @@ from service.http.events import JobEvents
 from service.http.responses import RawJSON, documented_problems
 from service.jobs.record import Job, JobList, JobState, Status
 from service.jobs.store import Submission
-from service.schemas import parse_any
+from service.schemas import BatchRequest, parse_any
 
 router = APIRouter(prefix="/jobs", tags=["jobs"], responses=documented_problems(401, 403, 422, 503))
 
@@ -38,16 +38,21 @@ async def submit_job(
     context = context_of(request)
     runtime = context.runtime
 
-    def check(body: bytes, _cancel: threading.Event) -> Submission:
+    def check(body: bytes, cancel: threading.Event) -> Submission:
         document = decode_json(body)
         parsed = parse_any(document)
-        runtime.job_pricer.check(parsed)
+        runtime.job_pricer.check(parsed, cancel)
         fingerprint = hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
-        return Submission(JobState.new(parsed), body, fingerprint)
+        results = len(parsed.requests) if isinstance(parsed, BatchRequest) else 1
+        return Submission(JobState.new(parsed), body, fingerprint, results)
 
-    job_id = await runtime.jobs.submit(await context.submitting.serve(request, check), idempotency_key or None)
-    job = await runtime.reader.json(job_id)
-    await runtime.queue.offer(job_id)
+    submission = await context.submitting.serve(request, check)
+    await runtime.store_health.require_rights()
+    job_id = await runtime.jobs.submit(submission, idempotency_key or None)
+    try:
+        job = await runtime.reader.json(job_id)
+    finally:
+        runtime.wake_worker.set()
     return RawJSON(job, 202, {"Location": f"{request.scope['root_path']}/jobs/{job_id}"})
 
 

@@ -1,5 +1,6 @@
 """Routes about the service itself: health, metrics and examples."""
 
+import asyncio
 from typing import Literal
 
 from fastapi import APIRouter, Request, Response
@@ -14,6 +15,7 @@ from service.examples import Example, load_examples
 from service.http.context import context_of
 from service.http.responses import documented_problems
 from service.problems import ProblemError
+from service.runtime import Runtime
 
 router = APIRouter(tags=["service"])
 
@@ -48,15 +50,22 @@ async def ready(request: Request) -> Health:
 @router.get("/metrics", response_class=PlainTextResponse, responses=documented_problems(401, 403))
 async def get_metrics(request: Request) -> Response:
     """Metrics in Prometheus's text format."""
-    try:
-        counts = await context_of(request).runtime.reader.counts()
-    except RedisError:
-        counts = {}
-    metrics.STORE_UP.set(bool(counts))
+    runtime = context_of(request).runtime
+    is_up, counts = await asyncio.gather(runtime.store_health.probe(), _job_counts(runtime))
+    metrics.STORE_UP.set(is_up)
+    memory = runtime.store_health.memory
+    metrics.STORE_MEMORY.set(memory.used / memory.limit if memory and memory.limit else 0)
     metrics.JOBS.clear()
     for status, count in counts.items():
         metrics.JOBS.labels(status).set(count)
     return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)
+
+
+async def _job_counts(runtime: Runtime) -> dict[str, int]:
+    try:
+        return await runtime.reader.counts()
+    except RedisError:
+        return {}
 
 
 @router.get("/examples", responses=documented_problems(401, 403))

@@ -1,1 +1,1 @@
-"""Durable jobs: their record, their store, their queue and the worker that runs them."""
+"""Durable jobs: their record, their store, which is also their queue, and the worker that runs them."""

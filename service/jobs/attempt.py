@@ -1,13 +1,11 @@
 """One run of a claimed job: its thread, its heartbeat and progress, and the record of how it ended."""
 
 import asyncio
-import base64
 import contextlib
-import json
 import logging
 import math
 import threading
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any, TypeVar
 
@@ -17,6 +15,7 @@ import engine
 from service import metrics
 from service.decoding import decode_json
 from service.jobs.store import Claim, JobStore
+from service.jobs.writer import JobWriter
 from service.pricing import AnyResponse, Pricer
 from service.problems import problem_for
 from service.schemas import BatchResponse, ConvergencePoint, Estimate, PriceRequest, PriceResponse, parse_any
@@ -33,14 +32,6 @@ HAND_BACK_SECONDS = 3.0
 MOST_CONVERGENCE_POINTS = 200
 
 
-async def outlasting_outages(operation: Callable[[], Awaitable[T]]) -> T:
-    while True:
-        try:
-            return await operation()
-        except RedisError:
-            await asyncio.sleep(HEARTBEAT_SECONDS)
-
-
 class Attempt:
     def __init__(self, claim: Claim, store: JobStore, pricer: Pricer, scheduler: str | None) -> None:
         self._claim = claim
@@ -50,6 +41,7 @@ class Attempt:
         self._run = engine.Run(on_progress=self._note_progress, cancel=self._cancel, scheduler=scheduler)
         self._progress: engine.Progress | None = None
         self._loop = asyncio.get_running_loop()
+        self._writer = JobWriter(claim, store, self._loop)
 
     async def run(self, threads: Executor) -> None:
         """Work until the job ends or is taken away. Cancelling this task hands the job back."""
@@ -61,10 +53,7 @@ class Attempt:
                 with contextlib.suppress(RedisError):
                     if not await self._store.update(self._claim, **self._running_changes()):
                         self._cancel.set()
-            if outcome := work.result():
-                fields, changes = outcome
-                if await outlasting_outages(lambda: self._store.update(self._claim, fields, **changes)):
-                    self._log(changes["status"])
+            work.result()
         except asyncio.CancelledError:
             self._cancel.set()
             work.cancel()
@@ -74,33 +63,33 @@ class Attempt:
                 self._log("handed back")
             raise
 
-    def _work(self) -> tuple[dict[str, bytes], dict[str, Any]] | None:
-        """On a thread: the fields and the changes of state that end the job, or None if it was stopped."""
+    def _work(self) -> None:
+        """On a thread: run the job and record how it ended, unless it is stopped."""
         self._log("started")
-        try:
-            with metrics.RUNNING_JOBS.track_inprogress():
-                request = parse_any(decode_json(self._claim.body))
-                answer = self._pricer.answer(request, self._run, self._pinned_warm_starts)
-                result = answer.model_dump_json().encode()
-        except engine.Cancelled:
-            return None
-        except Exception as error:
-            return {}, {"status": "failed", "error": problem_for(error)}
-        return {"result": result}, {"status": "succeeded", "progress": 1.0, **_summary(answer)}
+        with contextlib.suppress(engine.Cancelled):
+            try:
+                with metrics.RUNNING_JOBS.track_inprogress():
+                    request = parse_any(decode_json(self._claim.body))
+                    answer = self._pricer.answer(request, self._run, self._pinned_warm_starts)
+                self._writer.succeed(answer.model_dump_json().encode(), progress=1.0, **_summary(answer))
+                self._log("succeeded")
+            except engine.Cancelled:
+                raise
+            except Exception as error:
+                self._writer.fail(problem_for(error))
+                self._log("failed")
 
     def _pinned_warm_starts(self, requests: list[PriceRequest]) -> list[WarmStart]:
         """What the first attempt read, on the day of submission, whatever has been stored or dropped since."""
-        if self._claim.warm_starts is not None:
-            return [WarmStart.from_bytes(base64.b64decode(start)) for start in json.loads(self._claim.warm_starts)]
+        has_keys = any(request.instrument_key is not None for request in requests)
+        pinned = self._writer.pinned() if has_keys else None
+        # Another release may find another set of a batch's trades valid, and the pins go by position among those.
+        if pinned is not None and len(pinned) == len(requests):
+            return pinned
         today = self._claim.state.created_at.date()
         starts = [self._pricer.coefficients.read(request, today) for request in requests]
-        if any(request.instrument_key is not None for request in requests):
-            pin = {
-                "warm_starts": json.dumps([base64.b64encode(start.to_bytes()).decode() for start in starts]).encode()
-            }
-            stored = outlasting_outages(lambda: self._store.update(self._claim, pin))
-            if not asyncio.run_coroutine_threadsafe(stored, self._loop).result():
-                raise engine.Cancelled
+        if has_keys:
+            self._writer.pin(starts)
         return starts
 
     def _note_progress(self, progress: engine.Progress) -> None:

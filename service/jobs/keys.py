@@ -5,9 +5,12 @@ A job is one hash:
     sequence     its place in the order of submission, which is its score in each index
     request      the body as it was sent; dropped when the job finishes
     owner        the token of the attempt that may write; dropped when the attempt ends
-    warm_starts  the warm starts that the first attempt read, as a JSON list of base64; dropped when the job finishes
+    pins         in pieces, the warm starts that the first attempt read; dropped when the job finishes
+    warm_starts  the same as earlier releases wrote them, whole
     idempotency  the Redis key of its Idempotency-Key, which expires with the job
-    result       the answer as JSON
+    result       the answer as JSON; a very large one is in pieces
+
+`pieces.py` and `pins.py` give those layouts. Keys under `docket` are an earlier release's queue, and are never read.
 """
 
 import hashlib
@@ -15,11 +18,17 @@ import hashlib
 FORMAT = 1
 PREFIX = f"amc:jobs:{FORMAT}"
 
-DOCKET = f"{PREFIX}:docket"
+# Fields of a job.
+RESULT = "result"
+PINS = "pins"
+PINS_FORMAT_1 = "warm_starts"
+
 SEQUENCE = f"{PREFIX}:sequence"
 ALL = f"{PREFIX}:all"
 # Finished jobs by the time they expire, each as a JSON list of its id and the indexes that name it.
 EXPIRING = f"{PREFIX}:expiring"
+# The bytes held for the result of each unfinished batch, by id.
+RESERVED = f"{PREFIX}:reserved"
 
 
 def job(job_id: str) -> str:

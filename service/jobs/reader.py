@@ -7,10 +7,12 @@ from typing import Any, get_args
 from redis.asyncio import Redis
 
 from service.jobs import keys
+from service.jobs.pieces import count_field, read_pieces
 from service.jobs.record import JobState, Status, job_json
 from service.problems import ProblemError
 
 SCAN_LENGTH = 1000
+WITH_RESULT = ["state", keys.RESULT, count_field(keys.RESULT)]
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,10 @@ class JobReader:
         self._redis = redis
 
     async def json(self, job_id: str) -> bytes:
-        state, result = await self._redis.hmget(keys.job(job_id), ["state", "result"])
-        if not isinstance(state, bytes):
+        job = await self._joined(job_id, *await self._redis.hmget(keys.job(job_id), WITH_RESULT))
+        if job is None:
             raise no_such_job()
-        return job_json(state, result if isinstance(result, bytes) else None)
+        return job
 
     async def state(self, job_id: str) -> JobState:
         state = await self._redis.hget(keys.job(job_id), "state")
@@ -66,11 +68,17 @@ class JobReader:
             found = await self._scan(indexes or [keys.ALL], cursor, limit + 1)
         async with self._redis.pipeline(transaction=False) as pipeline:
             for _, job_id in found[:limit]:
-                pipeline.hmget(keys.job(job_id), ["state", "result"] if results else ["state"])
+                pipeline.hmget(keys.job(job_id), WITH_RESULT if results else ["state"])
             stored = await pipeline.execute()
         # An expired job stays in the indexes until the next sweep.
-        jobs = [job_json(fields[0], fields[1] if results else None) for fields in stored if fields[0] is not None]
-        return Page(jobs, found[limit - 1][0] if len(found) > limit else None)
+        jobs = [await self._joined(job_id, *fields) for (_, job_id), fields in zip(found, stored, strict=False)]
+        return Page([job for job in jobs if job is not None], found[limit - 1][0] if len(found) > limit else None)
+
+    async def _joined(self, job_id: str, state: Any, result: Any = None, pieces: Any = None) -> bytes | None:
+        """A job as JSON from its stored fields, or None if it has expired."""
+        if pieces is not None and (result := await read_pieces(self._redis, job_id, keys.RESULT, int(pieces))) is None:
+            return None
+        return None if state is None else job_json(state, result)
 
     async def _members_of_all(self, ids: list[str], indexes: list[str]) -> list[tuple[int, str]]:
         """(sequence, id), newest first, of those `ids` that every index holds."""

@@ -1,7 +1,8 @@
-"""Every change to a job, each as one Redis transaction.
+"""Every change to a job, each as one atomic write.
 
-The record here is the truth and the queue only carries ids, so a delivery that is lost or repeated does no harm.
-An attempt writes under a token: once a job is cancelled or taken over, its old attempt can change nothing.
+The index of queued jobs is the queue: a worker claims the oldest. An attempt writes under a token, so once a job is
+cancelled or taken over, its old attempt can change nothing. Claiming, progress, cancelling and ending a job need little
+room or free some, and work even when Redis is full.
 """
 
 import asyncio
@@ -9,24 +10,31 @@ import contextlib
 import json
 import secrets
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 from redis.asyncio import Redis
-from redis.asyncio.client import Pipeline
 
 from service.jobs import keys
+from service.jobs.pieces import count_field, read_pieces
 from service.jobs.record import JobState, now
 from service.problems import ProblemError, problem_for
 from service.schemas import RequestError
 from service.settings import Settings
-
-T = TypeVar("T")
+from service.store.commit import Command, commit
+from service.store.faults import StoreFullError
+from service.store.room import NEW_JOBS, Allowance, Room, read_memory
 
 SWEEP_LENGTH = 1000
 LONGEST_TURN_SECONDS = 10
 NO_PROGRESS: dict[str, Any] = {"progress": 0.0, "estimate": None, "convergence": []}
+# The room held for the result of each accepted trade. A plain one takes under half of this.
+RESULT_BYTES_PER_TRADE = 4096
+# A value up to this size is written even to a full Redis, which then overshoots by this much for each waiting job.
+SMALL_BYTES = 64 * 1024
+# After an outage every heartbeat may have run out, so the end of a lease is time for a live worker to renew its own.
+LONGEST_GRACE_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,7 @@ class Submission:
     state: JobState
     body: bytes
     fingerprint: str
+    results: int
 
 
 @dataclass(frozen=True)
@@ -45,122 +54,136 @@ class Claim:
     state: JobState
     token: str
     body: bytes
-    warm_starts: bytes | None
 
 
 @dataclass(frozen=True)
 class _Record:
+    """An unfinished job as it was read. `unchanged` holds the conditions under which that is still true."""
+
     state: JobState
     sequence: int
     owner: str | None
+    idempotency: bytes | None
+    unchanged: list[Command]
 
 
 class JobStore:
-    def __init__(self, redis: Redis, settings: Settings) -> None:
+    def __init__(self, redis: Redis, settings: Settings, room: Room) -> None:
         self._redis = redis
         self._settings = settings
+        self._room = room
         self._retention_ms = max(1, int(1000 * settings.job_retention_seconds))
-        # The queue redelivers after at least three quarters of a lease, by when a dead worker's heartbeat is gone.
-        self._heartbeat_ms = int(500 * settings.job_lease_seconds)
-        # Submissions all watch one key; taking turns spares them from retrying against each other.
+        self.grace_seconds = min(settings.job_lease_seconds / 2, LONGEST_GRACE_SECONDS)
+        self._heartbeat_ms = int(1000 * (settings.job_lease_seconds - self.grace_seconds))
+        # Submissions all depend on one key; taking turns spares them from retrying against each other.
         self._submitting = asyncio.Lock()
 
     async def submit(self, submission: Submission, idempotency_key: str | None) -> str:
         """Store a new job, or find the one that `idempotency_key` names, and return its id."""
-        state = submission.state
-        queued = keys.with_status("queued")
+        job_id = submission.state.id
         idempotency = None if idempotency_key is None else keys.idempotency(idempotency_key)
-
-        async def create(pipeline: Pipeline) -> str:
-            if idempotency and (earlier := await _earlier_job(pipeline, idempotency, submission.fingerprint)):
-                return earlier
-            if await pipeline.exists(keys.job(state.id)):  # written by a try whose answer was lost
-                return state.id
-            waiting = await pipeline.zcard(queued)
-            if waiting >= self._settings.max_queued_jobs:
-                raise ProblemError(429, f"{waiting:,} jobs are waiting, which is as many as may. Try again soon.")
-            sequence = int(await pipeline.get(keys.SEQUENCE) or 0) + 1
-            pipeline.multi()
-            pipeline.set(keys.SEQUENCE, sequence)
-            pipeline.hset(
-                keys.job(state.id),
-                mapping={"state": state.model_dump_json(), "sequence": sequence, "request": submission.body},
-            )
-            for index in _indexes(state):
-                pipeline.zadd(index, {state.id: sequence})
-            if idempotency:
-                pipeline.set(idempotency, f"{state.id} {submission.fingerprint}")
-                pipeline.hset(keys.job(state.id), "idempotency", idempotency)
-            return state.id
-
         async with self._turn_to_submit():
-            return await self._transaction(create, keys.SEQUENCE)
+            while True:
+                async with self._redis.pipeline(transaction=False) as reads:
+                    reads.get(keys.SEQUENCE)
+                    reads.exists(keys.job(job_id))
+                    reads.zcard(keys.with_status("queued"))
+                    last, is_stored, waiting = await reads.execute()
+                if is_stored:  # by a try whose answer was lost
+                    return job_id
+                if idempotency and (earlier := await self._earlier_job(idempotency, submission.fingerprint)):
+                    return earlier
+                if waiting >= self._settings.max_queued_jobs:
+                    raise ProblemError(429, f"{waiting:,} jobs are waiting, which is as many as may. Try again soon.")
+                await self._admit(len(submission.body), waiting)
+                writes = _creation(submission, int(last or 0) + 1, idempotency)
+                if await commit(self._redis, writes, provided=[("GET", keys.SEQUENCE, last or "")]):
+                    return job_id
 
     async def claim(self, job_id: str) -> Claim | None:
         """Begin an attempt. None if the job is gone, finished or in live hands, or now fails for want of attempts."""
         token = secrets.token_hex(8)
-
-        async def begin(pipeline: Pipeline, record: _Record) -> Claim | None:
-            if await pipeline.exists(keys.heartbeat(job_id)):
+        heartbeat = keys.heartbeat(job_id)
+        while record := await self._read(job_id):
+            if record.owner != token and await self._redis.exists(heartbeat):
                 return None
+            body: Any = await self._redis.hget(keys.job(job_id), "request")
+            if record.owner == token:  # by a try whose answer was lost
+                return Claim(record.state, token, body)
             attempts = record.state.attempts
             if attempts >= self._settings.job_attempts:
-                reason = (
-                    f"The job was started {attempts} times and its worker died each time, most likely for lack of "
-                    "memory. Ask for less, or give the workers more memory."
-                )
-                await self._write(pipeline, record, status="failed", error=problem_for(ProblemError(500, reason)))
-                return None
-            body, warm_starts = await _fields(pipeline, job_id, "request", "warm_starts")
-            begun = {"status": "running", "attempts": attempts + 1, "started_at": record.state.started_at or now()}
-            state = await self._write(pipeline, record, **begun, **NO_PROGRESS)
-            pipeline.hset(keys.job(job_id), "owner", token)
-            pipeline.set(keys.heartbeat(job_id), token, px=self._heartbeat_ms)
-            return Claim(state, token, body, warm_starts)
+                changes = {"status": "failed", "error": problem_for(_out_of_attempts(attempts))}
+                writes: list[Command] = []
+            else:
+                started_at = record.state.started_at or now()
+                changes = {"status": "running", "attempts": attempts + 1, "started_at": started_at, **NO_PROGRESS}
+                writes = [("HSET", keys.job(job_id), "owner", token), self._heartbeat(job_id, token)]
+            if state := await self._change(record, changes, writes, provided=[("GET", heartbeat, "")]):
+                return None if state.is_finished else Claim(state, token, body)
+        return None
 
-        return await self._change(job_id, begin)
-
-    async def update(self, claim: Claim, fields: dict[str, bytes] | None = None, **changes: Any) -> bool:
+    async def update(self, claim: Claim, fields: Mapping[str, bytes] | None = None, **changes: Any) -> bool:
         """Apply an attempt's `changes` to the state, and store its `fields` beside it. False if it has lost the job."""
-        job_id = claim.state.id
-
-        async def apply(pipeline: Pipeline, record: _Record) -> bool:
-            if record.owner != claim.token:
-                return False
-            state = await self._write(pipeline, record, **changes)
-            for name, value in (fields or {}).items():
-                pipeline.hset(keys.job(job_id), name, value)
-            if state.status == "running":
-                pipeline.set(keys.heartbeat(job_id), claim.token, px=self._heartbeat_ms)
-            return True
-
-        return bool(await self._change(job_id, apply))
+        job_id, fields = claim.state.id, fields or {}
+        writes = [("HSET", keys.job(job_id), name, value) for name, value in fields.items()]
+        is_small = sum(map(len, fields.values())) <= SMALL_BYTES
+        while (record := await self._read(job_id)) and record.owner == claim.token:
+            if await self._change(record, changes, [*writes, self._heartbeat(job_id, claim.token)], is_small=is_small):
+                return True
+        return False
 
     async def hand_back(self, claim: Claim) -> None:
-        """Queue the job again, at no cost to its attempts."""
+        """Queue the job again, in its old place and at no cost to its attempts."""
         await self.update(claim, status="queued", attempts=claim.state.attempts - 1, **NO_PROGRESS)
 
     async def cancel(self, job_id: str) -> None:
-        await self._change(job_id, lambda pipeline, record: self._write(pipeline, record, status="cancelled"))
+        while (record := await self._read(job_id)) and not await self._change(record, {"status": "cancelled"}):
+            pass
+
+    async def check_room(self, allowance: Allowance, size: int) -> None:
+        """Raises StoreFullError unless `size` more bytes fit."""
+        self._room.check(allowance, size, await read_memory(self._redis))
+
+    async def pins(self, job_id: str) -> bytes | None:
+        """The job's pinned warm starts, in either format, if an attempt has stored them."""
+        stored: Any = await self._redis.hmget(keys.job(job_id), [keys.PINS_FORMAT_1, count_field(keys.PINS)])
+        whole, count = stored
+        return whole if count is None else await read_pieces(self._redis, job_id, keys.PINS, int(count))
+
+    async def drop_pins(self, claim: Claim) -> None:
+        key = keys.job(claim.state.id)
+        writes = await self._dropping(key, keys.PINS)
+        await commit(self._redis, writes, provided=[("HGET", key, "owner", claim.token)], even_if_full=True)
 
     async def oldest(self, status: str, count: int) -> list[str]:
         job_ids: Any = await self._redis.zrange(keys.with_status(status), 0, count - 1)
         return [job_id.decode() for job_id in job_ids]
+
+    async def without_heartbeat(self) -> list[str]:
+        """Running jobs whose workers have fallen silent, oldest first."""
+        running = await self.oldest("running", SWEEP_LENGTH)
+        heartbeats = await self._redis.mget([keys.heartbeat(job_id) for job_id in running]) if running else []
+        return [job_id for job_id, heartbeat in zip(running, heartbeats, strict=True) if heartbeat is None]
 
     async def forget_heartbeats(self) -> None:
         """For when every worker is known to be dead: their jobs can be claimed at once."""
         for job_id in await self.oldest("running", SWEEP_LENGTH):
             await self._redis.delete(keys.heartbeat(job_id))
 
+    async def unqueue(self, job_id: str) -> None:
+        """For a job whose record is lost or unreadable, which would otherwise stay at the head of the queue."""
+        writes = [("ZREM", keys.with_status(status), job_id) for status in ("queued", "running")]
+        await commit(self._redis, [*writes, ("HDEL", keys.RESERVED, job_id)], even_if_full=True)
+
     async def forget_expired(self) -> None:
         """Redis expires a finished job itself; this takes its id out of the indexes."""
         while entries := await self._redis.zrangebyscore(keys.EXPIRING, 0, time.time(), 0, SWEEP_LENGTH):
-            async with self._redis.pipeline() as pipeline:
-                for job_id, *indexes in (json.loads(cast(bytes, entry)) for entry in entries):
-                    for index in indexes:
-                        pipeline.zrem(index, job_id)
-                pipeline.zrem(keys.EXPIRING, *cast(list[bytes], entries))
-                await pipeline.execute()
+            writes: list[Command] = [("ZREM", keys.EXPIRING, *entries)]
+            for job_id, *indexes in map(json.loads, cast(list[bytes], entries)):
+                writes += [("ZREM", index, job_id) for index in indexes]
+                # A worker of an earlier release ends a job without releasing its room.
+                writes.append(("HDEL", keys.RESERVED, job_id))
+            await commit(self._redis, writes, even_if_full=True)
 
     @contextlib.asynccontextmanager
     async def _turn_to_submit(self) -> AsyncIterator[None]:
@@ -174,58 +197,98 @@ class JobStore:
         finally:
             self._submitting.release()
 
-    async def _transaction(self, steps: Callable[[Pipeline], Awaitable[T]], watched: str) -> T:
-        outcome: T = await self._redis.transaction(steps, watched, value_from_callable=True)
-        return outcome
+    async def _earlier_job(self, idempotency: str, fingerprint: str) -> str | None:
+        stored: Any = await self._redis.get(idempotency)
+        if stored is None:
+            return None
+        job_id, earlier_fingerprint = stored.decode().split()
+        if earlier_fingerprint != fingerprint:
+            raise RequestError.at("Idempotency-Key", "This key was used for a different request: send a new one.")
+        return str(job_id)
 
-    async def _change(self, job_id: str, change: Callable[[Pipeline, _Record], Awaitable[T]]) -> T | None:
-        """Run `change` on an unfinished job, again if another writer gets in between."""
+    async def _admit(self, size: int, waiting: int) -> None:
+        """Refuse a body of `size` bytes unless it fits beside the results that accepted jobs have yet to write."""
+        memory = await read_memory(self._redis)
+        if memory is not None and memory.limit and size > NEW_JOBS.memory_share * memory.limit:
+            raise ProblemError(413, "The body is larger than the store can hold. Split it into several jobs.")
+        self._room.check(NEW_JOBS, size, memory)
+        reserved = sum(map(int, await self._redis.hvals(keys.RESERVED))) + waiting * RESULT_BYTES_PER_TRADE
+        try:
+            self._room.check(NEW_JOBS, size + reserved, memory)
+        except StoreFullError:
+            raise ProblemError(429, "The store's room is held for the jobs that are waiting. Try again soon.") from None
 
-        async def steps(pipeline: Pipeline) -> T | None:
-            stored, sequence, owner = await _fields(pipeline, job_id, "state", "sequence", "owner")
-            if stored is None or (state := JobState.model_validate_json(stored)).is_finished:
-                return None
-            return await change(pipeline, _Record(state, int(sequence), owner and owner.decode()))
+    def _heartbeat(self, job_id: str, token: str) -> Command:
+        return "SET", keys.heartbeat(job_id), token, "PX", self._heartbeat_ms
 
-        return await self._transaction(steps, keys.job(job_id))
+    async def _read(self, job_id: str) -> _Record | None:
+        """None if the job is gone or finished."""
+        key = keys.job(job_id)
+        fields: Any = await self._redis.hmget(key, ["state", "sequence", "owner", "idempotency"])
+        stored, sequence, owner, idempotency = fields
+        if stored is None or (state := JobState.model_validate_json(stored)).is_finished:
+            return None
+        unchanged = [("HGET", key, "state", stored), ("HGET", key, "owner", owner or "")]
+        return _Record(state, int(sequence), owner and owner.decode(), idempotency, unchanged)
 
-    async def _write(self, pipeline: Pipeline, record: _Record, **changes: Any) -> JobState:
-        """Open the transaction with the new state and all that follows from it: indexes, ownership and retention."""
+    async def _change(
+        self,
+        record: _Record,
+        changes: Mapping[str, Any],
+        writes: Sequence[Command] = (),
+        *,
+        provided: Sequence[Command] = (),
+        is_small: bool = True,
+    ) -> JobState | None:
+        """Commit `writes`, the new state and all that follows from it. None if another writer got in between."""
         state = record.state.model_copy(update=changes)
         key = keys.job(state.id)
-        idempotency = await pipeline.hget(key, "idempotency") if state.is_finished else None
-        pipeline.multi()
+        writes, provided = [*writes], [*provided, *record.unchanged]
         if state.is_finished:
             state.finished_at = now()
-            pipeline.hdel(key, "request", "warm_starts")
-            for expiring in filter(None, (key, idempotency)):
-                pipeline.pexpire(expiring, self._retention_ms)
+            unfinished_result = [] if state.status == "succeeded" else [keys.RESULT]
+            writes += await self._dropping(key, "request", keys.PINS, keys.PINS_FORMAT_1, *unfinished_result)
+            writes.append(("HDEL", keys.RESERVED, state.id))
+            writes += [("PEXPIRE", expiring, self._retention_ms) for expiring in (key, record.idempotency) if expiring]
             expiry = time.time() + self._settings.job_retention_seconds
-            pipeline.zadd(keys.EXPIRING, {json.dumps([state.id, *_indexes(state)]): expiry})
+            writes.append(("ZADD", keys.EXPIRING, expiry, json.dumps([state.id, *_indexes(state)])))
         if state != record.state:
-            pipeline.hset(key, "state", state.model_dump_json())
+            writes.append(("HSET", key, "state", state.model_dump_json()))
         if state.status != record.state.status:
-            pipeline.zrem(keys.with_status(record.state.status), state.id)
-            pipeline.zadd(keys.with_status(state.status), {state.id: record.sequence})
+            writes.append(("ZREM", keys.with_status(record.state.status), state.id))
+            writes.append(("ZADD", keys.with_status(state.status), record.sequence, state.id))
         if state.status != "running":
-            pipeline.hdel(key, "owner")
-            pipeline.delete(keys.heartbeat(state.id))
-        return state
+            writes += [("HDEL", key, "owner"), ("DEL", keys.heartbeat(state.id))]
+        return state if await commit(self._redis, writes, provided=provided, even_if_full=is_small) else None
+
+    async def _dropping(self, key: str, *names: str) -> list[Command]:
+        """The writes that drop these values from a job's hash, whole or in pieces."""
+        fields: Any = await self._redis.hkeys(key)
+        return [("HDEL", key, field) for field in fields if field.decode().partition(":")[0] in names]
 
 
-async def _fields(pipeline: Pipeline, job_id: str, *names: str) -> list[Any]:
-    """Each as bytes, or None if the job has no such field."""
-    return await pipeline.hmget(keys.job(job_id), names)
+def _creation(submission: Submission, sequence: int, idempotency: str | None) -> list[Command]:
+    state = submission.state
+    key = keys.job(state.id)
+    writes: list[Command] = [
+        ("SET", keys.SEQUENCE, sequence),
+        ("HSET", key, "state", state.model_dump_json(), "sequence", sequence, "request", submission.body),
+        *(("ZADD", index, sequence, state.id) for index in _indexes(state)),
+    ]
+    if submission.results > 1:
+        writes.append(("HSET", keys.RESERVED, state.id, submission.results * RESULT_BYTES_PER_TRADE))
+    if idempotency:
+        writes.append(("SET", idempotency, f"{state.id} {submission.fingerprint}"))
+        writes.append(("HSET", key, "idempotency", idempotency))
+    return writes
 
 
-async def _earlier_job(pipeline: Pipeline, idempotency: str, fingerprint: str) -> str | None:
-    stored: Any = await pipeline.get(idempotency)
-    if stored is None:
-        return None
-    job_id, earlier_fingerprint = stored.decode().split()
-    if earlier_fingerprint != fingerprint:
-        raise RequestError.at("Idempotency-Key", "This key was used for a different request: send a new one.")
-    return str(job_id)
+def _out_of_attempts(attempts: int) -> ProblemError:
+    return ProblemError(
+        500,
+        f"The job was started {attempts} times and its worker died each time, most likely for lack of memory. "
+        "Ask for less, or give the workers more memory.",
+    )
 
 
 def _indexes(state: JobState) -> list[str]:

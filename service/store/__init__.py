@@ -1,1 +1,1 @@
-"""Where coefficients and jobs are kept: connections to Redis, and the embedded server."""
+"""Where coefficients and jobs are kept: connections to Redis, its room and health, and the embedded server."""

@@ -22,7 +22,11 @@ def repair_append_only_file(binary: Path, folder: Path) -> bool:
     if not any(data.glob("*")) or _is_sound(binary, data):
         return False
     copy = Path(tempfile.mkdtemp(prefix="damaged-", dir=folder))
-    shutil.copytree(data, copy, dirs_exist_ok=True)
+    try:
+        shutil.copytree(data, copy, dirs_exist_ok=True)
+    except OSError:
+        shutil.rmtree(copy)  # on a full disk, half a copy would only make things worse
+        raise
     if _is_sound(binary, data, "--fix"):
         logger.error(
             "The store's file was damaged and is cut back to its last whole write; the original is in %s", copy

@@ -9,6 +9,8 @@ from typing import cast
 
 import redis
 
+from service.store.room import WARM_STARTS, Room, read_memory_blocking
+
 MOST_DATES = 10
 RETENTION = timedelta(days=30)
 PAUSE_SECONDS = 2.0
@@ -41,8 +43,9 @@ def redis_key(instrument_key: str) -> str:
 class Shelf:
     """Raw entries by instrument key and date. Every method may raise `redis.RedisError`."""
 
-    def __init__(self, client: redis.Redis) -> None:
+    def __init__(self, client: redis.Redis, room: Room) -> None:
         self._client = client
+        self._room = room
         self._paused_until = 0.0
 
     @contextmanager
@@ -76,6 +79,7 @@ class Shelf:
         """Stores atomically, unless the date holds something other than the `fingerprint` given in `replaces`."""
         arguments = (day.isoformat(), entry, replaces, MOST_DATES, int(RETENTION.total_seconds()))
         with self._unless_silent():
+            self._room.check(WARM_STARTS, len(entry), read_memory_blocking(self._client))
             return bool(self._client.eval(_PUT, 1, redis_key(key), *arguments))
 
     def delete(self, key: str) -> bool:

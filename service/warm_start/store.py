@@ -6,13 +6,14 @@ from typing import Literal, Self
 
 import redis
 from pydantic import BaseModel, ConfigDict
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
 import engine
 from engine.market.dates import years_between
 from service.schemas import PriceRequest, PriceResponse, RequestError, StoredCoefficients
 from service.schemas.responses import StoredEntry, WarmStartReport
+from service.store.connections import COEFFICIENT_TIMEOUT_SECONDS, Connections
+from service.store.faults import reason_for
+from service.store.room import Room
 from service.valuation import value_price
 from service.warm_start.entry import Entry, UnusableEntryError, is_newer_format
 from service.warm_start.shelf import ANYTHING, MOST_DATES, Shelf, fingerprint
@@ -49,9 +50,11 @@ class WarmStart(BaseModel):
         return self.model_dump_json().encode()
 
     @classmethod
-    def from_bytes(cls, raw: bytes) -> Self:
+    def from_bytes(cls, raw: bytes, entry: bytes | None = None) -> Self:
+        """`entry` is for one that was kept apart from the rest."""
         try:
             start = cls.model_validate_json(raw)
+            start.entry = entry or start.entry
             if start.entry is not None:
                 Entry.from_bytes(start.entry)
         except (ValueError, UnusableEntryError):
@@ -65,15 +68,13 @@ class CoefficientStore:
     The client must return bytes, and should time out quickly: see `from_url`. With no client, every run is cold.
     """
 
-    def __init__(self, client: redis.Redis | None) -> None:
-        self._shelf = None if client is None else Shelf(client)
+    def __init__(self, client: redis.Redis | None, room: Room | None = None) -> None:
+        self._shelf = None if client is None else Shelf(client, room or Room())
 
     @classmethod
-    def from_url(cls, url: str, timeout: float = 1.0) -> Self:
-        """A store that gives up on a silent Redis after `timeout` seconds."""
-        # One retry, for a pooled connection that a restart of Redis has closed.
-        retry = Retry(NoBackoff(), 1, supported_errors=(redis.ConnectionError,))
-        return cls(redis.Redis.from_url(url, socket_timeout=timeout, socket_connect_timeout=timeout, retry=retry))
+    def from_url(cls, url: str, timeout: float = COEFFICIENT_TIMEOUT_SECONDS) -> Self:
+        """A store on one server, which gives up on a silent Redis after `timeout` seconds."""
+        return cls(Connections(url).blocking_client(timeout))
 
     def close(self) -> None:
         if self._shelf:
@@ -183,6 +184,6 @@ def _described(day: date, raw: bytes) -> StoredEntry:
 
 
 def _outage(action: str, error: redis.RedisError) -> str:
-    # The error's text may hold the server's address, which is for the log and not for clients.
-    _log.warning("The coefficient store could not be %s: %s", action, error)
-    return f"The coefficient store could not be {action}: Redis is unavailable ({type(error).__name__})."
+    reason = f"The coefficient store could not be {action}. The store is unavailable: {reason_for(error)}."
+    _log.warning("%s", reason)
+    return reason
