@@ -16,6 +16,7 @@ from service.http import coefficient_routes, job_routes, pricing_routes, service
 from service.http.guard import Guard
 from service.http.observer import Observer
 from service.http.openapi import openapi_document
+from service.http.proxy import HeadAsGet, UnderRootPath
 from service.http.responses import problem_response
 from service.problems import ProblemError
 from service.schemas import FieldError, RequestError
@@ -39,8 +40,10 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    for routes in (pricing_routes, job_routes, coefficient_routes, service_routes, dashboard):
-        app.include_router(routes.router)
+    routers = [routes.router for routes in (pricing_routes, job_routes, coefficient_routes, service_routes, dashboard)]
+    own_paths = [getattr(route, "path", "/") for router in (app.router, *routers) for route in router.routes]
+    for router in routers:
+        app.include_router(router)
     app.openapi = functools.cache(lambda: openapi_document(app))  # type: ignore[method-assign]
 
     foreseen = (RequestError, ProblemError, RedisError, engine.ClusterError)
@@ -48,6 +51,7 @@ def create_app(settings: Settings) -> FastAPI:
         app.add_exception_handler(kind, _answer_failure)
 
     # The last one added is the outermost.
+    app.add_middleware(HeadAsGet)
     app.add_middleware(Guard, settings=settings)
     if settings.cors_origins:
         app.add_middleware(
@@ -58,6 +62,8 @@ def create_app(settings: Settings) -> FastAPI:
             expose_headers=("Location", "Retry-After", "X-Request-ID"),
         )
     app.add_middleware(Observer)
+    if settings.root_path:
+        app.add_middleware(UnderRootPath, root_path=settings.root_path, own_paths=own_paths)
     return app
 
 

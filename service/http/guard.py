@@ -22,6 +22,11 @@ def _digest(key: bytes) -> bytes:
     return hashlib.sha256(key).digest()
 
 
+def _is_open(scope: Scope) -> bool:
+    path = scope["path"].removeprefix(scope["root_path"]) or "/"
+    return path in OPEN_PATHS or path.startswith(OPEN_FOLDERS)
+
+
 class Guard:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app = app
@@ -30,7 +35,7 @@ class Guard:
         self._hosts = {name.lower() for name in ("localhost", socket.gethostname(), *settings.allowed_hosts)}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http" and scope["path"] not in OPEN_PATHS and not scope["path"].startswith(OPEN_FOLDERS):
+        if scope["type"] == "http" and not _is_open(scope):
             headers = Headers(scope=scope)
             try:
                 if self._keys:

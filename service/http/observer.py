@@ -56,7 +56,7 @@ def _record(scope: Scope, status: int, seconds: float) -> None:
     route = getattr(scope.get("route"), "path_format", "other")
     metrics.REQUESTS.labels(method, route, status).inc()
     metrics.REQUEST_SECONDS.labels(method, route).observe(seconds)
-    is_poll = method == "GET" and status < 400
+    is_poll = method in ("GET", "HEAD") and status < 400
     milliseconds = round(1000 * seconds, 2)
     logger.log(
         logging.DEBUG if is_poll else logging.INFO,

@@ -115,3 +115,10 @@ def test_metrics_count_by_route_pattern_and_never_hold_a_clients_text(client):
     assert metric(client, name) == before + 1
     assert metric(client, "amc_store_up") == 1
     assert "private-text" not in client.get("/metrics").text
+
+
+@pytest.mark.parametrize("path", ["/health", "/ready", "/", "/docs", "/static/icon.svg", "/jobs/none"])
+def test_head_answers_as_get_does_without_the_body(service, path):
+    head, get = service.client.head(path), service.client.get(path)
+    assert (head.status_code, head.content) == (get.status_code, b"")
+    assert int(head.headers["content-length"]) == len(get.content)
