@@ -16,6 +16,11 @@ MOST_PATHS = 10_000_000_000
 MOST_ITERATIONS = 10_000
 MOST_WORKERS = 1024
 HIGHEST_DEGREE = 8
+LONGEST_TIME_LIMIT = 1e30  # seconds; only so that it can be counted in paths
+LARGEST_SEED = 2**64 - 1
+MOST_DATES_PER_BLOCK = 100_000
+# The lowest and the highest value of each of `Weights`' numbers.
+BETA_LIMITS, MU_LIMITS, DECAY_LIMITS = (0.001, 100), (0.001, 1000), (0, 1000)
 
 
 def _require_optional(value: float | None, low: float, high: float, field: str) -> None:
@@ -34,7 +39,7 @@ class Regression:
 
     def __post_init__(self) -> None:
         _require_optional(self.degree, 1, HIGHEST_DEGREE, "regression.degree")
-        _require_optional(self.dates_per_block, 1, 100_000, "regression.dates_per_block")
+        _require_optional(self.dates_per_block, 1, MOST_DATES_PER_BLOCK, "regression.dates_per_block")
 
 
 @checked("simulation.weights", lambda_="lambda")
@@ -59,11 +64,11 @@ class Weights:
             "simulation.weights.beta",
             'It is the width of "boundary" weights: choose those, or leave it out.',
         )
-        _require_optional(self.beta, 0.001, 100, "weights.beta")
-        _require_optional(self.beta_final, 0.001, 100, "weights.beta_final")
-        _require_optional(self.lambda_, 0, 1000, "weights.lambda")
-        _require_optional(self.mu, 0.001, 1000, "weights.mu")
-        _require_optional(self.nu, 0, 1000, "weights.nu")
+        _require_optional(self.beta, *BETA_LIMITS, "weights.beta")
+        _require_optional(self.beta_final, *BETA_LIMITS, "weights.beta_final")
+        _require_optional(self.lambda_, *DECAY_LIMITS, "weights.lambda")
+        _require_optional(self.mu, *MU_LIMITS, "weights.mu")
+        _require_optional(self.nu, *DECAY_LIMITS, "weights.nu")
 
 
 @checked("simulation")
@@ -88,9 +93,10 @@ class Simulation:
 
     def __post_init__(self) -> None:
         _require_optional(self.paths, FEWEST_PATHS, MOST_PATHS, "paths")
-        _require_optional(self.seed, 0, 2**64 - 1, "seed")
+        _require_optional(self.seed, 0, LARGEST_SEED, "seed")
         _require_optional(self.workers, 1, MOST_WORKERS, "workers")
         _require_optional(self.iterations, 1, MOST_ITERATIONS, "iterations")
+        _require_optional(self.time_limit, 0, LONGEST_TIME_LIMIT, "time_limit")
         for name in ("target_error", "time_limit"):
             value = getattr(self, name)
             require(value is None or value > 0, f"simulation.{name}", "Send a number above 0.")

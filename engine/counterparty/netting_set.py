@@ -1,7 +1,7 @@
 """The terms of a netting set, and its trades resolved to problems."""
 
 import pickle
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,8 @@ from engine.problem.problem import Problem
 from engine.problem.resolve import make_problem
 
 MOST_TRADES = 10_000
+LARGEST_QUANTITY = 1e15
+LONGEST_MARGIN_PERIOD = 1  # years
 
 
 @checked("trade")
@@ -36,6 +38,11 @@ class Credit:
 
     hazard_rate: float | Curve
     recovery: float = 0.4
+
+    def unusual_values(self, field: str) -> Iterator[str]:
+        curve, field = Curve.of(self.hazard_rate), f"{field}.hazard_rate"
+        curve.check(field)
+        return curve.doubts(field)
 
     def loss_weights(self, times: Floats, field: str) -> Floats:
         """(1 - recovery) * the probability of default in the interval that ends at each time."""
@@ -59,7 +66,11 @@ class Collateral:
 
     def __post_init__(self) -> None:
         require(self.threshold >= 0, "collateral.threshold", "Send an amount of 0 or more.")
-        require(0 <= self.margin_period <= 1, "collateral.margin_period_days", "Send a period from 0 to a year.")
+        require(
+            0 <= self.margin_period <= LONGEST_MARGIN_PERIOD,
+            "collateral.margin_period_days",
+            "Send a period from 0 to a year.",
+        )
 
 
 @dataclass(frozen=True)
@@ -77,7 +88,11 @@ def resolve(trades: Sequence[Trade], model: Model, simulation: Simulation, mark_
     require(1 <= len(trades) <= MOST_TRADES, "trades", f"Send from 1 to {MOST_TRADES:,} trades.")
     groups: dict[bytes, list[int]] = {}
     for index, trade in enumerate(trades):
-        require(abs(trade.quantity) <= 1e15, f"trades.{index}.quantity", "Send a finite number.")
+        require(
+            abs(trade.quantity) <= LARGEST_QUANTITY,
+            f"trades.{index}.quantity",
+            f"Send a number within ±{LARGEST_QUANTITY:g}.",
+        )
         groups.setdefault(_identity(trade), []).append(index)
     positions = []
     for indices in groups.values():

@@ -1,21 +1,15 @@
 """An underlying asset and what it pays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from engine.base.arrays import SAME_TIME
 from engine.base.checked import checked
 from engine.base.errors import require
-from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
+from engine.market import unusual
+from engine.market.amounts import LARGEST_AMOUNT, require_amount
+from engine.market.curves import Curve, ForwardCurve, VolatilityCurve, check_years
 from engine.market.schedules import Time
 from engine.market.surface import VolatilitySurface
-
-SMALLEST_AMOUNT = 1e-30
-LARGEST_AMOUNT = 1e30
-
-
-def require_amount(amount: float, field: str) -> None:
-    """Prices and notionals must be positive, and small enough that their squares add without overflow."""
-    require(SMALLEST_AMOUNT <= amount <= LARGEST_AMOUNT, field, "Send a number above 0 (from 1e-30 to 1e30).")
 
 
 @checked("dividend")
@@ -45,6 +39,16 @@ class Asset:
         """Today's spot is already without today's dividend."""
         return [dividend for dividend in self.dividends if dividend.time > SAME_TIME]
 
+    def doubts(self, field: str) -> Iterator[str]:
+        volatility = self.volatility
+        if volatility is not None:
+            quotes = volatility if isinstance(volatility, VolatilitySurface) else VolatilityCurve.of(volatility)
+            yield from quotes.doubts(f"{field}.volatility")
+        yield from Curve.of(self.dividend_yield).doubts(f"{field}.dividend_yield")
+        yield from unusual.YEARS.doubts((dividend.time for dividend in self.dividends), f"{field}.dividends")
+        if isinstance(self.forward, ForwardCurve):
+            yield from self.forward.doubts(f"{field}.forward")
+
     def check(self, field: str) -> None:
         require_amount(self.spot, f"{field}.spot")
         if isinstance(self.volatility, VolatilitySurface):
@@ -54,7 +58,7 @@ class Asset:
         Curve.of(self.dividend_yield).check(f"{field}.dividend_yield")
         for index, dividend in enumerate(self.dividends):
             name = f"{field}.dividends.{index}"
-            require(abs(dividend.time) < LARGEST_AMOUNT, f"{name}.time", "Send a finite time.")
+            check_years(dividend.time, f"{name}.time")
             require(0 <= dividend.amount <= LARGEST_AMOUNT, f"{name}.amount", "Send an amount of 0 or more.")
             require(0 <= dividend.fraction < 1, f"{name}.fraction", "Send a decimal (0.05 for 5%), from 0 to below 1.")
         if self.forward is not None:

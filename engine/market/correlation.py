@@ -12,6 +12,9 @@ Correlation = float | Sequence[Sequence[float]]
 _FIELD = "market.correlation"
 _ROUNDING = 1e-8
 
+LARGEST_ENTRY = 1 + _ROUNDING
+"""Of a matrix, which is often computed."""
+
 
 def correlation_matrix(correlation: Correlation | None, assets: int) -> Floats:
     """The full matrix from one number or from rows. Singular is fine; indefinite is refused."""
@@ -26,7 +29,7 @@ def correlation_matrix(correlation: Correlation | None, assets: int) -> Floats:
         is_square = len(correlation) == assets and all(len(row) == assets for row in correlation)
         require(is_square, _FIELD, f"Send {assets} rows of {assets} numbers, one for each asset.")
         matrix = np.array(correlation, dtype=np.float64)
-        require((np.abs(matrix) <= 1 + _ROUNDING).all(), _FIELD, "Send decimals from -1 to 1.")
+        require((np.abs(matrix) <= LARGEST_ENTRY).all(), _FIELD, "Send decimals from -1 to 1.")
         require((np.abs(np.diag(matrix) - 1) <= _ROUNDING).all(), _FIELD, "Send 1 all along the diagonal.")
         require((np.abs(matrix - matrix.T) <= _ROUNDING).all(), _FIELD, "Send a symmetric matrix.")
     smallest = np.linalg.eigvalsh(matrix)[0]

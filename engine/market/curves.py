@@ -1,6 +1,7 @@
 """Term structures. Times are dates or years from valuation; a plain number stands for a flat curve."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence, Sized
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -10,15 +11,32 @@ from engine.base.arrays import Floats, Times
 from engine.base.checked import checked, checked_arguments, is_dated
 from engine.base.errors import InputError, require
 from engine.base.kinds import within
+from engine.market import unusual
+from engine.market.amounts import LARGEST_AMOUNT, require_amount
+from engine.market.dates import refuse_serial_date
 from engine.market.schedules import Time
 from engine.market.time_axis import TimeAxis
 
+# Beyond these a value is taken to be a percentage sent for a decimal. Those just inside draw a warning: see `unusual`.
 HIGHEST_RATE = 2.0
 HIGHEST_VOLATILITY = 5.0
+
+_LARGEST_EXPONENT = 700  # that a float can bear
+
+
+def require_one_each(values: Sized, field: str, pillars: Sized, what: str) -> None:
+    if len(values) != len(pillars):
+        raise InputError(field, f"Send one for each of the {len(pillars)} {what}, not {len(values)}.")
+
+
+def check_years(time: float, field: str) -> None:
+    require(abs(time) <= LARGEST_AMOUNT, field, "Send a number of years from valuation, or a date.")
+    refuse_serial_date(time, field)
 
 
 def check_pillar_times(times: Sequence[float], field: str) -> None:
     for index, time in enumerate(times):
+        check_years(time, f"{field}.times.{index}")
         if time < 0:
             raise InputError(f"{field}.times.{index}", "This pillar is in the past: send the valuation date's curve.")
         if index and time <= times[index - 1]:
@@ -42,9 +60,13 @@ class Pillars:
         return replace(self, values=tuple(values))
 
     def check(self, field: str) -> None:
-        times = self.times
-        require(len(times) == len(self.values) > 0, field, "Send one value for each time, and at least one.")
-        check_pillar_times(times, field)
+        require(len(self.times), f"{field}.times", "Send at least one time.")
+        require_one_each(self.values, f"{field}.values", self.times, "times")
+        check_pillar_times(self.times, field)
+
+    def doubts(self, field: str) -> Iterator[str]:
+        """Warnings of values that are within the limits, but unusual."""
+        return unusual.YEARS.doubts(self.times, f"{field}.times")
 
     def _accumulated(self, rates: Floats, times: Times) -> Floats:
         """rate * time, linear between the pillars, with a flat rate outside them."""
@@ -66,7 +88,7 @@ class Curve(Pillars):
         """A pillar at time 0, whose factor can only be 1, is dropped."""
         if is_dated(times):
             return DiscountFactors(times, (), factors)
-        require(len(times) == len(factors), "discount_factors", "Send one discount factor for each time.")
+        require_one_each(factors, "discount_factors", times, "times")
         require(all(0 < factor < np.inf for factor in factors), "discount_factors", "Send discount factors above 0.")
         pillars = [(time, factor) for time, factor in zip(times, factors, strict=True) if (time, factor) != (0, 1)]
         require(all(time != 0 for time, _ in pillars), "discount_factors", "Today's discount factor must be 1.")
@@ -78,6 +100,14 @@ class Curve(Pillars):
             all(abs(rate) <= HIGHEST_RATE for rate in self.values),
             field,
             f"Send rates as decimals (0.06 for 6%), from {-HIGHEST_RATE:g} to {HIGHEST_RATE:g}.",
+        )
+
+    def doubts(self, field: str) -> Iterator[str]:
+        yield from super().doubts(field)
+        yield from unusual.RATES.doubts(self.values, field)
+        exponents = (-rate * time for time, rate in zip(self.times, self.values, strict=True))
+        yield from unusual.DISCOUNT_FACTORS.doubts(
+            (math.exp(min(each, _LARGEST_EXPONENT)) for each in exponents), field
         )
 
     def integral(self, times: Times) -> Floats:
@@ -104,9 +134,9 @@ class DiscountFactors(Curve):
         except InputError as error:
             raise within(field, error) from None
         require(
-            curve.values and max(map(abs, curve.values)) < 1,
+            curve.values and max(map(abs, curve.values)) <= HIGHEST_RATE,
             f"{field}.discount_factors",
-            "Send factors for future times that imply zero rates within ±100%, such as 0.95 for one year.",
+            f"Send factors for future times that imply zero rates within ±{HIGHEST_RATE:.0%}, such as 0.95 for a year.",
         )
         return curve
 
@@ -131,6 +161,10 @@ class VolatilityCurve(Pillars):
                 f"least {np.sqrt(variances[pillar - 1] / self.times[pillar]):.6g} there.",
             )
 
+    def doubts(self, field: str) -> Iterator[str]:
+        yield from super().doubts(field)
+        yield from unusual.VOLATILITIES.doubts(self.values, field)
+
     def variance(self, times: Times) -> Floats:
         """Total variance: volatility squared * time."""
         return self._accumulated(np.square(np.asarray(self.values, dtype=np.float64)), times)
@@ -142,7 +176,8 @@ class ForwardCurve(Pillars):
 
     def check(self, field: str) -> None:
         super().check(field)
-        require(all(0 < price < np.inf for price in self.values), field, "Send forward prices above 0.")
+        for price in self.values:
+            require_amount(price, field)
 
     def at(self, times: Times) -> Floats:
         return np.asarray(np.interp(times, self.times, self.values))

@@ -8,7 +8,7 @@ import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal
 
 from engine.base.errors import InputError
@@ -77,6 +77,8 @@ _DAY_COUNTS: dict[DayCount, ql.DayCounter] = {
     "ACT/ACT ISDA": ql.ActualActual(ql.ActualActual.ISDA),
     "ACT/ACT ICMA": ql.ActualActual(ql.ActualActual.ISMA),
 }
+_SPREADSHEET_EPOCH = date(1899, 12, 30)
+_SPREADSHEET_SERIALS = range(20_000, 90_000)  # 1954 to 2146
 _YEARS_PER_UNIT = {"D": 1 / DAYS_PER_YEAR, "W": 7 / DAYS_PER_YEAR, "M": 1 / 12, "Y": 1.0}
 
 
@@ -111,6 +113,14 @@ def years_between(start: date, end: date) -> float:
 def require_known_year(day: date, field: str) -> None:
     if not FIRST_YEAR <= day.year <= LAST_YEAR:
         raise InputError(field, f"Send a date in the years {FIRST_YEAR} to {LAST_YEAR}, not {day}.")
+
+
+def refuse_serial_date(number: float, field: str) -> None:
+    """As years, a spreadsheet's date would put a pillar or a dividend beyond any trade, and the price would pass."""
+    if int(number) in _SPREADSHEET_SERIALS:
+        day = _SPREADSHEET_EPOCH + timedelta(days=int(number))
+        message = f'{number:g} looks like a spreadsheet\'s serial date: if it stands for {day}, send "{day}".'
+        raise InputError(field, message)
 
 
 def is_tenor(text: str) -> bool:

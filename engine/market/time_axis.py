@@ -60,10 +60,13 @@ class TimeAxis:
     def resolve(self, terms: _Terms, field: str) -> _Terms:
         """`terms` with years in place of every date and a list in place of every schedule.
 
-        A class that needs more than its dates converted has a method `on_axis(axis, field)`.
+        A class that needs more than its dates converted has a method `on_axis(axis, field)`. One that can
+        tell a likely slip of units has `unusual_values(field)`, which yields warnings.
         """
         on_axis = getattr(terms, "on_axis", None)
         resolved: _Terms = on_axis(self, field) if on_axis else self._converted(terms, field)
+        if unusual_values := getattr(resolved, "unusual_values", None):
+            self._warnings.update(dict.fromkeys(unusual_values(field)))
         return resolved
 
     def _converted(self, value: Any, field: str) -> Any:
@@ -79,6 +82,10 @@ class TimeAxis:
     def years(self, time: float | date, field: str) -> float:
         if not isinstance(time, date):
             return time
+        dates.require_known_year(time, field)
+        return self._years_to(time, field)
+
+    def _years_to(self, time: date, field: str) -> float:
         if self._valuation_date is None:
             message = f"{field} is a date, so send the valuation_date too, or give times as years from today."
             raise InputError("market.valuation_date", message)
@@ -153,13 +160,13 @@ class TimeAxis:
 
     def admit(self, cycle: Cycle, field: str, tenor_field: str) -> int:
         """Checks a cycle's terms against each other, and counts its steps, a short one included, before any is made."""
+        start, end = (self._edge(getattr(cycle, name), f"{field}.{name}") for name in ("start", "end"))
         has_dates = isinstance(cycle.start, date)
         require(
             has_dates == isinstance(cycle.end, date),
             f"{field}.end",
             "Send start and end both as dates or both as numbers of years.",
         )
-        start, end = (self._edge(getattr(cycle, name), f"{field}.{name}") for name in ("start", "end"))
         if end - start < TYPED_ROUNDING:
             raise InputError(f"{field}.end", f"Send an end that is later than the start, {cycle.start}.")
         require(
@@ -182,9 +189,7 @@ class TimeAxis:
         return steps
 
     def _edge(self, time: float | date, field: str) -> float:
-        if isinstance(time, date):
-            dates.require_known_year(time, field)
-        elif abs(time) > FARTHEST_DATE:
+        if not isinstance(time, date) and abs(time) > FARTHEST_DATE:
             raise InputError(field, f"A number is years from valuation: send at most {FARTHEST_DATE}, or a date.")
         return self.years(time, field)
 
@@ -197,7 +202,7 @@ class TimeAxis:
         return [RolledTime(time, time) for time in times]
 
     def of_rolled_date(self, day: dates.RolledDate, field: str) -> RolledTime:
-        return RolledTime(self.years(day.scheduled, field), self.years(day.effective, field))
+        return RolledTime(self._years_to(day.scheduled, field), self._years_to(day.effective, field))
 
     def _spend(self, times: int, field: str) -> None:
         self._times_left -= times

@@ -2,7 +2,7 @@
 
 import functools
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -41,6 +41,11 @@ class EquityModel(Model, EquityMarket):
         for index, asset in enumerate(self.assets):
             asset.check(f"market.assets.{index}")
         _ = self.correlations
+
+    def unusual_values(self, field: str) -> Iterator[str]:
+        yield from Curve.of(self.rate).doubts(f"{field}.rate")
+        for index, asset in enumerate(self.assets):
+            yield from asset.doubts(f"{field}.assets.{index}")
 
     @abstractmethod
     def total_variance(self, times: Times) -> Floats:

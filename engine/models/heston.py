@@ -7,6 +7,7 @@ QE's square far from zero, and gains a mass at zero as the variance nears it.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Self
 
@@ -19,6 +20,7 @@ from engine.interfaces.model import Dynamics
 from engine.kernels.compiler import inline, model_kernel
 from engine.kernels.layout import TILE
 from engine.kernels.maths import exp, horner, larger, log, normal_cdf, smaller
+from engine.market import unusual
 from engine.market.curves import HIGHEST_VOLATILITY
 from engine.market.equity import EuropeanTable, Transition
 from engine.models.equity import EquityModel, pay_cash_dividend
@@ -26,6 +28,7 @@ from engine.models.heston_european import heston_table
 from engine.models.reversion import decayed_time
 from engine.models.stack import stack_row
 
+HIGHEST_VARIANCE = HIGHEST_VOLATILITY**2
 HIGHEST_KAPPA = 100.0
 HIGHEST_XI = 10.0
 
@@ -73,13 +76,17 @@ class Heston(EquityModel):
     def __post_init__(self) -> None:
         require(len(self.assets) == 1, "market.assets", "The heston model has one asset: send exactly one.")
         super().__post_init__()
-        highest = HIGHEST_VOLATILITY**2
         for name, variance in (("v0", self.v0), ("theta", self.theta)):
-            message = f"Send a variance (0.04 for a volatility of 20%), from 0 to {highest:g}."
-            require(0 <= variance <= highest, f"market.model.{name}", message)
+            message = f"Send a variance (0.04 for a volatility of 20%), from 0 to {HIGHEST_VARIANCE:g}."
+            require(0 <= variance <= HIGHEST_VARIANCE, f"market.model.{name}", message)
         require(0 <= self.kappa <= HIGHEST_KAPPA, "market.model.kappa", f"Send a speed from 0 to {HIGHEST_KAPPA:g}.")
         require(0 <= self.xi <= HIGHEST_XI, "market.model.xi", f"Send a decimal from 0 to {HIGHEST_XI:g}.")
         require(abs(self.rho) <= 1, "market.model.rho", "Send a decimal from -1 to 1.")
+
+    def unusual_values(self, field: str) -> Iterator[str]:
+        yield from super().unusual_values(field)
+        for name in ("v0", "theta"):
+            yield from unusual.VARIANCES.doubts([getattr(self, name)], f"{field}.model.{name}")
 
     @property
     def variance_row(self) -> int:

@@ -7,6 +7,7 @@ the curve by construction, and never differentiates it.
 import copy
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -18,6 +19,7 @@ from engine.base.errors import require
 from engine.interfaces.model import Dynamics, Model, Risk
 from engine.kernels.compiler import model_kernel
 from engine.kernels.layout import TILE
+from engine.market import unusual
 from engine.market.curves import Curve, Pillars
 from engine.market.rates import LOG_DEFLATOR, STATE, RatesMarket, Spread
 from engine.models.reversion import decayed_time
@@ -76,6 +78,12 @@ class HullWhite(Model, RatesMarket):
             f"Send a decimal (0.03 for 3% a year), from {LOWEST_MEAN_REVERSION:g} to {HIGHEST_MEAN_REVERSION:g}.",
         )
         PiecewiseVolatility.of(self.volatility).check("market.model.volatility")
+
+    def unusual_values(self, field: str) -> Iterator[str]:
+        for name, curve in self._curves.items():
+            yield from curve.doubts(f"{field}.{name}")
+        yield from unusual.MEAN_REVERSIONS.doubts([self.mean_reversion], f"{field}.model.mean_reversion")
+        yield from PiecewiseVolatility.of(self.volatility).doubts(f"{field}.model.volatility")
 
     @property
     def _curves(self) -> dict[str, Curve]:

@@ -1,7 +1,7 @@
 """A fixed-coupon bond, which its issuer may call and its holder may put."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import ClassVar, Self
 
 import numpy as np
@@ -12,7 +12,8 @@ from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.kernels.machine import HOLDER, ISSUER
-from engine.market.assets import require_amount
+from engine.market import unusual
+from engine.market.amounts import require_amount
 from engine.market.rates import RatesMarket
 from engine.market.schedules import Periods, Time
 from engine.market.time_axis import TimeAxis
@@ -98,6 +99,9 @@ class Bond(Product[RatesMarket]):
                 require(0 <= right.accrual <= longest, f"{field}.accrual", remedy)
             gaps = np.diff(sorted(right.time for right in rights))
             require((gaps > INSTANT).all(), f"product.{name}", "A time is listed twice: send it once.")
+
+    def unusual_values(self, field: str) -> Iterator[str]:
+        return unusual.RATES.doubts([self.coupon_rate], f"{field}.coupon_rate")
 
     def on_axis(self, axis: TimeAxis, field: str) -> Self:
         if not is_dated(self):

@@ -10,18 +10,21 @@ from engine.base.checked import checked, with_changes
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
-from engine.market.assets import require_amount
+from engine.market.amounts import require_amount
 from engine.market.equity import EquityMarket
 from engine.market.schedules import Recurring, Time, Timetable
 from engine.market.time_axis import TimeAxis
 from engine.products.payoffs import callable_note
 from engine.products.terms import require_maturity, require_within_life, sample_of
 
-_HIGHEST_FRACTION = 5.0
+HIGHEST_FRACTION = 5.0
+HIGHEST_COUPON = 1.0
+MOST_MISSED = 100_000
+
 _FEATURES = ("coupon", "issuer_call", "autocall", "knock_in")
 
 
-def _require_fraction(fraction: float | None, field: str, highest: float = _HIGHEST_FRACTION) -> None:
+def _require_fraction(fraction: float | None, field: str, highest: float = HIGHEST_FRACTION) -> None:
     require(
         fraction is None or 0 <= fraction <= highest,
         f"product.{field}",
@@ -88,9 +91,11 @@ class CallableNote(Product[EquityMarket]):
         for name in _FEATURES:
             require_within_life(self._times(name), self.maturity, f"product.{name}.times")
         if coupon := self.coupon:
-            _require_fraction(coupon.amount, "coupon.amount", 1.0)
+            _require_fraction(coupon.amount, "coupon.amount", HIGHEST_COUPON)
             _require_fraction(coupon.barrier, "coupon.barrier")
-            require(0 <= coupon.missed <= 100_000, "product.coupon.missed", "Send a count of 0 or more.")
+            require(
+                0 <= coupon.missed <= MOST_MISSED, "product.coupon.missed", f"Send a count from 0 to {MOST_MISSED:,}."
+            )
             require(coupon.memory or not coupon.missed, "product.coupon.missed", 'Only "memory" pays missed coupons.')
         _require_fraction(self.issuer_call.price if self.issuer_call else None, "issuer_call.price")
         _require_fraction(self.autocall.trigger if self.autocall else None, "autocall.trigger")

@@ -12,7 +12,7 @@ from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.kernels.machine import stopping_machine
-from engine.market.assets import LARGEST_AMOUNT, require_amount
+from engine.market.amounts import LARGEST_AMOUNT, require_amount
 from engine.market.equity import EquityMarket
 from engine.market.schedules import Time, Timetable
 from engine.market.time_axis import TimeAxis
@@ -26,6 +26,8 @@ from engine.products.american_grid import (
 from engine.products.payoffs import average, basket, extreme, single
 from engine.products.payoffs.terms import Payoff
 from engine.products.terms import option_sign, require_maturity, require_within_life, sample_of
+
+LARGEST_WEIGHT = 1e12
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,11 @@ class Option(Product[EquityMarket]):
         if underlying.weights is not None:
             field = "product.underlying.weights"
             require(underlying.type == "basket", field, "Only a basket has weights: leave them out.")
-            require(all(abs(weight) <= 1e12 for weight in underlying.weights), field, "Send finite weights.")
+            require(
+                all(abs(weight) <= LARGEST_WEIGHT for weight in underlying.weights),
+                field,
+                f"Send weights within ±{LARGEST_WEIGHT:g}.",
+            )
             require(any(underlying.weights), field, "Send at least one weight other than 0.")
         if underlying.weights is not None and min(underlying.weights) < 0:
             require(abs(self.strike) <= LARGEST_AMOUNT, "product.strike", "Send a finite number.")

@@ -1,6 +1,7 @@
 """A fixed leg against a floating one."""
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
@@ -11,7 +12,8 @@ from engine.base.checked import checked, is_dated, with_changes
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
-from engine.market.assets import require_amount
+from engine.market import unusual
+from engine.market.amounts import require_amount
 from engine.market.rates import RatesMarket
 from engine.market.time_axis import TimeAxis
 from engine.products.accruals import Accruals, LegPeriods
@@ -59,6 +61,11 @@ class Swap(Product[RatesMarket]):
         require_rate(self.current_fixing or 0.0, "product.floating.current_fixing")
         check_periods(self.fixed_periods, "product.fixed")
         check_periods(self.floating_periods, "product.floating")
+
+    def unusual_values(self, field: str) -> Iterator[str]:
+        yield from unusual.RATES.doubts([self.fixed_rate], f"{field}.fixed_rate")
+        yield from unusual.RATES.doubts([self.spread], f"{field}.floating.spread")
+        yield from unusual.RATES.doubts([self.current_fixing or 0.0], f"{field}.floating.current_fixing")
 
     def on_axis(self, axis: TimeAxis, field: str) -> Self:
         return self.with_accruals(axis, field)[0] if is_dated(self) else self

@@ -1,6 +1,7 @@
 """The right to enter what is left of a swap."""
 
 import functools
+from collections.abc import Iterator
 from typing import ClassVar, Self
 
 import numpy as np
@@ -48,6 +49,9 @@ class Swaption(Product[RatesMarket]):
             "The swaption has expired: send a time on or after the valuation date, or price the swap that it became.",
         )
         require(len(self._times), field, "No period starts at or after any of these times: send an earlier one.")
+
+    def unusual_values(self, field: str) -> Iterator[str]:
+        return self.swap.unusual_values(f"{field}.swap")
 
     def on_axis(self, axis: TimeAxis, field: str) -> Self:
         if self.exercise_times is not None and not is_dated(self):

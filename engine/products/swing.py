@@ -22,11 +22,13 @@ from engine.kernels.compiler import product_kernel
 from engine.kernels.layout import FREE, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.machine import Machine, general_machine
 from engine.kernels.maths import exp, larger
-from engine.market.assets import LARGEST_AMOUNT
+from engine.market.amounts import LARGEST_AMOUNT
 from engine.market.equity import EquityMarket
 from engine.market.schedules import Time, Timetable
 from engine.market.time_axis import TimeAxis
 from engine.products.terms import option_sign, require_maturity, require_within_life
+
+LARGEST_VOLUME = 1e15  # on one date
 
 _SIGN, _STRIKE, _SCALE, _VOLUME, _VARIANCE_ROW = range(5)
 _LOG_LEVEL, _LEVEL, _SHARE, _VOLATILITY = range(4)
@@ -73,7 +75,9 @@ class Swing(Product[EquityMarket]):
             "product.times",
             "Two rights fall on one date: send each date once.",
         )
-        require(0 <= volume.min <= volume.max <= 1e15, "product.volume", "Send finite limits with 0 ≤ min ≤ max.")
+        require(
+            0 <= volume.min <= volume.max <= LARGEST_VOLUME, "product.volume", "Send finite limits with 0 ≤ min ≤ max."
+        )
         require(0 <= total.min <= total.max, "product.total", "Send limits with 0 ≤ min ≤ max.")
         require(0 <= self.consumed <= total.max * (1 + 1e-12), "product.consumed", "Send a volume from 0 to total.max.")
         least, most = self.consumed + dates * volume.min, self.consumed + dates * volume.max

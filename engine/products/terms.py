@@ -18,7 +18,11 @@ def require_maturity(maturity: float) -> None:
     require(
         not maturity < 0, "product.maturity", "The trade has expired: send a maturity on or after the valuation date."
     )
-    require(maturity <= LONGEST_MATURITY, "product.maturity", f"Send a maturity within {LONGEST_MATURITY:g} years.")
+    require(
+        maturity <= LONGEST_MATURITY,
+        "product.maturity",
+        f"Send a maturity within {LONGEST_MATURITY:g} years from valuation.",
+    )
 
 
 def require_within_life(times: Times, maturity: float, field: str) -> None:

@@ -4,15 +4,20 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from engine.market.schedules import MOST_TIMES
+from engine.products.callable_note import HIGHEST_COUPON, HIGHEST_FRACTION, MOST_MISSED
+from engine.products.option import LARGEST_WEIGHT
 from service.schemas.base import Schema, by_tag
 from service.schemas.market import ONE_PER_ASSET
-from service.schemas.scalars import Amount, AnySpelling, Between, Fraction, Level, SignedAmount
+from service.schemas.scalars import AnySpelling, Between, Level, NotNegative, SignedAmount
+from service.schemas.sizes import MOST_LISTED_TIMES
 from service.schemas.times import Schedule, Time
 
 OptionType = Annotated[Literal["call", "put"], AnySpelling()]
-RedemptionPrice = Annotated[float, Between(0, 5, "This is a fraction of notional: 1.02 is 102%.")]
-_Performance = Annotated[float, Between(0, 5, "This is a fraction of the initial level: 0.7 is 70%.")]
+OF_NOTIONAL = "This is a fraction of notional: 1.02 is 102%."
+_CallPrice = Annotated[float, Between(0, HIGHEST_FRACTION, OF_NOTIONAL)]
+_CouponAmount = Annotated[float, Between(0, HIGHEST_COUPON, "Fractions are decimals: 0.05 is 5%.")]
+_Weight = Annotated[float, Between(-LARGEST_WEIGHT, LARGEST_WEIGHT)]
+_Performance = Annotated[float, Between(0, HIGHEST_FRACTION, "This is a fraction of the initial level: 0.7 is 70%.")]
 _MATURITY = "When the trade ends: years from valuation, or an ISO date."
 
 
@@ -46,7 +51,7 @@ class Underlying(Schema):
     type: Annotated[Literal["basket", "geometric", "max", "min"], AnySpelling()] = Field(
         description="A weighted sum (`basket`), the `geometric` mean, the highest (`max`) or the lowest (`min`)."
     )
-    weights: Annotated[list[SignedAmount], ONE_PER_ASSET] | None = Field(
+    weights: Annotated[list[_Weight], ONE_PER_ASSET] | None = Field(
         None, description="A basket's units of each asset; negative ones make a spread. Default: 1/n each."
     )
 
@@ -56,7 +61,7 @@ class Average(Schema):
 
     fixings: Schedule = Field(description="The times at which the underlying is fixed.")
     past_fixings: list[SignedAmount] = Field(
-        [], max_length=MOST_TIMES, fail_fast=True, description="The levels already fixed."
+        [], max_length=MOST_LISTED_TIMES, fail_fast=True, description="The levels already fixed."
     )
 
 
@@ -75,8 +80,8 @@ class Option(Schema):
 class VolumeLimits(Schema):
     """The least and the most that may be taken, in units of the asset."""
 
-    min: Amount = Field(0.0, description="The least volume.")
-    max: Amount = Field(description="The largest volume.")
+    min: NotNegative = Field(0.0, description="The least volume.")
+    max: NotNegative = Field(description="The largest volume.")
 
 
 class Swing(Schema):
@@ -89,24 +94,24 @@ class Swing(Schema):
     times: Schedule = Field(description="The times at which a volume is chosen.")
     volume: VolumeLimits = Field(description='The limits on each date, as {"min", "max"}.')
     total: VolumeLimits | None = Field(None, description="Firm limits over the contract's life, `consumed` included.")
-    consumed: Amount | None = Field(None, description="The volume taken before today. Default: 0.")
+    consumed: NotNegative | None = Field(None, description="The volume taken before today. Default: 0.")
 
 
 class Coupon(Schema):
     """A note's coupons."""
 
     times: Schedule = Field(description="When coupons are observed and paid.")
-    amount: Fraction = Field(description="Each coupon as a fraction of notional, not an annual rate.")
+    amount: _CouponAmount = Field(description="Each coupon as a fraction of notional, not an annual rate.")
     barrier: _Performance | None = Field(None, description="The least performance that pays. Default: always paid.")
     memory: bool = Field(False, description="Whether a paid coupon also makes up those missed before it.")
-    missed: Annotated[int, Between(0, 1000)] = Field(0, description="Coupons owed under `memory` as of today.")
+    missed: Annotated[int, Between(0, MOST_MISSED)] = Field(0, description="Coupons owed under `memory` as of today.")
 
 
 class IssuerCall(Schema):
     """The issuer's right to redeem early. The coupon of that date is paid all the same."""
 
     times: Schedule = Field(description="When the issuer may call.")
-    price: RedemptionPrice = Field(1.0, description="What the call repays, as a fraction of notional.")
+    price: _CallPrice = Field(1.0, description="What the call repays, as a fraction of notional.")
 
 
 class Autocall(Schema):

@@ -1,46 +1,37 @@
 """Term structures: a number for a flat one, or values at pillars."""
 
-from collections.abc import Sized
 from typing import Annotated, Any, Self
 
 from pydantic import Field, TypeAdapter, WrapValidator, model_validator
 
+from engine.market import unusual
+from engine.market.curves import HIGHEST_RATE, HIGHEST_VOLATILITY
+from engine.market.surface import LOWEST_QUOTE, MOST_STRIKES
+from engine.models import hull_white
 from service.schemas.base import Schema, by_shape, invalid_field
-from service.schemas.scalars import Between, Level, Rate
+from service.schemas.scalars import Between, Level, Positive, Rate
+from service.schemas.sizes import MOST_PILLARS
 from service.schemas.times import Time
-
-MOST_PILLARS = 2_000
-MOST_STRIKES = 200
 
 _PILLARS = Field(min_length=1, max_length=MOST_PILLARS, fail_fast=True)
 _STRIKES = Field(min_length=1, max_length=MOST_STRIKES, fail_fast=True)
-_Volatility = Annotated[float, Between(0, 4, "Volatilities are decimals: 0.2 is 20%.")]
-_RateVolatility = Annotated[float, Between(0, 0.1, "This is a normal volatility: 0.01 is 100 basis points a year.")]
-_HazardRate = Annotated[float, Between(0, 1, "Hazard rates are decimals: 0.02 is 2% a year.")]
-_DiscountFactor = Annotated[float, Between(1e-12, 10)]
-
-
-def _check_one_each(field: str, values: Sized, what: str, pillars: Sized) -> None:
-    if len(values) != len(pillars):
-        raise invalid_field(field, f"Send one for each of the {len(pillars)} {what}, not {len(values)}.")
+_Volatility = Annotated[float, Between(0, HIGHEST_VOLATILITY, unusual.VOLATILITIES.hint)]
+_Quote = Annotated[float, Between(LOWEST_QUOTE, HIGHEST_VOLATILITY, unusual.VOLATILITIES.hint)]
+_RateVolatility = Annotated[
+    float, Between(0, hull_white.HIGHEST_VOLATILITY, "This is a normal volatility: 0.01 is 100 basis points a year.")
+]
+_HazardRate = Annotated[float, Between(0, HIGHEST_RATE, "Hazard rates are decimals: 0.02 is 2% a year.")]
 
 
 class Pillars(Schema):
     times: Annotated[list[Time], _PILLARS] = Field(description="The pillars, in rising order: years or ISO dates.")
-
-    @model_validator(mode="after")
-    def _one_value_a_pillar(self) -> Self:
-        for field in ("values", "discount_factors"):
-            if (values := getattr(self, field, None)) is not None:
-                _check_one_each(field, values, "times", self.times)
-        return self
 
 
 class RatePillars(Pillars):
     """Linear in rate times time between the pillars; the zero rate is flat outside them."""
 
     values: Annotated[list[Rate], _PILLARS] | None = Field(None, description="Continuously compounded zero rates.")
-    discount_factors: Annotated[list[_DiscountFactor], _PILLARS] | None = Field(
+    discount_factors: Annotated[list[Positive], _PILLARS] | None = Field(
         None, description="Discount factors, in place of `values`."
     )
 
@@ -79,15 +70,9 @@ class VolatilitySurface(Pillars):
     """Implied volatilities by expiry and strike, for the `local_volatility` model."""
 
     strikes: Annotated[list[Level], _STRIKES] = Field(description="Strikes in rising order, in the spot's currency.")
-    values: Annotated[list[Annotated[list[_Volatility], _STRIKES]], _PILLARS] = Field(
+    values: Annotated[list[Annotated[list[_Quote], _STRIKES]], _PILLARS] = Field(
         description="One row for each time, holding an implied volatility for each strike."
     )
-
-    @model_validator(mode="after")
-    def _one_value_a_strike(self) -> Self:
-        for index, row in enumerate(self.values):
-            _check_one_each(f"values.{index}", row, "strikes", self.strikes)
-        return self
 
 
 def _flat_or(number: Any, pillars: type[Pillars]) -> WrapValidator:

@@ -4,18 +4,24 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, TypeAdapter, model_validator
 
+from engine.market import unusual
+from engine.market.correlation import LARGEST_ENTRY
+from engine.models.equity import MOST_ASSETS
+from engine.models.heston import HIGHEST_KAPPA, HIGHEST_VARIANCE, HIGHEST_XI
+from engine.models.hull_white import HIGHEST_MEAN_REVERSION, LOWEST_MEAN_REVERSION
+from engine.models.mean_reverting import HIGHEST_SPEED
 from service.schemas.base import Schema, by_shape, by_tag, invalid_field
 from service.schemas.curves import ForwardCurve, RateCurve, RateVolatility, Volatility
 from service.schemas.scalars import Amount, Between, Fraction, Level, Name
+from service.schemas.sizes import MOST_DIVIDENDS
 from service.schemas.times import Date, Time
 
-MOST_ASSETS = 100
-MOST_DIVIDENDS = 500
-
 ONE_PER_ASSET = Field(min_length=1, max_length=MOST_ASSETS, fail_fast=True)
-_Correlation = Annotated[float, Between(-1, 1, "Correlations are decimals: 0.6 is 60%.")]
-_Matrix = Annotated[list[Annotated[list[_Correlation], ONE_PER_ASSET]], ONE_PER_ASSET]
-_Variance = Annotated[float, Between(0, 3, "This is a variance: 0.04 is a volatility of 20%.")]
+_DECIMALS = "Correlations are decimals: 0.6 is 60%."
+_Correlation = Annotated[float, Between(-1, 1, _DECIMALS)]
+_Entry = Annotated[float, Between(-LARGEST_ENTRY, LARGEST_ENTRY, _DECIMALS)]
+_Matrix = Annotated[list[Annotated[list[_Entry], ONE_PER_ASSET]], ONE_PER_ASSET]
+_Variance = Annotated[float, Between(0, HIGHEST_VARIANCE, unusual.VARIANCES.hint)]
 _ONE_CORRELATION: TypeAdapter[float] = TypeAdapter(_Correlation)
 _MATRIX: TypeAdapter[list[list[float]]] = TypeAdapter(_Matrix)
 
@@ -33,7 +39,7 @@ class Dividend(Schema):
 
     @model_validator(mode="after")
     def _cash_or_proportional(self) -> Self:
-        if (self.amount is None) == (self.fraction is None):
+        if self.amount is None and self.fraction is None:
             raise invalid_field("amount", 'Send exactly one of "amount" and "fraction".')
         return self
 
@@ -69,9 +75,13 @@ class Heston(Schema):
 
     type: Literal["heston"]
     v0: _Variance = Field(description="Today's variance: 0.04 is a volatility of 20%.")
-    kappa: Annotated[float, Between(0, 100)] = Field(description="The variance's speed of mean reversion, per year.")
+    kappa: Annotated[float, Between(0, HIGHEST_KAPPA)] = Field(
+        description="The variance's speed of mean reversion, per year."
+    )
     theta: _Variance = Field(description="The long-run variance.")
-    xi: Annotated[float, Between(0, 10, "It is a decimal: 0.5 is 50%.")] = Field(description="Volatility of variance.")
+    xi: Annotated[float, Between(0, HIGHEST_XI, "It is a decimal: 0.5 is 50%.")] = Field(
+        description="Volatility of variance."
+    )
     rho: _Correlation = Field(description="The correlation between the spot and its variance.")
 
 
@@ -79,16 +89,16 @@ class MeanReverting(Schema):
     """Commodity prices whose logarithm reverts to each asset's `forward` curve."""
 
     type: Literal["mean_reverting"]
-    speed: Annotated[float, Between(0, 1000)] = Field(description="The speed of mean reversion, per year.")
+    speed: Annotated[float, Between(0, HIGHEST_SPEED)] = Field(description="The speed of mean reversion, per year.")
 
 
 class HullWhite(Schema):
     """A Gaussian short rate, fitted to the `rate` curve."""
 
     type: Literal["hull_white"]
-    mean_reversion: Annotated[float, Between(-0.1, 2, "It is a decimal: 0.03 is 3%.")] = Field(
-        description="The short rate's speed of mean reversion, per year."
-    )
+    mean_reversion: Annotated[
+        float, Between(LOWEST_MEAN_REVERSION, HIGHEST_MEAN_REVERSION, unusual.MEAN_REVERSIONS.hint)
+    ] = Field(description="The short rate's speed of mean reversion, per year.")
     volatility: RateVolatility = Field(description="The short rate's normal volatility: 0.01 is 100 basis points.")
 
 

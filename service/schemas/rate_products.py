@@ -4,12 +4,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from service.schemas.asset_products import RedemptionPrice
+from engine.products.bond import HIGHEST_PRICE
+from service.schemas.asset_products import OF_NOTIONAL
 from service.schemas.base import Schema
-from service.schemas.scalars import AnySpelling, Level, Rate
+from service.schemas.scalars import AnySpelling, Between, Level, Rate
+from service.schemas.sizes import MOST_REDEMPTIONS
 from service.schemas.times import DayCount, Recurring, Schedule, Tenor, Time
 
-MOST_REDEMPTIONS = 1_000
+_Price = Annotated[float, Between(0, HIGHEST_PRICE, OF_NOTIONAL)]
 
 
 class Leg(Schema):
@@ -63,7 +65,7 @@ class Redemption(Schema):
     """One chance to redeem a bond early."""
 
     time: Time = Field(description="When the bond may be redeemed.")
-    price: RedemptionPrice = Field(description="The clean price as a fraction of notional; accrued interest is added.")
+    price: _Price = Field(description="The clean price as a fraction of notional; accrued interest is added.")
 
 
 class Bond(Leg, Recurring):

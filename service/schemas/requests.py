@@ -4,18 +4,19 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field, ValidationError
 
+from engine.counterparty.netting_set import LARGEST_QUANTITY, LONGEST_MARGIN_PERIOD, MOST_TRADES
+from engine.market.dates import DAYS_PER_YEAR
 from service.schemas.asset_products import CallableNote, Option, Swing
 from service.schemas.base import Schema, by_shape, by_tag
 from service.schemas.curves import HazardCurve
 from service.schemas.errors import FieldError, RequestError, shown
 from service.schemas.market import Market
 from service.schemas.rate_products import Bond, Swap, Swaption
-from service.schemas.scalars import Amount, AnySpelling, Between, Fraction, Name, SignedAmount
+from service.schemas.scalars import AnySpelling, Between, Fraction, Name, NotNegative
 from service.schemas.simulation import Simulation
 from service.schemas.times import Schedule
 
 MOST_BATCH_REQUESTS = 10_000
-MOST_TRADES = 2_000
 
 _Products = Option | Swing | CallableNote | Swap | Swaption | Bond
 Product = Annotated[_Products, Field(discriminator="type"), by_tag("type", _Products)]
@@ -55,7 +56,9 @@ class Trade(Schema):
     """A position in a netting set."""
 
     product: Product = Field(description=_PRODUCT)
-    quantity: SignedAmount = Field(1.0, description="How many are held; negative for a short position.")
+    quantity: Annotated[float, Between(-LARGEST_QUANTITY, LARGEST_QUANTITY)] = Field(
+        1.0, description="How many are held; negative for a short position."
+    )
     asset: Annotated[str | int, by_shape(_read_asset)] | None = Field(
         None, description="The name or position of the asset, for a product on one of several. May be in `product`."
     )
@@ -79,8 +82,8 @@ class Credit(Schema):
 class Collateral(Schema):
     """A two-way collateral agreement."""
 
-    threshold: Amount = Field(0.0, description="The value up to which neither side posts collateral.")
-    margin_period_days: Annotated[float, Between(0, 365)] = Field(
+    threshold: NotNegative = Field(0.0, description="The value up to which neither side posts collateral.")
+    margin_period_days: Annotated[float, Between(0, LONGEST_MARGIN_PERIOD * DAYS_PER_YEAR)] = Field(
         0.0, description="Calendar days by which the collateral lags the value."
     )
 

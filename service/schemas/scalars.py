@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, get_args
@@ -9,11 +10,12 @@ from typing import Annotated, Any, get_args
 from pydantic import BeforeValidator, Field, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
+from engine.market import unusual
+from engine.market.amounts import LARGEST_AMOUNT, SMALLEST_AMOUNT
+from engine.market.curves import HIGHEST_RATE
 from service.schemas.base import bare_spelling, choices_message
 from service.schemas.errors import shown
 
-LARGEST_AMOUNT = 1e15
-SMALLEST_AMOUNT = 1e-12
 LONGEST_NAME = 500
 
 _DECIMAL = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
@@ -34,14 +36,17 @@ def read_number(value: object) -> float:
         raise ValueError(f"A comma is ambiguous in {shown(value)}: send digits and a decimal point, such as 1234.5.")
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError(f"Send a number, not {shown(value)}.")
-    if isinstance(value, float) and not math.isfinite(value):
+    if not abs(value) <= sys.float_info.max:
         raise ValueError(f"Send a finite number, not {shown(value)}.")
     return value
 
 
 @dataclass(frozen=True)
 class Between:
-    """Annotates a float or an int with its limits, and with a `hint` at the usual cause of breaking them."""
+    """Annotates a float or an int with the engine's limits, and with a `hint` at the usual cause of breaking them.
+
+    The engine enforces them too. Here they reach the OpenAPI document, and several faults are reported at once.
+    """
 
     low: float
     high: float
@@ -49,9 +54,8 @@ class Between:
     exclusive: bool = False
 
     def __get_pydantic_core_schema__(self, source: type, handler: GetCoreSchemaHandler) -> CoreSchema:
-        limits: dict[str, Any] = dict(
-            zip(("gt", "lt") if self.exclusive else ("ge", "le"), (self.low, self.high), strict=True)
-        )
+        bounds = zip(("gt", "lt") if self.exclusive else ("ge", "le"), (self.low, self.high), strict=True)
+        limits: dict[str, Any] = {name: limit for name, limit in bounds if limit != math.inf}
         inner = core_schema.int_schema(**limits) if source is int else core_schema.float_schema(**limits)
         return core_schema.no_info_before_validator_function(lambda value: self._read(value, source is int), inner)
 
@@ -62,6 +66,8 @@ class Between:
             return int(number) if whole else number
         low, high = (f"{limit:,}" if whole else f"{limit:g}" for limit in (self.low, self.high))
         span = f"above {low} and below {high}" if self.exclusive else f"from {low} to {high}"
+        if self.high == math.inf:
+            span = f"above {low}" if self.exclusive else f"of {low} or more"
         raise ValueError(f"Send a {'whole ' * whole}number {span}, not {shown(number)}. {self.hint}".strip())
 
 
@@ -96,5 +102,7 @@ Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME), BeforeValida
 Level = Annotated[float, Between(SMALLEST_AMOUNT, LARGEST_AMOUNT)]
 Amount = Annotated[float, Between(0, LARGEST_AMOUNT)]
 SignedAmount = Annotated[float, Between(-LARGEST_AMOUNT, LARGEST_AMOUNT)]
-Rate = Annotated[float, Between(-1, 1, "Rates are decimals: 0.06 is 6%.", exclusive=True)]
+Rate = Annotated[float, Between(-HIGHEST_RATE, HIGHEST_RATE, unusual.RATES.hint)]
+Positive = Annotated[float, Between(0, math.inf, exclusive=True)]
+NotNegative = Annotated[float, Between(0, math.inf)]
 Fraction = Annotated[float, Between(0, 1, "Fractions are decimals: 0.05 is 5%.")]

@@ -4,12 +4,24 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from engine.base.settings import FEWEST_PATHS, HIGHEST_DEGREE, MOST_ITERATIONS, MOST_PATHS, MOST_WORKERS
+from engine.base.settings import (
+    BETA_LIMITS,
+    DECAY_LIMITS,
+    FEWEST_PATHS,
+    HIGHEST_DEGREE,
+    LARGEST_SEED,
+    LONGEST_TIME_LIMIT,
+    MOST_DATES_PER_BLOCK,
+    MOST_ITERATIONS,
+    MOST_PATHS,
+    MOST_WORKERS,
+    MU_LIMITS,
+)
 from service.schemas.base import Schema
-from service.schemas.scalars import AnySpelling, Between, Level
+from service.schemas.scalars import AnySpelling, Between, Positive
 
-_Decay = Annotated[float, Between(0, 1000)]
-_Width = Annotated[float, Between(0.001, 100)]
+_Decay = Annotated[float, Between(*DECAY_LIMITS)]
+_Width = Annotated[float, Between(*BETA_LIMITS)]
 
 
 class Regression(Schema):
@@ -18,7 +30,7 @@ class Regression(Schema):
     degree: Annotated[int, Between(1, HIGHEST_DEGREE)] | None = Field(
         None, description="The polynomials' highest degree."
     )
-    dates_per_block: Annotated[int, Between(1, 100_000)] | None = Field(
+    dates_per_block: Annotated[int, Between(1, MOST_DATES_PER_BLOCK)] | None = Field(
         None, description="Exercise dates that share one regression, with time as a variable."
     )
 
@@ -32,7 +44,7 @@ class Weights(Schema):
     beta: _Width | None = Field(None, description="The width of the boundary weights in the first iteration.")
     beta_final: _Width | None = Field(None, description="The width to which they shrink by the last iteration.")
     lambda_: _Decay | None = Field(None, alias="lambda", description="How strongly early iterations are forgotten.")
-    mu: Annotated[float, Between(0.001, 1000)] | None = Field(
+    mu: Annotated[float, Between(*MU_LIMITS)] | None = Field(
         None, description="The number of iterations over which the forgetting fades."
     )
     nu: _Decay | None = Field(None, description="How quickly iterations reach full weight in the price.")
@@ -47,11 +59,11 @@ class Simulation(Schema):
     paths: Annotated[int, Between(FEWEST_PATHS, MOST_PATHS)] | None = Field(
         None, description="Paths in all, training included. Default: 100,000. A cap if there is a target or a limit."
     )
-    target_error: Level | None = Field(None, description="Simulate until the price's standard error is this small.")
-    time_limit: Annotated[float, Between(0, 86_400, "It is in seconds.", exclusive=True)] | None = Field(
+    target_error: Positive | None = Field(None, description="Simulate until the price's standard error is this small.")
+    time_limit: Annotated[float, Between(0, LONGEST_TIME_LIMIT, "It is in seconds.", exclusive=True)] | None = Field(
         None, description="Simulate for this many seconds. The one setting that ties a result to the machine."
     )
-    seed: Annotated[int, Between(0, 2**64 - 1)] | None = Field(None, description="Picks the paths. Default: fixed.")
+    seed: Annotated[int, Between(0, LARGEST_SEED)] | None = Field(None, description="Picks the paths. Default: fixed.")
     workers: Annotated[int, Between(1, MOST_WORKERS)] | None = Field(
         None, description="Threads to use, which has no effect on the result. Default: one for each core."
     )

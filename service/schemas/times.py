@@ -1,38 +1,40 @@
 """Dates, times and schedules."""
 
 import re
-from datetime import date, datetime, time, timedelta
+from collections.abc import Callable
+from datetime import date, datetime, time
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, TypeAdapter
 
+from engine.base.errors import InputError
 from engine.market import dates
+from engine.market.amounts import LARGEST_AMOUNT
+from engine.market.curves import check_years
 from engine.market.schedules import MOST_TIMES
 from service.schemas.base import Schema, by_shape
 from service.schemas.errors import shown
 from service.schemas.scalars import AnySpelling, Between, is_number_in_quotes, read_number
+from service.schemas.sizes import MOST_LISTED_TIMES
 
-MOST_YEARS = 100
-
-_SPREADSHEET_EPOCH = date(1899, 12, 30)
-_SPREADSHEET_SERIALS = range(20_000, 90_000)
 _YEAR_FIRST = re.compile(r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})(?:[Tt ](.+))?")
 _YEAR_LAST = re.compile(r"[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{2,4}\b.*")
 _TENOR = re.compile(r"([1-9][0-9]{0,2}) ?([DWMY])")
 _ISO = 'an ISO date such as "2027-12-21"'
 
 
-def _refuse_serial_date(number: float) -> None:
-    if int(number) in _SPREADSHEET_SERIALS:
-        day = _SPREADSHEET_EPOCH + timedelta(days=int(number))
-        raise ValueError(f'{number:g} looks like a spreadsheet\'s serial date: if it stands for {day}, send "{day}".')
+def _by_the_engine(rule: Callable[[Any, str], None], value: object) -> None:
+    try:
+        rule(value, "")
+    except InputError as error:
+        raise ValueError(error.message) from None
 
 
 def _read_date(value: object) -> date:
     if type(value) is date:
         value = value.isoformat()
     if type(value) in (int, float) or (isinstance(value, str) and is_number_in_quotes(value)):
-        _refuse_serial_date(read_number(value))
+        _by_the_engine(dates.refuse_serial_date, read_number(value))
     text = value.strip() if isinstance(value, str) else ""
     if _YEAR_LAST.fullmatch(text):
         raise ValueError(f"The order of day and month is ambiguous in dates like {shown(text)}: send {_ISO}.")
@@ -45,8 +47,7 @@ def _read_date(value: object) -> date:
         raise ValueError(f"There is no such date as {shown(text)}: send year, month and day, as in {_ISO}.") from None
     if clock != time.min:
         raise ValueError(f"{shown(text)} has a time of day, so its date depends on the time zone: send the date alone.")
-    if not dates.FIRST_YEAR <= day.year <= dates.LAST_YEAR:
-        raise ValueError(f"Send a date in the years {dates.FIRST_YEAR} to {dates.LAST_YEAR}, not {day}.")
+    _by_the_engine(dates.require_known_year, day)
     return day
 
 
@@ -57,9 +58,7 @@ def _read_time(value: object) -> float | date:
     if isinstance(value, date) or (isinstance(value, str) and not is_number_in_quotes(value) and "," not in value):
         return _read_date(value)
     years = read_number(value)
-    _refuse_serial_date(years)
-    if abs(years) > MOST_YEARS:
-        raise ValueError(f"A number is years from valuation, at most {MOST_YEARS}, not {shown(years)}; or send {_ISO}.")
+    _by_the_engine(check_years, years)
     return float(years)
 
 
@@ -71,7 +70,7 @@ def _read_tenor(value: object) -> str:
 
 
 Date = Annotated[date, BeforeValidator(_read_date)]
-Time = Annotated[Annotated[float, Field(ge=-MOST_YEARS, le=MOST_YEARS)] | date, by_shape(_read_time)]
+Time = Annotated[Annotated[float, Field(ge=-LARGEST_AMOUNT, le=LARGEST_AMOUNT)] | date, by_shape(_read_time)]
 Tenor = Annotated[str, Field(pattern=dates.TENOR_PATTERN), BeforeValidator(_read_tenor)]
 Calendar = Annotated[dates.Calendar, AnySpelling({"US": "united_states", "UK": "united_kingdom"})]
 Roll = Annotated[dates.Roll, AnySpelling()]
@@ -102,7 +101,7 @@ class CountSchedule(Schema):
     count: Annotated[int, Between(1, MOST_TIMES)] = Field(description="How many times there are.")
 
 
-_TimeList = Annotated[list[Time], Field(max_length=MOST_TIMES, fail_fast=True)]
+_TimeList = Annotated[list[Time], Field(max_length=MOST_LISTED_TIMES, fail_fast=True)]
 _TIME_LIST: TypeAdapter[list[float | date]] = TypeAdapter(_TimeList)
 
 

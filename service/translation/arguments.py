@@ -1,6 +1,7 @@
 """Whole requests as the engine's arguments."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,8 @@ import engine
 from engine.counterparty.resolution import resolve_set
 from engine.interfaces.model import Model
 from engine.market.dates import DAYS_PER_YEAR
+from engine.market.equity import EquityMarket
+from engine.market.rates import RatesMarket
 from engine.market.schedules import Timetable
 from engine.market.time_axis import TimeAxis
 from service.schemas import ExposureRequest, PriceRequest, RequestError, asset_products, rate_products, requests
@@ -21,8 +24,6 @@ from service.translation.rate_products import to_bond, to_swap, to_swaption
 from service.translation.times import to_timetable
 
 Product = engine.Option | engine.Swing | engine.CallableNote | engine.Swap | engine.Swaption | engine.Bond
-
-_RATE_PRODUCTS = (rate_products.Swap, rate_products.Swaption, rate_products.Bond)
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,8 @@ class ExposureArguments:
 
 def price_arguments(request: PriceRequest) -> PriceArguments:
     axis = TimeAxis(request.market.valuation_date)
-    _check_market_fits({"product": request.product}, request.market)
     product = _product(request.product, axis, "product")
+    _check_market_fits({"product": product}, request.market, axis)
     model = to_model(request.market)
     outputs = tuple(dict.fromkeys(request.outputs))
     return PriceArguments(product, model, _simulation(request.simulation), outputs, axis.warnings)
@@ -57,15 +58,14 @@ def price_arguments(request: PriceRequest) -> PriceArguments:
 
 def exposure_arguments(request: ExposureRequest) -> ExposureArguments:
     axis = TimeAxis(request.market.valuation_date)
-    products = {f"trades.{index}.product": trade.product for index, trade in enumerate(request.trades)}
-    _check_market_fits(products, request.market)
+    fields = [f"trades.{index}.product" for index in range(len(request.trades))]
+    products = {
+        field: _product(trade.product, axis, field) for field, trade in zip(fields, request.trades, strict=True)
+    }
+    _check_market_fits(products, request.market, axis)
     trades = [
-        engine.Trade(
-            _product(trade.product, axis, f"trades.{index}.product"),
-            trade.quantity,
-            _asset_index(trade.asset, request.market, f"trades.{index}.asset"),
-        )
-        for index, trade in enumerate(request.trades)
+        engine.Trade(product, trade.quantity, _asset_index(trade.asset, request.market, f"trades.{index}.asset"))
+        for index, (product, trade) in enumerate(zip(products.values(), request.trades, strict=True))
     ]
     trades, model, times = resolve_set(trades, to_model(request.market), to_timetable(request.times), axis)
     terms = request.collateral
@@ -81,17 +81,20 @@ def exposure_arguments(request: ExposureRequest) -> ExposureArguments:
     )
 
 
-def _check_market_fits(products: dict[str, requests.Product], market: Market) -> None:
-    """Comes first, because the wrong model makes the market's other faults beside the point."""
+def _check_market_fits(products: dict[str, Product], market: Market, axis: TimeAxis) -> None:
+    """A request's market has the fields of every model. The wrong model makes its other faults beside the point."""
+    is_rates = isinstance(market.model, HullWhite)
     for field, product in products.items():
-        if isinstance(product, _RATE_PRODUCTS) != isinstance(market.model, HullWhite):
-            is_rates = isinstance(product, _RATE_PRODUCTS)
-            models = "hull_white" if is_rates else "black_scholes, local_volatility, heston or mean_reverting"
-            message = f"The {market.model.type} model cannot price {field} ({product.type}): send the model {models}."
+        needed: Any = product.market_type
+        if needed is not (RatesMarket if is_rates else EquityMarket):
+            message = f"The {market.model.type} model cannot price {field}: send the model {needed.description}."
             raise RequestError.at("market.model.type", message)
-    has_floating_leg = any(product.type in ("swap", "swaption") for product in products.values())
-    if market.projection_rate is not None and not has_floating_leg:
-        raise RequestError.at("market.projection_rate", "Only swaps and swaptions have a floating leg: leave this out.")
+    if market.projection_rate is not None:
+        if not is_rates:
+            message = "Only swaps and swaptions have a floating leg: leave this out."
+            raise RequestError.at("market.projection_rate", message)
+        if all(isinstance(product, engine.Bond) for product in products.values()):
+            axis.warn("market.projection_rate was not used: only swaps and swaptions have a floating leg.")
     if isinstance(market.model, Heston) and market.correlation is not None and len(market.assets) == 1:
         raise RequestError.at("market.correlation", "Heston's correlation is market.model.rho: leave this out.")
 

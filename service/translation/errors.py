@@ -8,12 +8,10 @@ from service.schemas import RequestError
 
 
 @contextmanager
-def as_request_errors(product_field: str = "product") -> Iterator[None]:
-    """Turns an `InputError` into a `RequestError`. A product does not know its place in a swaption or netting set."""
+def as_request_errors(field: str = "product", own_name: str = "product") -> Iterator[None]:
+    """Turns an `InputError` into a `RequestError`. Terms go by their `own_name`, and do not know their `field`."""
     try:
         yield
     except engine.InputError as error:
         root, dot, rest = error.field.partition(".")
-        raise RequestError.at(
-            product_field + dot + rest if root == "product" else error.field, error.message
-        ) from error
+        raise RequestError.at(field + dot + rest if root == own_name else error.field, error.message) from error

@@ -6,6 +6,7 @@ import engine
 from engine.interfaces.model import Model
 from engine.market.curves import DiscountFactors, Pillars
 from service.schemas import RequestError, curves, market
+from service.translation.errors import as_request_errors
 
 _Curve = TypeVar("_Curve", bound=Pillars)
 
@@ -20,7 +21,7 @@ def to_model(terms: market.Market) -> Model:
         projection = None if terms.projection_rate is None else _rate_curve(terms.projection_rate)
         return engine.HullWhite(rate, model.mean_reversion, volatility, projection)
 
-    assets = tuple(map(_asset, terms.assets))
+    assets = tuple(_asset(asset, f"market.assets.{index}") for index, asset in enumerate(terms.assets))
     match model:
         case market.BlackScholes():
             return engine.BlackScholes(rate, assets, terms.correlation)
@@ -51,13 +52,18 @@ def _rate_curve(curve: float | curves.RatePillars) -> float | engine.Curve:
     return DiscountFactors(tuple(curve.times), (), tuple(curve.discount_factors))
 
 
-def _asset(asset: market.Asset) -> engine.Asset:
+def _dividend(dividend: market.Dividend, field: str) -> engine.Dividend:
+    with as_request_errors(field, "dividend"):
+        return engine.Dividend(dividend.time, dividend.amount or 0, dividend.fraction or 0)
+
+
+def _asset(asset: market.Asset, field: str) -> engine.Asset:
     volatility: float | engine.VolatilityCurve | engine.VolatilitySurface | None = None
     if isinstance(asset.volatility, curves.VolatilitySurface):
         rows = tuple(map(tuple, asset.volatility.values))
         volatility = engine.VolatilitySurface(tuple(asset.volatility.times), tuple(asset.volatility.strikes), rows)
     elif asset.volatility is not None:
         volatility = to_curve(engine.VolatilityCurve, asset.volatility)
-    dividends = tuple(engine.Dividend(paid.time, paid.amount or 0, paid.fraction or 0) for paid in asset.dividends)
+    dividends = tuple(_dividend(paid, f"{field}.dividends.{index}") for index, paid in enumerate(asset.dividends))
     forward = None if asset.forward is None else to_curve(engine.ForwardCurve, asset.forward)
     return engine.Asset(asset.spot, volatility, _rate_curve(asset.dividend_yield), dividends, forward)

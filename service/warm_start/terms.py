@@ -10,6 +10,7 @@ from engine.market.time_axis import TimeAxis
 from service.schemas import PriceRequest
 from service.schemas.base import Schema
 from service.schemas.rate_products import Swaption
+from service.translation.errors import as_request_errors
 from service.translation.times import to_timetable
 
 # What a trade's own history changes.
@@ -32,6 +33,7 @@ class ContractTerms(BaseModel):
     redemption_prices: dict[str, list[float]] = {}
 
     @classmethod
+    @as_request_errors()
     def of(cls, request: PriceRequest) -> Self:
         axis = TimeAxis(request.market.valuation_date)
         dated = dict(request.product.swap if isinstance(request.product, Swaption) else request.product)
