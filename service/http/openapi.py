@@ -33,6 +33,7 @@ def openapi_document(app: FastAPI) -> dict[str, Any]:
     components["schemas"] = dict(sorted((components["schemas"] | described["$defs"]).items()))
     for schema in components["schemas"].values():
         _drop_object_defaults(schema)
+    _put_fuller_objects_first(components["schemas"], components["schemas"])
     components["securitySchemes"] = SECURITY_SCHEMES
 
     for path in BODIES:
@@ -51,6 +52,21 @@ def _drop_object_defaults(schema: dict[str, Any]) -> None:
     for field in schema.get("properties", {}).values():
         if isinstance(field.get("default"), dict):
             del field["default"]
+
+
+def _put_fuller_objects_first(part: object, schemas: dict[str, Any]) -> None:
+    """In each union without a tag, as generated clients take the first object that fits and drop its other fields."""
+    if isinstance(part, dict):
+        members = part.get("anyOf", [])
+        places = [place for place, member in enumerate(members) if "$ref" in member]
+        objects = [members[place] for place in places]
+        objects.sort(key=lambda member: -len(schemas[member["$ref"].rpartition("/")[2]].get("required", ())))
+        for place, member in zip(places, objects, strict=True):
+            members[place] = member
+        part = list(part.values())
+    if isinstance(part, list):
+        for item in part:
+            _put_fuller_objects_first(item, schemas)
 
 
 def _request_body(routes: list[str]) -> dict[str, Any]:
