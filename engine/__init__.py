@@ -4,8 +4,8 @@ from engine.base.errors import Cancelled, ClusterError, CoefficientsError, Input
 from engine.base.estimates import Estimate, Iteration, Progress
 from engine.base.settings import Regression, Run, Simulation, Weights
 from engine.coefficients import Coefficients
+from engine.counterparty.entry import estimate_exposure_seconds, exposure
 from engine.counterparty.netting_set import Collateral, Credit, Trade
-from engine.counterparty.profile import estimate_exposure_seconds, exposure
 from engine.market.assets import Asset, Dividend
 from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
 from engine.market.schedules import Count, Periods, Recurring

@@ -24,7 +24,9 @@ def estimate_seconds(request: PriceRequest | ExposureRequest) -> float:
                 trade.product, trade.model, trade.simulation, trade.outputs, valuation_date=today
             )
         book = exposure_arguments(request)
-        return engine.estimate_exposure_seconds(book.trades, book.model, book.times, book.simulation)
+        return engine.estimate_exposure_seconds(
+            book.trades, book.model, book.times, book.simulation, valuation_date=today
+        )
 
 
 def value_price(
@@ -59,6 +61,7 @@ def value_exposure(request: ExposureRequest, run: engine.Run) -> ExposureRespons
             book.model,
             book.times,
             book.simulation,
+            valuation_date=request.market.valuation_date,
             quantile=request.quantile,
             counterparty=book.counterparty,
             own=book.own,

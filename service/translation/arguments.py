@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 import engine
-from engine.counterparty.resolution import resolve_set
 from engine.interfaces.model import Model
 from engine.market.dates import DAYS_PER_YEAR
 from engine.market.equity import EquityMarket
@@ -67,12 +66,11 @@ def exposure_arguments(request: ExposureRequest) -> ExposureArguments:
         engine.Trade(product, trade.quantity, _asset_index(trade.asset, request.market, f"trades.{index}.asset"))
         for index, (product, trade) in enumerate(zip(products.values(), request.trades, strict=True))
     ]
-    trades, model, times = resolve_set(trades, to_model(request.market), to_timetable(request.times), axis)
     terms = request.collateral
     return ExposureArguments(
         trades,
-        model,
-        times,
+        to_model(request.market),
+        to_timetable(request.times),
         _simulation(request.simulation),
         _credit(request.counterparty, axis, "counterparty"),
         _credit(request.own, axis, "own"),
@@ -140,8 +138,7 @@ def _credit(credit: requests.Credit | None, axis: TimeAxis, field: str) -> engin
     if credit is None:
         return None
     terms = engine.Credit(to_curve(engine.Curve, credit.hazard_rate), credit.recovery)
-    terms = axis.resolve(terms, field)
-    terms.loss_weights(np.zeros(0), field)  # Checks the curve now, before a job is accepted.
+    axis.resolve(terms, field).loss_weights(np.zeros(0), field)  # Checks the curve now, before a job is accepted.
     return terms
 
 

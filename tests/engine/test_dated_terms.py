@@ -108,6 +108,19 @@ def test_a_dated_market_has_the_price_and_greeks_of_its_times(product, model):
     assert (dated.price, dated.greeks) == (numeric.price, numeric.greeks)
 
 
+@pytest.mark.parametrize(
+    ("times", "in_numbers"),
+    [(QUARTERS, QUARTER_TIMES), (e.Count(2), [0.5, 1]), ([date(2026, 1, 1), JUNE], [182 / 365])],
+)
+def test_a_dated_netting_set_has_the_exposure_of_its_times(times, in_numbers):
+    def risk(side, time, times, **today):
+        trades = [e.Trade(PAIRS[name][side]) for name in ("swap", "swaption")]
+        credit = e.Credit(e.Curve([time(JUNE), time(DECEMBER)], [0.01, 0.02]))
+        return e.exposure(trades, short_rate(time), times, FEW, counterparty=credit, own=credit, **today)
+
+    assert risk(0, as_it_is, times, valuation_date=TODAY) == risk(1, in_years, in_numbers)
+
+
 def test_the_same_terms_serve_on_any_day():
     bond = e.Bond(100, 0.05, HALVES)
     for days in (0, 100, 182, 300):
