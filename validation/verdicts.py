@@ -12,10 +12,10 @@ import numpy as np
 from validation.cases import Number
 from validation.oracles.reference import Answers, Oracle, Output
 
-RESOLUTIONS = (1.0, 1.5, 2.25, 3.4, 5.0)
+RESOLUTIONS = (1.0, 1.5, 2.25, 3.4)
 """At second order, the change from one to the next is a little more than the error that is left."""
 
-_NEGLIGIBLE, _TOLERABLE = 0.1, 1 / 3  # an oracle's error, as shares of the tolerance
+_ACCEPTED = {1.5: 1 / 10, 2.25: 1 / 5, 3.4: 1 / 3}  # the oracle's error, as a share of the tolerance; finer costs more
 _TO_PASS, _TO_FAIL = 2, 5  # a larger error will do if the number is this many errors inside or outside
 _ROUNDING = 1e-9  # of the size
 
@@ -54,7 +54,7 @@ def is_about(warning: str, field: str) -> bool:
     return field in named or not named
 
 
-def _refined(oracle: Oracle, output: Output, is_enough: Callable[[float, float], bool]) -> tuple[float, float, bool]:
+def _refined(oracle: Oracle, output: Output, is_enough: Callable[..., bool]) -> tuple[float, float, bool]:
     """The reference, its error, and whether that is small enough."""
     previous = np.mean(oracle(RESOLUTIONS[0])(output))
     for resolution in RESOLUTIONS[1:]:
@@ -62,7 +62,7 @@ def _refined(oracle: Oracle, output: Output, is_enough: Callable[[float, float],
         noise = batches.std(ddof=1) / math.sqrt(len(batches)) if len(batches) > 1 else 0.0
         value = float(batches.mean())
         error, previous = float(max(abs(value - previous), 2 * noise)), value
-        if is_enough(value, error):
+        if is_enough(value, error, resolution):
             return value, error, True
     return value, error, False
 
@@ -71,19 +71,19 @@ def _interval_holds(number: Number, oracle: Oracle) -> bool | None:
     def room(reference: float) -> float:
         return min(reference - number.interval[0], number.interval[1] - reference) + _ROUNDING * number.size
 
-    reference, _, is_known = _refined(oracle, number.output, lambda value, error: error < abs(room(value)))
+    reference, _, is_known = _refined(oracle, number.output, lambda value, error, _: error < abs(room(value)))
     return room(reference) >= 0 if is_known else None
 
 
 def _finding(number: Number, warnings: Sequence[str], oracle: Oracle) -> Finding:
-    def is_clear(reference: float, error: float) -> bool:
+    def is_clear(reference: float, error: float, resolution: float) -> bool:
         allowed = number.allowed(reference)
         excess = abs(number.value - reference) - allowed
-        return error <= _NEGLIGIBLE * allowed or not -_TO_PASS * error < excess < _TO_FAIL * error
+        return error <= _ACCEPTED[resolution] * allowed or not -_TO_PASS * error < excess < _TO_FAIL * error
 
     reference, error, is_known = _refined(oracle, number.output, is_clear)
     is_warned = any(is_about(warning, number.output.field) for warning in warnings)
-    if not (is_known or error <= _TOLERABLE * number.allowed(reference)):
+    if not is_known:
         verdict = Verdict.UNDECIDED
     elif abs(number.value - reference) <= number.allowed(reference):
         verdict = Verdict.WITHIN

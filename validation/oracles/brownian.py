@@ -14,7 +14,7 @@ BATCHES = 8
 
 
 def path_count(resolution: float, per_batch: int = 2048) -> int:
-    return BATCHES * per_batch * 2 ** round(2 * math.log2(resolution))
+    return BATCHES * per_batch * 2 ** int(2 * math.log2(resolution))
 
 
 def batched(values: Floats) -> Floats:

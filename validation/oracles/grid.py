@@ -133,11 +133,12 @@ class Grid:
 
     def along(self, values: Floats, points: Floats, states: Floats) -> Floats:
         """The values at `points` [factor, path] in `states` [path], by straight lines between finer nodes."""
-        rows, spots = [], self.axes[0]
-        finer = np.interp(np.arange(4 * len(spots) - 3) / 4, np.arange(len(spots)), spots)
-        values = CubicSpline(spots, values, axis=1)(finer)
-        for axis, each in zip([finer, *self.axes[1:]], points, strict=True):
-            rows.append(np.interp(each, axis, np.arange(len(axis))))
+        spots = self.axes[0]
+        if not self.rules.is_costly:
+            spots = np.interp(np.arange(4 * len(spots) - 3) / 4, np.arange(len(spots)), spots)
+            values = CubicSpline(self.axes[0], values, axis=1)(spots)
+        axes = [spots, *self.axes[1:]]
+        rows = [np.interp(each, axis, np.arange(len(axis))) for axis, each in zip(axes, points, strict=True)]
         return map_coordinates(values if self.is_plane else values[..., 0], [states, *rows], order=1, mode="nearest")
 
 

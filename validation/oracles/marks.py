@@ -39,7 +39,7 @@ class _Position:
         if isinstance(getattr(product, "exercise", None), engine.American):
             product = _on_dates(product, diffusion, marks, resolution)
         self.rules, self.assets = rules_of(product, diffusion, resolution), len(diffusion.spots)
-        self.grid = Grid(self.rules, diffusion, _GRID_REFINEMENT * resolution, marks)
+        self.grid = Grid(self.rules, diffusion, resolution * (1 if self.rules.is_costly else _GRID_REFINEMENT), marks)
         self.kept = self.grid.solve(diffusion, {*marks, *(time for time in self.rules.times if time < marks[-1])})
         self.states = np.full(path_count(resolution), float(self.rules.first_state))
 
@@ -50,8 +50,9 @@ class _Position:
         points, values = points[self.factors], np.zeros(len(self.states))
         if time in self.rules.times:
             alive = np.flatnonzero(self.states != ENDED)
-            read = functools.partial(self.grid.along, self.kept[time], points[:, alive])
-            self.states[alive] = self.rules.follow(time, self.states[alive], points[: self.assets, alive], read)
+            here = points.take(alive, axis=1)
+            read = functools.partial(self.grid.along, self.kept[time], here)
+            self.states[alive] = self.rules.follow(time, self.states[alive], here[: self.assets], read)
         if is_mark:
             alive = np.flatnonzero(self.states != ENDED)
             values[alive] = self.grid.along(self.kept[time], points[:, alive], self.states[alive])

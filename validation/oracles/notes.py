@@ -61,9 +61,10 @@ class NoteRules(Rules):
 
     def follow(self, time: float, states: Floats, spots: Floats, read: Reader) -> Floats:
         note, performance = self.note, (spots / self.levels[:, np.newaxis]).min(axis=0)
-        is_breached, row = np.divmod(states, len(self.owed))
+        is_breached = states >= len(self.owed)
+        row = states - is_breached * len(self.owed)
         if time in self.watches:
-            is_breached = np.maximum(is_breached, performance <= note.knock_in.barrier)
+            is_breached |= performance <= note.knock_in.barrier
         if time in self.coupons:
             row = np.where(performance >= (note.coupon.barrier or 0.0), 0.0, row + self._per_coupon)
         states = is_breached * len(self.owed) + row
