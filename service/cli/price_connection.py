@@ -11,7 +11,7 @@ from service.cli.price_outcome import Document, ExitCode, NoResultError
 from service.cli.price_progress import ProgressBar
 
 _PATIENCE_SECONDS = 60.0
-# The service checks every trade of a large batch before it answers the submission.
+# The service may check every trade of a large batch before it answers the submission.
 _TIMEOUT = httpx.Timeout(10.0, read=120.0)
 
 
