@@ -63,8 +63,9 @@ class TimeAxis:
         A class that needs more than its dates converted has a method `on_axis(axis, field)`. One that can
         tell a likely slip of units has `unusual_values(field)`, which yields warnings.
         """
-        on_axis = getattr(terms, "on_axis", None)
-        resolved: _Terms = on_axis(self, field) if on_axis else self._converted(terms, field)
+        # Looked up on the class: a user's wrapper that forwards attributes must not be swapped for what it wraps.
+        on_axis = getattr(type(terms), "on_axis", None)
+        resolved: _Terms = on_axis(terms, self, field) if on_axis else self._converted(terms, field)
         if unusual_values := getattr(resolved, "unusual_values", None):
             self._warnings.update(dict.fromkeys(unusual_values(field)))
         return resolved

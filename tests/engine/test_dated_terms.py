@@ -13,6 +13,7 @@ import pytest
 import QuantLib as ql
 
 import engine as e
+from engine import extend
 from engine.market import dates
 from tests.processes import ROOT
 
@@ -185,6 +186,25 @@ def test_a_subclass_with_its_own_constructor_may_hold_dates():
             super().__init__("put", 100, maturity)
 
     assert e.price(Put(DECEMBER), SHARE, FEW, valuation_date=TODAY).price == e.price(PUT, SHARE, FEW).price
+
+
+def test_a_users_wrapper_is_not_taken_for_what_it_wraps():
+    class Flagged(extend.Product):
+        market_type = extend.EquityMarket
+
+        def __getattr__(self, name):
+            return getattr(PUT, name)
+
+        def schedule(self, market, origin):
+            return PUT.schedule(market, origin)
+
+        def contract(self, market, timeline, purpose):
+            return PUT.contract(market, timeline, purpose)
+
+        def warnings(self, market):
+            return ["Flagged."]
+
+    assert "Flagged." in e.price(Flagged(), SHARE, FEW).warnings
 
 
 def month_end(months):
