@@ -5,7 +5,7 @@ follows its own decisions, and adds its value at the marking times. The history 
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -17,9 +17,10 @@ from engine.counterparty.netting_set import Position
 from engine.interfaces.contract import Contract
 from engine.interfaces.model import Model
 from engine.interfaces.product import Timeline
+from engine.kernels import history
 from engine.kernels.basis import make_basis
 from engine.kernels.decisions import Policy
-from engine.kernels.history import CURSOR, replay, watch
+from engine.kernels.history import CURSOR, replay, trace, watch
 from engine.kernels.layout import TILE
 from engine.kernels.machine import stopping_machine
 from engine.kernels.paths import Paths, record_tiles
@@ -38,6 +39,8 @@ class CommonPaths:
     positions: Sequence[Position]
     mark_times: Floats
     discount: Floats  # today's, to each marking time
+    stream: int = EXPOSURE_STREAM
+    is_hedged: bool = False  # whether the history has the Brownian motions, which `surprises` needs
 
     @classmethod
     def of(cls, positions: Sequence[Position], model: Model, mark_times: Floats) -> Self:
@@ -74,6 +77,18 @@ class CommonPaths:
         )
         return common
 
+    def hedged(self, stream: int) -> Self:
+        """The same set on other paths, all independent, along which its positions can be hedged."""
+        dynamics = self.market.dynamics
+        traced = replace(dynamics, initial=np.append(dynamics.initial, np.zeros(len(dynamics.correlation))))
+        market = replace(self.market, dynamics=traced, is_antithetic=False)
+        return replace(self, market=market, stream=stream, is_hedged=True)
+
+    @functools.cached_property
+    def fitted(self) -> list[int]:
+        """The positions whose values are not all in closed form."""
+        return [index for index, position in enumerate(self.positions) if position.problem.learns]
+
     def __getstate__(self) -> dict[str, object]:
         # The cached replays hold this process's kernel addresses.
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -93,51 +108,97 @@ class CommonPaths:
         return self.market.simulation_seconds + own + 2e-8 * len(self.mark_times)
 
     @functools.cached_property
-    def _replays(self) -> list[tuple[Paths, Integers]]:
-        """Per position: its paths as a replay of the history, and the mark that each of its events fills."""
-        replays, factors = [], len(self.market.dynamics.initial)
+    def _market_paths(self) -> Paths:
+        paths = self.market.paths._replace(stream=self.stream)
+        if not self.is_hedged:
+            return paths
+        return paths._replace(
+            model=trace.address,
+            model_constants=np.append(paths.model, paths.model_constants),
+            model_table=np.column_stack([np.sqrt(np.diff(self.market.step_times)), paths.model_table]),
+        )
+
+    def _replay(self, position: Position, is_hedged: bool) -> Paths:
+        """The position's paths as a replay of the history, with one step for each of its times."""
+        times, rows = position.problem.timeline.times, len(self.market.dynamics.initial)
+        first_row = (self.market.timeline.index(times) * rows + position.first_factor) * TILE
+        first_motion = first_row + (rows - len(self.market.dynamics.correlation)) * TILE
+        table = np.zeros((len(times) - 1, history.REPLAY_COLUMNS))
+        table[:, history.FACTORS_AT], table[-1:, history.CURSOR_MOVE] = first_row[1:], self._tile_size
+        table[:, history.MOTION_AT], table[:, history.EARLIER_MOTION_AT] = first_motion[1:], first_motion[:-1]
+        table[:, history.PER_ROOT_TIME] = np.diff(times) ** -0.5
+        paths = replace(position.problem, step_times=times).paths._replace(model=replay.address, model_table=table)
+        return paths if is_hedged else paths._replace(hedges=0, drivers=0, mixing=np.zeros((0, 0)))
+
+    @functools.cached_property
+    def _replays(self) -> list[Paths]:
+        return [self._replay(position, is_hedged=False) for position in self.positions]
+
+    @functools.cached_property
+    def _hedged_replays(self) -> dict[int, Paths]:
+        return {index: self._replay(self.positions[index], is_hedged=True) for index in self.fitted}
+
+    @functools.cached_property
+    def _mark_rows(self) -> list[Integers]:
+        """Per position: the mark that each of its events fills, or -1."""
+        rows = []
         for position in self.positions:
-            timeline = position.problem.timeline
-            table = np.zeros((len(timeline.times) - 1, 2))
-            table[:, 0] = (self.market.timeline.index(timeline.times[1:]) * factors + position.first_factor) * TILE
-            table[-1:, 1] = self._tile_size
-            paths = position.problem.paths._replace(
-                model=replay.address,
-                model_table=table,
-                first_step=np.append(0, np.arange(len(timeline.times))),
-                hedges=0,
-                drivers=0,
-                mixing=np.zeros((0, 0)),
-            )
-            events = timeline.event_times
+            events = position.problem.timeline.event_times
             nearest = np.searchsorted(self.mark_times, events - SAME_TIME).clip(max=len(self.mark_times) - 1)
-            replays.append((paths, np.where(np.abs(self.mark_times[nearest] - events) <= SAME_TIME, nearest, -1)))
-        return replays
+            rows.append(np.where(np.abs(self.mark_times[nearest] - events) <= SAME_TIME, nearest, -1))
+        return rows
+
+    def _histories(self, first_tile: int, tiles: int) -> Iterator[tuple[slice, Floats, Floats]]:
+        """A few tiles at a time: which they are, their history [tile, time, row, TILE], and a replay's constants."""
+        batch = max(_USUAL_HISTORY_BYTES // (8 * self._tile_size), 1)
+        store = tile_rows(1 + min(batch, tiles) * self._tile_size // TILE).ravel()
+        for first in range(0, tiles, batch):
+            size = min(batch, tiles - first)
+            record = store[TILE : TILE + size * self._tile_size].reshape(
+                size, len(self.market.timeline.times), -1, TILE
+            )
+            record_tiles(self._market_paths, workspace_for(self.market).scratch, first_tile + first, record)
+            yield slice(first, first + size), record, store
+
+    def _mark(self, index: int, policy: Policy, store: Floats, marks: Floats, *, marks_gains: bool) -> Floats:
+        """Add a position to `marks` [tile, mark, TILE], and return its prices as `Workspace.sweep_forward` does."""
+        position, store[CURSOR] = self.positions[index], TILE
+        workspace, (lowest, highest) = workspace_for(position.problem), position.problem.contract.marking.value_range
+        course = workspace.plain_course._replace(
+            mark_row=self._mark_rows[index],
+            marks=marks,
+            marks_gains=marks_gains,
+            mark_terms=(position.quantity, float(lowest), float(highest)),
+        )
+        paths = (self._hedged_replays[index] if marks_gains else self._replays[index])._replace(model_constants=store)
+        values = workspace.sweep_forward(paths, policy, 0, len(marks) * TILE, course, starts=int(marks_gains))
+        return position.quantity * values
 
     def simulate(self, policies: Sequence[Policy], first_tile: int, count: int) -> tuple[Floats, Floats, Floats]:
         """Per path: today's price; and [mark, path] the set's value discounted to today, and the discount factor."""
-        tiles, batch = tiles_in(count), max(_USUAL_HISTORY_BYTES // (8 * self._tile_size), 1)
-        times, factors = self.market.timeline.times, len(self.market.dynamics.initial)
+        tiles, times = tiles_in(count), self.market.timeline.times
         marks, discount = tile_rows(tiles, len(self.mark_times)), tile_rows(tiles, len(self.mark_times))
-        prices = np.zeros(tiles * TILE)
-        store = tile_rows(1 + min(batch, tiles) * len(times) * factors).ravel()
-        market_paths = self.market.paths._replace(stream=EXPOSURE_STREAM)
-        for first in range(0, tiles, batch):
-            size = min(batch, tiles - first)
-            history = store[TILE : TILE + size * self._tile_size].reshape(size, len(times), factors, TILE)
-            record_tiles(market_paths, workspace_for(self.market).scratch, first_tile + first, history)
+        prices = np.zeros((tiles, TILE))
+        for batch, record, store in self._histories(first_tile, tiles):
             if (row := self.market.dynamics.deflator_row) is not None:
-                marked = self.market.timeline.index(self.mark_times).clip(max=len(times) - 1)
-                discount[first : first + size] = history[:, marked, row]
-            for position, policy, (paths, mark_row) in zip(self.positions, policies, self._replays, strict=True):
-                workspace, store[CURSOR] = workspace_for(position.problem), TILE
-                lowest, highest = position.problem.contract.marking.value_range
-                terms = (position.quantity, float(lowest), float(highest))
-                course = workspace.plain_course._replace(mark_row=mark_row, marks=marks[first:], mark_terms=terms)
-                values = workspace.sweep_forward(paths._replace(model_constants=store), policy, 0, size * TILE, course)
-                prices[first * TILE : (first + size) * TILE] += position.quantity * values[0]
+                discount[batch] = record[:, self.market.timeline.index(self.mark_times).clip(max=len(times) - 1), row]
+            for index, policy in enumerate(policies):
+                prices[batch] += self._mark(index, policy, store, marks[batch], marks_gains=False)[0].reshape(-1, TILE)
+        path_discount = self.discount[:, np.newaxis] * np.exp(_by_mark(discount)[:, :count])
+        return prices.ravel()[:count], _by_mark(marks)[:, :count], path_discount
 
-        def by_mark(array: Floats) -> Floats:
-            return array.swapaxes(0, 1).reshape(len(self.mark_times), -1)[:, :count]
+    def surprises(self, policies: Sequence[Policy], first_tile: int, tiles: int) -> Iterator[tuple[int, slice, Floats]]:
+        """A fitted position's index, a range of paths, and [mark, path] what it went on to pay beyond its fitted value.
 
-        return prices[:count], by_mark(marks), self.discount[:, np.newaxis] * np.exp(by_mark(discount))
+        That is discounted to today, and net of its hedge's gains. Given the past, its mean is the fit's shortfall.
+        """
+        for batch, record, store in self._histories(first_tile, tiles):
+            for index in self.fitted:
+                marks = tile_rows(len(record), len(self.mark_times))
+                realised = self._mark(index, policies[index], store, marks, marks_gains=True)[1]
+                is_live = np.isin(np.arange(len(self.mark_times)), self._mark_rows[index])[:, np.newaxis]
+                yield index, slice(batch.start * TILE, batch.stop * TILE), (realised - _by_mark(marks)) * is_live
+
+
+def _by_mark(array: Floats) -> Floats:
+    return array.swapaxes(0, 1).reshape(array.shape[1], -1)

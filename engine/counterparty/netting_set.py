@@ -81,6 +81,7 @@ class Position:
     quantity: float
     first_factor: int
     warnings: tuple[str, ...]
+    field: str  # of the first of its trades
 
 
 def resolve(trades: Sequence[Trade], model: Model, simulation: Simulation, mark_times: Floats) -> list[Position]:
@@ -106,7 +107,7 @@ def resolve(trades: Sequence[Trade], model: Model, simulation: Simulation, mark_
             raise InputError(_within(field, error.field), error.message) from error
         quantity = float(sum(trades[index].quantity for index in indices))
         warnings = tuple(f"{field}: {warning}" for warning in trade.product.warnings(own_model))
-        positions.append(Position(problem, quantity, trade.asset or 0, warnings))
+        positions.append(Position(problem, quantity, trade.asset or 0, warnings, field))
     return positions
 
 

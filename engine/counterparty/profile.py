@@ -1,5 +1,6 @@
 """Exposure, PFE, CVA and DVA of a netting set. The fitted continuation values are the trades' future prices."""
 
+import functools
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,26 +12,29 @@ from engine.base.errors import require
 from engine.base.estimates import Estimate, Iteration
 from engine.base.settings import DEFAULT_PATHS, DEFAULT_RUN, DEFAULT_SIMULATION, MOST_PATHS, Run, Simulation
 from engine.counterparty.common_paths import CommonPaths
-from engine.counterparty.netting_set import Collateral, Credit, Position, Trade, resolve
+from engine.counterparty.fit_check import MeasureFit, check_paths, check_seconds_per_path, fit_warnings, quantile_band
+from engine.counterparty.netting_set import Collateral, Credit, Trade, resolve
 from engine.counterparty.quantiles import BUCKETS
-from engine.counterparty.summary import CVA, DVA, FIRST_EXPOSURE, PRICE, Summarise, Summary
+from engine.counterparty.summary import CVA, DVA, FIRST_EXPOSURE, PRICE, Margining, Summarise, Summary
+from engine.counterparty.training import training_sizes
 from engine.execution.chunks import Chunks
 from engine.execution.executor import Executor, check_work
 from engine.execution.threads import available_cores
 from engine.interfaces.model import Model
 from engine.interfaces.product import LONGEST_MATURITY
-from engine.iteration.budget import first_goal, training_paths
+from engine.iteration.budget import first_goal
 from engine.iteration.loop import train
 from engine.iteration.warnings import missed_target
 from engine.iteration.workload import Workload
 from engine.kernels.layout import TILE
+from engine.problem.problem import Problem
+from engine.problem.streams import FIT_CHECK_STREAM
 from engine.problem.workspace import tiles_in
 from engine.results import ExposureResult
 
 MOST_DATES = 1_000
 MOST_MARKS = 1_000_000
 
-_LEAST_TRAINING = 16_384
 _FEWEST_TAIL_PATHS = 20
 
 
@@ -42,16 +46,18 @@ class _Request(Workload):
     simulation: Simulation
     warnings: tuple[str, ...]
 
-    def training(self, position: Position) -> int:
-        """Each position trains on paths of its own, beyond the common ones."""
+    @functools.cached_property
+    def training(self) -> list[tuple[Problem, int]]:
+        """Each position's problem, and the paths that it trains on, beyond the common ones."""
         paths = DEFAULT_PATHS if self.simulation.is_open_ended else first_goal(self.simulation)
-        return max(training_paths(position.problem, paths), _LEAST_TRAINING) if position.problem.learns else 0
+        positions = self.common.positions
+        return list(zip((position.problem for position in positions), training_sizes(positions, paths), strict=True))
 
     def seconds(self, paths: int) -> float:
-        positions = self.common.positions
-        training = sum(self.training(position) * position.problem.backward_seconds for position in positions)
-        set_up = sum(2 * position.problem.set_up_seconds for position in positions)
-        return set_up + training + (paths + 2 * TILE) * self.common.seconds_per_path
+        training = sum(size * problem.backward_seconds for problem, size in self.training)
+        set_up = sum(2 * problem.set_up_seconds for problem, _ in self.training)
+        check = check_paths(self.common, paths) * check_seconds_per_path(self.common)
+        return set_up + training + check + (paths + 2 * TILE) * self.common.seconds_per_path
 
     @property
     def cores(self) -> int:
@@ -116,26 +122,24 @@ def exposure(
     ]
     check_work(request.opening_seconds, run, simulation.size_field)
     with Executor(simulation.workers, run, request.opening_seconds) as executor:
-        policies = [
-            train(position.problem, simulation, executor, request.training(position)) for position in common.positions
-        ]
+        policies = [train(problem, simulation, executor, size) for problem, size in request.training]
         _, discounted, discount = common.simulate(policies, 0, TILE)
         marks, largest = np.searchsorted(common.mark_times, request.times), np.abs(discounted / discount).max(axis=1)
+        margin_marks = np.searchsorted(common.mark_times, request.margin_times)
         task = Summarise(
             common=common,
             policies=policies,
-            marks=marks,
-            margin_marks=np.searchsorted(common.mark_times, request.margin_times),
-            threshold=collateral.threshold if collateral else None,
+            margining=Margining(marks, margin_marks, collateral.threshold if collateral else None),
             loss_weights=np.array(loss_weights),
             scale=np.maximum(largest[marks], largest.max() / 16 or 1.0),
         )
         steered = CVA if counterparty else PRICE
         summary, paths = _simulate(request, task, executor, steered, started)
+        doubts = _check_fits(request, task, executor, summary, quantile, paths)
     moments = summary.moments
     errors = tuple(moments.standard_error(column) for column in range(len(moments.mean)))
     means, split = tuple(moments.mean.tolist()), FIRST_EXPOSURE + dates
-    warnings = [*request.warnings, *missed_target(simulation, errors[steered], paths)]
+    warnings = [*request.warnings, *doubts, *missed_target(simulation, errors[steered], paths)]
     if min(quantile, 1 - quantile) * paths < _FEWEST_TAIL_PATHS:
         warnings.append(
             f"Fewer than {_FEWEST_TAIL_PATHS} paths lie beyond the quantile, so pfe is rough: send more paths."
@@ -156,6 +160,18 @@ def exposure(
         cva=Estimate(means[CVA], errors[CVA]) if counterparty else None,
         dva=Estimate(means[DVA], errors[DVA]) if own else None,
     )
+
+
+def _check_fits(
+    request: _Request, task: Summarise, executor: Executor, summary: Summary, quantile: float, paths: int
+) -> list[str]:
+    if not request.common.fitted:
+        return []
+    common = request.common.hedged(FIT_CHECK_STREAM)
+    measure = MeasureFit(common, task.policies, task.margining, *quantile_band(summary, quantile))
+    errors = executor.total(measure, measure.chunks(common, check_paths(request.common, paths)))
+    reported = np.vstack([summary.moments.mean[FIRST_EXPOSURE:].reshape(2, -1), summary.histogram.quantile(quantile)])
+    return list(fit_warnings(measure, errors, reported, request.times))
 
 
 def _simulate(

@@ -27,26 +27,34 @@ class Summary:
 
 
 @dataclass(frozen=True)
-class Summarise(Task[Summary]):
+class Margining:
     """`marks` and `margin_marks` give, per exposure date, its own mark and the one that its collateral was set at."""
 
-    common: CommonPaths
-    policies: Sequence[Policy]
     marks: Integers
     margin_marks: Integers
-    threshold: float | None
+    threshold: float | None  # None without collateral
+
+    def at_risk(self, values: Floats) -> Floats:
+        """[date, path]: the set's `values` [mark, path] less the collateral held."""
+        if self.threshold is None:
+            return values[self.marks]
+        margined = values[self.margin_marks]
+        return np.asarray((values[self.marks] - margined) + margined.clip(-self.threshold, self.threshold))
+
+
+@dataclass(frozen=True)
+class Summarise(Task[Summary]):
+    common: CommonPaths
+    policies: Sequence[Policy]
+    margining: Margining
     loss_weights: Floats  # [counterparty's or own, date]
     scale: Floats  # [date]: the size of the largest values
 
     def __call__(self, first_tile: int, count: int) -> Summary:
         prices, discounted, discount = self.common.simulate(self.policies, first_tile, count)
-        values = discounted / discount
-        at_risk = values[self.marks]
-        if self.threshold is not None:
-            margined = values[self.margin_marks]
-            at_risk = (at_risk - margined) + margined.clip(-self.threshold, self.threshold)
+        at_risk, discount = self.margining.at_risk(discounted / discount), discount[self.margining.marks]
         exposure = np.ascontiguousarray(np.maximum(at_risk, 0.0))
-        positive, negative = exposure * discount[self.marks], (exposure - at_risk) * discount[self.marks]
+        positive, negative = exposure * discount, (exposure - at_risk) * discount
         # einsum, not BLAS: its threads would compete with the workers, and its order of addition varies.
         adjustments = [
             np.einsum("d,dp->p", *pair) for pair in zip(self.loss_weights, (positive, negative), strict=True)

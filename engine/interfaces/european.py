@@ -20,7 +20,10 @@ MOST_SLICES = 4
 
 # Columns of `EuropeanTable.dates`. The forward is GROWTH * level - CASH, in strikes, and the variance of the log-spot
 # is VARIANCE + VARIANCE_SLOPE * v. Rows are even in sqrt(v) / (sqrt(v) + VOLATILITY_SCALE), from 0 to 1.
-GROWTH, CASH, VARIANCE, VARIANCE_SLOPE, VOLATILITY_SCALE, ROWS, NODES, FIRST_SLICE, WEIGHTS = range(9)
+GROWTH, CASH, VARIANCE, VARIANCE_SLOPE, VOLATILITY_SCALE, ROWS, NODES, FIRST_SLICE = range(8)
+# A model may stand in for cash dividends by raising the strike, by the share RAISED, until they are paid. The value is
+# then a martingale but for the dates where JUMPS is 1: what it gains on those is left to be fitted.
+RAISED, JUMPS, WEIGHTS = range(8, 11)
 COLUMNS = WEIGHTS + MOST_SLICES
 
 _FORWARD, _LOG_FORWARD, _DEVIATION, _NODE, _ROW, SPARE_ROWS = range(6)
@@ -98,7 +101,8 @@ def look_up(
     """
     forward, log_forward, deviation = work[_FORWARD], work[_LOG_FORWARD], work[_DEVIATION]
     at_node, at_row, rows, nodes = work[_NODE], work[_ROW], int(date[ROWS]), int(date[NODES])
-    growth, cash, scale = date[GROWTH], date[CASH], date[VOLATILITY_SCALE]
+    strike = 1.0 + date[RAISED]
+    growth, cash, scale = date[GROWTH] / strike, date[CASH], date[VOLATILITY_SCALE]
     fixed, slope = date[VARIANCE], date[VARIANCE_SLOPE]
     for lane in range(TILE):
         forward[lane] = larger(growth * level[lane] - cash, LEAST_FORWARD * growth * level[lane])
@@ -116,4 +120,4 @@ def look_up(
     floor_sign = 0.0 if cash > 0 else sign
     for lane in range(TILE):
         value = black(sign, forward[lane], log_forward[lane], deviation[lane]) + deviation[lane] * result[lane]
-        result[lane] = larger(value, larger(floor_sign * (forward[lane] - 1.0), 0.0))
+        result[lane] = strike * larger(value, larger(floor_sign * (forward[lane] - 1.0), 0.0))

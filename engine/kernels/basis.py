@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.base.arrays import Floats, Integers
+from engine.base.arrays import Flags, Floats, Integers
 from engine.base.errors import require
 
 Factor = tuple[int, float]
@@ -21,7 +21,6 @@ MOST_TERMS = 150
 # few paths, and a hedge that is extrapolated adds noise, so neither is followed far.
 _SPLINE_REACH = 1.5
 _POLYNOMIAL_REACH = 2.5
-_TAIL_REACH = 100.0
 
 
 class Basis(NamedTuple):
@@ -37,9 +36,10 @@ class Basis(NamedTuple):
     def size(self) -> int:
         return len(self.parent)
 
-    def into_the_tails(self) -> "Basis":
-        """The same terms, with the polynomial ones followed far beyond the range that was surveyed."""
-        return self._replace(reach=np.where(self.reach == _POLYNOMIAL_REACH, _TAIL_REACH, self.reach))
+    @property
+    def has_knots(self) -> Flags:
+        """[regressor]: whether it is a spline's variable."""
+        return np.asarray(self.reach == _SPLINE_REACH)
 
 
 def polynomial(variables: Iterable[int], degree: int) -> list[Term]:

@@ -44,6 +44,7 @@ class Course(NamedTuple):
     idle_quantity: float
     mark_row: Integers  # [event]: the row of `marks` that takes the value just after the event, or -1
     marks: Floats  # [tile, row, TILE]
+    marks_gains: bool  # mark the price as it looks by then: today's KNOWN, the first start's total and its fit
     mark_terms: tuple[float, float, float]  # the position's size, and the limits on the value beyond KNOWN
     event_times: Floats
 
@@ -57,6 +58,7 @@ class Lanes(NamedTuple):
     choice: NDArray[np.int8]  # [TILE]
 
 
+_KNOWN_TODAY = 4
 WORK_ROWS = 5
 
 
@@ -167,8 +169,12 @@ def _note(
             fill(value, 0.0)
             if len(alpha):
                 _fit_of_states(alpha, VALUE, 0, course.is_stopping, lanes, record[UNIT], value)
+            known_today, total = lanes.rows[_KNOWN_TODAY], lanes.total[0]
             for lane in range(TILE):
-                marks[lane] += size * (record[KNOWN, lane] + smaller(larger(value[lane], lowest), highest))
+                # The record was made before this event's choice, and a contract that ends at a mark leaves nothing.
+                known = 0.0 if ended_at[lane] == time else record[KNOWN, lane]
+                sure = known_today[lane] + total[lane] if course.marks_gains else known
+                marks[lane] += size * (sure + smaller(larger(value[lane], lowest), highest))
 
 
 @Kernel
@@ -187,7 +193,7 @@ def sweep_forward(
     """Simulate `count` paths from as many starts as `lanes` has, and write their prices to `values` [2, path]."""
     record, memory = scratch.state[paths.first_rows[2] :], scratch.state[paths.first_rows[0] :]
     shocks, is_marked = scratch.state[paths.first_rows[3] :], len(course.marks) > 0
-    believed, taken, known = lanes.rows[1], lanes.rows[2], lanes.rows[4]
+    believed, taken, known = lanes.rows[1], lanes.rows[2], lanes.rows[_KNOWN_TODAY]
     for index in range((count + TILE - 1) // TILE):
         origin, origins = index * TILE // course.paths_per_origin, max(TILE // course.paths_per_origin, 1)
         start_tile(paths, scratch, origin, first_tile + index, origins)

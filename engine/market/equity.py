@@ -71,6 +71,10 @@ class EquityMarket(ABC):
         """Whether `european_table` has the value of an option that expires at `horizon`."""
         return False
 
+    def european_jumps(self, horizon: float) -> list[float]:
+        """The times at which the value in `european_table` is no martingale, and leaves a little to be fitted."""
+        return []
+
     def european_table(self, sign: float, strike: float, times: Floats) -> EuropeanTable:
         """At each of `times`: the call (`sign` 1) or put (-1) on the one asset that expires at the last of them."""
         raise NotImplementedError

@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from engine.base.arrays import Floats, Times
+from engine.base.arrays import SAME_TIME, Floats, Times
 from engine.base.checked import checked
 from engine.base.errors import require
 from engine.interfaces.model import Dynamics
@@ -24,6 +24,7 @@ from engine.market import unusual
 from engine.market.curves import HIGHEST_VOLATILITY
 from engine.market.equity import EuropeanTable, Transition
 from engine.models.equity import EquityModel, pay_cash_dividend
+from engine.models.forwards import forward_terms
 from engine.models.heston_european import heston_table
 from engine.models.reversion import decayed_time
 from engine.models.stack import stack_row
@@ -103,11 +104,16 @@ class Heston(EquityModel):
         return replace(super().transition(times, horizon), variance=variance, variance_slope=memory)
 
     def tabulates_europeans(self, horizon: float) -> bool:
-        return self.has_exact_forwards(horizon)
+        return True
+
+    def european_jumps(self, horizon: float) -> list[float]:
+        return [
+            each.time for each in self.assets[0].future_dividends if each.amount and each.time < horizon + SAME_TIME
+        ]
 
     def european_table(self, sign: float, strike: float, times: Floats) -> EuropeanTable:
-        law = self.transition(times, float(times[-1]))
-        return heston_table(self.kappa, self.theta, self.xi, self.rho, times[-1] - times, law)
+        law, (growth, cash) = self.transition(times, float(times[-1])), forward_terms(self, times)
+        return heston_table(self.kappa, self.theta, self.xi, self.rho, times[-1] - times, law, growth, cash / strike)
 
     def with_volatility_bump(self, asset: int, bump: float) -> Self:
         return self.varied(v0=(math.sqrt(self.v0) + bump) ** 2, theta=(math.sqrt(self.theta) + bump) ** 2)

@@ -27,13 +27,18 @@ _LARGEST_LOG_FORWARD = 8.0  # beyond it Lewis's factor sqrt(forward) would only 
 
 
 def heston_table(
-    kappa: float, theta: float, xi: float, rho: float, time_left: Floats, law: Transition
+    kappa: float, theta: float, xi: float, rho: float, time_left: Floats, law: Transition, growth: Floats, cash: Floats
 ) -> EuropeanTable:
-    """For dates with `time_left` years to an expiry, whose forwards and expected variances are in `law`."""
+    """For dates with `time_left` years to an expiry, whose expected variances are in `law`.
+
+    The forward is `growth` * level - `cash`, in strikes. Cash dividends have no closed form, so until it is paid each
+    raises the strike. That keeps the forward and parity, and overstates the time value by about the dividend's share.
+    """
     position = (np.log2(np.maximum(time_left, _TIMES_LEFT[0])) - _FIRST_OCTAVE) * _SLICES_PER_OCTAVE
     first = (position.astype(np.int64) - 1).clip(0, len(_TIMES_LEFT) - european.MOST_SLICES)
     dates = np.zeros((len(time_left), european.COLUMNS))
-    dates[:, european.GROWTH] = np.exp(law.intercept[:, 0])
+    dates[:, european.GROWTH], dates[:, european.RAISED] = growth, cash
+    dates[1:, european.JUMPS] = cash[1:] != cash[:-1]
     dates[:, european.VARIANCE], dates[:, european.VARIANCE_SLOPE] = law.variance[:, 0], law.variance_slope[:, 0]
     dates[:, european.VOLATILITY_SCALE] = _volatility_scale(kappa, theta, xi, time_left)
     dates[:, european.ROWS], dates[:, european.NODES], dates[:, european.FIRST_SLICE] = _ROWS, _NODES, first

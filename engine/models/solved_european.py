@@ -24,6 +24,7 @@ from engine.kernels.layout import TILE
 from engine.kernels.maths import black, exp, larger, log, smaller
 from engine.market.equity import EuropeanTable
 from engine.models.equity import EquityModel
+from engine.models.forwards import forward_terms
 
 _SHOCKS, _SHOCK_WEIGHTS = hermegauss(7)
 # So few shocks integrate only what is smooth over a step. Steps therefore shrink towards the payoff's kink, down to
@@ -53,17 +54,12 @@ def solved_table(model: EquityModel, sign: float, strike: float, times: Floats) 
 
 def _dates(model: EquityModel, strike: float, grid: Floats) -> Floats:
     """A slice of its own for each time of the grid."""
-    log_growth, cash = (by_step[:, 0] for by_step in model.step_growth(grid))
-    growth, variance = np.exp(_still_to_come(log_growth)), model.total_variance(grid)[:, 0]
+    (growth, cash), variance = forward_terms(model, grid), model.total_variance(grid)[:, 0]
     dates = np.zeros((len(grid), european.COLUMNS))
-    dates[:, GROWTH], dates[:, CASH] = growth, _still_to_come(cash * growth[1:]) / strike
+    dates[:, GROWTH], dates[:, CASH] = growth, cash / strike
     dates[:, VARIANCE], dates[:, european.FIRST_SLICE] = np.maximum(variance[-1] - variance, 0.0), np.arange(len(grid))
     dates[:, european.ROWS], dates[:, european.NODES], dates[:, european.WEIGHTS] = 1, TILE, 1.0
     return dates
-
-
-def _still_to_come(by_step: Floats) -> Floats:
-    return np.append(np.cumsum(by_step[::-1])[::-1], 0.0)
 
 
 @Kernel

@@ -18,8 +18,9 @@ from engine.kernels.paths import Paths
 from engine.market.correlation import square_root
 
 _CONSTANT_RIDGE, _RIDGE = 1e-12, 0.05
-_EXPOSURE_RIDGE = 0.001  # a value just before an exercise date bends sharply
+_EXPOSURE_RIDGE, _EXPOSURE_KNOT_RIDGE = 0.02, 0.001  # a value just before an exercise date bends sharply
 _TERMS_AT_UNIT_RIDGE = 8
+_EXPOSURE_HEDGE_RIDGE = 4.0  # times a price's: with many dates, the hedges' errors in the tails feed on each other
 _RIDGE_PER_HINGE = 0.4  # unhedged, noisy targets cannot pay for a spline's finer bends until there are many paths
 
 
@@ -105,6 +106,10 @@ class Problem:
         ridge = np.full((self.fits, self.terms), _EXPOSURE_RIDGE if self.fits_all_paths else _RIDGE)
         ridge[:, 0] = _CONSTANT_RIDGE
         ridge[HEDGES:, 1:] = (self.terms / _TERMS_AT_UNIT_RIDGE) ** 2  # one wild hedge would spoil every earlier target
+        if self.fits_all_paths:
+            basis = self.contract.basis
+            ridge[:HEDGES, np.flatnonzero((basis.knot != LINEAR) & (basis.parent == 0))] = _EXPOSURE_KNOT_RIDGE
+            ridge[HEDGES:, 1:] *= _EXPOSURE_HEDGE_RIDGE
         if not self.is_hedged:
             hinges = np.flatnonzero(self.contract.basis.knot != LINEAR)
             ridge[:, hinges] = _RIDGE_PER_HINGE * min(len(hinges), 8)

@@ -1,7 +1,6 @@
 """From a product and a model to a problem: the timeline, the steps, and the checks that the kernels rely on."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -48,8 +47,6 @@ def make_problem(
     purpose = Purpose(reference, is_controlled, degree, is_exposure, counts_paths or is_exposure, smooths)
     contract = product.contract(model, timeline, purpose)
     _check_shapes(contract, timeline)
-    if is_exposure:
-        contract = replace(contract, basis=contract.basis.into_the_tails())
     dynamics = model.dynamics(step_times)
     problem = Problem(
         contract=contract,

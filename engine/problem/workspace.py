@@ -65,6 +65,7 @@ class Workspace:
             idle_quantity=float(self._contract.report.idle_quantity),
             mark_row=np.zeros(0, dtype=np.int64),
             marks=np.zeros((0, 0, TILE)),
+            marks_gains=False,
             mark_terms=(0.0, 0.0, 0.0),
             event_times=problem.timeline.event_times,
         )

@@ -6,7 +6,7 @@ from typing import ClassVar, Literal, Self
 
 import numpy as np
 
-from engine.base.arrays import SAME_TIME, Floats, distinct_times
+from engine.base.arrays import INSTANT, SAME_TIME, Floats, distinct_times
 from engine.base.checked import checked, is_dated, with_changes
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
@@ -161,10 +161,12 @@ class Option(Product[EquityMarket]):
 
     def exposure_schedule(self, market: EquityMarket) -> Schedule:
         events = self._exercise_times(market, 0.0, True)[0]
-        is_plain = self.average is None and self.underlying is None
-        if is_plain and len(events) == 1 and market.tabulates_europeans(self.maturity):
+        if self.average is not None or self.underlying is not None or not market.tabulates_europeans(self.maturity):
+            return self._schedule(market, events)
+        jumps = np.array(market.european_jumps(self.maturity))
+        if len(events) == 1 and not len(jumps):
             return Schedule(events)  # there is no fit, and so no hedge to rebalance
-        return self._schedule(market, events)
+        return Schedule(distinct_times(self._schedule(market, events).events, jumps - INSTANT, jumps))
 
     def _schedule(self, market: EquityMarket, events: Floats) -> Schedule:
         # Where the path is simulated in small steps anyway, dates on which to rebalance the hedge come cheap.
@@ -200,6 +202,10 @@ class Option(Product[EquityMarket]):
             ],
             axis=1,
         )
+        if purpose.exposure and isinstance(self.exercise, American):
+            # Exercise on the dates that are marked, too: a path that lingered to the grid's next date would be exposed.
+            is_added = timeline.is_event & ~rights[:, 0] & (timeline.times > self.exercise.start)
+            rights |= is_added[:, np.newaxis]
         kind = "geometric" if assets == 1 and weights[0] == 1 else underlying.type
         payoff = Payoff(
             sign=option_sign(self.option_type),
@@ -226,4 +232,4 @@ class Option(Product[EquityMarket]):
             is_bounded = self.option_type == "put" and (weights >= 0).all()
             variances = [0.0] if is_bounded else market.typical_variances(self.maturity)
             contract = contract.hinted(tail_variance=float(min(variances) if kind == "min" else max(variances)))
-        return contract.hinted(is_never_negative=True, value_range=(0.0, np.inf))
+        return contract.hinted(is_never_negative=True)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from engine.base.arrays import Floats, Times
-from engine.interfaces.contract import Boundary, Contract, Fitting
+from engine.interfaces.contract import Boundary, Contract, Fitting, Marking
 from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.basis import make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel, routine
@@ -76,6 +76,7 @@ def contract(
         nanoseconds=1.0 + 1.5 * assets + 5.0 * float(timeline.is_event.mean()),
         memory=np.array([past_sum] + [0.0] * (_MEMORY_END - MEMORY - 1)),
         fitting=Fitting(variant=payoff.kind),
+        marking=Marking(value_range=(0.0, np.inf)),
         boundary=Boundary(exercise_value_today=None if average_today is None else payoff.exercise_value(average_today)),
     )
 

@@ -7,7 +7,7 @@ to lognormal (Kirk 1995), which gives a European proxy and a moneyness that serv
 import numpy as np
 
 from engine.base.arrays import Floats
-from engine.interfaces.contract import Boundary, Contract, Smoothness
+from engine.interfaces.contract import Boundary, Contract, Marking, Smoothness
 from engine.interfaces.product import BEND_TO_HORIZON, Purpose, Timeline
 from engine.kernels.basis import make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel
@@ -71,6 +71,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         regressors=6,
         nanoseconds=8.0 + 1.3 * len(weights),
         memory=np.zeros(_MEMORY_END - MEMORY),
+        marking=Marking(value_range=(0.0, np.inf)),
         boundary=Boundary(exercise_value_today=payoff.exercise_value(payoff.level_today(market))),
         smoothness=Smoothness(
             first_bend=maturity

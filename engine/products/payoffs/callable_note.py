@@ -15,6 +15,7 @@ from engine.kernels.machine import ISSUER, stopping_machine
 from engine.kernels.maths import black, exp, larger, log, smaller
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
+from engine.products.barrier_odds import ALL, COLUMNS_PER_ASSET, ODDS, WIDER, WORST, fill_odds, odds_columns
 from engine.products.loadings import mean_correlation, normalise
 from engine.products.ranking import Race, load_on_contenders, rank
 from engine.products.smoothing import inverse_half_widths, smooth_step
@@ -70,14 +71,18 @@ def contract(note: Note, market: EquityMarket, timeline: Timeline, purpose: Purp
     sharpness = _sharpness(note, purpose.reference, times) if is_blurred else np.zeros((2, len(times)))
     flags = [timeline.is_event, times == times[-1], note.coupons, note.may_call, *barriers, *sharpness]
     racing = [race.reach, race.growth, race.deviations.mean(axis=1), race.offsets + note.log_levels, race.deviations]
+    steps = _steps(note, times) if purpose.exposure and purpose.degree is None else {}
+    odds = [odds_columns(market, times, tests, note.log_levels + math.log(level)) for level, tests in steps.values()]
+    per_event = 12.0 + 1.5 * assets + len(steps) * (4.0 + 3.0 * assets)
+    basis = _terms(note, purpose, places, race.is_even, market.variance_row is not None)
     return Contract(
         kernel=observe,
         constants=np.array(constants, dtype=np.float64),
-        table=np.column_stack([market.discount(times), *flags, *racing]),
+        table=np.column_stack([market.discount(times), *flags, *racing, *odds]),
         machine=stopping_machine((note.may_call | note.may_autocall)[timeline.is_event], ISSUER),
-        basis=make_basis(_terms(note, purpose, places, race.is_even, market.variance_row is not None)),
-        regressors=_LAGGARDS + places,
-        nanoseconds=0.5 + 0.5 * is_blurred + 0.4 * assets + (12.0 + 1.5 * assets) * float(timeline.is_event.mean()),
+        basis=make_basis(basis + _step_terms(note, list(steps), places)),
+        regressors=_LAGGARDS + places + ODDS * len(steps),
+        nanoseconds=0.5 + 0.5 * is_blurred + 0.4 * assets + per_event * float(timeline.is_event.mean()),
         memory=np.array([note.is_breached, note.missed, 1, 0, 0, 0, 0], dtype=np.float64),
         fitting=Fitting(is_automatic=not note.may_call.any()),
         smoothness=Smoothness(
@@ -125,6 +130,31 @@ def _terms(note: Note, purpose: Purpose, places: int, is_even: bool, has_varianc
         terms = terms + tensor(by_regime, polynomial([_BREACHED], 1))
     if note.has_memory:
         terms = terms + tensor(by_regime, polynomial([_MISSED], 1))
+    return terms
+
+
+def _steps(note: Note, times: Floats) -> dict[str, tuple[float, Floats]]:
+    """By feature: a barrier at which the value steps, and when it is tested. A knock-in counts at its last test."""
+    steps = {
+        "coupon": (note.coupon_barrier, times[note.coupons > 0]),
+        "autocall": (note.trigger, times[note.may_autocall]),
+        "knock_in": (0.0 if note.is_breached else note.knock_in_barrier, times[note.may_knock_in][-1:]),
+    }
+    return {feature: (level, tests) for feature, (level, tests) in steps.items() if level and len(tests)}
+
+
+def _step_terms(note: Note, features: list[str], places: int) -> list[Term]:
+    """The odds at each barrier, times what is at stake there."""
+    terms: list[Term] = []
+    for number, feature in enumerate(features):
+        first = _LAGGARDS + places + ODDS * number
+        odds = polynomial([first + WORST, first + WIDER, *[first + ALL] * (places > 1)], 1)
+        is_at_stake = {
+            _MISSED: note.has_memory and feature == "coupon",
+            _BREACHED: note.may_knock_in[:-1].any() and feature != "coupon",
+            _WORST: feature == "knock_in",
+        }
+        terms += tensor(odds, polynomial([regressor for regressor, counts in is_at_stake.items() if counts], 1))
     return terms
 
 
@@ -224,7 +254,8 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         _pay(constants, date, memory, record)
 
     offsets, deviations = date[_BY_ASSET : _BY_ASSET + assets], date[_BY_ASSET + assets :]
-    laggards, crowd, deviation = record[REGRESSORS + _LAGGARDS :], record[REGRESSORS + _CROWD], date[_DEVIATION]
+    first_odds, crowd = REGRESSORS + _LAGGARDS + min(assets, _MOST_PLACES), record[REGRESSORS + _CROWD]
+    laggards, deviation = record[REGRESSORS + _LAGGARDS : first_odds], date[_DEVIATION]
     rank(factors, -1.0, offsets, laggards, memory[_SPARE])
     load_on_contenders(factors, -1.0, offsets, deviations, date[_REACH], laggards[0], loadings, crowd)
     normalise(loadings[:assets], constants[_CORRELATION], memory[_SECOND_SPARE], memory[_SPARE])
@@ -239,6 +270,9 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         record[REGRESSORS + _VARIANCE, lane] = variance[lane]
         # A ruined asset's logarithm would stretch the spline's range over nothing.
         worst[lane] = larger(worst[lane], -5.0)
+    for step in range((len(record) - first_odds) // ODDS):
+        columns = date[_BY_ASSET + (2 + step * COLUMNS_PER_ASSET) * assets :]
+        fill_odds(columns, factors[:assets], variance, record[first_odds + step * ODDS :])
     for lane in range(TILE if is_blurred else 0):
         per_alive = 1.0 / larger(memory[_ALIVE, lane], _LEAST_SHARE)
         record[REGRESSORS + _BREACHED, lane] *= per_alive

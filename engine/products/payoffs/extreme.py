@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from engine.base.arrays import Floats
-from engine.interfaces.contract import Boundary, Contract, Smoothness
+from engine.interfaces.contract import Boundary, Contract, Marking, Smoothness
 from engine.interfaces.product import BEND_TO_HORIZON, Purpose, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel
@@ -54,6 +54,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         regressors=_LEADERS + places,
         nanoseconds=12.0 + (1.0 + 0.15 * places) * assets,
         memory=np.zeros(_MEMORY_END - MEMORY),
+        marking=Marking(value_range=(0.0, np.inf)),
         boundary=Boundary(exercise_value_today=payoff.exercise_value(payoff.level_today(market))),
         smoothness=Smoothness(
             first_bend=float(timeline.times[-1]) * max(2 - 2 * mean_correlation(market), 0.002) / BEND_TO_HORIZON

@@ -6,12 +6,25 @@ from dataclasses import replace
 import numpy as np
 
 from engine.base.arrays import Floats
-from engine.interfaces.contract import Boundary, Contract, Fitting, Report
-from engine.interfaces.european import COLUMNS, ROWS, SPARE_ROWS, look_up
+from engine.interfaces.contract import Boundary, Contract, Fitting, Marking, Report
+from engine.interfaces.european import COLUMNS, JUMPS, ROWS, SPARE_ROWS, look_up
 from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel, routine
-from engine.kernels.layout import ENDED_AT, FORCED, KNOWN, LEVEL, MEMORY, NEVER, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
+from engine.kernels.layout import (
+    ENDED_AT,
+    FLOW,
+    FORCED,
+    KNOWN,
+    LEVEL,
+    MEMORY,
+    NEVER,
+    PAYOFF,
+    REGRESSORS,
+    RIGHT,
+    TILE,
+    UNIT,
+)
 from engine.kernels.maths import black, exp, larger, reciprocal
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket, EuropeanTable
@@ -31,7 +44,7 @@ from engine.products.payoffs.window import DEEPEST, DISCRETE_SHIFT, spline_windo
 
 _SLOPE, _INTERCEPT, _VARIANCE, _VARIANCE_SLOPE, _CENTRE, _WIDTH = range(COMMON_COLUMNS, COMMON_COLUMNS + 6)
 _OFFSET, _NUMERAIRE, _LOADINGS = range(_WIDTH + 1, _WIDTH + 4)
-_SIGN, _STRIKE, _ASSETS, _EUROPEAN_USE, _IS_PLAIN, _IS_SIMPLE, _VARIANCE_ROW, _CONSTANTS = range(8)
+_SIGN, _STRIKE, _ASSETS, _EUROPEAN_USE, _IS_PLAIN, _IS_SIMPLE, _VARIANCE_ROW, _IS_FLOOR, _CONSTANTS = range(9)
 _MONEYNESS, _EUROPEAN, _DEPTH, _LOG_LEVEL, _VOLATILITY = range(5)
 # What the European's value at each date is used for.
 _UNUSED, _PROXY, _CONTROL = 0.0, 1.0, 2.0
@@ -47,8 +60,9 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     is_lognormal, is_plain = market.is_lognormal(float(times[-1])), purpose.degree is not None
     is_simple = is_lognormal and usual.is_steady and usual.has_mild_carry(sign) and not purpose.exposure
     is_tabulated = purpose.exposure and not is_lognormal and market.tabulates_europeans(float(times[-1]))
-    is_exact = is_lognormal or is_tabulated
-    use = _CONTROL if is_exact and purpose.control else _UNUSED if is_plain or is_simple else _PROXY
+    table = market.european_table(sign, payoff.strike, times) if is_tabulated else None
+    use = _CONTROL if (is_lognormal or table) and purpose.control else _UNUSED if is_plain or is_simple else _PROXY
+    is_exact = use == _CONTROL and not (table and table.dates[:, JUMPS].any())
     moneyness = payoff.level_today(market) / payoff.strike
     is_sure = bool(payoff.may_exercise[0]) and is_lognormal and law.is_past_perpetual_boundary(sign, moneyness)
     if is_sure:
@@ -61,10 +75,10 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     columns = [law.slope, law.intercept, law.variance, law.variance_slope, *window]
     columns += [math.log(payoff.strike) - shift, numeraire, law.loadings]
     has_volatility = market.variance_row is not None
-    constants = [sign, payoff.strike, assets, use, is_plain, is_simple, market.variance_row or 0]
+    constants = [sign, payoff.strike, assets, use, is_plain, is_simple, market.variance_row or 0, is_exact]
     is_one_factor = assets == 1 and not has_volatility
     basis = make_basis(_terms(purpose, is_simple, has_volatility, usual.is_steady))
-    is_known = use == _CONTROL and not payoff.may_exercise[:-1].any()
+    is_known = is_exact and not payoff.may_exercise[:-1].any()
     built = Contract(
         kernel=observe,
         constants=np.array(constants, dtype=np.float64),
@@ -82,9 +96,10 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
             boundary_shift=None if len(payoff.machine.start_weight) == 1 else _boundary_shift(sign, law, timeline),
             is_sure_to_stop_today=is_sure,
         ),
+        marking=Marking(value_range=(0.0 if is_exact or not table else -np.inf, np.inf)),
         report=Report(tail_variance=0.0 if numeraire.any() or is_known else None),
     )
-    return _with_table(built, market.european_table(sign, payoff.strike, times)) if is_tabulated else built
+    return _with_table(built, table) if table else built
 
 
 def _with_table(plain: Contract, table: EuropeanTable) -> Contract:
@@ -95,7 +110,7 @@ def _with_table(plain: Contract, table: EuropeanTable) -> Contract:
         kernel=observe_tabulated,
         constants=table.values,
         table=np.hstack([table.dates, np.tile(plain.constants, (len(plain.table), 1)), plain.table]),
-        memory=np.zeros(SPARE_ROWS + rows),
+        memory=np.zeros(1 + SPARE_ROWS + rows),
         nanoseconds=plain.nanoseconds + (5.0 if rows == 1 else 20.0),
     )
 
@@ -147,7 +162,7 @@ def _pay(constants: Floats, date: Floats, memory: Floats, record: Floats) -> Non
     unit, right = date[DISCOUNT] * constants[_STRIKE], date[RIGHT_IF_WORTHWHILE]
     waiting, next_growth = sign * date[WAITING_DISCOUNT], date[LOW_GROWTH]
     known_share = 1.0 if constants[_EUROPEAN_USE] == _CONTROL else 0.0
-    european_floor = 0.0 if right == FORCED else known_share
+    european_floor = 0.0 if right == FORCED else constants[_IS_FLOOR]
     for lane in range(TILE):
         intrinsic = sign * (level[lane] - 1.0)
         floor = larger(larger(waiting * (next_growth * level[lane] - 1.0), european_floor * european[lane]), 0.0)
@@ -199,9 +214,12 @@ def observe_tabulated(
     constants, date, european = row[COLUMNS:], row[COLUMNS + _CONSTANTS :], record[REGRESSORS + _EUROPEAN]
     _locate(constants, date, factors[0], record)
     variance, onward = factors[int(constants[_VARIANCE_ROW])], date[ONWARD_DISCOUNT]
-    look_up(values, row, constants[_SIGN], record[LEVEL], variance, memory[MEMORY:], european)
+    look_up(values, row, constants[_SIGN], record[LEVEL], variance, memory[MEMORY + 1 :], european)
+    unit, before, jumps = date[DISCOUNT] * constants[_STRIKE], memory[MEMORY], row[JUMPS]
     for lane in range(TILE):
         european[lane] *= onward
+        record[FLOW, lane] = jumps * (unit * european[lane] - before[lane])
+        before[lane] = unit * european[lane]
     _pay(constants, date, memory, record)
     _finish_regressors(constants, date, factors, factors[0], record)
 

@@ -1,0 +1,158 @@
+"""The fitted values behind an exposure, and the check that watches them."""
+
+import re
+
+import numpy as np
+import pytest
+
+from engine import (
+    American,
+    Asset,
+    Autocall,
+    Average,
+    Bermudan,
+    BlackScholes,
+    CallableNote,
+    Collateral,
+    Coupon,
+    Dividend,
+    Heston,
+    KnockIn,
+    Option,
+    Regression,
+    Simulation,
+    Trade,
+    Underlying,
+    exposure,
+)
+from tests.engine.cases import every, flat
+from tests.engine.test_european_tables import BOX
+from tests.engine.test_heston import FELLER_FAILS, heston, quantlib_put
+from validation.oracles.marks import mark_assets
+from validation.oracles.netting import exposures
+from validation.oracles.reference import Output
+
+FORTNIGHT = Collateral(0, 14 / 365)
+PAIR = BlackScholes(0.03, [Asset(100, 0.25), Asset(100, 0.3)], 0.5)
+
+
+def spread_on_the_first_asset(underlying):
+    """With weights of 1 and 0 a basket is fitted like any other, and yet has a closed form."""
+    asset = None if underlying else 0
+    return [Trade(Option("call", k, 1, underlying=underlying), size, asset) for k, size in ((95, 1), (105, -1))]
+
+
+def figures(result):
+    return np.array([result.expected_exposure, result.expected_negative_exposure, result.pfe])
+
+
+@pytest.mark.parametrize("collateral", [None, FORTNIGHT, Collateral(2, 14 / 365)])
+def test_a_fitted_spread_has_the_exposure_of_its_closed_form_and_no_warning(collateral):
+    fitted, exact = (
+        exposure(spread_on_the_first_asset(kind), PAIR, [0.1, 0.5, 0.9], quantile=0.99, collateral=collateral)
+        for kind in (Underlying("basket", [1, 0]), None)
+    )
+    assert figures(fitted) == pytest.approx(figures(exact), rel=0.02, abs=0.005)
+    assert not fitted.warnings
+
+
+@pytest.mark.parametrize(("collateral", "degree"), [(None, 1), (FORTNIGHT, 1), (FORTNIGHT, 2)])
+def test_a_poor_fit_is_reported_with_its_trade_its_date_and_its_size(collateral, degree):
+    times, simulation = [0.5, 0.9], Simulation(regression=Regression(degree))
+    sound = Trade(Option("put", 60, 1, Bermudan(every(4))), 0.01, asset=1)
+    fitted, exact = (
+        exposure(
+            [sound, Trade(Option("call", 100, 1, underlying=kind), 1, asset)],
+            PAIR,
+            times,
+            simulation,
+            collateral=collateral,
+        )
+        for kind, asset in ((Underlying("basket", [1, 0]), None), (None, 0))
+    )
+    pattern = r"(\w+) at time ([\d.]+) is about ([\d.]+) too (low|high) .* through trades\.1\."
+    found = [re.search(pattern, warning).groups() for warning in fitted.warnings]
+    assert "pfe" in [field for field, *_ in found]
+    for field, time, size, side in found:
+        date = times.index(float(time))
+        shortfall = getattr(exact, field)[date] - getattr(fitted, field)[date]
+        assert 0.4 < float(size) * (1 if side == "low" else -1) / shortfall < 2.5
+
+
+def test_the_check_never_depends_on_the_workers():
+    trades = [Trade(Option("call", 100, 1, average=Average(every(4))))]
+    one, three = (
+        exposure(
+            trades,
+            flat(100),
+            [0.6],
+            Simulation(paths=20_000, workers=n, regression=Regression(1)),
+            collateral=FORTNIGHT,
+        )
+        for n in (1, 3)
+    )
+    assert one.warnings
+    assert one == three
+
+
+def test_an_americans_exposure_holds_to_its_last_day():
+    """Against a trinomial tree: backwards for the values, then forwards for the paths that are still alive."""
+    steps, marks = 8000, [1600, 4000, 7200, 7760, 7960]
+    spacing = 0.2 * np.sqrt(3 / steps)
+    grid, drift = spacing * np.arange(-300, 301), 0.04 / steps / spacing
+    moves = np.array([1 / 6 + drift * (drift - 1) / 2, 2 / 3 - drift**2, 1 / 6 + drift * (drift + 1) / 2])
+    moves, payoff = moves * np.exp(-0.06 / steps), np.maximum(100 - 95 * np.exp(grid), 0)
+    values = [payoff]
+    for _ in range(steps):
+        values.append(np.maximum(np.convolve(values[-1], moves[::-1], "same"), payoff))
+    mass, expected = 1.0 * (grid == 0), []
+    for value in values[::-1]:
+        mass = mass * ((value > payoff) | (payoff == 0))
+        expected.append(mass @ value)
+        mass = np.convolve(mass, moves, "same")
+    result = exposure([Trade(Option("put", 100, 1, American()))], flat(95), np.array(marks) / steps)
+    misses = np.abs(np.subtract(result.expected_exposure, [expected[mark] for mark in marks]))
+    assert (misses < 3 * np.array(result.expected_exposure_error) + 0.005 * np.array(result.expected_exposure)).all()
+
+
+DIVIDENDS = {110: 2.0, 290: 2.0, 475: 2.0, 730: 2.0}
+PAYING = heston(FELLER_FAILS, dividends=[Dividend(day / 365, amount) for day, amount in DIVIDENDS.items()])
+
+
+def test_a_european_with_cash_dividends_under_heston_keeps_its_price():
+    dividends = {min(day, 729): amount for day, amount in DIVIDENDS.items()}
+    value = quantlib_put(FELLER_FAILS, 100, 730, grid=(100, 150, 40), dividends=dividends)
+    result = exposure([Trade(Option("put", 100, 2))], PAYING, [0, 110 / 365, 1, 1.99], Simulation(paths=50_000))
+    assert (
+        np.abs(np.array(result.expected_exposure) - value) < 4 * np.array(result.expected_exposure_error) + 0.02
+    ).all()
+    assert result.price == pytest.approx(value, abs=0.02)
+
+
+def test_a_margined_box_with_cash_dividends_under_heston_is_all_but_riskless():
+    trades = [Trade(Option(kind, strike, 2), quantity) for kind, strike, quantity in BOX]
+    times = np.array([0.1, 0.31, 1.0, 1.9])
+    result = exposure(trades, PAYING, times, Simulation(paths=20_000), quantile=0.99, collateral=FORTNIGHT)
+    assert result.pfe == pytest.approx(20 * np.exp(-0.05 * (2 - times)) * 0.05 * 14 / 365, abs=0.04)
+    assert not result.warnings
+
+
+def test_a_bermudan_less_its_european_under_heston_is_never_owed_by_its_holder_before_exercise():
+    model = Heston(0.05, [Asset(100)], *FELLER_FAILS)
+    trades = [Trade(Option("put", 100, 1, Bermudan([0.5, 0.75]))), Trade(Option("put", 100, 1), -1)]
+    result = exposure(trades, model, [0.1, 0.49], Simulation(paths=20_000))
+    assert result.expected_negative_exposure == pytest.approx([0, 0], abs=1e-12)
+    assert result.expected_exposure == pytest.approx([result.price] * 2, rel=0.05)
+
+
+def test_a_notes_margined_exposure_on_the_eve_of_its_barriers_is_that_of_a_grid():
+    dates = tuple(np.array([91, 182, 273, 364]) / 365)
+    note = CallableNote(
+        100, dates[-1], (100,), Coupon(dates, 0.02, 0.8), None, Autocall(dates, 1.0), KnockIn(0.7, dates[-1:])
+    )
+    trades, model, times = [Trade(note)], flat(100, 0.03, 0, 0.3), [181 / 365, 363 / 365]
+    result = exposure(trades, model, times, quantile=0.99, collateral=FORTNIGHT)
+    oracle = exposures(mark_assets, trades, model, times, 0.99, FORTNIGHT)(1.5)
+    for field in ("expected_exposure", "pfe"):
+        assert getattr(result, field) == pytest.approx([oracle(Output(field, i)).mean() for i in range(2)], rel=0.05)
+    assert not result.warnings
