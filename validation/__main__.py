@@ -5,6 +5,7 @@ The exit status is 1 unless nearly all are within tolerance and none is wrong wi
 
 import argparse
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from joblib import Parallel, delayed
@@ -17,7 +18,7 @@ PAGE = Path(__file__).parent.parent / "docs" / "validation.md"
 FIGURES = "<!-- figures -->\n"
 
 
-def _arguments() -> argparse.Namespace:
+def _arguments(words: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
     parser.add_argument("families", nargs="*", metavar="FAMILY", help=f"default: all of {', '.join(FAMILIES)}")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the trades drawn (default: 0)")
@@ -25,7 +26,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--case", type=int, metavar="N", help="run this case alone, and print all of it")
     parser.add_argument("--jobs", type=int, default=1, metavar="N", help="processes (default: 1)")
     parser.add_argument("--write", action="store_true", help="put the figures into docs/validation.md")
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(words)
     if unknown := set(arguments.families) - set(FAMILIES):
         parser.error(f"no family {', '.join(sorted(unknown))}: choose from {', '.join(FAMILIES)}")
     for name, least in (("seed", 0), ("trades", 1), ("case", 0), ("jobs", 1)):
@@ -36,8 +37,8 @@ def _arguments() -> argparse.Namespace:
     return arguments
 
 
-def main() -> int:
-    arguments = _arguments()
+def main(words: Sequence[str] | None = None) -> int:
+    arguments = _arguments(words)
     cases = range(arguments.trades) if arguments.case is None else [arguments.case]
     checks = (
         delayed(check)(family, arguments.seed, case) for family in arguments.families or FAMILIES for case in cases

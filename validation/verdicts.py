@@ -4,29 +4,26 @@ import enum
 import functools
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from validation.cases import Number
-from validation.oracles.reference import Answers, Oracle, Output
+from validation.oracles.reference import Answers, Oracle, Output, TooCostly
 
 RESOLUTIONS = (1.0, 1.5, 2.25, 3.4)
 """At second order, the change from one to the next is a little more than the error that is left."""
 
 _ACCEPTED = {1.5: 1 / 10, 2.25: 1 / 5, 3.4: 1 / 3}  # the oracle's error, as a share of the tolerance; finer costs more
 _TO_PASS, _TO_FAIL = 2, 5  # a larger error will do if the number is this many errors inside or outside
+_FOR_INTERVALS = 5.1  # which are far narrower than the tolerance
 _ROUNDING = 1e-9  # of the size
 
 _GREEKS = ("delta", "gamma", "vega", "rho", "theta", "rho_by_pillar")
-_NAMED = {
-    **{field: {field} for field in (*_GREEKS, "pfe", "expected_exposure")},
-    "rho": {"rho", "rho_by_pillar"},
-    "expected exposure": {"expected_exposure"},
-    "expected_negative_exposure": {"expected_negative_exposure"},
-    "confidence_interval": {"price"},
-}
+_NAME = re.compile(
+    rf"\b({'|'.join(_GREEKS)}|pfe|expected[_ ](?:negative[_ ])?exposure)\b(?:[.\[](\d+))?", re.IGNORECASE
+)
 
 
 class Verdict(enum.Enum):
@@ -46,44 +43,48 @@ class Finding:
     interval_holds: bool | None  # None if there is no interval, or the oracle cannot tell
 
 
-def is_about(warning: str, field: str) -> bool:
-    """A warning that names outputs is about those. Any other is about the price or the model, and so about all."""
-    named = set().union(*(fields for name, fields in _NAMED.items() if re.search(rf"\b{name}\b", warning, re.I)))
-    if not named & set(_GREEKS) and "Greeks" in warning:
-        named |= set(_GREEKS)
-    return field in named or not named
+def is_about(warning: str, output: Output) -> bool:
+    """A warning that names outputs, as "gamma" or "gamma.1", is about those. Any other casts doubt on all."""
+    named = {Output(name.lower().replace(" ", "_"), int(at) if at else None) for name, at in _NAME.findall(warning)}
+    if not named and "Greeks" in warning:
+        return output.field in _GREEKS
+    return not named or output in named or Output(output.field) in named
 
 
-def _refined(oracle: Oracle, output: Output, is_enough: Callable[..., bool]) -> tuple[float, float, bool]:
-    """The reference, its error, and whether that is small enough."""
-    previous = np.mean(oracle(RESOLUTIONS[0])(output))
-    for resolution in RESOLUTIONS[1:]:
-        batches = np.atleast_1d(oracle(resolution)(output))
+def _refinements(
+    oracle: Oracle, output: Output, resolutions: Sequence[float] = RESOLUTIONS
+) -> Iterator[tuple[float, float, float]]:
+    """Each resolution that the oracle can afford after the first, with its reference and that one's error."""
+    previous = np.mean(oracle(resolutions[0])(output))
+    for resolution in resolutions[1:]:
+        try:
+            batches = np.atleast_1d(oracle(resolution)(output))
+        except TooCostly:
+            return
         noise = batches.std(ddof=1) / math.sqrt(len(batches)) if len(batches) > 1 else 0.0
         value = float(batches.mean())
-        error, previous = float(max(abs(value - previous), 2 * noise)), value
-        if is_enough(value, error, resolution):
-            return value, error, True
-    return value, error, False
+        yield resolution, value, float(max(abs(value - previous), 2 * noise))
+        previous = value
 
 
 def _interval_holds(number: Number, oracle: Oracle) -> bool | None:
-    def room(reference: float) -> float:
-        return min(reference - number.interval[0], number.interval[1] - reference) + _ROUNDING * number.size
-
-    reference, _, is_known = _refined(oracle, number.output, lambda value, error, _: error < abs(room(value)))
-    return room(reference) >= 0 if is_known else None
+    for _, reference, error in _refinements(oracle, number.output, (*RESOLUTIONS, _FOR_INTERVALS)):
+        room = min(reference - number.interval[0], number.interval[1] - reference) + _ROUNDING * number.size
+        if _TO_PASS * error < abs(room):
+            return room > 0
+    return None
 
 
 def _finding(number: Number, warnings: Sequence[str], oracle: Oracle) -> Finding:
-    def is_clear(reference: float, error: float, resolution: float) -> bool:
+    reference, error, is_clear = math.nan, math.inf, False
+    for resolution, reference, error in _refinements(oracle, number.output):
         allowed = number.allowed(reference)
         excess = abs(number.value - reference) - allowed
-        return error <= _ACCEPTED[resolution] * allowed or not -_TO_PASS * error < excess < _TO_FAIL * error
-
-    reference, error, is_known = _refined(oracle, number.output, is_clear)
-    is_warned = any(is_about(warning, number.output.field) for warning in warnings)
-    if not is_known:
+        is_clear = excess <= -_TO_PASS * error or excess >= _TO_FAIL * error or error <= _ACCEPTED[resolution] * allowed
+        if is_clear:
+            break
+    is_warned = any(is_about(warning, number.output) for warning in warnings)
+    if not (is_clear or error <= _ACCEPTED[RESOLUTIONS[-1]] * number.allowed(reference)):
         verdict = Verdict.UNDECIDED
     elif abs(number.value - reference) <= number.allowed(reference):
         verdict = Verdict.WITHIN

@@ -59,3 +59,16 @@ def american_by_finite_differences(sign, spot, strike, rate, dividend_yield, vol
     schedule = ql.DividendVector([today + day for day in dividends], list(dividends.values()))
     option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, schedule, 2000, 1000))
     return option
+
+
+def asian(sign, spot, strike, rate, dividend_yield, volatility, days, past_fixings):
+    """A European on the mean of `past_fixings` and the spots after `days`, by QuantLib's engine of Choi."""
+    _, process = quantlib_american(sign, spot, strike, rate, dividend_yield, volatility, days[-1])
+    dates = [ql.Settings.instance().evaluationDate + day for day in days]
+    payoff = ql.PlainVanillaPayoff(ql.Option.Call if sign > 0 else ql.Option.Put, strike)
+    past = float(sum(past_fixings)), len(past_fixings)
+    option = ql.DiscreteAveragingAsianOption(
+        ql.Average.Arithmetic, *past, dates, payoff, ql.EuropeanExercise(dates[-1])
+    )
+    option.setPricingEngine(ql.ChoiAsianEngine(process, 10, 2**14))
+    return option.NPV()

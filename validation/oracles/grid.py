@@ -11,14 +11,15 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import map_coordinates
 
 from validation.oracles.diffusions import Lognormal, StochasticVariance, diffusion_of
-from validation.oracles.reference import MOMENT, STILL, Answers, Floats, Oracle, Shift, by_bumping
+from validation.oracles.reference import MOMENT, STILL, Answers, Floats, Oracle, Shift, TooCostly, by_bumping
 from validation.oracles.rules import Nodes, Rules
 from validation.oracles.splitting import stencils, step_back
 
 # At resolution 1. Finer settings cost more on every trade; coarser ones send more trades up to a higher resolution.
 _NODES_PER_WIDTH = {"line": 48, "costly line": 16, "plane": 10, "costly plane": 6}
-_STEPS, _AMERICAN_STEPS = 12, 80
-_VARIANCE_NODES = 16
+_STEPS, _AMERICAN_STEPS = 12, {"line": 160, "costly line": 60, "plane": 60, "costly plane": 40}
+_VARIANCE_NODES = 3  # for each of the spot's in a width; most of the error under Heston is along this axis
+_MOST_WORK = 3e8  # nodes × states × steps: some seconds for each solve
 _BOUNDARY_WIDTH = 0.02  # of the log-spot: an American's spot may be this close to its boundary
 
 
@@ -39,16 +40,19 @@ class Grid:
         self.rules, self.end = rules, rules.times[-1]
         self.dates = np.unique([0, MOMENT, *(t for t in (*rules.times, *diffusion.breaks(), *marks) if t <= self.end)])
         kind = "costly " * rules.is_costly + ("line", "plane")[len(diffusion.start) - 1]
+        self._usual_steps = _AMERICAN_STEPS[kind] if rules.is_american else _STEPS
         per_width, assets = _NODES_PER_WIDTH[kind] * resolution, len(diffusion.spots)
         self.axes = [self._spot_axis(diffusion, index, per_width) for index in range(assets)]
         if isinstance(diffusion, StochasticVariance):
-            self.axes.append(self._variance_axis(diffusion, resolution))
+            self.axes.append(self._variance_axis(diffusion, round(_VARIANCE_NODES * per_width)))
         self.is_plane = len(self.axes) == 2
         x, y = self.axes[0], self.axes[1] if self.is_plane else np.ones(1)
         self.nodes = Nodes([x[:, np.newaxis], y[np.newaxis]][:assets], (len(x), len(y)))
         self._stencils = stencils(x), stencils(y)
         pieces = [self._steps(start, end, resolution, start in marks) for start, end in pairwise(self.dates)]
         self._times, self._ends = np.concatenate([[0], *pieces]), np.cumsum([0, *map(len, pieces)])
+        if len(x) * len(y) * rules.state_count * len(self._times) > _MOST_WORK:
+            raise TooCostly
 
     def _spot_axis(self, diffusion: Lognormal, index: int, per_width: float) -> Floats:
         def deviation(years: float) -> float:
@@ -63,16 +67,15 @@ class Grid:
         paid = sum(each.fraction + each.amount / diffusion.spots[index] for each in dividends if each.time <= self.end)
         return np.exp(graded(spot + carry.min() - 3 * paid - reach, spot + carry.max() + reach, spot, foci, per_width))
 
-    def _variance_axis(self, diffusion: StochasticVariance, resolution: float) -> Floats:
+    def _variance_axis(self, diffusion: StochasticVariance, nodes: int) -> Floats:
         model, levels = diffusion.model, (diffusion.v0, diffusion.theta)
         tail = model.xi**2 * -math.expm1(-model.kappa * self.end) / (2 * model.kappa)  # the scale of its gamma law
         highest, width = (math.sqrt(1.5 * max(levels)) + math.sqrt(9 * tail)) ** 2, min(levels) / 4
-        return width * np.sinh(np.linspace(0, math.asinh(highest / width), round(_VARIANCE_NODES * resolution) + 1))
+        return width * np.sinh(np.linspace(0, math.asinh(highest / width), nodes))
 
     def _steps(self, start: float, end: float, resolution: float, is_read: bool) -> Floats:
         """An interval's step ends: more where it is long as seen from today, and closer together at both its ends."""
-        steps = _AMERICAN_STEPS if self.rules.is_american else _STEPS
-        wanted = steps * (end - start) * (0.5 / end + 1 / self.end)
+        wanted = self._usual_steps * (end - start) * (0.5 / end + 1 / self.end)
         count = 1 if end == MOMENT else math.ceil(resolution * max(wanted, _STEPS / 3 if is_read else 1))
         return start + (end - start) * (1 - np.cos(np.pi * np.arange(1, count + 1) / count)) / 2
 
@@ -157,7 +160,8 @@ def on_grid(
             values = solve(STILL if only_moves_reading else shift)[shift.of("time")]
             return grid.at(values, diffusion(model, shift).start)
 
-        bump = min(0.2 * math.sqrt(still.variance(0, rules.times[0])), still.largest_spot_bump) / resolution
+        share = 0.2 if still.depends_on_spot else 0.05  # of a deviation; a new solve has noise to rise above
+        bump = min(share * math.sqrt(still.variance(0, rules.times[0])), still.largest_spot_bump) / resolution
         return by_bumping(price, [asset.spot for asset in model.assets], [bump] * len(model.assets))
 
     return oracle

@@ -23,6 +23,7 @@ class NoteRules(Rules):
         most = missed + len(self.coupons)
         self.owed = np.arange(most + 1) if has_memory and self.calls else np.array([0, most] if has_memory else [0])
         self._per_coupon = 1 / self.owed[1] if has_memory else 0.0
+        self.state_count = len(self.owed) * (2 if note.knock_in else 1)
         self.first_state = is_breached * len(self.owed) + missed * self._per_coupon
 
     def landmarks(self, asset: int) -> list[tuple[float, float]]:

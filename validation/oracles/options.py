@@ -71,6 +71,7 @@ class AsianRules(OptionRules):
         low, high = min(mean, np.log(level)) - 7 * width, max(mean, np.log(level)) + 6 * width
         logs = graded(low, high, mean, [(mean, width), (strike, width / 5)], 5 * resolution)
         self.means, self.first_state = np.exp(logs), int(np.abs(logs - mean).argmin())
+        self.state_count = len(logs)
 
     def landmarks(self, asset: int) -> list[tuple[float, float]]:
         return []

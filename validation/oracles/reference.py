@@ -27,6 +27,10 @@ Oracle = Callable[[float], Answers]
 """From a resolution of 1 or more. Every step, spacing and bump shrinks in proportion to it."""
 
 
+class TooCostly(Exception):
+    """An oracle declines a resolution."""
+
+
 @dataclass(frozen=True)
 class Shift:
     """A move of one input of the market. `index` numbers the asset, or the pillar of a rate."""

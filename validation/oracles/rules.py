@@ -47,6 +47,9 @@ class Rules(ABC):
 
     first_state: float = 0
 
+    state_count = 1
+    """The most at any time."""
+
     is_american = False
 
     is_costly = False

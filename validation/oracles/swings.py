@@ -22,6 +22,7 @@ class SwingRules(Rules):
         self.lots = next(count for count in range(1, 11) if np.allclose(count * spans, np.round(count * spans)))
         self.lot, (least, most), done = span / self.lots, np.round(self.lots * spans).astype(int), np.arange(dates + 1)
         self.fewest, self.most = np.maximum(least - self.lots * done[::-1], 0), np.minimum(self.lots * done, most)
+        self.state_count = int((self.most - self.fewest).max()) + 1
 
     def _flow(self, lots: int, spots: Floats) -> Floats:
         return (self.swing.volume.min + lots * self.lot) * gain_of(self.swing, spots)
