@@ -6,8 +6,8 @@ import numpy as np
 
 import engine
 from benchmarks.harness import table, timed
-from tests.engine import oracles
 from tests.engine.cases import PAPER_MARKET, PAPER_PUT, PAPER_PUT_VALUE, flat
+from validation.oracles import black_scholes as oracles
 
 AMERICANS = (  # sign, spot, rate, yield, volatility, days; the strike is 100
     (-1, 100, 0.06, 0.0, 0.2, 1),

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 import engine
 from benchmarks.harness import DOCS, table
 from engine import Regression, Simulation, Weights
-from tests.engine import oracles
 from tests.engine.cases import PAPER_MARKET, PAPER_PUT, PAPER_PUT_VALUE, every, flat
+from validation.oracles import black_scholes as oracles
 
 SEEDS = 20
 PAPER = Simulation("paper")

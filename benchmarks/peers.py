@@ -3,7 +3,7 @@
 import numpy as np
 import QuantLib as ql
 
-from tests.engine.oracles import quantlib_american
+from validation.oracles.black_scholes import quantlib_american
 
 
 def quantlib_put(paths: int, *, antithetic: bool = False, calibration: int = 2048) -> tuple[float, float]:

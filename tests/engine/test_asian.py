@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import QuantLib as ql
 
 from engine import (
     American,
@@ -14,40 +13,22 @@ from engine import (
     Underlying,
     price,
 )
-from tests.engine import oracles
 from tests.engine.cases import assert_close, every, flat
+from validation.oracles import black_scholes as oracles
+from validation.oracles.products import fine_price
 
 
 def test_a_european_with_past_fixings_against_quantlib():
-    today, days = ql.Settings.instance().evaluationDate, [30 * month for month in range(1, 13)]
-    _, process = oracles.quantlib_american(1, 100, 100, 0.05, 0.02, 0.3, 360)
-    payoff, exercise = ql.PlainVanillaPayoff(ql.Option.Call, 100), ql.EuropeanExercise(today + 360)
-    reference = ql.DiscreteAveragingAsianOption(
-        ql.Average.Arithmetic, 195.0, 2, [today + day for day in days], payoff, exercise
-    )
-    reference.setPricingEngine(ql.ChoiAsianEngine(process, 10, 2**14))
+    days = range(30, 361, 30)
     option = Option("call", 100, 360 / 365, average=Average([day / 365 for day in days], [92, 103]))
-    assert_close(price(option, flat(100, 0.05, 0.02, 0.3)), reference.NPV(), allowance=0.002)
-
-
-def two_fixing_put(may_wait_for_the_second):
-    """Fixings at 0.5 and 1. After the first, the rest is half a put of strike 2K - S, or that and an exit."""
-    grid = np.linspace(-1.5, 1.5, 601)
-    first = 100 * np.exp(grid)[:, np.newaxis]
-    moves = np.linspace(-1.5, 1.5, 1201)
-    steps = 50 if may_wait_for_the_second else 1
-    values = np.maximum(105 - first * (1 + np.exp(moves)) / 2, 0)
-    for _ in range(steps):
-        values = np.maximum(values, 105 - first) if may_wait_for_the_second else values
-        values = np.exp(-0.03 / steps) * oracles.diffuse(values, 0.0025, 0.0075 / steps, 0.3 * (0.5 / steps) ** 0.5)
-    values = np.maximum(values[:, 600], 105 - first[:, 0])
-    return np.exp(-0.03) * oracles.diffuse(values, 0.005, 0.0075, 0.3 * 0.5**0.5)[300]
+    expected = oracles.asian(1, 100, 100, 0.05, 0.02, 0.3, days, [92, 103])
+    assert_close(price(option, flat(100, 0.05, 0.02, 0.3)), expected, allowance=0.002)
 
 
 @pytest.mark.parametrize("exercise", [Bermudan([0.25, 0.5]), American()])
-def test_early_exercise_against_quadrature(exercise):
-    result = price(Option("put", 105, 1, exercise, average=Average([0.5, 1])), flat(100, volatility=0.3))
-    assert_close(result, two_fixing_put(exercise == American()), allowance=0.01, below=0.01)
+def test_early_exercise_against_finite_differences(exercise):
+    option, market = Option("put", 105, 1, exercise, average=Average([0.5, 1])), flat(100, volatility=0.3)
+    assert_close(price(option, market), fine_price(option, market), allowance=0.01, below=0.01)
 
 
 def test_longstaff_and_schwartzs_american_bermuda_asian():

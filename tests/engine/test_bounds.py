@@ -1,8 +1,8 @@
 import pytest
 
 from engine import American, Bermudan, Option, Regression, Simulation, Underlying, price
-from tests.engine import oracles
 from tests.engine.cases import PAPER_MARKET, PAPER_PUT, PAPER_PUT_VALUE, assert_close, every, flat
+from validation.oracles import black_scholes as oracles
 
 
 @pytest.mark.parametrize(("sign", "spot", "dividend_yield", "volatility"), [(-1, 36, 0, 0.2), (1, 44, 0.08, 0.4)])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from engine import Asset, Autocall, BlackScholes, CallableNote, Coupon, Dividend, IssuerCall, KnockIn, Simulation, price
-from tests.engine import oracles
 from tests.engine.cases import assert_close, every, flat
+from validation.oracles.products import fine_price
 
 QUARTERS = every(8, 2)
 PHOENIX = CallableNote(
@@ -19,25 +19,6 @@ PHOENIX = CallableNote(
 )
 
 
-def by_quadrature(note, spot):
-    """One asset at 3% and 25%, over the states (knocked in or not, coupons missed)."""
-    grid = np.linspace(-2.5, 2.5, 16385)
-    performance, coupon = spot / 100 * np.exp(grid), note.coupon
-    missed = np.arange(12)[np.newaxis, :, np.newaxis]
-    values = np.stack([np.ones_like(grid), np.minimum(performance, 1)])[:, np.newaxis] + 0 * missed
-    for time in QUARTERS[::-1]:
-        if note.issuer_call and time in note.issuer_call.times:
-            values = np.minimum(values, note.issuer_call.price)
-        if time in note.autocall.times:
-            values = np.where(performance >= note.autocall.trigger, 1, values)
-        values = np.where(
-            performance >= coupon.barrier, coupon.amount * (1 + missed) + values[:, :1], np.roll(values, -1, 1)
-        )
-        values = np.where(performance <= note.knock_in.barrier, values[1], values)
-        values = np.exp(-0.03 / 4) * oracles.diffuse(values, 5 / 16384, (0.03 - 0.25**2 / 2) / 4, 0.125)
-    return 100 * values[int(note.knock_in.breached), coupon.missed, 8192]
-
-
 @pytest.mark.parametrize(
     ("note", "spot"),
     [
@@ -47,9 +28,9 @@ def by_quadrature(note, spot):
         (replace(PHOENIX, knock_in=replace(PHOENIX.knock_in, breached=True)), 85),
     ],
 )
-def test_against_quadrature(note, spot):
-    result = price(note, flat(spot, 0.03, volatility=0.25), outputs=["bounds", "exercise"])
-    expected = by_quadrature(note, spot)
+def test_against_finite_differences(note, spot):
+    market = flat(spot, 0.03, volatility=0.25)
+    result, expected = price(note, market, outputs=["bounds", "exercise"]), fine_price(note, market)
     assert_close(result, expected, allowance=0.015)
     # The issuer minimises, so the policy gives the upper bound and the dual the lower.
     assert result.bounds.upper.value - 0.05 < result.bounds.lower.value <= result.bounds.upper.value

@@ -11,9 +11,9 @@ from engine.kernels.layout import KNOWN, TILE
 from engine.kernels.paths import observe_states
 from engine.problem.resolve import make_problem
 from engine.problem.workspace import tile_rows
-from tests.engine import oracles
 from tests.engine.test_heston import ANDERSEN, FELLER_FAILS, FELLER_HOLDS, heston, quantlib_put
 from tests.engine.test_local_volatility import SMILE, STEEP, TIMES, local, vanilla
+from validation.oracles import black_scholes as oracles
 
 
 def values_at(option, model, time, *factors):

@@ -25,8 +25,8 @@ from engine import (
     price,
 )
 from engine.counterparty.quantiles import Histogram
-from tests.engine import oracles
 from tests.engine.cases import assert_close, every, flat
+from validation.oracles import black_scholes as oracles
 
 MARKET, PUT, TIMES = flat(100, 0.05), Option("put", 100, 1), np.array([0.25, 0.5, 0.75])
 PUT_VALUE = oracles.black_scholes(-1, 100, 100, 0.05, 0, 0.2, 1)

@@ -18,8 +18,8 @@ from engine import (
     Underlying,
     price,
 )
-from tests.engine import oracles
 from tests.engine.cases import PAPER_MARKET, PAPER_PUT, assert_close, every, flat
+from validation.oracles import black_scholes as oracles
 
 
 def derivatives(value, spot, rate, volatility):

@@ -1,33 +1,18 @@
 import numpy as np
 import pytest
-import QuantLib as ql
 from scipy.stats import norm
 
 import engine
 from engine import Asset, Heston, Option, Simulation
 from engine.base.arrays import INSTANT
 from engine.kernels.layout import TILE
-from tests.engine.oracles import black_scholes
+from validation.oracles.black_scholes import black_scholes
+from validation.oracles.heston import quantlib_put
 
 # v0, kappa, theta, xi, rho
 FELLER_HOLDS = (0.0625, 5.0, 0.16, 0.9, 0.1)
 FELLER_FAILS = (0.04, 2.5, 0.04, 0.66, -0.8)
 ANDERSEN = (0.04, 0.5, 0.04, 1.0, -0.9)
-
-
-def quantlib_put(parameters, strike, days, spot=100.0, rate=0.05, grid=None, dividends=None, is_american=False):
-    """Analytic, or by finite differences on a `grid` of times, spots and variances."""
-    today, day_count = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
-    curves = (ql.YieldTermStructureHandle(ql.FlatForward(today, value, day_count)) for value in (rate, 0.0))
-    model = ql.HestonModel(ql.HestonProcess(*curves, ql.QuoteHandle(ql.SimpleQuote(spot)), *parameters))
-    exercise = ql.AmericanExercise(today, today + days) if is_american else ql.EuropeanExercise(today + days)
-    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, strike), exercise)
-    if grid is None:
-        option.setPricingEngine(ql.AnalyticHestonEngine(model, 1e-9, 100_000))
-    else:
-        schedule = ql.DividendVector([today + day for day in dividends or {}], list((dividends or {}).values()))
-        option.setPricingEngine(ql.FdHestonVanillaEngine(model, schedule, *grid))
-    return option.NPV()
 
 
 def heston(parameters, rate=0.05, **asset):

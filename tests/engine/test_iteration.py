@@ -26,8 +26,8 @@ from engine.problem.resolve import make_problem
 from engine.problem.workspace import workspace_for
 from engine.regression.scout import survey
 from engine.regression.sums import solve_by_block
-from tests.engine import oracles
 from tests.engine.cases import PAPER_MARKET, PAPER_PUT, PAPER_PUT_VALUE, assert_close, every
+from validation.oracles import black_scholes as oracles
 
 EUROPEAN_VALUE = oracles.black_scholes(-1, 36, 40, 0.06, 0, 0.2, 1)
 

@@ -17,7 +17,7 @@ from engine.problem.resolve import make_problem
 from engine.problem.workspace import Workspace
 from engine.products.payoffs import single
 from tests.engine.cases import PAPER_MARKET, PAPER_PUT
-from tests.engine.oracles import black_scholes
+from validation.oracles.black_scholes import black_scholes
 
 
 @Kernel

@@ -10,9 +10,9 @@ import QuantLib as ql
 
 import engine
 from engine import extend
-from tests.engine import oracles
 from tests.engine.cases import assert_close
 from tests.processes import ROOT
+from validation.oracles import black_scholes as oracles
 
 
 def programs(page):

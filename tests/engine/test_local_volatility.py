@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 import engine
 from engine import Asset, Dividend, LocalVolatility, Option, Simulation, VolatilitySurface
 from engine.problem.resolve import make_steps
-from tests.engine.oracles import black_scholes
+from validation.oracles.black_scholes import black_scholes
 
 RATE = 0.03
 TIMES = (1 / 52, 1 / 12, 0.25, 0.5, 1.0, 2.0, 5.0)

@@ -3,7 +3,9 @@ import pytest
 
 import engine
 from engine import Asset, MeanReverting, Option, Simulation
-from tests.engine.oracles import black_scholes, diffuse
+from validation.oracles.black_scholes import black_scholes
+from validation.oracles.products import by_finite_differences, fine_price
+from validation.oracles.reference import Output
 
 RATE, VOLATILITY, SPEED = 0.03, 0.7, 4.0
 CURVE = engine.ForwardCurve([0.1, 0.4, 0.8], [21.0, 26.0, 19.0])
@@ -17,16 +19,6 @@ def variance(time, volatility=VOLATILITY):
 
 def european(sign, forward, strike, maturity):
     return black_scholes(sign, forward, strike, RATE, RATE, np.sqrt(variance(maturity) / maturity), maturity)
-
-
-def bermudan_put(strike, scale=1.0, volatility=VOLATILITY, dates=10):
-    """Backward quadrature in X, on dates spread evenly over a year."""
-    grid, values, step = np.linspace(-2, 2, 2001), 0.0, 1 / dates
-    for time in np.arange(dates, 0, -1) * step:
-        spots = scale * np.interp(time, CURVE.times, CURVE.values) * np.exp(grid - variance(time, volatility) / 2)
-        spread = diffuse(np.maximum(values, strike - spots), 0.002, 0, np.sqrt(variance(step, volatility)))
-        values = np.exp(-RATE * step) * np.interp(np.exp(-SPEED * step) * grid, grid, spread)
-    return values[1000]
 
 
 @pytest.mark.parametrize(("maturity", "forward"), [(0.05, 21.0), (0.25, 23.5), (2.0, 19.0)])
@@ -51,18 +43,17 @@ def test_speed_zero_is_black_scholes(speed):
     assert result.price == pytest.approx(black_scholes(-1, 20, 22, RATE, 0, 0.3, 1), rel=1e-9)
 
 
-def test_bermudan_and_its_greeks_match_quadrature():
+def test_bermudan_and_its_greeks_match_finite_differences():
     option = Option("put", 22.0, 1.0, engine.Bermudan(DATES))
     result = engine.price(option, MODEL, Simulation(paths=200_000), ["greeks"])
-    assert result.price == pytest.approx(bermudan_put(22.0), abs=4 * result.standard_error + 0.002)
-    delta = (bermudan_put(22.0, scale=1.005) - bermudan_put(22.0, scale=0.995)) / 0.2
-    vega = (bermudan_put(22.0, volatility=0.71) - bermudan_put(22.0, volatility=0.69)) / 0.02
+    assert result.price == pytest.approx(fine_price(option, MODEL), abs=4 * result.standard_error + 0.002)
+    delta, vega = map(by_finite_differences(option, MODEL)(2.25), [Output("delta", 0), Output("vega", 0)])
     for estimate, expected in ((result.greeks.delta[0], delta), (result.greeks.vega[0], vega)):
         assert estimate.value == pytest.approx(expected, abs=4 * estimate.standard_error + 0.005 * abs(expected))
 
 
-def test_american_is_the_limit_of_quadrature():
-    expected = 2 * bermudan_put(22.0, dates=600) - bermudan_put(22.0, dates=300)
+def test_american_matches_finite_differences():
+    expected = fine_price(Option("put", 22.0, 1.0, engine.American()), MODEL)
     result = engine.price(Option("put", 22.0, 1.0, engine.American()), MODEL)
     assert result.price == pytest.approx(expected, abs=4 * result.standard_error + 0.001 * expected)
 

@@ -18,8 +18,8 @@ from engine import (
     VolatilityCurve,
     price,
 )
-from tests.engine import oracles
 from tests.engine.cases import PAPER_MARKET, PAPER_PUT, PAPER_PUT_VALUE, assert_close, every, flat
+from validation.oracles import black_scholes as oracles
 
 PAPER_TABLE = list(itertools.product((36, 38, 40, 42, 44), (0.2, 0.4), (1, 2)))
 

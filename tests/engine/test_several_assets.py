@@ -14,8 +14,8 @@ from engine import (
     VolatilityCurve,
     price,
 )
-from tests.engine import oracles
 from tests.engine.cases import PAPER_PUT, PAPER_PUT_VALUE, assert_close, every, flat
+from validation.oracles import black_scholes as oracles
 
 MAX_CALL = Option("call", 100, 3, Bermudan(every(9, 3)), Underlying("max"))
 

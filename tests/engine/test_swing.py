@@ -4,23 +4,10 @@ import pytest
 from engine import Asset, InputError, Limits, MeanReverting, Simulation, Swing, price
 from engine.kernels.layout import ENDED
 from engine.problem.resolve import make_problem
-from tests.engine import oracles
 from tests.engine.cases import assert_close, every, flat
+from validation.oracles.products import fine_price
 
 MARKET = flat(30, volatility=0.4)
-
-
-def by_quadrature(sign, dates, daily, total, lot):
-    """Dynamic programming over every multiple of `lot`, with no use of the kinks that the engine relies on."""
-    grid = np.linspace(-2.5, 2.5, 1025)
-    payoff, used = sign * (30 * np.exp(grid) - 30), lot * np.arange(round(dates * daily.max / lot) + 1)
-    values = np.where((used >= total.min - 1e-9) & (used <= total.max + 1e-9), 0.0, -1e6)[:, np.newaxis] + 0 * grid
-    for _ in range(dates):
-        padded = np.pad(values, ((0, len(used)), (0, 0)), constant_values=-1e6)
-        lots = range(round(daily.min / lot), round(daily.max / lot) + 1)
-        values = np.max([count * lot * payoff + padded[count : count + len(used)] for count in lots], axis=0)
-        values = np.exp(-0.06 / dates) * oracles.diffuse(values, 5 / 1024, -0.02 / dates, 0.4 / dates**0.5)
-    return values[0, 512]
 
 
 CONTRACTS = [
@@ -34,9 +21,9 @@ CONTRACTS = [
 
 
 @pytest.mark.parametrize(("sign", "daily", "total"), CONTRACTS)
-def test_against_quadrature_with_bounds_and_volumes(sign, daily, total):
+def test_against_finite_differences_with_bounds_and_volumes(sign, daily, total):
     swing = Swing("call" if sign > 0 else "put", 30, 1, every(12), daily, total)
-    result, expected = price(swing, MARKET, outputs=["bounds", "exercise"]), by_quadrature(sign, 12, daily, total, 0.5)
+    result, expected = price(swing, MARKET, outputs=["bounds", "exercise"]), fine_price(swing, MARKET)
     assert_close(result, expected, allowance=0.002, below=0.001 * abs(expected))
     assert_close(result.bounds.lower, expected, allowance=0.002, below=0.001 * abs(expected))
     assert_close(result.bounds.upper, expected + 0.05 * daily.max, allowance=0.05 * daily.max + 0.002)

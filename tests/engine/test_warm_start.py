@@ -20,8 +20,8 @@ from engine import (
     Swing,
     price,
 )
-from tests.engine import oracles
 from tests.engine.cases import PAPER_MARKET, PAPER_PUT, PAPER_PUT_VALUE, assert_close, every, flat
+from validation.oracles import black_scholes as oracles
 
 FEW_PATHS = Simulation(paths=5000)
 

@@ -25,7 +25,8 @@ class Lognormal:
     def __init__(self, model: Any, shift: Shift = STILL, assets: list[int] | None = None) -> None:
         self.model, self.shift = model, shift
         self.assets = [model.assets[index] for index in assets or range(len(model.assets))]
-        self.spots = np.array([asset.spot * (1 + shift.of("spot", index)) for index, asset in enumerate(self.assets)])
+        levels = [asset.spot if asset.forward is None else self._forward(asset, 0.0) for asset in self.assets]
+        self.spots = np.array([level * (1 + shift.of("spot", index)) for index, level in enumerate(levels)])
         given = np.asarray(getattr(model, "correlation", None) or 0.0, dtype=float)
         count = len(self.assets)
         self.correlations = given if given.ndim and count > 1 else np.where(np.eye(count), 1.0, given.min())
@@ -43,10 +44,13 @@ class Lognormal:
         asset = self.assets[index]
         if asset.forward is None:
             return self.interest(times) - curves.integral(asset.dividend_yield, times)
+        return np.log(self._forward(asset, times) / self._forward(asset, 0.0))
+
+    def _forward(self, asset: engine.Asset, times: Floats) -> Floats:
         knots, prices = curves.pillars(asset.forward)
-        if knots[0] > 0:
+        if hasattr(asset.forward, "times") and knots[0] > 0:
             knots, prices = np.append(0, knots), np.append(asset.spot, prices)
-        return np.log(np.interp(times, knots, prices) / asset.spot)
+        return np.interp(times, knots, prices)
 
     def variance(self, index: int, times: Floats) -> Floats:
         """Of the log-spot, or a typical value of it."""
@@ -96,6 +100,9 @@ class Reverting(Lognormal):
 
     def variance(self, index: int, times: Floats) -> Floats:
         return self._volatility**2 * -np.expm1(-2 * self.model.speed * np.asarray(times)) / (2 * self.model.speed)
+
+    def _forward(self, asset: engine.Asset, times: Floats) -> Floats:
+        return np.interp(times, *curves.pillars(asset.forward))
 
     @property
     def _volatility(self) -> float:

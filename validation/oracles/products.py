@@ -8,7 +8,7 @@ from validation.oracles.diffusions import Geometric, Lognormal, diffusion_of
 from validation.oracles.grid import on_grid
 from validation.oracles.notes import NoteRules
 from validation.oracles.options import AsianRules, OptionRules
-from validation.oracles.reference import STILL, Oracle
+from validation.oracles.reference import STILL, Oracle, Output
 from validation.oracles.rules import Rules
 from validation.oracles.swings import SwingRules
 
@@ -26,3 +26,8 @@ def by_finite_differences(product: object, model: object) -> Oracle:
     """For one or two factors, or a geometric mean of any number of lognormal assets."""
     diffusion = Geometric if len(model.assets) > 2 else diffusion_of
     return on_grid(functools.partial(rules_of, product, diffusion(model, STILL)), model, diffusion)
+
+
+def fine_price(product: object, model: object) -> float:
+    """For tests that need more than a desk's tolerance."""
+    return by_finite_differences(product, model)(3.4)(Output("price"))
