@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Coroutine, Iterable
 from typing import Any, TypeVar
 
+from redis import ConnectionError as RedisConnectionError
 from redis import RedisError
 
 import engine
@@ -68,8 +69,11 @@ class JobWriter:
             fields = {keys.RESULT: result} if is_whole else self._write_pieces(keys.RESULT, [result])
             self._update(fields, status="succeeded", **changes)
         except RedisError as error:
+            # Which of the two is seen depends on whether the whole value was sent before Redis hung up.
+            is_hang_up = isinstance(error, RedisConnectionError) or "Protocol error" in str(error)
+            reason = "it hangs up, as it does on a value over proto-max-bulk-len" if is_hang_up else reason_for(error)
             detail = (
-                f"The store refuses this job's result of {len(result):,} bytes: {reason_for(error)}. "
+                f"The store refuses this job's result of {len(result):,} bytes: {reason}. "
                 "Submit it again in smaller jobs, or when the store has room."
             )
             logger.error("Job %s: %s", self._claim.state.id, detail, extra={"job_id": self._claim.state.id})

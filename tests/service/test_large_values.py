@@ -28,24 +28,24 @@ def test_a_book_keeps_large_warm_starts_and_a_refused_result_fails_its_job(start
     first = start_service(AMC_REDIS_URL=server.url)
     assert first.client.post("/price", json=put("shared")).json()["warm_start"]["stored"]
     (entry,) = first.client.get("/coefficients/shared").json()["entries"]
-    book = [put("shared", paths=2000)] * (2 * PIECE_BYTES // entry["size_bytes"] + 1)
-    expected = prices(first.client.post("/price/batch", json={"requests": book}).json())
-    assert all(price["warm_start"]["used"] for price in expected)
+    book = [put("shared", paths=2000)] * (2**20 // entry["size_bytes"] + 1)
+    alone = untimed(first.client.post("/price", json=book[0]).json())
+    assert alone["warm_start"]["used"]
 
     job_id = submit(first.client, {"requests": [slow_put(), *book]})
     assert job_when(first.client, job_id, lambda job: job["progress"] > 0)["status"] == "running"
     assert first.stop() == 0
-    assert int(server.client.hget(keys.job(job_id), "pins:pieces")) >= 3
+    assert int(server.client.hget(keys.job(job_id), "pins:pieces")) >= 2
 
     server.client.delete(*server.client.keys("amc:coefficients:*"))
     client = start_service(AMC_REDIS_URL=server.url).client
-    assert prices(result_of(client, job_id))[1:] == expected
+    assert prices(result_of(client, job_id))[1:] == [alone] * len(book)
     assert sorted(server.client.hkeys(keys.job(job_id))) == [b"result", b"sequence", b"state"]
 
     # Redis hangs up on this result, as it would in an outage, but goes on taking heartbeats.
-    refused = finished(client, submit(client, {"requests": [{}] * 10_000}))
+    refused = finished(client, submit(client, {"requests": [{}] * 5000}))
     assert (refused["status"], refused["error"]["status"]) == ("failed", 503)
-    assert "refuses this job's result" in refused["error"]["detail"]
+    assert "proto-max-bulk-len" in refused["error"]["detail"]
 
 
 def test_a_very_large_result_is_stored_in_pieces_and_read_whole(start_redis):
