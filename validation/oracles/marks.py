@@ -16,7 +16,7 @@ from validation.oracles.products import rules_of
 from validation.oracles.reference import STILL, Floats
 from validation.oracles.rules import ENDED
 
-_EXERCISE_DATES, _ASIAN_DATES = 80, 16  # at resolution 1; an average stands still between its fixings
+_EXERCISE_DATES, _ASIAN_DATES = 50, 12  # at resolution 1; an average stands still between its fixings
 _BEFORE = 1e-6
 _GRID_REFINEMENT = 1.5  # values are read far from today's spot, and there is only one solve to pay for
 
@@ -25,9 +25,11 @@ def _on_dates(option: engine.Option, diffusion: Lognormal, marks: Sequence[float
     """An American as a Bermudan, whose wider region of exercise makes up for the moments that it misses."""
     start = max(option.exercise.start, 1 / 3650)
     count, fixings = (_ASIAN_DATES, option.average.fixings) if option.average else (_EXERCISE_DATES, ())
-    dates = on_its_day(np.linspace(start, option.maturity, round(count * resolution)))
+    # The error is of first order in the step, and largest at the end, where the boundary moves fastest.
+    left = np.linspace(0, 1, round(count * resolution**2)) ** 1.5
+    dates = on_its_day(option.maturity - left * (option.maturity - start))
     jumps = [*fixings, *(dividend.time for _, dividend in diffusion.dividends())]
-    dates += [*marks, *jumps, *(time - _BEFORE for time in jumps)]
+    dates += [*marks, *diffusion.breaks(), *jumps, *(time - _BEFORE for time in jumps)]
     return replace(
         option, exercise=engine.Bermudan(sorted({time for time in dates if start <= time < option.maturity}))
     )
