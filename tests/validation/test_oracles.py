@@ -110,16 +110,19 @@ def test_heston_is_quantlibs_where_the_feller_condition_fails():
     assert_agree(by_finite_differences(Option("put", 105, 182 / 365, American()), model), 2 * fine - coarse, share=0.2)
 
 
-def test_local_volatility_gives_back_a_quote_and_its_greeks():
+@pytest.mark.parametrize("cash", [0, 2])
+def test_local_volatility_gives_back_a_quote_and_its_greeks(cash):
     model = markets.local_volatility(Dice("test", 0, 0), 1.0)
     scale, surface = 100 / model.assets[0].spot, model.assets[0].volatility
     surface = replace(surface, strikes=[scale * strike for strike in surface.strikes])
     strike, maturity = surface.strikes[8], surface.times[-1]
-    expected = formula(
-        lambda s, r, v, _: plain.black_scholes(-1, s, strike, r, 0, v, maturity), 100, surface.values[-1][8]
-    )
-    model = replace(model, rate=0.04, assets=[Asset(100, surface)])
-    assert_agree(by_finite_differences(Option("put", strike, maturity), model), expected, OUTPUTS[:-1])
+
+    def value(spot, rate, volatility, _):
+        return plain.black_scholes(-1, spot - cash * np.exp(-0.1 * rate), strike, rate, 0, volatility, maturity)
+
+    model = replace(model, rate=0.04, assets=[Asset(100, surface, dividends=[Dividend(0.1, cash)])])
+    oracle = by_finite_differences(Option("put", strike, maturity), model)
+    assert_agree(oracle, formula(value, 100, surface.values[-1][8]), OUTPUTS[:-1])
 
 
 def test_a_mean_reverting_european_is_blacks_on_the_forward():

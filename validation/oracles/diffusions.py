@@ -7,6 +7,7 @@ from scipy.interpolate import CubicSpline
 
 import engine
 from validation.oracles import curves
+from validation.oracles.displacement import displaced
 from validation.oracles.reference import STILL, Floats, Shift
 
 
@@ -139,7 +140,7 @@ class StochasticVariance(Lognormal):
 
 
 class Dupire(Lognormal):
-    """Local volatility from natural splines of total variance, without cash dividends.
+    """Local volatility from natural splines of total variance, of the part of the spot above its dividends.
 
     Wings go on straight, which is not the engine's rule: quote strikes far enough out for that not to matter.
     """
@@ -151,23 +152,36 @@ class Dupire(Lognormal):
         super().__init__(model, shift, assets)
         self._smiles = [self._fit(index) for index in range(len(self.assets))]
 
-    def _log_forward(self, index: int, times: Floats) -> Floats:
+    def _growth(self, index: int, times: Floats) -> Floats:
         falls = (np.log1p(-each.fraction) * (times >= each.time) for each in self.assets[index].dividends)
-        return np.log(self.spots[index]) + self.carry(index, times) + sum(falls)
+        return np.exp(self.carry(index, times) + sum(falls))
+
+    def floor_of(self, asset: engine.Asset, index: int, times: Floats) -> Floats:
+        """The value at `times` of the cash that `asset` is still to pay, if it grows as asset `index` does."""
+        due = [each for each in asset.dividends if each.time <= asset.volatility.times[-1]]
+        cash = sum(each.amount / self._growth(index, each.time) * (times < each.time) for each in due)
+        return self._growth(index, times) * cash
+
+    def pure_forward(self, index: int, times: Floats) -> Floats:
+        """Of the part above the floor."""
+        return (self.spots[index] - self.floor_of(self.assets[index], index, 0.0)) * self._growth(index, times)
 
     def _fit(self, index: int) -> list[CubicSpline]:
         surface = self.assets[index].volatility
-        times, quotes = np.array(surface.times), np.array(surface.values) + self.shift.of("volatility", index)
-        return [
-            CubicSpline(np.log(surface.strikes) - forward, time * row**2, bc_type="natural")
-            for time, forward, row in zip(times, self._log_forward(index, times), quotes, strict=True)
-        ]
+        times, quotes = (
+            np.array(surface.times)[:, np.newaxis],
+            np.array(surface.values) + self.shift.of("volatility", index),
+        )
+        floors, forwards = self.floor_of(self.assets[index], index, times), self.pure_forward(index, times)
+        deviations = displaced(forwards + floors, np.array(surface.strikes), quotes * np.sqrt(times), -floors)
+        rows = zip(np.log((surface.strikes - floors) / forwards), deviations**2, strict=True)
+        return [CubicSpline(*row, bc_type="natural") for row in rows]
 
     def variance(self, index: int, times: Floats) -> Floats:
         knots = np.array(self.assets[index].volatility.times)
         return curves.accrued(knots, np.array([smile(0.0) for smile in self._smiles[index]]) / knots, times)
 
-    def _smile(self, index: int, expiry: int, moneyness: Floats) -> Floats:
+    def smile(self, index: int, expiry: int, moneyness: Floats) -> Floats:
         """Total variance and its first two derivatives, at the `expiry` that counts today as 0."""
         if expiry == 0:
             return np.zeros((3, *moneyness.shape))
@@ -178,16 +192,18 @@ class Dupire(Lognormal):
 
     def rates(self, index: int, times: Floats, spots: Floats) -> tuple[Floats, Floats]:
         knots, middles = np.array([0, *self.assets[index].volatility.times]), (times[1:] + times[:-1]) / 2
-        moneyness = np.log(spots) - self._log_forward(index, middles)[:, np.newaxis]
+        above = np.maximum(spots - self.floor_of(self.assets[index], index, middles)[:, np.newaxis], 1e-9 * spots)
+        moneyness = np.log(above / self.pure_forward(index, middles)[:, np.newaxis])
         expiries, local = np.searchsorted(knots, middles), np.empty_like(moneyness)
         for expiry in np.unique(expiries):
             k, length = moneyness[expiries == expiry], knots[expiry] - knots[expiry - 1]
-            before, after = self._smile(index, expiry - 1, k), self._smile(index, expiry, k)
+            before, after = self.smile(index, expiry - 1, k), self.smile(index, expiry, k)
             share = (middles[expiries == expiry, np.newaxis] - knots[expiry - 1]) / length
             w, slope, bend = before + share * (after - before)
             density = (1 - k * slope / (2 * w)) ** 2 - slope**2 * (1 / (4 * w) + 1 / 16) + bend / 2
             local[expiries == expiry] = (after[0] - before[0]) / length / np.maximum(density, 0.02)
-        return (np.diff(self.carry(index, times)) / np.diff(times))[:, np.newaxis], local.clip(1e-6, 25)
+        drift = (np.diff(self.carry(index, times)) / np.diff(times))[:, np.newaxis]
+        return drift, local.clip(1e-6, 25) * (above / spots) ** 2
 
 
 def diffusion_of(model: Any, shift: Shift = STILL, assets: list[int] | None = None) -> Lognormal:
