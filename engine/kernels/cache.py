@@ -48,12 +48,19 @@ def cache_folder(function: Callable[..., Any]) -> Path | None:
     helpers = {getattr(value, "py_func", function) for value in function.__globals__.values() if _is_compiled(value)}
     for content in sorted(Path(name).read_bytes() for name in {inspect.getfile(f) for f in (function, *helpers)}):
         digest.update(content)
+    # Positions are compiled in, and a layout (see `columns`) may be declared in a file that holds no compiled code.
+    layouts = {repr(value) for f in (function, *helpers) for value in f.__globals__.values() if _is_layout(value)}
+    digest.update(" ".join(sorted(layouts)).encode())
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("parallel-amc")
     return Path(root, "kernels", f"{function.__name__}-{digest.hexdigest()[:20]}")
 
 
 def _is_compiled(value: object) -> bool:
     return isinstance(value, numba.core.dispatcher.Dispatcher)
+
+
+def _is_layout(value: object) -> bool:
+    return type(value).__module__ == f"{__package__}.columns"
 
 
 class _Locator(caching._CacheLocator):

@@ -17,6 +17,7 @@ from engine.base.arrays import Floats, Times
 from engine.base.checked import checked
 from engine.base.errors import require
 from engine.interfaces.model import Dynamics, Model, Risk
+from engine.kernels.columns import Column, Columns
 from engine.kernels.compiler import model_kernel
 from engine.kernels.layout import TILE
 from engine.market import unusual
@@ -31,10 +32,24 @@ HIGHEST_VOLATILITY = 0.1
 _DOUBTFUL_VARIANCE = 3.0
 _HOPELESS_VARIANCE = 25.0
 
+# Larger bumps average over more changes of decision, which lowers a Greek's noise and raises its bias.
 _VOLATILITY_BUMP = 0.0005
 _RATE_BUMP = 0.001
-_SERIES_BELOW = 0.25
+_SERIES_BELOW = 0.25  # speed * length; lower, the closed form loses digits, and higher, the series needs more terms
+_NANOSECONDS = 0.4  # per path and step
 _SQUARED_LOADING_SERIES = np.array([(-1) ** n * (2 ** (n + 2) - 2) / math.factorial(n + 3) for n in range(13)])
+
+
+class _Step(Columns):
+    """The joint Gaussian law of x at a step's end and of its integral over the step, given x at the start."""
+
+    decay: Column  # the share of x that is left at the end
+    drift: Column  # of x
+    deviation: Column  # of x, which the first shock moves
+    loading: Column  # the integral's mean per unit of x
+    convexity: Column  # the rest of that mean
+    shared: Column  # the integral's deviation in the first shock
+    own: Column  # and in the second, which is independent of x
 
 
 @dataclass(frozen=True)
@@ -130,11 +145,17 @@ class HullWhite(Model, RatesMarket):
         decay, loading, variance = self.decay(starts, ends), self.loading(starts, ends), so_far.variance[:-1]
         deviation = np.sqrt(step.variance)
         shared = step.covariance / np.where(deviation > 0, deviation, 1.0)
-        own = np.sqrt(np.maximum(step.integral_variance - shared**2, 0.0))
-        drift = decay * loading * variance + step.covariance
-        convexity = (loading**2 * variance + step.integral_variance) / 2
-        table = np.column_stack([decay, drift, deviation, loading, convexity, shared, own])
-        return Dynamics(advance, np.zeros(0), table, np.zeros(2), np.eye(2), 0.4, deflator_row=LOG_DEFLATOR)
+        table = _Step.table(
+            len(starts),
+            decay=decay,
+            drift=decay * loading * variance + step.covariance,
+            deviation=deviation,
+            loading=loading,
+            convexity=(loading**2 * variance + step.integral_variance) / 2,
+            shared=shared,
+            own=np.sqrt(np.maximum(step.integral_variance - shared**2, 0.0)),
+        )
+        return Dynamics(advance, np.zeros(0), table, np.zeros(2), np.eye(2), _NANOSECONDS, deflator_row=LOG_DEFLATOR)
 
     def risks(self, horizon: float) -> list[Risk]:
         """Every pillar is listed: a swap's flows run on past its last exercise. A flat rate counts as one pillar."""
@@ -177,8 +198,8 @@ class HullWhite(Model, RatesMarket):
 
 @model_kernel
 def advance(constants: Floats, step: Floats, shocks: Floats, factors: Floats) -> None:
-    decay, drift, deviation = step[0], step[1], step[2]
-    loading, convexity, shared, own = step[3], step[4], step[5], step[6]
+    decay, drift, deviation = step[_Step.decay], step[_Step.drift], step[_Step.deviation]
+    loading, convexity, shared, own = step[_Step.loading], step[_Step.convexity], step[_Step.shared], step[_Step.own]
     state, log_deflator, first, second = factors[STATE], factors[LOG_DEFLATOR], shocks[0], shocks[1]
     for lane in range(TILE):
         log_deflator[lane] -= loading * state[lane] + convexity + shared * first[lane] + own * second[lane]
