@@ -156,3 +156,13 @@ def test_a_notes_margined_exposure_on_the_eve_of_its_barriers_is_that_of_a_grid(
     for field in ("expected_exposure", "pfe"):
         assert getattr(result, field) == pytest.approx([oracle(Output(field, i)).mean() for i in range(2)], rel=0.05)
     assert not result.warnings
+
+
+def test_a_deep_american_put_under_heston_waits_for_its_dividend_and_then_goes_as_a_grid_says():
+    model = Heston(0.025, [Asset(85, dividends=[Dividend(200 / 365, 1.5)])], 0.047, 3.8, 0.048, 0.88, -0.66)
+    trades, times = [Trade(Option("put", 100, 277 / 365, American()))], [194 / 365, 264 / 365]
+    result = exposure(trades, model, times, Simulation(paths=40_000))
+    errors = result.expected_exposure_error
+    assert result.expected_exposure[0] == pytest.approx(result.price, abs=4 * errors[0])
+    late = exposures(mark_assets, trades, model, times)(1.5)(Output("expected_exposure", 1)).mean()
+    assert result.expected_exposure[1] == pytest.approx(late, abs=4 * errors[1] + 0.05 * late)

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.interfaces.contract import Boundary, Contract, Fitting, Marking, Report
-from engine.interfaces.european import COLUMNS, JUMPS, ROWS, SPARE_ROWS, look_up
+from engine.interfaces.european import COLUMNS, JUMPS, RAISED, ROWS, SPARE_ROWS, VARIANCE, VARIANCE_SLOPE, look_up
 from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
 from engine.kernels.compiler import product_kernel, routine
@@ -28,6 +28,7 @@ from engine.kernels.layout import (
 from engine.kernels.maths import black, exp, larger, reciprocal
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket, EuropeanTable
+from engine.products.payoffs.dividend_floor import wait_for_dividends
 from engine.products.payoffs.level import LevelLaw
 from engine.products.payoffs.terms import (
     COMMON_COLUMNS,
@@ -48,6 +49,8 @@ _SIGN, _STRIKE, _ASSETS, _EUROPEAN_USE, _IS_PLAIN, _IS_SIMPLE, _VARIANCE_ROW, _I
 _MONEYNESS, _EUROPEAN, _DEPTH, _LOG_LEVEL, _VOLATILITY = range(5)
 # What the European's value at each date is used for.
 _UNUSED, _PROXY, _CONTROL = 0.0, 1.0, 2.0
+_LIMIT = 4 / 3  # widths from the window's centre to the boundary's limit at expiry
+_LEAST_VARIANCE_SHARE = 0.02  # of the typical variance, so that the window never closes
 _LOWEST_LOG_LEVEL = -8.0  # a ruined asset's logarithm would stretch the spline's range over nothing
 
 
@@ -63,6 +66,10 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     table = market.european_table(sign, payoff.strike, times) if is_tabulated else None
     use = _CONTROL if (is_lognormal or table) and purpose.control else _UNUSED if is_plain or is_simple else _PROXY
     is_exact = use == _CONTROL and not (table and table.dates[:, JUMPS].any())
+    if table and sign < 0:
+        common[WAITING_DISCOUNT], common[LOW_GROWTH] = wait_for_dividends(
+            table, common[DISCOUNT], payoff.may_exercise, common[WAITING_DISCOUNT], common[LOW_GROWTH]
+        )
     moneyness = payoff.level_today(market) / payoff.strike
     is_sure = bool(payoff.may_exercise[0]) and is_lognormal and law.is_past_perpetual_boundary(sign, moneyness)
     if is_sure:
@@ -99,17 +106,18 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         marking=Marking(value_range=(0.0 if is_exact or not table else -np.inf, np.inf)),
         report=Report(tail_variance=0.0 if numeraire.any() or is_known else None),
     )
-    return _with_table(built, table) if table else built
+    return _with_table(built, table, law.typical_variance) if table else built
 
 
-def _with_table(plain: Contract, table: EuropeanTable) -> Contract:
+def _with_table(plain: Contract, table: EuropeanTable, typical_variance: Floats) -> Contract:
     """The table's values are the constants, so that trades can share the array. Their own go in each date's row."""
-    rows = int(table.dates[0, ROWS])
+    rows, constants = int(table.dates[0, ROWS]), np.tile(plain.constants, (len(plain.table), 1))
+    constants[:, _IS_FLOOR] = table.dates[:, RAISED] == 0
     return replace(
         plain,
         kernel=observe_tabulated,
         constants=table.values,
-        table=np.hstack([table.dates, np.tile(plain.constants, (len(plain.table), 1)), plain.table]),
+        table=np.column_stack([table.dates, constants, plain.table, typical_variance + LEAST_DEVIATION**2]),
         memory=np.zeros(1 + SPARE_ROWS + rows),
         nanoseconds=plain.nanoseconds + (5.0 if rows == 1 else 20.0),
     )
@@ -214,6 +222,13 @@ def observe_tabulated(
     constants, date, european = row[COLUMNS:], row[COLUMNS + _CONSTANTS :], record[REGRESSORS + _EUROPEAN]
     _locate(constants, date, factors[0], record)
     variance, onward = factors[int(constants[_VARIANCE_ROW])], date[ONWARD_DISCOUNT]
+    # The boundary's distance from its limit at expiry, and so the window, goes with the path's own deviation.
+    centre, inverse_width = date[_OFFSET] + date[_CENTRE], -constants[_SIGN] / date[_WIDTH]
+    fixed, slope = _LEAST_VARIANCE_SHARE + row[VARIANCE] / row[-1], row[VARIANCE_SLOPE] / row[-1]
+    for lane in range(TILE if constants[_VARIANCE_ROW] else 0):
+        from_limit = (factors[0, lane] - centre) * inverse_width - _LIMIT
+        stretch = math.sqrt(fixed + slope * larger(variance[lane], 0.0))
+        record[REGRESSORS + _MONEYNESS, lane] = warp(_LIMIT + from_limit / stretch)
     look_up(values, row, constants[_SIGN], record[LEVEL], variance, memory[MEMORY + 1 :], european)
     unit, before, jumps = date[DISCOUNT] * constants[_STRIKE], memory[MEMORY], row[JUMPS]
     for lane in range(TILE):
