@@ -12,9 +12,7 @@ from engine.execution.chunks import Chunks
 from engine.execution.executor import Executor
 from engine.execution.moments import Moments
 from engine.iteration.plans import Stage, pilot_chunk
-from engine.iteration.tasks import Compare, Evaluate, Train
-from engine.kernels.decisions import Policy
-from engine.kernels.machine import HOLDER, ISSUER
+from engine.iteration.tasks import Evaluate, Train
 from engine.problem.problem import Problem
 from engine.problem.workspace import tiles_in
 from engine.regression.boundary import BoundaryProbe, has_boundary
@@ -26,9 +24,6 @@ DEFAULT_BETA = 0.1
 DEFAULT_BETA_SHRINKAGE = 0.5
 
 _PILOT_COST = 2.5  # in backward sweeps
-_AUDIT_PATHS = (2048, 6144, 24_576)
-_STALE_LOSS = 0.0003  # of the price
-_STALE_VARIANCE = 8.0
 
 
 def dates_per_block(problem: Problem, simulation: Simulation) -> int:
@@ -123,22 +118,3 @@ class Learner:
                 focus[:, 0] = np.interp(events, events[is_found], boundary[is_found])
                 focus[:, 1] = 1 / (first * (last / first) ** stage.focus)
         return focus
-
-    def fault_of(self, earlier: Policy, allowed_loss: float) -> str | None:
-        """Why `earlier` is worse than the policy fitted since, on paths that neither has seen; or None.
-
-        The comparison goes on until it is clear on which side of `allowed_loss` the loss lies, or the paths are spent.
-        """
-        problem, choosers = self.problem, self.problem.contract.machine.chooser
-        task, first_tile, duel = Compare(problem, (earlier, self.policy)), self._next_tile, None
-        for paths in _AUDIT_PATHS:
-            added = self._executor.total(task, Chunks.cut(first_tile, paths, 2 * problem.forward_seconds))
-            duel, first_tile = added if duel is None else duel + added, first_tile + tiles_in(paths)
-            loss = max(float(side * duel.mean[0]) for side in (HOLDER, ISSUER) if (choosers == side).any())
-            allowed = max(allowed_loss, _STALE_LOSS * abs(float(duel.mean[2])))
-            is_noisy = problem.is_hedged and duel.variance(1) > _STALE_VARIANCE * duel.variance(2)
-            if is_noisy and duel.standard_error(1) > allowed:
-                return "its hedge adds noise in today's market"
-            if abs(loss - allowed) > 2 * duel.standard_error(0):
-                break
-        return None if loss <= allowed else f"its exercise decisions lose {loss:.3g} in today's market"

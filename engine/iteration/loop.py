@@ -1,6 +1,5 @@
 """The loop of Herrera and Paulot (2014, section 3.3): each iteration is exercised with α from those before it."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -8,15 +7,15 @@ from engine.base.estimates import Estimate, Iteration
 from engine.base.settings import Simulation
 from engine.coefficients import Coefficients
 from engine.execution.executor import Executor
+from engine.iteration.audit import fault_of
 from engine.iteration.budget import Budget
 from engine.iteration.learner import Learner
-from engine.iteration.plans import Start, plan
+from engine.iteration.plans import Stage, Start, pilot_paths, plan, warm_paths
 from engine.iteration.tally import Tally
 from engine.kernels.decisions import Policy
 from engine.problem.problem import Problem
-from engine.regression.warm_start import to_policy
+from engine.regression.warm_start import seed_after, to_policy
 
-_MOST_LOSS = 0.02  # of the price; a policy that is worse also teaches the next one badly
 _NEGLIGIBLE = 1e-5  # of the payoff
 
 
@@ -48,24 +47,13 @@ def iterate(
     on_goal: Callable[[int], None] | None = None,
 ) -> Outcome:
     """Price `problem`. `seconds` is its share of a time limit; `on_goal` hears each new forecast of the paths."""
-    learner, budget, tally = Learner(problem, simulation, executor), Budget(problem, simulation, seconds), Tally()
-    warm_policy, reason = _warm_policy(learner, simulation, warm_start)
-    start: Start = simulation.start or ("european" if simulation.method == "paper" else "pilot")
-    if warm_policy is not None:
-        learner.policy, start = warm_policy, "warm"
+    budget, tally, work_before = Budget(problem, simulation, seconds), Tally(), executor.done_seconds
+    heir, reason = (None, None) if warm_start is None else _inherit(problem, simulation, executor, budget, warm_start)
+    learner = heir or Learner(problem, simulation, executor)
+    start: Start = "warm" if heir else simulation.start or ("european" if simulation.method == "paper" else "pilot")
     convergence: list[Iteration] = []
-    work_before = executor.done_seconds
     for stage in plan(problem, simulation, budget, start):
         prices = learner.run(stage)
-        if warm_policy is not None:
-            # This iteration is a share of the price, so it may lose what adds no more than the run's own error.
-            allowed_loss = min(
-                prices.standard_error() * math.sqrt(budget.goal / stage.paths), _MOST_LOSS * abs(prices.mean[0])
-            )
-            if fault := learner.fault_of(warm_policy, allowed_loss):
-                cold = iterate(problem, simulation, executor, None, seconds, on_goal)
-                return replace(cold, warm_start_reason=f"The stored policy is stale: {fault}.")
-            warm_policy = None
         prices.require_finite()
         tally.add(prices, stage.weight)
         budget.simulated += stage.paths
@@ -109,14 +97,21 @@ def settled_today(problem: Problem, estimate: Estimate) -> Estimate:
     return estimate
 
 
-def _warm_policy(
-    learner: Learner, simulation: Simulation, stored: Coefficients | None
-) -> tuple[Policy | None, str | None]:
-    if stored is None:
-        return None, None
-    if not learner.problem.has_decisions:
+def _inherit(
+    problem: Problem, simulation: Simulation, executor: Executor, budget: Budget, stored: Coefficients
+) -> tuple[Learner | None, str | None]:
+    """A learner that starts from the stored policy, on paths of its own; or else the reason for a cold start."""
+    if not problem.has_decisions:
         return None, "The trade has no early exercise decision left."
     if simulation.method == "longstaff_schwartz":
         return None, "longstaff_schwartz fits on its own paths alone."
-    policy = to_policy(learner.problem, stored, learner.survey.scaling)
-    return policy, None if policy else "The stored coefficients are for another model, method or regression basis."
+    problem = replace(problem, seed=seed_after(stored, problem.seed))
+    heir = Learner(problem, simulation, executor)
+    inherited = to_policy(problem, stored, heir.survey.scaling)
+    if inherited is None:
+        return None, "The stored coefficients are for another model, method or regression basis."
+    heir.run(Stage("fit", pilot_paths(problem, budget), 0.0))
+    if fault := fault_of(problem, inherited, heir.policy, executor, budget.goal, warm_paths(problem, budget)):
+        return None, f"The stored policy is stale: {fault}."
+    heir.policy = inherited
+    return heir, None

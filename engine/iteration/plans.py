@@ -78,12 +78,18 @@ def pilot_chunk(problem: Problem) -> int:
     return TILE * max(int(min(wanted, affordable)) // TILE, 2)
 
 
-def _opening_paths(problem: Problem, budget: Budget) -> int:
+def pilot_paths(problem: Problem, budget: Budget) -> int:
     chunk = pilot_chunk(problem)
     chunks = max(2, min(budget.training // (64 * chunk) * 2, _MOST_PILOT_CHUNKS), 2048 // chunk)
     if chunks * chunk > 0.4 * budget.goal:
         return max(budget.whole(min(chunk, 0.4 * budget.goal)), 2)
     return chunks * chunk
+
+
+def warm_paths(problem: Problem, budget: Budget) -> int:
+    """The paths that an inherited policy prices, before one fitted today takes over."""
+    size = _WARM_OPENING * pilot_paths(problem, budget)
+    return _leaving_no_scrap(budget, size if budget.goal > _WARM_PATHS else budget.goal)
 
 
 def _paper_forgetting(weights: Weights, iteration: int) -> float:
@@ -110,7 +116,7 @@ def plan(problem: Problem, simulation: Simulation, budget: Budget, start: Start)
 def _equal_iterations(problem: Problem, simulation: Simulation, budget: Budget, start: Start) -> Iterator[Stage]:
     paths = budget.goal
     if start == "pilot":
-        yield Stage("fit", _opening_paths(problem, budget), 0.0)
+        yield Stage("fit", pilot_paths(problem, budget), 0.0)
         paths -= budget.simulated
     iterations = min(simulation.iterations or PAPER_ITERATIONS, paths // 4)
     for iteration in range(1, iterations + 1):
@@ -127,13 +133,13 @@ def _equal_iterations(problem: Problem, simulation: Simulation, budget: Budget, 
 
 def _growing_iterations(problem: Problem, weights: Weights, budget: Budget, start: Start) -> Iterator[Stage]:
     """A policy's loss and its hedge's noise both fall with training, so the price weight grows with that before it."""
-    size = _opening_paths(problem, budget)
+    size = pilot_paths(problem, budget)
     if start == "european":
         size = max(budget.whole(min(size, budget.goal / (2 * _EUROPEAN_BURN_IN))), 4)
         for _ in range(_EUROPEAN_BURN_IN):
             yield Stage("train", size, 0.0)
     elif start == "warm":
-        size = _leaving_no_scrap(budget, _WARM_OPENING * size if budget.goal > _WARM_PATHS else budget.goal)
+        size = warm_paths(problem, budget)
         yield Stage("train", size, size**_WEIGHT_POWER if weights.nu is None else _paper_weight(weights, 1))
     else:
         yield Stage("fit", size, 0.0)

@@ -65,18 +65,3 @@ class Evaluate(Task[Moments]):
         paths = self.problem.paths._replace(stream=self.stream)
         values = workspace_for(self.problem).sweep_forward(paths, self.policy, first_tile, count)
         return Moments.of(values, count, self.problem.is_antithetic)
-
-
-@dataclass(frozen=True)
-class Compare(Task[Moments]):
-    """Two policies on the same paths. Columns: the holder's gain from the second, the first's price, the second's."""
-
-    problem: Problem
-    policies: tuple[Policy, Policy]
-
-    def __call__(self, first_tile: int, count: int) -> Moments:
-        problem, workspace = self.problem, workspace_for(self.problem)
-        first, second = (
-            workspace.sweep_forward(problem.paths, policy, first_tile, count, starts=1)[1] for policy in self.policies
-        )
-        return Moments.of(np.stack([second - first, first, second]), count, problem.is_antithetic)

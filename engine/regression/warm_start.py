@@ -4,14 +4,17 @@ import hashlib
 
 import numpy as np
 
-from engine.base.arrays import Flags, Floats, Integers
+from engine.base.arrays import INSTANT, Flags, Floats, Integers
 from engine.coefficients import Coefficients
 from engine.kernels.decisions import Policy
+from engine.kernels.layout import HEDGES, SQUARED_SHOCK
 from engine.problem.problem import Problem
 
 _BULK = 0.6  # of the half range that the survey found: about 1.7 standard deviations
 _MOST_DELAY = 0.15  # of the time to maturity
 _MOST_DATES_OF_DELAY = 32
+_NO_STEP = 2 * INSTANT
+_MOST_STRETCH = 4.0  # a hedge fitted over a much shorter step is mostly noise, and stretching it would magnify that
 
 
 def basis_name(problem: Problem) -> str:
@@ -49,6 +52,17 @@ def to_coefficients(problem: Problem, policy: Policy, paths: int) -> Coefficient
     )
 
 
+def seed_after(stored: Coefficients, seed: int) -> int:
+    """The seed of a run that inherits `stored`.
+
+    With the request's own seed, each day would count and train on the paths that its policy was fitted to, and the
+    hedge's overfit would compound. A hash of the coefficients differs from that of every ancestor, needs no stored
+    history, and is the same for all runs from one entry, so scenarios still share their paths.
+    """
+    digest = hashlib.sha256(int(seed).to_bytes(8, "little") + np.asarray(stored.alpha, dtype="<f4").tobytes())
+    return int.from_bytes(digest.digest()[:8], "little")
+
+
 def to_policy(problem: Problem, stored: Coefficients, scaling: Floats) -> Policy | None:
     """Each date takes the stored date nearest in time to maturity, and each state the nearest label.
 
@@ -59,21 +73,42 @@ def to_policy(problem: Problem, stored: Coefficients, scaling: Floats) -> Policy
     if stored.basis != basis_name(problem) or not shapes_fit:
         return None
     time_to_maturity = problem.horizon - problem.timeline.event_times
+    kinds, stored_kinds = _kinds(time_to_maturity, machine.chooser), _kinds(stored.time_to_maturity, stored.chooser)
     date = _nearest(-stored.time_to_maturity, -time_to_maturity)
-    for chooser in np.unique(machine.chooser):
-        alike, is_here = np.flatnonzero(stored.chooser == chooser), machine.chooser == chooser
+    for kind in np.unique(kinds):
+        alike, is_here = np.flatnonzero(stored_kinds == kind), kinds == kind
         if len(alike):
             date[is_here] = alike[_nearest(-stored.time_to_maturity[alike], -time_to_maturity[is_here])]
-    date = _covering(stored, date, scaling, problem.contract.basis.reach > 0)
+    date = _covering(stored, stored_kinds, date, scaling, problem.contract.basis.reach > 0)
+    # A hedge is per standardised shock, so it grows as the root of the step, and that of the squared shock as the step.
+    stretch = _steps(time_to_maturity) / np.maximum(_steps(stored.time_to_maturity)[date], _NO_STEP)
+    powers = np.where(np.arange(problem.hedges) == SQUARED_SHOCK, 1.0, 0.5)[:, np.newaxis]
     alpha = np.zeros((len(machine.choices), problem.fits, problem.terms))
     for event in range(machine.events - 1):
         nodes = slice(machine.first_node[event + 1], machine.first_node[event + 2])
         first, last = stored.first_state[date[event]], stored.first_state[date[event] + 1]
         alpha[nodes] = stored.alpha[first + _nearest(stored.label[first:last], machine.label[nodes])]
+        alpha[nodes, HEDGES:] *= min(stretch[event], _MOST_STRETCH) ** powers
     return problem.policy(np.array(stored.scaling[date], dtype=np.float64), alpha)
 
 
-def _covering(stored: Coefficients, date: Integers, scaling: Floats, is_used: Flags) -> Integers:
+def _steps(time_to_maturity: Floats) -> Floats:
+    return -np.diff(time_to_maturity, append=0.0)
+
+
+def _kinds(time_to_maturity: Floats, chooser: Floats) -> Integers:
+    """A number per date that is equal where two dates may share a fit.
+
+    They must have the same chooser, and lie on the same side of each dividend or fixing, across which the value jumps.
+    An American has a date an instant before each, and counting those from maturity gives the same on every day.
+    """
+    steps = _steps(time_to_maturity)
+    is_before_jump = (steps > 0) & (steps < _NO_STEP)
+    jumps_ahead = np.cumsum(is_before_jump[::-1])[::-1]
+    return np.asarray(3 * (2 * jumps_ahead + is_before_jump) + np.sign(chooser).astype(np.int64))
+
+
+def _covering(stored: Coefficients, kinds: Integers, date: Integers, scaling: Floats, is_used: Flags) -> Integers:
     """A fit holds only where its paths went, which on the first dates is close around that day's spot.
 
     So a date whose paths now go elsewhere takes a slightly later one, by when the stored paths had spread that far.
@@ -88,7 +123,7 @@ def _covering(stored: Coefficients, date: Integers, scaling: Floats, is_used: Fl
         distance = np.abs(scaling[:, 0] - stored.scaling[later, 0]) + _BULK * half_range
         is_varied = is_used & (stored_half_range[latest] > 0)
         excess = np.where(is_varied, distance / (stored_half_range[later] + 1e-12) - 1, 0.0).max(axis=1).clip(min=0)
-        is_better = (excess < 0.8 * least_excess) & (stored.chooser[later] == stored.chooser[date])
+        is_better = (excess < 0.8 * least_excess) & (kinds[later] == kinds[date])
         chosen[is_better], least_excess[is_better] = later[is_better], excess[is_better]
     return chosen
 

@@ -1,0 +1,75 @@
+"""Whether an inherited policy is fit to start a run.
+
+The yardstick is a pilot fitted today from nothing, which is what a cold run starts from. A policy that passes starts
+the run no worse than that, so faults cannot build up from day to day. Its own child would not do: that inherits them.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.execution.chunks import Chunks, Task
+from engine.execution.executor import Executor
+from engine.execution.moments import Moments
+from engine.kernels.decisions import Policy
+from engine.kernels.layout import TILE
+from engine.kernels.machine import HOLDER, ISSUER
+from engine.problem.problem import Problem
+from engine.problem.streams import AUDIT_STREAM
+from engine.problem.workspace import tiles_in, workspace_for
+
+AUDIT_PATHS = (2048, 6144, 24_576)
+"""Rounds of the comparison. A clear verdict ends it, and most come in the first."""
+
+_MOST_LOSS = 0.02  # of the price, however noisy the run: a policy that is worse also teaches the next one badly
+_NEGLIGIBLE_LOSS = 2e-5  # of the price; chasing less would send runs that are all but exact back to a cold start
+_MOST_VARIANCE = 2.0  # over the pilot's; less would fail sound policies for the sampling error of a variance
+_INHERITED, _PILOT, _FIRST_GAIN = range(3)
+
+
+@dataclass(frozen=True)
+class _Duel(Task[Moments]):
+    """Columns: the price under each policy, then what the holder gains from the pilot's, right by right."""
+
+    problem: Problem
+    inherited: Policy
+    pilot: Policy
+
+    def __call__(self, first_tile: int, count: int) -> Moments:
+        problem, workspace = self.problem, workspace_for(self.problem)
+        paths, weights = problem.paths._replace(stream=AUDIT_STREAM), problem.contract.machine.start_weight
+        inherited = workspace.sweep_forward(paths, self.inherited, first_tile, count)
+        pilot = workspace.sweep_forward(paths, self.pilot, first_tile, count)
+        in_all, on_first = pilot - inherited
+        # An American's coarse right counts negatively, so a loss there would hide one on the fine right.
+        on_others = [(in_all - weights[0] * on_first) / weights[1:].sum()] if weights[1:].sum() else []
+        return Moments.of(np.stack([inherited[0], pilot[0], on_first, *on_others]), count, problem.is_antithetic)
+
+
+def fault_of(
+    problem: Problem, inherited: Policy, pilot: Policy, executor: Executor, paths: int, first_paths: int
+) -> str | None:
+    """Why `inherited` may not price the `first_paths` of a run of `paths`; None if it may.
+
+    Both policies run on paths that neither has seen and that the price does not count.
+    """
+    choosers, task = problem.contract.machine.chooser, _Duel(problem, inherited, pilot)
+    sides, first_tile, duel = [side for side in (HOLDER, ISSUER) if (choosers == side).any()], 0, None
+    for size in AUDIT_PATHS:
+        added = executor.total(task, Chunks.cut(first_tile, size, 2 * problem.forward_seconds))
+        duel, first_tile = added if duel is None else duel + added, first_tile + tiles_in(size)
+        price = abs(float(duel.mean[_PILOT]))
+        # The first iteration is a share of the price, so it may lose what adds half the run's own error.
+        per_path = duel.variance(_PILOT) * (2 if problem.is_antithetic else 1)
+        allowed = min(0.5 * math.sqrt(per_path * paths) / first_paths, _MOST_LOSS * price)
+        allowed = max(allowed, _NEGLIGIBLE_LOSS * price)
+        is_noisy = not duel.variance(_INHERITED) <= _MOST_VARIANCE * duel.variance(_PILOT)
+        if problem.is_hedged and is_noisy and not duel.standard_error(_INHERITED) <= _NEGLIGIBLE_LOSS * price:
+            return "its hedge adds noise in today's market"
+        gains = [(float(duel.mean[gain]), duel.standard_error(gain)) for gain in range(_FIRST_GAIN, len(duel.mean))]
+        loss, error = max((side * gain, error) for gain, error in gains for side in sides)
+        # Each round is three times all before it, and must not cost much more than the run itself.
+        if abs(loss - allowed) > 2 * error or first_tile * TILE > paths / 4:
+            break
+    return None if loss <= allowed else f"its exercise decisions lose {loss:.3g} in today's market"
