@@ -21,6 +21,7 @@ from engine.iteration.plans import check_stored_paths
 from engine.iteration.warnings import run_warnings
 from engine.iteration.workload import Workload
 from engine.market.time_axis import TimeAxis
+from engine.measures.american_bias import american_bias
 from engine.measures.bounds import bounds_seconds, check_bounds, measure_bounds
 from engine.measures.exercise import check_exercise, exercise_seconds, measure_exercise
 from engine.measures.greeks import check_greeks, greeks_seconds, measure_greeks
@@ -45,7 +46,7 @@ class _Request(Workload):
         problem = self.problem
         seconds = price_seconds = pricing_seconds(problem, self.simulation, paths)
         if "greeks" in self.outputs:
-            seconds += greeks_seconds(problem, self.model, paths, price_seconds)
+            seconds += greeks_seconds(problem, self.model, self.simulation, paths, price_seconds)
         if "bounds" in self.outputs and problem.has_decisions:
             seconds += bounds_seconds(problem, paths, price_seconds)
         if "exercise" in self.outputs:
@@ -120,6 +121,8 @@ def price(
         outcome = iterate(problem, simulation, executor, warm_start, seconds, on_goal)
         price_seconds = executor.done_seconds
         warnings = [*model.warnings(problem.horizon), *product.warnings(model), *run_warnings(simulation, outcome)]
+        bias, doubts = american_bias(outcome, model)
+        warnings += doubts
         greeks = None
         if "greeks" in outputs:
             greeks, doubts = measure_greeks(product, model, simulation, outcome, executor)
@@ -143,4 +146,5 @@ def price(
         bounds=bounds,
         exercise=exercise,
         accrued=problem.contract.report.accrued,
+        bias_estimate=bias,
     )

@@ -81,6 +81,14 @@ class PriceResult(_Valuation):
     bounds: Bounds | None = None
     exercise: ExerciseProfile | None = None
     accrued: float | None = None
+    bias_estimate: float | None = None
+    """For an American: how far its grid of dates and its fitted policy may have moved the price, either way."""
+
+    @property
+    def confidence_interval(self) -> tuple[float, float]:
+        """The 95% interval: that of the sampling error, widened by any `bias_estimate`."""
+        (low, high), bias = super().confidence_interval, self.bias_estimate or 0.0
+        return low - bias, high + bias
 
 
 @dataclass(frozen=True)

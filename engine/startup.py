@@ -11,7 +11,7 @@ from engine.kernels.compiler import Kernel
 from engine.market.assets import Asset, Dividend
 from engine.models.black_scholes import BlackScholes
 from engine.pricing import OUTPUTS, price
-from engine.products.option import Bermudan, Option
+from engine.products.option import American, Bermudan, Option
 from engine.products.swing import Limits, Swing
 
 
@@ -36,6 +36,7 @@ def compile_kernels() -> None:
     for product in (Option("put", 1.0, 1.0, Bermudan([0.5])), Swing("put", 1.0, 1.0, [0.5, 1.0], Limits(0, 1))):
         price(product, model, few, OUTPUTS)
     paying = BlackScholes(0.05, [Asset(1.0, 0.2, dividends=[Dividend(0.5, 0.01)])])
+    price(Option("put", 1.0, 1.0, American()), paying, few, ["greeks"])
     exposure([Trade(Option("put", 1.0, 1.0))], paying, [0.5], few)
     for kernel in all_kernels():
         if kernel.has_signature:

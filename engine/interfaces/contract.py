@@ -26,6 +26,19 @@ class Fitting:
 
 
 @dataclass(frozen=True)
+class ContinuousRight:
+    """The right to take sign * (spot - strike) at any time from `start`, where the one risk factor is the log-spot.
+
+    `kinks` are the times at which a curve bends sharply, which may be the best ones to exercise at.
+    """
+
+    sign: float
+    strike: float
+    start: float
+    kinks: Floats
+
+
+@dataclass(frozen=True)
 class Boundary:
     """Where exercise begins, and on which side of that today is."""
 
@@ -39,6 +52,8 @@ class Boundary:
     """What the holder gets by exercising at once, if allowed to."""
     is_sure_to_stop_today: bool = False
     """True if exercising at once is provably best."""
+    continuous_right: ContinuousRight | None = None
+    """For a plain American: what finite differences need to place the boundary better than a regression can."""
 
 
 @dataclass(frozen=True)
@@ -129,6 +144,11 @@ class Contract:
         memory = np.zeros(0) if memory is None else memory
         vars(self).update(groups, kernel=kernel, constants=constants, table=table, machine=machine, basis=basis)
         vars(self).update(regressors=regressors, nanoseconds=nanoseconds, memory=memory)
+
+    @property
+    def is_extrapolated(self) -> bool:
+        """Whether the price combines rights on several grids of dates, as an American's does."""
+        return len(self.machine.start_weight) > 1
 
     def hinted(self, **hints: Any) -> "Contract":
         """A copy with some hints changed, by their own names."""

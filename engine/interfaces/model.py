@@ -29,6 +29,8 @@ class Dynamics:
     deflator_row: int | None = None
     side_driver: int | None = None
     """A driver that is independent of the assets' own and worth hedging too, such as that of the volatility."""
+    is_diffusion: bool = False
+    """True if the factors move smoothly with the shocks, and jump only at the model's `step_breaks`."""
 
     @property
     def cross_correlations(self) -> Floats:

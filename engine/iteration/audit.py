@@ -60,8 +60,9 @@ def fault_of(
         added = executor.total(task, Chunks.cut(first_tile, size, 2 * problem.forward_seconds))
         duel, first_tile = added if duel is None else duel + added, first_tile + tiles_in(size)
         price = abs(float(duel.mean[_PILOT]))
-        # The first iteration is a share of the price, so it may lose what adds half the run's own error.
-        per_path = duel.variance(_PILOT) * (2 if problem.is_antithetic else 1)
+        # The first iteration is a share of the price, so it may lose what adds half the run's own error. A policy
+        # that has collapsed to exercising at once has no error, so it may lose nothing.
+        per_path = min(duel.variance(_PILOT), duel.variance(_INHERITED)) * (2 if problem.is_antithetic else 1)
         allowed = min(0.5 * math.sqrt(per_path * paths) / first_paths, _MOST_LOSS * price)
         allowed = max(allowed, _NEGLIGIBLE_LOSS * price)
         is_noisy = not duel.variance(_INHERITED) <= _MOST_VARIANCE * duel.variance(_PILOT)
@@ -69,7 +70,7 @@ def fault_of(
             return "its hedge adds noise in today's market"
         gains = [(float(duel.mean[gain]), duel.standard_error(gain)) for gain in range(_FIRST_GAIN, len(duel.mean))]
         loss, error = max((side * gain, error) for gain, error in gains for side in sides)
-        # Each round is three times all before it, and must not cost much more than the run itself.
-        if abs(loss - allowed) > 2 * error or first_tile * TILE > paths / 4:
+        # Each round is three times all before it. A short run pays for another only to confirm a fault.
+        if abs(loss - allowed) > 2 * error or (loss <= allowed and first_tile * TILE > paths / 4):
             break
     return None if loss <= allowed else f"its exercise decisions lose {loss:.3g} in today's market"

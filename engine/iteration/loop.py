@@ -13,6 +13,7 @@ from engine.iteration.learner import Learner
 from engine.iteration.plans import Stage, Start, pilot_paths, plan, warm_paths
 from engine.iteration.tally import Tally
 from engine.kernels.decisions import Policy
+from engine.kernels.machine import HOLDER
 from engine.problem.problem import Problem
 from engine.regression.warm_start import seed_after, to_policy
 
@@ -48,9 +49,12 @@ def iterate(
 ) -> Outcome:
     """Price `problem`. `seconds` is its share of a time limit; `on_goal` hears each new forecast of the paths."""
     budget, tally, work_before = Budget(problem, simulation, seconds), Tally(), executor.done_seconds
-    heir, reason = (None, None) if warm_start is None else _inherit(problem, simulation, executor, budget, warm_start)
-    learner = heir or Learner(problem, simulation, executor)
-    start: Start = "warm" if heir else simulation.start or ("european" if simulation.method == "paper" else "pilot")
+    start: Start = simulation.start or ("european" if simulation.method == "paper" else "pilot")
+    if warm_start is None:
+        learner, reason = Learner(problem, simulation, executor), None
+    else:
+        learner, reason = _inherit(problem, simulation, executor, budget, warm_start)
+        start = start if reason else "warm"
     convergence: list[Iteration] = []
     for stage in plan(problem, simulation, budget, start):
         prices = learner.run(stage)
@@ -82,36 +86,36 @@ def train(problem: Problem, simulation: Simulation, executor: Executor, paths: i
 
 
 def settled_today(problem: Problem, estimate: Estimate) -> Estimate:
-    """A holder who can exercise now has at least that value, and has it exactly if waiting is worth no more."""
-    today = problem.contract.boundary.exercise_value_today
-    if (
-        today is not None
-        and today > 0
-        and estimate.value <= today * (1 + 1e-11) + min(4 * estimate.standard_error, _NEGLIGIBLE * today)
-    ):
-        return Estimate(today, 0.0)
-    if (
-        estimate.value < 0 and problem.contract.report.is_never_negative
-    ):  # a hedge's noise, on a right that is all but worthless
-        return Estimate(0.0, estimate.standard_error)
-    return estimate
+    """A holder who can exercise now has at least that value, and has it exactly if waiting is clearly worth no more."""
+    today, error = problem.contract.boundary.exercise_value_today, estimate.standard_error
+    if today is not None and today > 0 and estimate.value <= today * (1 + 1e-11) + min(4 * error, _NEGLIGIBLE * today):
+        # A policy that had the right today and still fell short of it is in doubt, so the price keeps its error.
+        had_no_right = problem.contract.machine.chooser[0] != HOLDER
+        is_exact = error <= _NEGLIGIBLE * today or (had_no_right and estimate.value + 4 * error < today)
+        return Estimate(today, 0.0 if is_exact else error)
+    # A hedge's noise can take a right that is all but worthless below 0.
+    return Estimate(0.0, error) if estimate.value < 0 and problem.contract.report.is_never_negative else estimate
 
 
 def _inherit(
     problem: Problem, simulation: Simulation, executor: Executor, budget: Budget, stored: Coefficients
-) -> tuple[Learner | None, str | None]:
-    """A learner that starts from the stored policy, on paths of its own; or else the reason for a cold start."""
+) -> tuple[Learner, str | None]:
+    """A learner that starts from the stored policy; or else a new one, and the reason."""
+
+    def cold(problem: Problem, reason: str) -> tuple[Learner, str]:
+        return Learner(problem, simulation, executor), reason
+
     if not problem.has_decisions:
-        return None, "The trade has no early exercise decision left."
+        return cold(problem, "The trade has no early exercise decision left.")
     if simulation.method == "longstaff_schwartz":
-        return None, "longstaff_schwartz fits on its own paths alone."
-    problem = replace(problem, seed=seed_after(stored, problem.seed))
-    heir = Learner(problem, simulation, executor)
+        return cold(problem, "longstaff_schwartz fits on its own paths alone.")
+    heir = Learner(replace(problem, seed=seed_after(stored, problem.seed)), simulation, executor)
     inherited = to_policy(problem, stored, heir.survey.scaling)
     if inherited is None:
-        return None, "The stored coefficients are for another model, method or regression basis."
+        return cold(problem, "The stored coefficients are for another model, method or regression basis.")
     heir.run(Stage("fit", pilot_paths(problem, budget), 0.0))
-    if fault := fault_of(problem, inherited, heir.policy, executor, budget.goal, warm_paths(problem, budget)):
-        return None, f"The stored policy is stale: {fault}."
+    if fault := fault_of(heir.problem, inherited, heir.policy, executor, budget.goal, warm_paths(problem, budget)):
+        # On the new paths: those of the request's seed may be what fitted so poor a policy, and would do so daily.
+        return cold(heir.problem, f"The stored policy is stale: {fault}.")
     heir.policy = inherited
     return heir, None

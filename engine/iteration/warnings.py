@@ -7,6 +7,7 @@ from engine.base.settings import MOST_PATHS, Simulation
 from engine.iteration.loop import Outcome
 
 _TRAINING_PER_TERM = 200
+_IN_SAMPLE_PER_TERM = 1000  # paths; beyond them foresight is worth under a third of a standard error
 _LARGE_EXTRAPOLATION = 0.015
 _NOTABLE_ERROR = 0.001
 _REACHABLE_VARIANCE = 0.5  # times the log of the paths; the variance of a lognormal is then carried by unseen paths
@@ -34,12 +35,13 @@ def run_warnings(simulation: Simulation, outcome: Outcome) -> list[str]:
     estimate, problem = outcome.estimate, outcome.learner.problem
     warnings = missed_target(simulation, estimate.standard_error, outcome.budget.simulated)
     if estimate.standard_error > 0:
-        warnings += [*_policy_warnings(outcome), *_sampling_warnings(outcome)]
-    elif outcome.is_exercised_today and problem.has_decisions:
-        if not (problem.is_hedged or problem.contract.boundary.is_sure_to_stop_today):
+        warnings += [*_policy_warnings(simulation, outcome), *_sampling_warnings(outcome)]
+    if outcome.is_exercised_today and problem.has_decisions:
+        is_well_fitted = problem.is_hedged and not _is_undertrained(outcome)
+        if not (is_well_fitted or problem.contract.boundary.is_sure_to_stop_today):
             warnings.append(
-                "The price is the payoff today, as waiting did not look better. Without variance reduction that "
-                "decision is noisy, so the option may be worth a little more: use the default settings to check."
+                "The price is the payoff today, as waiting did not look better. On few paths or without variance "
+                "reduction that decision is noisy, so the option may be worth a little more: check with the defaults."
             )
         return warnings
     if (problem.contract.report.tail_variance or 0.0) > _REACHABLE_VARIANCE * math.log(outcome.budget.simulated):
@@ -54,11 +56,22 @@ def run_warnings(simulation: Simulation, outcome: Outcome) -> list[str]:
     return warnings
 
 
-def _policy_warnings(outcome: Outcome) -> Iterator[str]:
+def _is_undertrained(outcome: Outcome) -> bool:
+    return outcome.learner.trained < _TRAINING_PER_TERM * outcome.learner.problem.terms
+
+
+def _policy_warnings(simulation: Simulation, outcome: Outcome) -> Iterator[str]:
     learner, estimate, latest = outcome.learner, outcome.estimate, outcome.tally.latest
     if not learner.problem.has_decisions or latest is None:
         return
-    if learner.trained < _TRAINING_PER_TERM * learner.problem.terms:
+    if simulation.method == "longstaff_schwartz":
+        if learner.trained < _IN_SAMPLE_PER_TERM * learner.problem.terms:
+            yield (
+                f"longstaff_schwartz prices on the {learner.trained:,} paths that its policy was fitted to. On so few, "
+                "the fit partly foresees them, which biases the price in favour of whoever chooses (high, for an "
+                "option's holder) by what may exceed the standard error: send more paths, or use tuned."
+            )
+    elif _is_undertrained(outcome):
         yield (
             f"The exercise policy was fitted on only {learner.trained:,} paths. What it loses is not in the standard "
             'error and may exceed it: send more paths, or ask for "bounds".'

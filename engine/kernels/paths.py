@@ -38,6 +38,10 @@ class Paths(NamedTuple):
     seed: np.uint64
     stream: int
     is_antithetic: bool
+    # Two changes to the independent normals of the first steps, which `measures.steering` explains.
+    tilt: Floats = np.zeros((0, 0))  # [step, driver]: added to them
+    turn: Floats = np.zeros((2, 0))  # [direction or its change, step]: a small rotation of each driver's
+    projections: Floats = np.zeros((2, 0, TILE))  # scratch for the turn: [direction or its change, driver, TILE]
 
 
 class Scratch(NamedTuple):
@@ -49,6 +53,29 @@ class Scratch(NamedTuple):
 
 
 _SCATTER_STEP = 2**32 - 1
+
+
+@routine
+def _project(paths: Paths, scratch: Scratch, tile: int) -> None:
+    """The turn mixes later steps' normals into earlier ones, so they are drawn once ahead of time."""
+    normals = scratch.shocks[0, : paths.drivers]
+    for step in range(paths.turn.shape[1]):
+        fill_normals(paths.seed, paths.stream, tile, step, paths.is_antithetic, scratch.bits, normals)
+        for row in range(2):
+            for driver in range(paths.drivers):
+                total, weight = paths.projections[row, driver], paths.turn[row, step]
+                for lane in range(TILE):
+                    total[lane] = (total[lane] if step else 0.0) + weight * normals[driver, lane]
+
+
+@routine
+def _steer(paths: Paths, step: int, normals: Floats) -> None:
+    for driver in range(paths.drivers):
+        for lane in range(TILE if step < len(paths.tilt) else 0):
+            normals[driver, lane] += paths.tilt[step, driver]
+        for lane in range(TILE if step < paths.turn.shape[1] else 0):
+            along, across = paths.projections[0, driver, lane], paths.projections[1, driver, lane]
+            normals[driver, lane] += paths.turn[1, step] * along - paths.turn[0, step] * across
 
 
 @routine
@@ -67,6 +94,8 @@ def start_tile(paths: Paths, scratch: Scratch, origin: int, tile: int, origins: 
         spread = paths.spread[row]
         for lane in range(TILE):
             state[row, lane] += spread * normals[0, lane]
+    if paths.turn.shape[1]:
+        _project(paths, scratch, tile)
 
 
 @routine
@@ -130,6 +159,8 @@ def advance_to(paths: Paths, scratch: Scratch, event: int, tile: int, notes: Flo
     for observation in range(paths.first_observation[event], paths.first_observation[event + 1]):
         for step in range(paths.first_step[observation], paths.first_step[observation + 1]):
             fill_normals(paths.seed, paths.stream, tile, step, paths.is_antithetic, scratch.bits, normals[:drivers])
+            if step < max(len(paths.tilt), paths.turn.shape[1]):
+                _steer(paths, step, normals)
             if len(paths.mixing):
                 _correlate(paths.mixing, normals, shocks, scratch.shocks[1, -1])
             call_kernel(paths.model, (paths.model_constants, paths.model_table[step], shocks, factors))

@@ -66,7 +66,9 @@ class BlackScholes(EquityModel):
         total_variance = self.total_variance(times)
         variance = np.maximum(total_variance[1:] - total_variance[:-1], 0.0)
         table = np.hstack([growth - variance / 2, np.sqrt(variance), cash])
-        return Dynamics(advance, np.zeros(0), table, self.log_spots, self.correlations, 0.2 * len(self.assets))
+        return Dynamics(
+            advance, np.zeros(0), table, self.log_spots, self.correlations, 0.2 * len(self.assets), is_diffusion=True
+        )
 
 
 @model_kernel

@@ -216,7 +216,9 @@ class LocalVolatility(EquityModel):
                 block[:, _CASH] = np.where(escrow[:-1] > 0, -escrow[1:], cash[:, index])
                 blocks.extend(_step_coefficients(smiles, times, width)[1:])
         nanoseconds = 0.2 * len(self.assets) + 3.0 * len(self._smiles)
-        return Dynamics(advance, np.zeros(0), np.hstack(blocks), self.log_spots, self.correlations, nanoseconds)
+        return Dynamics(
+            advance, np.zeros(0), np.hstack(blocks), self.log_spots, self.correlations, nanoseconds, is_diffusion=True
+        )
 
 
 def _step_coefficients(smiles: Smiles, times: Floats, width: float) -> tuple[Floats, Floats, Floats]:

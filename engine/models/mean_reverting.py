@@ -93,7 +93,7 @@ class MeanReverting(EquityModel):
     def dynamics(self, times: Floats) -> Dynamics:
         slope, shift, variance = self._law(times[:-1], times[1:])
         table = np.hstack([slope, shift, np.sqrt(variance)])
-        return Dynamics(advance, np.zeros(0), table, self.log_spots, self.correlations, 0.2)
+        return Dynamics(advance, np.zeros(0), table, self.log_spots, self.correlations, 0.2, is_diffusion=True)
 
 
 @model_kernel

@@ -9,7 +9,7 @@ import numpy as np
 from engine.base.arrays import INSTANT, SAME_TIME, Floats, distinct_times
 from engine.base.checked import checked, is_dated, with_changes
 from engine.base.errors import require
-from engine.interfaces.contract import Contract
+from engine.interfaces.contract import ContinuousRight, Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.kernels.machine import stopping_machine
 from engine.market.amounts import LARGEST_AMOUNT, require_amount
@@ -228,6 +228,10 @@ class Option(Product[EquityMarket]):
             contract = contract.hinted(
                 first_bend=min(contract.smoothness.first_bend, self._first_bend(purpose.reference))
             )
+            if contract.boundary.level_is_moneyness:
+                start = max(self.exercise.start, 0.0)
+                kinks = sharpest_kinks(purpose.reference, start, self.maturity)
+                contract = contract.hinted(continuous_right=ContinuousRight(payoff.sign, payoff.strike, start, kinks))
         if contract.report.tail_variance is None:
             is_bounded = self.option_type == "put" and (weights >= 0).all()
             variances = [0.0] if is_bounded else market.typical_variances(self.maturity)

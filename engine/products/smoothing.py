@@ -13,10 +13,11 @@ from engine.kernels.compiler import inline
 from engine.kernels.maths import larger, smaller
 from engine.market.equity import EquityMarket
 
-# A band's half width. Gamma's noise falls as its power 1.5, and the bias grows as its fourth power.
-_SINCE_TODAY = 1.1  # in deviations of the level since today: the gamma of a digital is then within 2% of its peak
-_BETWEEN_TESTS = 2.2  # in deviations of the move between neighbouring tests, which must stay distinct
-_WIDEST = 0.2  # in the log of the level: wider bands would reach the payoff's other kinks
+# A band's half width. A Greek's noise falls as its root, and the bias grows as its fourth power.
+_SINCE_TODAY = 0.7  # in deviations of the level since today
+_BETWEEN_TESTS = 1.5  # in deviations of the move between neighbouring tests, which must stay distinct
+_WIDEST = 0.12  # in the log of the level: wider bands would reach the payoff's other kinks
+_UNDER_STOCHASTIC_VOLATILITY = 0.4  # of the above: paths whose variance has collapsed give the density a sharp peak
 _NARROWEST = 1e-9
 
 
@@ -45,4 +46,5 @@ def inverse_half_widths(market: EquityMarket, times: Floats, is_tested: Flags) -
     between = _BETWEEN_TESTS * np.sqrt(np.minimum(gaps[:-1], gaps[1:]))
     half_widths = np.full(len(times), _WIDEST)
     half_widths[tests] = np.minimum(_SINCE_TODAY * np.sqrt(variance[tests]), between)
-    return np.asarray(1 / half_widths.clip(_NARROWEST, _WIDEST))
+    narrowing = _UNDER_STOCHASTIC_VOLATILITY if market.variance_row else 1.0
+    return np.asarray(1 / (narrowing * half_widths.clip(_NARROWEST, _WIDEST)))

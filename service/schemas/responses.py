@@ -93,7 +93,12 @@ class PriceResponse(Valuation):
     """A price, and the outputs that were asked for."""
 
     instrument_key: str | None = _if_present("As in the request.")
-    confidence_interval: tuple[float, float] = Field(description="The 95% interval of the price.")
+    confidence_interval: tuple[float, float] = Field(
+        description="The 95% interval of the price, with any `bias_estimate`."
+    )
+    bias_estimate: float | None = _if_present(
+        "For an American, how far its grid of dates and its fitted policy may have moved the price, either way."
+    )
     iterations: int
     accrued: float | None = _if_present("A bond's accrued interest, which `price` includes.")
     warm_start: WarmStartReport

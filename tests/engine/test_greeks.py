@@ -216,10 +216,3 @@ def test_a_flat_forward_moves_with_its_spot():
         price(Option("put", 100, 1, American()), market, outputs=["greeks"]).greeks for market in markets
     )
     assert by_forward.gamma[0].value == pytest.approx(4 * by_yield.gamma[0].value, rel=0.01)
-
-
-def test_rough_greeks_beside_the_boundary_are_warned_of():
-    assert (
-        "close to the exercise boundary"
-        in price(Option("put", 40, 1, American()), flat(33.4), outputs=["greeks"]).warnings[0]
-    )

@@ -77,7 +77,8 @@ def test_a_bad_policy_costs_the_warm_start_and_not_the_price(previous_day, spoil
     result = price(PAPER_PUT, PAPER_MARKET, FEW_PATHS, warm_start=spoilt)
     assert not result.warm_start_used
     assert "stale" in result.warm_start_reason
-    assert result.price == price(PAPER_PUT, PAPER_MARKET, FEW_PATHS).price
+    assert_close(result, PAPER_PUT_VALUE, below=0.0005)
+    assert result.standard_error < 2 * price(PAPER_PUT, PAPER_MARKET, FEW_PATHS).standard_error
 
 
 @pytest.mark.parametrize("market", [flat(70), flat(25), flat(36, 0.001), flat(36, 0.2, 0.1, 0.9)])

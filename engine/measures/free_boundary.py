@@ -1,0 +1,244 @@
+"""An American on one diffusing factor, by finite differences.
+
+Close to the boundary the time value is a ten-thousandth of the price, and vega is proportional to the distance from
+it. No affordable regression places the boundary that well, so the Greeks and the verdict "exercise today" come from
+here. The grid learns each step's drift and variance by running the model's own kernel on its nodes, so it needs to
+know nothing of curves, dividends, smiles or mean reversion.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.base.arrays import INSTANT, SAME_TIME, Floats, distinct_times
+from engine.base.cancellation import stop_if_cancelled
+from engine.interfaces.contract import ContinuousRight
+from engine.interfaces.model import Model
+from engine.kernels.compiler import Kernel, call_kernel, routine
+from engine.kernels.layout import TILE
+from engine.kernels.maths import exp, larger
+from engine.kernels.rows import fill
+from engine.problem.problem import Problem
+from engine.regression.scout import survey
+
+_NODES = 4 * TILE
+_REACH = 2.2  # times the range of one tile of paths: about six standard deviations
+_LEAST_REACH, _MOST_REACH = 0.01, 25.0  # in the log-spot
+_CORE = 0.008  # of the reach; nodes are evenly and closely spaced this near today's spot, and spread out beyond
+_LEAST_CORE = 0.001  # closer nodes would lose gamma to rounding
+# Steps of the coarsest solve. Each stretch between dividends and pillars gets the root of its share of the life.
+_STEPS, _FEWEST_STEPS, _FEWEST_FIRST_STEPS = 64, 3, 24
+_NANOSECONDS = 25.0  # per node and step
+_NANOSECONDS_PER_ENTRY = 100.0  # to build the model's table, which is wide under local volatility
+_PROBE = math.sqrt(3.0)  # the three-point Gauss-Hermite rule has shocks 0 and ±√3, with weights 2/3 and 1/6
+
+# Rows of the solver's work array. The equation at a node is -BELOW v[-1] + DIAGONAL v - ABOVE v[+1] = KNOWN.
+_MIDDLE_MOVE, _UP_MOVE, _DOWN_MOVE, _BELOW, _DIAGONAL, _ABOVE, _KNOWN, _RATIO, _OFFSET, _WORK_ROWS = range(10)
+
+
+def is_solvable(problem: Problem) -> bool:
+    has_right = problem.contract.boundary.continuous_right is not None
+    return has_right and problem.dynamics.is_diffusion and problem.horizon > 100 * INSTANT
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Today's `values` [node], and the rate of their change with time at today's spot."""
+
+    values: Floats
+    theta: float
+    is_exercised_today: bool
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Nodes in the log-spot, with today's at `centre`, and the stretches of time: their `ends` and numbers of `steps`.
+
+    Bumped models are solved on the same grid, so that its error cancels in their differences.
+    """
+
+    right: ContinuousRight
+    nodes: Floats
+    centre: int
+    ends: Floats
+    steps: Floats
+
+    @classmethod
+    def of(cls, problem: Problem, model: Model) -> "Grid":
+        right, today = problem.contract.boundary.continuous_right, float(problem.dynamics.initial[0])
+        assert right is not None
+        seen = survey(problem).first_factor_range
+        down, up = np.clip(_REACH * np.array([today - seen.min(), seen.max() - today]), _LEAST_REACH, _MOST_REACH)
+        core = max(_CORE * min(down, up), _LEAST_CORE)
+        low, high = math.asinh(down / core), math.asinh(up / core)
+        centre = 2 * round(_NODES / 2 * low / (low + high))  # even, so that the coarser grid has it too
+        nodes = today + core * np.sinh((np.arange(_NODES) - centre) * (low + high) / _NODES)
+        ends, steps = _stretches(problem, model)
+        return cls(right, nodes, centre, ends, steps)
+
+    def coarser(self) -> "Grid":
+        """Half the nodes and half the steps: what it changes shows the size of the grid's error."""
+        return Grid(self.right, self.nodes[::2].copy(), self.centre // 2, self.ends, self.steps / 2)
+
+    def solve(self, model: Model) -> Solution:
+        """Implicit steps err in proportion to their length, so twice a solve less one with half the steps does not."""
+        fine, coarse = self._solve(model, self.steps), self._solve(model, self.steps / 2)
+        return Solution(2 * fine.values - coarse.values, 2 * fine.theta - coarse.theta, fine.is_exercised_today)
+
+    def is_exercised(self, values: Floats, node: int) -> bool:
+        """Whether today's `values` are the payoff at a node."""
+        payoff = self.right.sign * (math.exp(self.nodes[node]) - self.right.strike)
+        return bool(self.right.start <= SAME_TIME and payoff > 0 and values[node] <= payoff * (1 + 1e-13))
+
+    def _solve(self, model: Model, steps: Floats) -> Solution:
+        stop_if_cancelled()
+        # Steps shrink towards the end of each stretch, where the value may have a kink.
+        stretches = [
+            end - (end - start) * np.linspace(1, 0, max(int(count), 1) + 1)[1:] ** 2
+            for start, end, count in zip(self.ends, self.ends[1:], steps, strict=False)
+        ]
+        times = np.concatenate([[0.0], *stretches])
+        dynamics, discount = model.dynamics(times), model.discount(times)
+        payoff = np.maximum(self.right.sign * (np.exp(self.nodes) - self.right.strike), 0.0)
+        by_step = np.stack([np.diff(times), discount[1:] / discount[:-1], times[:-1] > self.right.start - SAME_TIME])
+        values, work = np.stack([payoff, payoff]), np.zeros((_WORK_ROWS, len(payoff)))
+        kernel = (dynamics.kernel.address, dynamics.constants, np.ascontiguousarray(dynamics.table))
+        _roll_back(*kernel, by_step, _spacing(self.nodes), payoff, values, work, np.zeros((2, TILE)))
+        today, next_step = values[:, self.centre]
+        return Solution(values[0], (next_step - today) / times[1], self.is_exercised(values[0], self.centre))
+
+
+def _stretches(problem: Problem, model: Model) -> tuple[Floats, Floats]:
+    """Their ends, and the steps in each: a multiple of four, or none for the instant in which a dividend is paid."""
+    right, life = problem.contract.boundary.continuous_right, problem.horizon
+    assert right is not None
+    jumps = np.array([time for time in model.step_breaks() if 2 * INSTANT < time < life + SAME_TIME])
+    ends = distinct_times([0.0, right.start, life], right.kinks, jumps - INSTANT, jumps)
+    lengths = np.diff(ends)
+    steps = np.maximum(np.ceil(_STEPS * np.sqrt(lengths / life)), _FEWEST_STEPS)
+    steps[0] = max(steps[0], _FEWEST_FIRST_STEPS)
+    return ends, np.where(lengths < 2 * INSTANT, 0.0, 4 * steps)
+
+
+def solve_seconds(problem: Problem, model: Model) -> float:
+    """The cost model's core-seconds for one `Grid.solve`."""
+    steps = 1.5 * float(_stretches(problem, model)[1].sum())
+    return 1e-9 * steps * (_NODES * _NANOSECONDS + _NANOSECONDS_PER_ENTRY * int(problem.dynamics.table.shape[1]))
+
+
+def _spacing(nodes: Floats) -> Floats:
+    """[row, node], with the rows named below: what turns a step's variance and growth into rates of moving a node.
+
+    The growth is that of the spot itself, so a value that is linear in the spot, as a payoff is, has no error.
+    """
+    gaps = np.diff(nodes)
+    down, up = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
+    fall, rise = -np.expm1(-down), np.expm1(up)
+    weights = np.stack([rise, up**2, fall, down**2]) / (down**2 * rise + up**2 * fall)
+    return np.vstack([nodes, np.exp(nodes), weights, 1 / fall, 1 / rise])
+
+
+_LOG_SPOT, _SPOT, _DOWN_PER_VARIANCE, _DOWN_PER_GROWTH, _UP_PER_VARIANCE, _UP_PER_GROWTH, _PER_FALL, _PER_RISE = range(
+    8
+)
+
+
+@routine
+def _probe(
+    model: int, constants: Floats, step: Floats, nodes: Floats, shock: float, tile: Floats, moves: Floats
+) -> None:
+    """How far one step of the model moves each node, given the shock."""
+    fill(tile[0], shock)
+    for first in range(0, len(nodes), TILE):
+        for lane in range(TILE):
+            tile[1, lane] = nodes[first + lane]
+        call_kernel(model, (constants, step, tile[:1], tile[1:]))
+        for lane in range(TILE):
+            moves[first + lane] = tile[1, lane] - nodes[first + lane]
+
+
+@routine
+def _value_at(spot: float, spots: Floats, values: Floats) -> float:
+    """Linear in the spot, between the nodes and beyond them."""
+    low, high = 0, len(spots) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if spots[middle] <= spot else (low, middle)
+    return float(values[low] + (values[high] - values[low]) * (spot - spots[low]) / (spots[high] - spots[low]))
+
+
+@routine
+def _set_equations(discount: float, spacing: Floats, later: Floats, work: Floats) -> None:
+    below, diagonal, above, known, last = work[_BELOW], work[_DIAGONAL], work[_ABOVE], work[_KNOWN], len(later) - 1
+    for node in range(last + 1):
+        middle, up, down = work[_MIDDLE_MOVE, node], work[_UP_MOVE, node], work[_DOWN_MOVE, node]
+        mean = (4.0 * middle + up + down) / 6.0
+        variance = (4.0 * (middle - mean) ** 2 + (up - mean) ** 2 + (down - mean) ** 2) / 6.0
+        forward = (4.0 * exp(middle) + exp(up) + exp(down)) / 6.0
+        growth = (1.0 - 1.0 / forward) / discount  # so that the step discounts both cash and the spot exactly
+        falls = variance * spacing[_DOWN_PER_VARIANCE, node] - growth * spacing[_DOWN_PER_GROWTH, node]
+        rises = variance * spacing[_UP_PER_VARIANCE, node] + growth * spacing[_UP_PER_GROWTH, node]
+        # Where the drift outruns the diffusion a rate would be negative, and the node moves with the drift alone.
+        is_sound = (falls >= 0) & (rises >= 0)
+        below[node] = falls if is_sound else larger(-growth, 0.0) * spacing[_PER_FALL, node]
+        above[node] = rises if is_sound else larger(growth, 0.0) * spacing[_PER_RISE, node]
+        diagonal[node], known[node] = 1.0 / discount + below[node] + above[node], later[node]
+        work[_RATIO, node] = forward
+    for edge in (0, last):
+        below[edge], diagonal[edge], above[edge] = 0.0, 1.0, 0.0
+        known[edge] = discount * _value_at(spacing[_SPOT, edge] * work[_RATIO, edge], spacing[_SPOT], later)
+
+
+@routine
+def _sweep(is_upwards: bool, may_exercise: bool, payoff: Floats, work: Floats, values: Floats) -> None:
+    """Raise `values` to a tridiagonal solve that exercises as it substitutes (Brennan and Schwartz 1977).
+
+    That is exact on the side of the exercise region that the substitution leaves last, and too low on the other. So
+    the larger of two sweeps in opposite directions also serves a region with two boundaries (Le Floc'h 2022).
+    """
+    behind, ahead = (work[_BELOW], work[_ABOVE]) if is_upwards else (work[_ABOVE], work[_BELOW])
+    last, ratio, offset, value = len(values) - 1, 0.0, 0.0, 0.0
+    for count in range(last + 1):
+        node = count if is_upwards else last - count
+        inverse_pivot = 1.0 / (work[_DIAGONAL, node] - behind[node] * ratio)
+        ratio, offset = ahead[node] * inverse_pivot, (work[_KNOWN, node] + behind[node] * offset) * inverse_pivot
+        work[_RATIO, node], work[_OFFSET, node] = ratio, offset
+    for count in range(last + 1):
+        node = last - count if is_upwards else count
+        value = larger(work[_OFFSET, node] + work[_RATIO, node] * value, payoff[node] if may_exercise else 0.0)
+        values[node] = larger(value, values[node])
+
+
+@Kernel
+def _roll_back(
+    model: int,
+    constants: Floats,
+    table: Floats,
+    by_step: Floats,
+    spacing: Floats,
+    payoff: Floats,
+    values: Floats,
+    work: Floats,
+    tile: Floats,
+) -> None:
+    """From the payoff in `values[0]` back to today's values; `values[1]` is left with those one step from today.
+
+    `by_step` [3, step] holds each step's length, its discount factor, and whether the holder may exercise at its start.
+    """
+    now, later, nodes = values[0], values[1], spacing[_LOG_SPOT]
+    for step in range(len(table) - 1, -1, -1):
+        length, discount, may_exercise = by_step[0, step], by_step[1, step], by_step[2, step] != 0
+        for node in range(len(nodes)):
+            later[node], now[node] = now[node], 0.0
+        _probe(model, constants, table[step], nodes, 0.0, tile, work[_MIDDLE_MOVE])
+        if length < 2 * INSTANT:
+            for node in range(len(nodes)):
+                after = _value_at(exp(nodes[node] + work[_MIDDLE_MOVE, node]), spacing[_SPOT], later)
+                now[node] = larger(discount * after, payoff[node] if may_exercise else 0.0)
+            continue
+        _probe(model, constants, table[step], nodes, _PROBE, tile, work[_UP_MOVE])
+        _probe(model, constants, table[step], nodes, -_PROBE, tile, work[_DOWN_MOVE])
+        _set_equations(discount, spacing, later, work)
+        for is_upwards in (True, False):
+            _sweep(is_upwards, may_exercise, payoff, work, now)
