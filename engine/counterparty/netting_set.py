@@ -75,13 +75,18 @@ class Collateral:
 
 @dataclass(frozen=True)
 class Position:
-    """The net quantity of one product. Its risk factors start at `first_factor` of the whole market's."""
+    """The net quantity of one product."""
 
     problem: Problem
     quantity: float
-    first_factor: int
+    asset: int | None
     warnings: tuple[str, ...]
     field: str  # of the first of its trades
+
+    @property
+    def first_factor(self) -> int:
+        """Where its risk factors start, among the whole market's."""
+        return self.asset or 0
 
 
 def resolve(trades: Sequence[Trade], model: Model, simulation: Simulation, mark_times: Floats) -> list[Position]:
@@ -107,7 +112,7 @@ def resolve(trades: Sequence[Trade], model: Model, simulation: Simulation, mark_
             raise InputError(_within(field, error.field), error.message) from error
         quantity = float(sum(trades[index].quantity for index in indices))
         warnings = tuple(f"{field}: {warning}" for warning in trade.product.warnings(own_model))
-        positions.append(Position(problem, quantity, trade.asset or 0, warnings, field))
+        positions.append(Position(problem, quantity, trade.asset, warnings, field))
     return positions
 
 

@@ -16,7 +16,7 @@ from engine.counterparty.fit_check import MeasureFit, check_paths, check_seconds
 from engine.counterparty.netting_set import Collateral, Credit, Trade, resolve
 from engine.counterparty.quantiles import BUCKETS
 from engine.counterparty.summary import CVA, DVA, FIRST_EXPOSURE, PRICE, Margining, Summarise, Summary
-from engine.counterparty.training import training_sizes
+from engine.counterparty.training import on_shared_steps, training_sizes
 from engine.execution.chunks import Chunks
 from engine.execution.executor import Executor, check_work
 from engine.execution.threads import available_cores
@@ -83,7 +83,7 @@ def _validated(
         "times",
         f"Trades × dates, margin dates included, must not exceed {MOST_MARKS:,}: send fewer times.",
     )
-    positions = resolve(trades, model, simulation, mark_times)
+    positions = on_shared_steps(resolve(trades, model, simulation, mark_times), model)
     common = CommonPaths.of(positions, model, mark_times)
     warnings = (*model.warnings(common.market.horizon), *(text for position in positions for text in position.warnings))
     return _Request(dates, margin_times, common, simulation, warnings)

@@ -1,13 +1,17 @@
-"""How many paths each position's fit trains on.
+"""Which paths each position's fit trains on, and how many.
 
 Noise in the fits, more than their bases, is what moves an exposure, and most in a hedged or margined set, whose
-exposure is small beside its trades. Every position trains on the same random numbers, so trades with the same dates
-see the same paths, and a date and its margin date always do: much of that noise then cancels.
+exposure is small beside its trades. On the same paths much of that noise cancels: between trades, and between a date
+and its margin date. Random numbers go by the step, so trades share their paths if they share their steps.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from engine.base.arrays import SAME_TIME, distinct_times
+from engine.base.errors import InputError
 from engine.counterparty.netting_set import Position
+from engine.interfaces.model import Model
 from engine.iteration.budget import training_paths
 from engine.problem.problem import Problem
 
@@ -16,6 +20,29 @@ _LEAST_TRAINING = 16_384
 # common one, as far as a budget allows: in a set of many such trades their errors average out.
 _TRAINING_PER_PATH = 2.6
 _SECONDS_PER_PATH = 6e-5
+_MOST_EXTRA_STEPS = 3.0  # times a position's own: sharing more would cost what more paths of its own could buy
+
+
+def on_shared_steps(positions: Sequence[Position], model: Model) -> list[Position]:
+    """The positions, with the noisy ones on one grid of steps, as far as that is affordable."""
+    noisy = [position.problem for position in positions if is_noisy(position.problem)]
+    if len(noisy) < 2:
+        return list(positions)
+    grid = distinct_times(*(problem.step_times for problem in noisy))
+
+    def shared(position: Position) -> Position:
+        problem = position.problem
+        steps = grid[grid < problem.horizon + SAME_TIME]
+        if not is_noisy(problem) or len(steps) > _MOST_EXTRA_STEPS * len(problem.step_times):
+            return position
+        own_model = model if position.asset is None else model.marginal(position.asset) or model
+        try:
+            dynamics = own_model.dynamics(steps)
+        except InputError:  # a model may have no room for more steps
+            return position
+        return replace(position, problem=replace(problem, step_times=steps, dynamics=dynamics))
+
+    return [shared(position) for position in positions]
 
 
 def training_sizes(positions: Sequence[Position], paths: int) -> list[int]:

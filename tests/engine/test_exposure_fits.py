@@ -25,6 +25,9 @@ from engine import (
     Underlying,
     exposure,
 )
+from engine.counterparty.netting_set import resolve
+from engine.counterparty.training import on_shared_steps
+from engine.problem.workspace import workspace_for
 from tests.engine.cases import every, flat
 from tests.engine.test_european_tables import BOX
 from tests.engine.test_heston import FELLER_FAILS, heston, quantlib_put
@@ -166,3 +169,17 @@ def test_a_deep_american_put_under_heston_waits_for_its_dividend_and_then_goes_a
     assert result.expected_exposure[0] == pytest.approx(result.price, abs=4 * errors[0])
     late = exposures(mark_assets, trades, model, times)(1.5)(Output("expected_exposure", 1)).mean()
     assert result.expected_exposure[1] == pytest.approx(late, abs=4 * errors[1] + 0.05 * late)
+
+
+def test_trades_with_different_dates_train_on_the_same_paths():
+    model = Heston(0.05, [Asset(100)], *FELLER_FAILS)
+    trades = [
+        Trade(Option("call", 100, life, average=Average(every(count, life)))) for life, count in ((1, 12), (0.8, 7))
+    ]
+    positions = on_shared_steps(resolve(trades, model, Simulation(), np.array([0.55])), model)
+    first, second = (
+        workspace_for(problem).record(problem.paths, 0)[np.searchsorted(problem.timeline.event_times, 0.55), :2]
+        for problem in (position.problem for position in positions)
+    )
+    assert first.std(axis=1).min() > 0
+    assert first == pytest.approx(second, rel=1e-9)
