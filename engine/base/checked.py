@@ -31,6 +31,8 @@ def is_dated(value: Any) -> bool:
     """Whether `value` is or holds a date or a schedule, and so has yet to be resolved to years."""
     if isinstance(value, list | tuple):
         return any(type(item) is not float and is_dated(item) for item in value)
+    if isinstance(value, dict):
+        return any(isinstance(key, date) or is_dated(item) for key, item in value.items())
     return isinstance(value, date) or getattr(value, "is_dated", False)
 
 

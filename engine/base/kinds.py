@@ -6,6 +6,7 @@ an `American`, and "false" is true. Limits on values are not the concern here; e
 
 import math
 import numbers
+import re
 import reprlib
 import threading
 import types
@@ -22,6 +23,15 @@ from engine.base.errors import InputError
 
 Unbounded = Annotated[float, "may be infinite"]
 """A limit for which infinity means that there is none. Any other float must be finite."""
+
+TENOR_PATTERN = "^[1-9][0-9]{0,2}[DWMY]$"
+
+
+class Tenor(str):
+    """A time given as a tenor from valuation, such as "5Y". The type tells it from the words among a trade's terms."""
+
+    __slots__ = ()
+    is_dated = True
 
 
 class Kind(ABC):
@@ -124,6 +134,16 @@ class _Date(Kind):
         return date(day.year, day.month, day.day)
 
 
+class _Tenor(Kind):
+    wanted = 'a tenor such as "5Y"'
+
+    def fits(self, value: Any) -> bool:
+        return isinstance(value, str) and re.fullmatch(TENOR_PATTERN, value) is not None
+
+    def _checked(self, value: Any) -> Any:
+        return value if isinstance(value, Tenor) else Tenor(value)
+
+
 class _Flag(Kind):
     wanted = "True or False"
 
@@ -191,6 +211,30 @@ class _List(Kind):
         return value if is_kept else tuple(items)
 
 
+class _Table(Kind):
+    """A dict, or anything else with `items`, such as a pandas series."""
+
+    def __init__(self, key: Kind, item: Kind) -> None:
+        self._key, self._item = key, item
+        self.wanted = f"a dict (each key {key.wanted}, and each value {item.wanted})"
+
+    def fits(self, value: Any) -> bool:
+        return hasattr(value, "items") and not isinstance(value, type)
+
+    def _checked(self, value: Any) -> Any:
+        if getattr(value, "is_dated", None) is False:  # the engine's own, already resolved
+            return value
+        table = {}
+        for key, item in value.items():
+            try:
+                if (read := self._key.read(key)) in table:
+                    raise InputError("", "This is listed twice: send it once.")
+                table[read] = self._item.read(item)
+            except InputError as error:
+                raise within(str(key)[:40], error) from None
+        return table
+
+
 class _Either(Kind):
     def __init__(self, kinds: list[Kind]) -> None:
         self._kinds = kinds
@@ -219,6 +263,8 @@ def kind_of(annotation: Any) -> Kind:
         return _Flag()
     if annotation is date:
         return _Date()
+    if annotation is Tenor:
+        return _Tenor()
     if origin is Literal:
         return _Word(arguments)
     if origin in (Union, types.UnionType):
@@ -226,6 +272,8 @@ def kind_of(annotation: Any) -> Kind:
         return _Either([kind_of(branch) for branch in arguments if get_origin(branch) is not np.ndarray])
     if origin in (abc.Sequence, abc.Collection):
         return _List(kind_of(arguments[0]), is_ordered=origin is abc.Sequence)
+    if origin is abc.Mapping:
+        return _Table(*map(kind_of, arguments))
     if origin is abc.Callable:
         return _HasMethod("__call__", "a function")
     if annotation is threading.Event:  # that of multiprocessing serves too

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from engine.base.arrays import Floats, Times
+from engine.market.fixings import Fixings
 
 STATE, LOG_DEFLATOR = range(2)
 """The risk factors: x, the short rate less today's forward rate, and the log of the discount factor over today's."""
@@ -35,6 +36,13 @@ class RatesMarket(ABC):
     @abstractmethod
     def projection(self, times: Times) -> Floats:
         """The same on the curve that sets floating rates, whose ratio to the discount curve is not random."""
+
+    def index_projection(self, name: str | None, times: Times) -> Floats:
+        """The same for one index, under its usual spelling. One with no curve of its own takes `projection`."""
+        return self.projection(times)
+
+    def index_fixings(self, name: str) -> Fixings:
+        return Fixings.of(None)
 
     @abstractmethod
     def loading(self, times: Floats | float, maturities: Floats | float) -> Floats:

@@ -3,13 +3,18 @@
 import itertools
 import math
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, NamedTuple, TypeVar
 
 from engine.base.checked import checked_fields, is_dated, with_changes
 from engine.base.errors import InputError, require
+from engine.base.kinds import Tenor
 from engine.market import dates
-from engine.market.schedules import MOST_TIMES, Count, Cycle, Recurring, Timetable
+from engine.market.coupon_dates import RolledDate, dates_of
+from engine.market.fixings import Fixings
+from engine.market.schedules import MOST_TIMES, ONCE, Count, Cycle, Periods, Recurring, Timetable
+from engine.market.steps import TYPED_ROUNDING as TYPED_ROUNDING
+from engine.market.steps import Steps, make_steps
 
 MOST_GENERATED_TIMES = 200_000
 """In one valuation: a few lines of terms must not be able to ask for minutes of date arithmetic."""
@@ -17,13 +22,10 @@ MOST_GENERATED_TIMES = 200_000
 FARTHEST_DATE = 100
 """In years from the valuation date. A year more is allowed, for leap days and rolls."""
 
-TYPED_ROUNDING = 1e-3
-"""Times typed to a few decimals, such as 0.1667 for two months, are off by less than this: about nine hours."""
-
 FLOAT_ROUNDING = 1e-9
 """Times that a caller has computed, or printed to nine decimals, are off by less than this."""
 
-_ODD_STEP = 0.2  # of a tenor: a last step this short is more often a mistyped end than a stub
+_ENDS = ("start", "end", "first_date", "last_date")
 
 _Terms = TypeVar("_Terms")
 _Model = TypeVar("_Model")
@@ -42,7 +44,7 @@ class TimeAxis:
     def __init__(self, valuation_date: date | None) -> None:
         if valuation_date is not None:
             dates.require_known_year(valuation_date, "market.valuation_date")
-        self._valuation_date = valuation_date
+        self.valuation_date = valuation_date
         self._times_left = MOST_GENERATED_TIMES
         self._warnings: dict[str, None] = {}
 
@@ -73,36 +75,60 @@ class TimeAxis:
     def _converted(self, value: Any, field: str) -> Any:
         if not is_dated(value):
             return value
-        if isinstance(value, date):
+        if isinstance(value, date | Tenor):
             return self.years(value, field)
+        if isinstance(value, dict):
+            if any(isinstance(key, date) for key in value):
+                return self._fixings(value, field)
+            return {key: self.resolve(item, f"{field}.{key}") for key, item in value.items()}
         if isinstance(value, list | tuple):
             return tuple(self.resolve(item, f"{field}.{index}") for index, item in enumerate(value))
         parts = {name: self.resolve(getattr(value, name), f"{field}.{path}") for name, _, path in checked_fields(value)}
         return with_changes(value, field, **parts)
 
-    def years(self, time: float | date, field: str) -> float:
+    def _fixings(self, levels: dict[date, float], field: str) -> Fixings:
+        if self.valuation_date is None:
+            raise InputError("market.valuation_date", f"{field} holds dates, so send the valuation_date too.")
+        if (last := max(levels)) > self.valuation_date:
+            self.warn(f"{field} runs to {last}: those after the valuation date were not used.")
+        return Fixings(levels, self.valuation_date)
+
+    def years(self, time: float | date | str, field: str) -> float:
+        time = self._without_tenor(time, field)
         if not isinstance(time, date):
             return time
         dates.require_known_year(time, field)
         return self._years_to(time, field)
 
+    def _without_tenor(self, time: float | date | str, field: str) -> float | date:
+        """A tenor ends on a date, which is not rolled. Without a valuation date it is a number of years."""
+        if not isinstance(time, str):
+            return time
+        years = dates.tenor_in_years(time)
+        require(years <= FARTHEST_DATE, field, f"Send a tenor of up to {FARTHEST_DATE} years, not {time}.")
+        return years if self.valuation_date is None else dates.after(self.valuation_date, time)
+
+    def date_of(self, years: float) -> date | None:
+        """The nearest date, if there is a valuation date."""
+        return self.valuation_date and self.valuation_date + timedelta(days=round(years * dates.DAYS_PER_YEAR))
+
     def _years_to(self, time: date, field: str) -> float:
-        if self._valuation_date is None:
+        if self.valuation_date is None:
             message = f"{field} is a date, so send the valuation_date too, or give times as years from today."
             raise InputError("market.valuation_date", message)
-        years = dates.years_between(self._valuation_date, time)
+        years = dates.years_between(self.valuation_date, time)
         if abs(years) > FARTHEST_DATE + 1:
             raise InputError(field, f"Send a date within {FARTHEST_DATE} years of the valuation date, not {time}.")
         return years
 
-    def maturity(self, time: float | date, field: str) -> float:
+    def maturity(self, time: float | date | str, field: str) -> float:
         years = self.years(time, field)
         if years < 0:
             raise self.expired(time, field)
         return years
 
-    def expired(self, time: float | date, field: str) -> InputError:
-        today = self._valuation_date if isinstance(time, date) else 0
+    def expired(self, time: float | date | str, field: str) -> InputError:
+        today = self.valuation_date if isinstance(time, date) else 0
         message = f"The trade has expired: {time} is before the valuation at {today}. Check both, or drop the trade."
         return InputError(field, message)
 
@@ -116,14 +142,7 @@ class TimeAxis:
             if time.effective > maturity + FLOAT_ROUNDING:
                 self.warn(f"The last date of {field} rolls past maturity, so it was taken to be maturity.")
             times.append(maturity if time.effective > maturity - FLOAT_ROUNDING else time.effective)
-        if isinstance(schedule, Recurring):
-            times = list(dict.fromkeys(times))
-            if len(times) > 1 and (step := times[-1] - times[-2]) < _ODD_STEP * dates.tenor_in_years(schedule.every):
-                self.warn(
-                    f"The last two times of {field} are only {step * dates.DAYS_PER_YEAR:.3g} days apart, and "
-                    "both count: check that end is a whole number of tenors after start."
-                )
-        return tuple(times)
+        return tuple(dict.fromkeys(times) if isinstance(schedule, Recurring) else times)
 
     def warn_of_repeats(self, times: Sequence[float], field: str) -> None:
         """For coupons and fixings, where a time counts as often as it is listed. `times` are in order."""
@@ -152,57 +171,59 @@ class TimeAxis:
         return [time for time, _ in listed]
 
     def _recurring(self, schedule: Recurring, field: str) -> list[RolledTime]:
-        start, end, every = schedule.start, schedule.end, schedule.every
-        steps = self.admit(schedule, field, f"{field}.every")
-        if not (isinstance(start, date) and isinstance(end, date)):
-            return self.stepped(schedule, steps, short="last")[1:]
-        days = dates.schedule_dates(start, end, every, schedule.calendar, schedule.roll or "unadjusted")
-        return [self.of_rolled_date(day, field) for day in days]
+        steps = self.steps(schedule, field, f"{field}.every")
+        if not steps.has_dates:
+            return self.of_numbers(steps)[1:]
+        return [self.of_rolled_date(day, field) for day in dates_of(steps, schedule)]
 
-    def admit(self, cycle: Cycle, field: str, tenor_field: str) -> int:
-        """Checks a cycle's terms against each other, and counts its steps, a short one included, before any is made."""
+    def steps(self, cycle: Cycle, field: str, tenor_field: str) -> Steps:
+        """Checks a cycle's terms against each other and its size against the limits, and then generates it."""
+        cycle = self._in_one_form(cycle, field)
         start, end = (self._edge(getattr(cycle, name), f"{field}.{name}") for name in ("start", "end"))
-        has_dates = isinstance(cycle.start, date)
-        require(
-            has_dates == isinstance(cycle.end, date),
-            f"{field}.end",
-            "Send start and end both as dates or both as numbers of years.",
-        )
         if end - start < TYPED_ROUNDING:
             raise InputError(f"{field}.end", f"Send an end that is later than the start, {cycle.start}.")
-        require(
-            has_dates or not cycle.calendar,
-            f"{field}.calendar",
-            "A calendar needs dates: send start and end as dates, or drop it.",
-        )
-        require(
-            cycle.calendar or cycle.roll in (None, "unadjusted"),
-            f"{field}.calendar",
-            'A roll needs a calendar: send one, such as "TARGET" or "weekends_only", or drop the roll.',
-        )
-        if cycle.calendar and not cycle.roll and not (cycle.every == "1D" and isinstance(cycle, Recurring)):
+        cycle.check_calendar(field)
+        is_lagged = isinstance(cycle, Periods) and cycle.payment_lag
+        if cycle.calendar and not (cycle.roll or is_lagged or (cycle.every == "1D" and isinstance(cycle, Recurring))):
             self.warn(f"{field} has a calendar but no roll, so dates on holidays stay where they are.")
-        steps = max(1, math.ceil((end - start - TYPED_ROUNDING) / dates.tenor_in_years(cycle.every)))
-        if steps > MOST_TIMES:
-            message = f"This makes {steps:,} times: send a tenor that makes at most {MOST_TIMES:,}."
+        tenor = math.inf if cycle.every == ONCE else dates.tenor_in_years(cycle.every)
+        count = max(1, math.ceil((end - start - TYPED_ROUNDING) / tenor))
+        if count > MOST_TIMES:
+            message = f"This makes {count:,} times: send a tenor that makes at most {MOST_TIMES:,}."
             raise InputError(tenor_field, message)
-        self._spend(steps, tenor_field)
+        self._spend(count, tenor_field)
+        steps = make_steps(cycle, field)
+        for guess in steps.guesses:
+            self.warn(guess)
         return steps
+
+    def _in_one_form(self, cycle: Cycle, field: str) -> Cycle:
+        """The cycle with dates alone, or numbers alone. Beside a tenor, 0 is the valuation date."""
+        given = {name: time for name in _ENDS if (time := getattr(cycle, name)) is not None}
+        times = {name: self._without_tenor(time, f"{field}.{name}") for name, time in given.items()}
+        if times["start"] == 0 and isinstance(given["end"], str) and self.valuation_date:
+            times["start"] = self.valuation_date
+        for name, time in times.items():
+            if isinstance(time, date) != isinstance(times["start"], date):
+                message = f"Send start and {name} both as dates or both as numbers of years."
+                if isinstance(given[name], str) or isinstance(given["start"], str):
+                    message += " With a valuation date, a tenor is a date."
+                raise InputError(f"{field}.{name}", message)
+        return cycle if times == given else with_changes(cycle, field, **times)
 
     def _edge(self, time: float | date, field: str) -> float:
         if not isinstance(time, date) and abs(time) > FARTHEST_DATE:
             raise InputError(field, f"A number is years from valuation: send at most {FARTHEST_DATE}, or a date.")
         return self.years(time, field)
 
-    def stepped(self, cycle: Cycle, steps: int, short: dates.ShortStep) -> list[RolledTime]:
+    def of_numbers(self, steps: Steps) -> list[RolledTime]:
         """A cycle between two numbers, both of them included."""
-        start, end, tenor = self.years(cycle.start, ""), self.years(cycle.end, ""), dates.tenor_in_years(cycle.every)
-        inner = [start + step * tenor if short == "last" else end - (steps - step) * tenor for step in range(1, steps)]
+        start, *inner, end = steps.points
         # Rounding must not let a time that is today slip into the past.
         times = (start, *(0.0 if abs(time) < FLOAT_ROUNDING else time for time in inner), end)
         return [RolledTime(time, time) for time in times]
 
-    def of_rolled_date(self, day: dates.RolledDate, field: str) -> RolledTime:
+    def of_rolled_date(self, day: RolledDate, field: str) -> RolledTime:
         return RolledTime(self._years_to(day.scheduled, field), self._years_to(day.effective, field))
 
     def _spend(self, times: int, field: str) -> None:

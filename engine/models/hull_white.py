@@ -7,7 +7,7 @@ the curve by construction, and never differentiates it.
 import copy
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -22,6 +22,8 @@ from engine.kernels.compiler import model_kernel
 from engine.kernels.layout import TILE
 from engine.market import unusual
 from engine.market.curves import Curve, Pillars
+from engine.market.fixings import Fixings
+from engine.market.indices import Index, by_index_name
 from engine.market.rates import LOG_DEFLATOR, STATE, RatesMarket, Spread
 from engine.models.reversion import decayed_time
 
@@ -65,6 +67,10 @@ class PiecewiseVolatility(Pillars):
         )
 
 
+def _curve_path(index: str) -> str:
+    return f"indices.{index}.rate"
+
+
 def _squared_loading_integral(speed: float, lengths: Floats) -> Floats:
     """The integral of B(s)² over each length. The closed form cancels where speed * length is small."""
     scaled = speed * lengths
@@ -77,14 +83,20 @@ def _squared_loading_integral(speed: float, lengths: Floats) -> Floats:
 
 @checked("market", mean_reversion="model.mean_reversion", volatility="model.volatility")
 class HullWhite(Model, RatesMarket):
-    """`rate` discounts; `projection_rate`, by default the same curve, sets floating rates."""
+    """`rate` discounts; `projection_rate`, by default the same curve, sets floating rates.
+
+    `indices` give an index, by its name, its past fixings and a curve of its own.
+    """
 
     rate: float | Curve
     mean_reversion: float
     volatility: float | PiecewiseVolatility
     projection_rate: float | Curve | None = None
+    indices: Mapping[str, Index] | None = None
 
     def __post_init__(self) -> None:
+        if self.indices:
+            object.__setattr__(self, "indices", by_index_name(self.indices, "market.indices"))
         for name, curve in self._curves.items():
             curve.check(f"market.{name}")
         require(
@@ -97,19 +109,34 @@ class HullWhite(Model, RatesMarket):
     def unusual_values(self, field: str) -> Iterator[str]:
         for name, curve in self._curves.items():
             yield from curve.doubts(f"{field}.{name}")
+        for name, index in (self.indices or {}).items():
+            yield from unusual.RATES.doubts((index.fixings or {}).values(), f"{field}.indices.{name}.fixings")
         yield from unusual.MEAN_REVERSIONS.doubts([self.mean_reversion], f"{field}.model.mean_reversion")
         yield from PiecewiseVolatility.of(self.volatility).doubts(f"{field}.model.volatility")
 
     @property
     def _curves(self) -> dict[str, Curve]:
-        given = {"rate": self.rate, "projection_rate": self.projection_rate}
-        return {name: Curve.of(curve) for name, curve in given.items() if curve is not None}
+        return {name: Curve.of(curve) for name, curve in self._given_curves.items() if curve is not None}
+
+    @property
+    def _given_curves(self) -> dict[str, float | Curve | None]:
+        """By their paths in the market."""
+        of_indices = {_curve_path(name): index.rate for name, index in (self.indices or {}).items()}
+        return {"rate": self.rate, "projection_rate": self.projection_rate, **of_indices}
 
     def discount(self, times: Times) -> Floats:
         return Curve.of(self.rate).discount(times)
 
     def projection(self, times: Times) -> Floats:
         return Curve.of(self.rate if self.projection_rate is None else self.projection_rate).discount(times)
+
+    def index_projection(self, name: str | None, times: Times) -> Floats:
+        curve = self._given_curves.get(_curve_path(name)) if name else None
+        return self.projection(times) if curve is None else Curve.of(curve).discount(times)
+
+    def index_fixings(self, name: str) -> Fixings:
+        index = (self.indices or {}).get(name)
+        return Fixings.of(index.fixings if index else None)
 
     def loading(self, times: Floats | float, maturities: Floats | float) -> Floats:
         return decayed_time(self.mean_reversion, np.maximum(np.subtract(maturities, times), 0.0))
@@ -171,7 +198,7 @@ class HullWhite(Model, RatesMarket):
             Risk("vega", with_volatility_bump, _VOLATILITY_BUMP, room=min(volatility.values)),
             Risk("rho", functools.partial(with_rate_bump, list(curves), None), _RATE_BUMP),
         ]
-        if isinstance(self.rate, Curve) or isinstance(self.projection_rate, Curve):
+        if any(isinstance(curve, Curve) for curve in self._given_curves.values()):
             risks += [
                 Risk("pillar", functools.partial(with_rate_bump, [name], index), _RATE_BUMP, pillar=(name, float(time)))
                 for name, curve in curves.items()
@@ -182,7 +209,11 @@ class HullWhite(Model, RatesMarket):
     def _varied(self, changes: dict[str, Pillars]) -> Self:
         """A copy that is not validated again: a bump may step over a limit that a user may not."""
         varied = copy.copy(self)
-        vars(varied).update(changes)
+        vars(varied).update({name: curve for name, curve in changes.items() if "." not in name})
+        if self.indices:
+            vars(varied)["indices"] = indices = {name: copy.copy(index) for name, index in self.indices.items()}
+            for name, index in indices.items():
+                vars(index)["rate"] = changes.get(_curve_path(name), index.rate)
         return varied
 
     def warnings(self, horizon: float) -> list[str]:

@@ -3,12 +3,13 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import timedelta
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from engine.base.errors import require
 from engine.market import dates
+from engine.market.coupon_dates import AccrualPeriod, periods_of
 from engine.market.schedules import Periods
 from engine.market.time_axis import TYPED_ROUNDING, RolledTime, TimeAxis
 from engine.products.cash_flows import Period, check_periods
@@ -28,7 +29,8 @@ class Accruals:
 
     periods: Sequence[Period]
     edges: Sequence[RolledTime] = ()
-    dated: Sequence[dates.AccrualPeriod] = ()
+    dated: Sequence[AccrualPeriod] = ()
+    payments: Sequence[float] = ()
 
     @classmethod
     def of(cls, terms: LegPeriods, axis: TimeAxis, field: str, leg_field: str) -> "Accruals":
@@ -36,22 +38,25 @@ class Accruals:
         if not isinstance(terms, Periods):
             periods = axis.resolve(terms, leg_field)
             check_periods(periods, leg_field)
-            return cls(periods)
-        steps, dated = axis.admit(terms, field, f"{leg_field}.every"), []
-        if isinstance(terms.start, date) and isinstance(terms.end, date):
-            day_count, roll = terms.day_count or "ACT/365F", terms.roll or "unadjusted"
-            dated = dates.accrual_periods(terms.start, terms.end, terms.every, day_count, terms.calendar, roll)
+            return cls(periods, payments=[period.end for period in periods])
+        steps, dated = axis.steps(terms, field, f"{leg_field}.every"), []
+        if steps.has_dates:
+            dated = periods_of(steps, terms)
             require(dated, f"{field}.end", "Start and end roll to the same day: send a later end.")
+            _require_paid_at_end(dated, terms, field)
             edges = [axis.of_rolled_date(day, field) for day in (dated[0].start, *(period.end for period in dated))]
+            payments = [axis.years(period.payment, f"{field}.end") for period in dated]
         else:
             if terms.day_count:
                 axis.warn(f"{leg_field}.day_count needs dates: with numbers, a period accrues its length.")
-            edges = axis.stepped(terms, steps, short="first")
-        if edges[-1].effective < 0:
-            raise axis.expired(dated[-1].end.effective if dated else terms.end, f"{field}.end")
+            edges = axis.of_numbers(steps)
+            payments = [edge.effective for edge in edges[1:]]
+        if payments[-1] < 0:
+            raise axis.expired(dated[-1].payment if dated else terms.end, f"{field}.end")
         spans = list(pairwise(edge.effective for edge in edges))
         accruals = [period.accrued_by(period.end.effective) for period in dated] or [b - a for a, b in spans]
-        return cls(tuple(Period(*span, accrual) for span, accrual in zip(spans, accruals, strict=True)), edges, dated)
+        periods = tuple(Period(*span, accrual) for span, accrual in zip(spans, accruals, strict=True))
+        return cls(periods, edges, dated, payments)
 
     @property
     def start(self) -> RolledTime:
@@ -77,6 +82,14 @@ class Accruals:
             return elapsed
         period = self.dated[index - 1]
         return period.accrued_by(period.start.effective + timedelta(days=round(elapsed * dates.DAYS_PER_YEAR)))
+
+
+def _require_paid_at_end(dated: Sequence[AccrualPeriod], terms: Periods, field: str) -> None:
+    require(
+        all(period.payment == period.end.effective for period in dated),
+        f"{field}.{'payment_lag' if terms.payment_lag else 'accrual'}",
+        "This product pays each coupon on the day that its period ends: leave this out.",
+    )
 
 
 def in_time_for_its_period(exercise: RolledTime, starts: Sequence[RolledTime]) -> float:

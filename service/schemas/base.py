@@ -82,7 +82,7 @@ class Schema(BaseModel):
         except ValidationError as error:
             for detail in error.errors(include_url=False):
                 if detail["type"] != "missing":
-                    faults.append((detail["loc"], _message(detail)))
+                    faults.append((detail["loc"], message_of(detail)))
                 elif (name := str(detail["loc"][0])) not in meant.values():
                     faults.append((detail["loc"], f"Required. {fields[name].description}"))
         if faults:
@@ -101,7 +101,7 @@ def _likely_meant(name: str, fields: list[str]) -> str | None:
     return next(iter(get_close_matches(name.casefold(), fields, n=1, cutoff=0.7)), None)
 
 
-def _message(detail: ErrorDetails) -> str:
+def message_of(detail: ErrorDetails) -> str:
     context = detail.get("ctx", {})
     match detail["type"]:
         case "value_error":

@@ -5,7 +5,8 @@ from typing import TypeVar
 import engine
 from engine.interfaces.model import Model
 from engine.market.curves import DiscountFactors, Pillars
-from service.schemas import RequestError, curves, market
+from engine.market.indices import Index
+from service.schemas import RequestError, curves, fixings, market
 from service.translation.errors import as_request_errors
 
 _Curve = TypeVar("_Curve", bound=Pillars)
@@ -50,6 +51,13 @@ def _rate_curve(curve: float | curves.RatePillars) -> float | engine.Curve:
     if curve.discount_factors is None:
         return engine.Curve(tuple(curve.times), tuple(curve.values or ()))
     return DiscountFactors(tuple(curve.times), (), tuple(curve.discount_factors))
+
+
+def to_indices(indices: dict[str, fixings.Index] | None) -> dict[str, Index]:
+    return {
+        name: Index(None if index.rate is None else _rate_curve(index.rate), index.fixings)
+        for name, index in (indices or {}).items()
+    }
 
 
 def _dividend(dividend: market.Dividend, field: str) -> engine.Dividend:

@@ -28,8 +28,8 @@ SAMPLES = [
     *(PERIODS[0], ASSET, SWAP, MARKET, PUT.exercise, e.European(), e.American(0.5), e.Dividend(0.5, 1.0)),
     e.Asset(36.0, forward=36.0),
     e.Count(4),
-    e.Recurring(TODAY, 1.0, "3M", calendar="TARGET", roll="following"),
-    e.Periods(0.0, TODAY, "3M", "30/360", calendar="TARGET", roll="following"),
+    e.Recurring(TODAY, 1.0, "3M", calendar=["TARGET"], roll="following", holidays=[TODAY], stub="long_last"),
+    e.Periods(0.0, TODAY, "3M", "30/360", roll="following", end_of_month=True, accrual="rolled", payment_lag=2),
     *(kind([1.0], [0.05]) for kind in (e.Curve, e.VolatilityCurve, e.ForwardCurve, e.PiecewiseVolatility)),
     e.VolatilitySurface([1.0], [40.0], [[0.2]]),
     e.LocalVolatility(0.05, [ASSET], [[1.0]]),
@@ -80,7 +80,7 @@ def wrong_values(right):
     if isinstance(right, list | tuple):
         for item in right[:1]:
             yield from ([wrong] for wrong in (None, *wrong_values(item)))
-            yield from [] if isinstance(item, list) else [item]
+            yield from [] if isinstance(item, list | str) else [item]
     else:
         yield from ([right], np.array([1.0, 2.0]))
     if dataclasses.is_dataclass(right):

@@ -46,7 +46,7 @@ AT_THE_SAME_FIELD = [
     ("american-put", "product.maturity", "2026-12-20", "expired"),
     ("american-put", "product.maturity", -0.01, "expired"),
     ("american-put", "product.maturity", "03/04/2027", "ambiguous"),
-    ("american-put", "product.maturity", "6M", "number of years"),
+    ("american-put", "product.maturity", ["6M"], "number of years"),
     ("american-put", "product.maturity", 46742, '"2027-12-21"'),
     ("american-put", "product.maturity", "46742", "spreadsheet"),
     ("american-put", "product.maturity", 20271221, "years from valuation"),

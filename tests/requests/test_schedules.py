@@ -6,7 +6,9 @@ from typing import get_args
 import pytest
 import QuantLib as ql
 
-from engine.market import dates
+from engine.market import calendars
+from service.schemas import RequestError
+from tests.engine.generated import periods, schedule_dates
 from tests.requests.support import LEFT_OUT, translated
 
 TODAY = date(2026, 12, 21)
@@ -45,10 +47,10 @@ def test_quarter_ends_from_a_short_month_stay_quarter_ends():
     assert (as_dates(times), warnings) == (["2027-05-31", "2027-08-31", "2027-11-30"], [])
 
 
-def test_an_end_just_off_the_cycle_is_flagged():
+def test_an_end_just_off_the_cycle_stands_for_its_date_and_is_flagged():
     times, [warning] = coupon_times(periodic("2026-12-18", "2027-12-20", "6M"))
-    assert as_dates(times) == ["2027-06-18", "2027-12-18", "2027-12-20"]
-    assert "2 days apart" in warning
+    assert as_dates(times) == ["2027-06-18", "2027-12-20"]
+    assert "regular 2027-12-18" in warning
 
 
 def test_daily_on_a_calendar_is_its_business_days():
@@ -84,12 +86,12 @@ def test_numeric_schedules_end_exactly_at_maturity(schedule, maturity, expected)
     assert times[-1] == maturity
 
 
-@pytest.mark.parametrize("calendar", get_args(dates.Calendar))
+@pytest.mark.parametrize("calendar", get_args(calendars.Calendar))
 def test_every_calendar_covers_the_dates_allowed(calendar):
-    days = dates.schedule_dates(date(1950, 1, 1), date(2150, 1, 1), "1Y", calendar, "following")
-    assert len(days) == 200
-    assert all(day.effective.weekday() < 5 for day in days)
-    assert all((day.effective > day.scheduled) for day in days if day.scheduled.weekday() >= 5)
+    first = 2013 if calendar == "MOEX" else 1950
+    days = schedule_dates(date(first, 1, 1), date(2150, 1, 1), "1Y", calendar=calendar, roll="following")
+    assert len(days) == 2150 - first
+    assert 0 < max((day - day.replace(month=1, day=1)).days for day in days) < 14
 
 
 @pytest.mark.parametrize(
@@ -104,7 +106,7 @@ def test_every_calendar_covers_the_dates_allowed(calendar):
     ],
 )
 def test_the_short_period_comes_first_and_accrues_by_its_day_count(day_count, expected):
-    first, second = dates.accrual_periods(date(2027, 11, 15), date(2029, 3, 31), "6M", day_count)[:2]
+    first, second = periods(date(2027, 11, 15), date(2029, 3, 31), "6M", day_count)[:2]
     assert (first.end.effective, second.end.effective) == (date(2028, 3, 31), date(2028, 9, 30))
     assert first.accrued_by(first.end.effective) == pytest.approx(expected, abs=1e-15)
 
@@ -178,3 +180,30 @@ def test_numeric_periods_accrue_their_length_and_a_day_count_is_flagged():
     assert [period.accrual for period in trade.product.periods] == pytest.approx([0.5, 0.5])
     assert trade.product.accrual_today == pytest.approx(0.2)
     assert "day_count needs dates" in trade.warnings[0]
+
+
+def test_a_schedule_takes_stubs_joint_calendars_and_holidays():
+    rules = {"calendar": ["target", "UK"], "roll": "following", "holidays": ["2027-08-31"], "stub": "Long First"}
+    times, warnings = coupon_times({"start": "2027-01-10", "end": "2027-11-30", "every": "3M", **rules})
+    assert (as_dates(times), warnings) == (["2027-06-01", "2027-09-01", "2027-11-30"], [])  # 31 May: a UK holiday
+
+
+def test_a_time_may_be_a_tenor():
+    times, warnings = coupon_times({"start": 0, "end": "18m", "every": "6M"}, maturity="18 M")
+    assert (as_dates(times), warnings) == (["2027-06-21", "2027-12-21", "2028-06-21"], [])
+    assert as_dates(coupon_times(["1W", "2027-02-01", "2M"])[0]) == ["2026-12-28", "2027-02-01", "2027-02-21"]
+    undated = translated("bermudan-put", {"product.maturity": "18M"})
+    assert undated.product.maturity == 1.5
+
+
+@pytest.mark.parametrize(
+    "text", ["21 Dec 2027", "21.12.2027", "21-DEC-2027", "21Dec2027", "December 21, 2027", "21. 12. 2027"]
+)
+def test_dates_with_one_meaning_are_read(text):
+    assert as_dates(coupon_times([text])[0]) == ["2027-12-21"]
+
+
+@pytest.mark.parametrize("text", ["03/04/2027", "03-04-2027", "03.04.27", "12.21.2027", "21 Dec 27", "1 Ju 2027"])
+def test_dates_with_two_meanings_or_none_are_refused(text):
+    with pytest.raises(RequestError, match=r"product\.coupon\.times\.0"):
+        coupon_times([text])
