@@ -1,4 +1,4 @@
-"""Is the standard error honest, how large is the bias that it leaves out, and what is a warm start worth?"""
+"""Is the standard error honest, and how large is the bias that it leaves out?"""
 
 from typing import Any
 
@@ -25,7 +25,6 @@ def over_seeds(seeds: int, warm_start: engine.Coefficients | None = None, **sett
     """The put's errors, and the root mean square of the standard errors reported."""
     runs = [engine.Simulation(seed=seed, **settings) for seed in range(seeds)]
     results = [engine.price(PAPER_PUT, PAPER_MARKET, run, warm_start=warm_start) for run in runs]
-    assert all(result.warm_start_used == (warm_start is not None) for result in results)
     reported = float(np.sqrt(np.mean([result.standard_error**2 for result in results])))
     return np.array([result.price for result in results]) - PAPER_PUT_VALUE, reported
 
@@ -47,20 +46,6 @@ def _honesty() -> str:
     return table(["The put", "Seeds", "Reported error", "Spread / reported", "Bias"], rows)
 
 
-def _warm_start() -> str:
-    rows = []
-    for name, settings in (("Default", {}), ("No variance reduction", {"variance_reduction": False})):
-        yesterday = engine.price(
-            PAPER_PUT, flat(34, 0.055, volatility=0.22), engine.Simulation(paths=500_000, **settings)
-        )
-        cold, warm = (
-            np.sqrt(np.mean(over_seeds(400, start, paths=5000, **settings)[0] ** 2))
-            for start in (None, yesterday.coefficients)
-        )
-        rows.append([name, f"{cold:.5f}", f"{warm:.5f}", f"{warm / cold:.2f}"])
-    return table(["Root-mean-square error, 400 seeds", "Cold", "Warm", "Ratio"], rows)
-
-
 def _americans() -> str:
     rows = []
     for sign, spot, rate, dividend_yield, volatility, days in AMERICANS:
@@ -68,8 +53,10 @@ def _americans() -> str:
         result = engine.price(option, flat(spot, rate, dividend_yield, volatility), engine.Simulation(paths=1_000_000))
         expected = oracles.american(sign, spot, 100, rate, dividend_yield, volatility, days)
         terms = [option.option_type, spot, f"{rate:.0%}", f"{dividend_yield:.0%}", f"{volatility:.0%}", days]
-        rows.append([*terms, f"{expected:.5f}", f"{result.price - expected:+.5f} ± {result.standard_error:.5f}"])
-    return table(["Strike 100", "Spot", "Rate", "Yield", "Volatility", "Days", "QuantLib", "Difference"], rows)
+        difference = f"{result.price - expected:+.5f} ± {result.standard_error:.5f}"
+        rows.append([*terms, f"{expected:.5f}", difference, f"{result.bias_estimate:.5f}"])
+    header = ["Strike 100", "Spot", "Rate", "Yield", "Volatility", "Days", "QuantLib", "Difference", "`bias_estimate`"]
+    return table(header, rows)
 
 
 def report() -> str:
@@ -90,10 +77,4 @@ and {upper}.
 A million paths, against QuantLib's fixed-point engine. The spot of 83 is 1% from the exercise boundary.
 
 {_americans()}
-
-### Warm start
-
-Runs of 5,000 paths, seeded from the paper's previous day: spot 34, volatility 22%, rate 5.5%, 500,000 paths.
-
-{_warm_start()}
 """

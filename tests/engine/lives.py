@@ -46,7 +46,7 @@ def _periods(day, first, last):
     return [amc.Period(start, end, 1.0) for start, end in pairwise(edges)]
 
 
-def american_put(day, end=270):
+def american_put(day, end=365):
     return _american(day, 45, end), amc.BlackScholes(0.05 + day.rate, [day.asset(43, 0.25)])
 
 

@@ -15,6 +15,10 @@ from validation.oracles import black_scholes as oracles
 FEW_PATHS = Simulation(paths=4000, workers=1)
 
 
+def put(day):
+    return lives.american_put(day, end=270)
+
+
 def true_put(day):
     return oracles.american(-1, 43 * day.level, 45, 0.05 + day.rate, 0, 0.25 * day.volatility, 270 - day.number)
 
@@ -44,7 +48,7 @@ def test_sixty_warm_days_are_no_worse_than_cold_ones(life, market_seed):
 @pytest.mark.parametrize(("market_seed", "count"), [(None, 61), (7, 270)], ids=["still", "moving-until-expiry"])
 def test_an_american_is_right_on_every_day(market_seed, count):
     days = lives.days(count, market_seed)
-    for day, result in zip(days, lives.chain(lives.american_put, days, FEW_PATHS), strict=True):
+    for day, result in zip(days, lives.chain(put, days, FEW_PATHS), strict=True):
         assert_close(result, true_put(day), allowance=0.002)
         assert result.standard_error < 0.003
 
@@ -62,7 +66,7 @@ def test_an_entry_that_version_1_0_spoilt_is_not_inherited(spoilt_on, paths):
     """It priced this put on one seed each day. By day 20 its hedge added noise, and by day 34 it exercised at once."""
     stored = Coefficients.from_bytes((Path(__file__).parent / f"fixtures/spoilt-day-{spoilt_on}.bin").read_bytes())
     day = lives.Day(spoilt_on + 1)
-    result = price(*lives.american_put(day), Simulation(paths=paths), warm_start=stored)
+    result = price(*put(day), Simulation(paths=paths), warm_start=stored)
     assert "stale" in result.warm_start_reason
     assert_close(result, true_put(day), allowance=0.001)
 
