@@ -1,4 +1,4 @@
-"""Array types, and the two tolerances by which times are compared."""
+"""Array types, and the tolerances that the whole engine shares."""
 
 from collections.abc import Sequence
 
@@ -15,6 +15,9 @@ SAME_TIME = 1e-10
 
 INSTANT = 2e-9
 """Years between things that happen in order on one date, such as an exercise and then a dividend."""
+
+TINY = 1e-300
+"""A floor for a divisor or a logarithm's argument that may be exactly 0. It changes no other number."""
 
 
 def distinct_times(*groups: Times) -> Floats:

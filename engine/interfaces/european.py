@@ -9,31 +9,50 @@ import math
 
 import numpy as np
 
-from engine.base.arrays import Floats
+from engine.base.arrays import TINY, Floats
+from engine.kernels.columns import Block, Column, Columns, Row, Rows, block
 from engine.kernels.compiler import inline, routine
 from engine.kernels.layout import TILE
 from engine.kernels.maths import black, larger, log, smaller
 
-# `EuropeanTable.values` is [slice, row, node], flattened, with at most TILE nodes. A date's correction is a weighted
-# sum of adjacent slices.
-MOST_SLICES = 4
-
-# Columns of `EuropeanTable.dates`. The forward is GROWTH * level - CASH, in strikes, and the variance of the log-spot
-# is VARIANCE + VARIANCE_SLOPE * v. Rows are even in sqrt(v) / (sqrt(v) + VOLATILITY_SCALE), from 0 to 1.
-GROWTH, CASH, VARIANCE, VARIANCE_SLOPE, VOLATILITY_SCALE, ROWS, NODES, FIRST_SLICE = range(8)
-# A model may stand in for cash dividends by raising the strike, by the share RAISED, until they are paid. The value is
-# then a martingale but for the dates where JUMPS is 1: what it gains on those is left to be fitted.
-RAISED, JUMPS, WEIGHTS = range(8, 11)
-COLUMNS = WEIGHTS + MOST_SLICES
-
-_FORWARD, _LOG_FORWARD, _DEVIATION, _NODE, _ROW, SPARE_ROWS = range(6)
-"""`look_up` works in SPARE_ROWS + ROWS rows."""
-
 LEAST_DEVIATION = 1e-12
+"""Added to Black's deviation, which is a divisor and is 0 at expiry."""
 LEAST_FORWARD = 0.25
 """Of the forward without cash dividends. Black's formula needs a positive one; the correction makes up the rest."""
 
 _NODE_SCALE = 3.0  # deviations; smaller crowds the nodes at the money, and thins them in the wings
+
+
+class TableDate(Columns):
+    """A row of `EuropeanTable.dates`. The table's `values` are [slice, row, node], flattened."""
+
+    growth: Column  # the forward is growth * level - cash, in strikes
+    cash: Column
+    variance: Column  # that of the log-spot is variance + variance_slope * v, where v is the variance factor
+    variance_slope: Column
+    volatility_scale: Column  # rows are even in sqrt(v) / (sqrt(v) + volatility_scale), from 0 to 1
+    rows: Column
+    nodes: Column  # at most TILE
+    # A model may stand in for cash dividends by raising the strike, by this share, until they are paid. The value is
+    # then a martingale but for the dates where `jumps` is 1: what it gains on those is left to be fitted.
+    raised: Column
+    jumps: Column
+    first_slice: Column
+    weights: Block  # the date's correction is the sum of adjacent slices, from the first on, with these weights
+
+
+class _Work(Rows):
+    forward: Row
+    log_forward: Row
+    deviation: Row
+    node: Row  # the path's place in the table, with its fraction
+    row: Row
+    grid: Row  # from here on, the date's correction: one for each of the table's rows
+
+
+def work_rows(table_rows: int) -> int:
+    """How many rows `look_up` works in."""
+    return _Work.grid + table_rows
 
 
 def inner_nodes(nodes: int) -> Floats:
@@ -64,12 +83,13 @@ def _along(row: Floats, node: int, share: float) -> float:
 
 @routine
 def _blend(values: Floats, date: Floats, grid: Floats) -> None:
-    rows, nodes = int(date[ROWS]), int(date[NODES])
+    rows, nodes = int(date[TableDate.rows]), int(date[TableDate.nodes])
+    first_slice, weights = int(date[TableDate.first_slice]), block(date, TableDate.weights)
     for row in range(rows):
         for node in range(nodes):
             grid[row, node] = 0.0
-        for offset in range(MOST_SLICES):
-            weight, source = date[WEIGHTS + offset], values[((int(date[FIRST_SLICE]) + offset) * rows + row) * nodes :]
+        for offset in range(len(weights)):
+            weight, source = weights[offset], values[((first_slice + offset) * rows + row) * nodes :]
             for node in range(nodes if weight else 0):
                 grid[row, node] += weight * source[node]
 
@@ -99,23 +119,25 @@ def look_up(
 
     Without stochastic volatility, any row of finite numbers serves as `variance`. `result` may be `level`.
     """
-    forward, log_forward, deviation = work[_FORWARD], work[_LOG_FORWARD], work[_DEVIATION]
-    at_node, at_row, rows, nodes = work[_NODE], work[_ROW], int(date[ROWS]), int(date[NODES])
-    strike = 1.0 + date[RAISED]
-    growth, cash, scale = date[GROWTH] / strike, date[CASH], date[VOLATILITY_SCALE]
-    fixed, slope = date[VARIANCE], date[VARIANCE_SLOPE]
+    forward, log_forward, deviation = work[_Work.forward], work[_Work.log_forward], work[_Work.deviation]
+    at_node, at_row = work[_Work.node], work[_Work.row]
+    rows, nodes = int(date[TableDate.rows]), int(date[TableDate.nodes])
+    strike = 1.0 + date[TableDate.raised]
+    growth, cash, scale = date[TableDate.growth] / strike, date[TableDate.cash], date[TableDate.volatility_scale]
+    fixed, slope = date[TableDate.variance], date[TableDate.variance_slope]
     for lane in range(TILE):
         forward[lane] = larger(growth * level[lane] - cash, LEAST_FORWARD * growth * level[lane])
-        log_forward[lane] = log(larger(forward[lane], 1e-300))
+        log_forward[lane] = log(larger(forward[lane], TINY))
     for lane in range(TILE):
         deviation[lane] = math.sqrt(fixed + slope * larger(variance[lane], 0.0)) + LEAST_DEVIATION
+        # The inverse of `inner_nodes`.
         distance = 2.0 * log_forward[lane] / (_NODE_SCALE * deviation[lane])
         at_node[lane] = (1.0 + distance / (1.0 + math.sqrt(1.0 + distance * distance))) * (0.5 * (nodes - 1))
     for lane in range(TILE if rows > 1 else 0):
         volatility = math.sqrt(larger(variance[lane], 0.0))
         at_row[lane] = (rows - 1) * volatility / (volatility + scale)
-    _blend(values, date, work[SPARE_ROWS:])
-    _interpolate(work[SPARE_ROWS:], rows, nodes, at_node, at_row, result)
+    _blend(values, date, work[_Work.grid :])
+    _interpolate(work[_Work.grid :], rows, nodes, at_node, at_row, result)
     # A dividend that may ruin the asset lifts the true forward, so a put may be worth less than this intrinsic value.
     floor_sign = 0.0 if cash > 0 else sign
     for lane in range(TILE):

@@ -23,7 +23,9 @@ from engine.market.equity import EquityMarket, Transition
 MOST_ASSETS = 100
 
 _RUINED = 1e-100  # the spot of an asset whose dividend took everything; zero has no logarithm
+# Larger bumps average over more changes of decision, which lowers a Greek's noise and raises its bias.
 _SPOT_BUMP = 0.08  # in standard deviations of the log-spot at the horizon
+_LEAST_SPOT_BUMP, _MOST_SPOT_BUMP = 1e-6, 0.04  # of the spot; a smaller one would lose gamma to rounding
 _VOLATILITY_BUMP = 0.01
 _RATE_BUMP = 0.0025
 
@@ -146,7 +148,7 @@ class EquityModel(Model, EquityMarket):
         deviations = np.sqrt(self.total_variance([horizon])[0])
         risks = []
         for index, asset in enumerate(self.assets):
-            size = asset.spot * float(np.clip(_SPOT_BUMP * deviations[index], 1e-6, 0.04))
+            size = asset.spot * float(np.clip(_SPOT_BUMP * deviations[index], _LEAST_SPOT_BUMP, _MOST_SPOT_BUMP))
             risks.append(
                 Risk(
                     "delta",

@@ -17,6 +17,7 @@ from engine.base.arrays import SAME_TIME, Floats, Times
 from engine.base.checked import checked
 from engine.base.errors import require
 from engine.interfaces.model import Dynamics
+from engine.kernels.columns import Column, Columns, Row, Rows
 from engine.kernels.compiler import inline, model_kernel
 from engine.kernels.layout import TILE
 from engine.kernels.maths import exp, horner, larger, log, normal_cdf, smaller
@@ -62,6 +63,39 @@ _SHIFT_FIT = (
 _CALM_SHIFT = math.sqrt(4 * _CALM - 1.5)
 _LEAST_PRECISION = _CALM * math.exp(-_LOG_RANGE)
 _PEAK_DENSITY = 1 / math.sqrt(2 * math.pi)
+_LEAST_DISPERSION = 1e-60  # a divisor, which is 0 without xi
+_TOLERATED_EXCESS = 2.0  # steps this many times too long have four times the bias, and get a warning
+_NANOSECONDS = 8.0  # the cost model's, per path and step
+
+
+class _Factors(Rows):
+    log_spot: Row
+    variance: Row
+
+
+class _Drivers(Rows):
+    own: Row  # the asset's Brownian shock
+    other: Row  # independent of it; the variance mixes the two
+
+
+class _Constants(Columns):
+    rho: Column
+    rest: Column  # sqrt(1 - rho^2)
+
+
+class _Step(Columns):
+    """A base and a slope give a quantity as base + slope * v, where v is the variance at the step's start."""
+
+    mean_base: Column  # the next variance's mean
+    mean_slope: Column
+    dispersion_base: Column  # and its variance
+    dispersion_slope: Column
+    own_base: Column  # the variance of the log-spot's Gaussian part
+    own_slope: Column
+    own_weight: Column  # what that gains per unit of the next variance
+    leverage: Column  # the log-spot's move per unit of the next variance
+    growth: Column  # the log of the forward's
+    cash: Column  # the dividend at the step's end
 
 
 @checked("market", **{name: f"model.{name}" for name in ("v0", "kappa", "theta", "xi", "rho")})
@@ -91,7 +125,7 @@ class Heston(EquityModel):
 
     @property
     def variance_row(self) -> int:
-        return 1
+        return _Factors.variance
 
     def total_variance(self, times: Times) -> Floats:
         memory = decayed_time(self.kappa, times)
@@ -137,7 +171,7 @@ class Heston(EquityModel):
         if self.assets[0].volatility is not None:
             warnings.append("The asset's volatility was not used: under heston, v0 and theta set it.")
         excess = self.longest_step(horizon) / self._accurate_step(horizon)
-        if excess > 2:
+        if excess > _TOLERATED_EXCESS:
             warnings.append(
                 f"With this kappa and xi the variance moves so fast that the time steps are {excess:.3g} times as long "
                 "as it needs. The price may be biased by 0.1% of an at-the-money option's or more, which is not in the "
@@ -161,14 +195,31 @@ class Heston(EquityModel):
         # The spot's variance that the next variance does not explain is Gaussian.
         unexplained = expected_integral - (1 - rho**2) * weight * mean - (rho * gain) ** 2 * dispersion
         growth, cash = self.step_growth(times)
-        columns = [*mean, *(xi**2 * dispersion), *unexplained, (1 - rho**2) * weight, leverage, growth, cash]
-        constants, initial = np.array([rho, math.sqrt(1 - rho**2)]), np.append(self.log_spots, self.v0)
-        return Dynamics(advance, constants, np.column_stack(columns), initial, np.eye(2), 8.0, side_driver=1)
+        (mean_base, mean_slope), (own_base, own_slope) = mean, unexplained
+        dispersion_base, dispersion_slope = xi**2 * dispersion
+        table = _Step.table(
+            len(lengths),
+            mean_base=mean_base,
+            mean_slope=mean_slope,
+            dispersion_base=dispersion_base,
+            dispersion_slope=dispersion_slope,
+            own_base=own_base,
+            own_slope=own_slope,
+            own_weight=(1 - rho**2) * weight,
+            leverage=leverage,
+            growth=growth[:, 0],
+            cash=cash[:, 0],
+        )
+        constants = _Constants.vector(rho=rho, rest=math.sqrt(1 - rho**2))
+        initial = _Factors.start(log_spot=self.log_spots[0], variance=self.v0)
+        correlation = np.eye(_Drivers.size)
+        return Dynamics(advance, constants, table, initial, correlation, _NANOSECONDS, side_driver=_Drivers.other)
 
 
 @inline
 def _shift(precision: float) -> float:
     """The shift at which max(shift + Z, 0)^2 has mean^2 / variance = `precision`."""
+    # Far from zero, precision = (shift^2 + 1)^2 / (4 shift^2 + 2), which is about (shift^2 + 1.5) / 4.
     held = smaller(larger(precision, _LEAST_PRECISION), _CALM)
     x = log(held * (1 / _CALM)) * (-1 / _LOG_RANGE)
     return float(math.sqrt(4.0 * larger(precision, _CALM) - 1.5) + x * horner(x, _SHIFT_FIT))
@@ -176,11 +227,13 @@ def _shift(precision: float) -> float:
 
 @model_kernel
 def advance(constants: Floats, step: Floats, shocks: Floats, factors: Floats) -> None:
-    """Driver 0 is the asset's own Brownian shock, and driver 1 is independent of it."""
-    rho, rest = constants[0], constants[1]
-    mean_base, mean_slope, dispersion_base, dispersion_slope = step[0], step[1], step[2] + 1e-60, step[3]
-    own_base, own_slope, own_weight, leverage, growth, cash = step[4], step[5], step[6], step[7], step[8], step[9]
-    log_spot, variance, own_shock, other_shock = factors[0], factors[1], shocks[0], shocks[1]
+    rho, rest = constants[_Constants.rho], constants[_Constants.rest]
+    mean_base, mean_slope = step[_Step.mean_base], step[_Step.mean_slope]
+    dispersion_base, dispersion_slope = step[_Step.dispersion_base] + _LEAST_DISPERSION, step[_Step.dispersion_slope]
+    own_base, own_slope, own_weight = step[_Step.own_base], step[_Step.own_slope], step[_Step.own_weight]
+    leverage, growth, cash = step[_Step.leverage], step[_Step.growth], step[_Step.cash]
+    log_spot, variance = factors[_Factors.log_spot], factors[_Factors.variance]
+    own_shock, other_shock = shocks[_Drivers.own], shocks[_Drivers.other]
     # Short loops let the processor overlap the lanes' long chains of dependent operations.
     shifts, scales, at_zero, moments = stack_row(), stack_row(), stack_row(), stack_row()
     for lane in range(TILE):
@@ -201,7 +254,7 @@ def advance(constants: Floats, step: Floats, shocks: Floats, factors: Floats) ->
         stretch = 1.0 / math.sqrt(1.0 - 2.0 * leverage * scales[lane])
         exponent = leverage * scales[lane] * (shifts[lane] * stretch) ** 2
         log_spot[lane] += growth + move + (leverage * following - exponent)
-        variance[lane], scales[lane] = following, stretch
+        variance[lane], scales[lane] = following, stretch  # from here `scales` holds the stretch
         at_zero[lane] *= exp(-exponent)
     for lane in range(TILE):
         stretch = scales[lane]

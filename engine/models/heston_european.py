@@ -15,13 +15,16 @@ from engine.interfaces import european
 from engine.market.equity import EuropeanTable, Transition
 from engine.models.reversion import decayed_time
 
-_ROWS, _NODES = 24, 128
+_ROWS, _NODES = 24, 128  # in volatility and in moneyness; more cost time to build and room in the cache
+_SLICES_PER_DATE = 4  # a cubic in the log of the time left
 # Half an hour to beyond the longest maturity. In its own units the correction hardly changes in the last half hour.
 _SLICES_PER_OCTAVE, _FIRST_OCTAVE, _LAST_OCTAVE = 2, -14, 8
 _TIMES_LEFT = 2.0 ** np.arange(_FIRST_OCTAVE, _LAST_OCTAVE, 1 / _SLICES_PER_OCTAVE)
 # Frequencies, per deviation. A variance that clings to zero leaves a near kink, which takes the high ones.
 _PANEL_EDGES = np.concatenate([[0.0], 2.0 ** np.arange(-5, 0), 2.0 ** np.arange(0, 8.1, 0.5)])
-_POINTS_PER_PANEL = 8
+_POINTS_PER_PANEL = 8  # the table's cost grows in proportion
+_LEAST_SCALE = 1e-12  # a divisor, which would be 0 at expiry
+_LEAST_SHARE = 1e-4  # where the first row stands, since with no variance at all there may be no deviation to scale by
 _LEAST_XI = 1e-6  # below it the correction is lost in rounding
 _LARGEST_LOG_FORWARD = 8.0  # beyond it Lewis's factor sqrt(forward) would only magnify the quadrature's error
 
@@ -35,22 +38,34 @@ def heston_table(
     raises the strike. That keeps the forward and parity, and overstates the time value by about the dividend's share.
     """
     position = (np.log2(np.maximum(time_left, _TIMES_LEFT[0])) - _FIRST_OCTAVE) * _SLICES_PER_OCTAVE
-    first = (position.astype(np.int64) - 1).clip(0, len(_TIMES_LEFT) - european.MOST_SLICES)
-    dates = np.zeros((len(time_left), european.COLUMNS))
-    dates[:, european.GROWTH], dates[:, european.RAISED] = growth, cash
-    dates[1:, european.JUMPS] = cash[1:] != cash[:-1]
-    dates[:, european.VARIANCE], dates[:, european.VARIANCE_SLOPE] = law.variance[:, 0], law.variance_slope[:, 0]
-    dates[:, european.VOLATILITY_SCALE] = _volatility_scale(kappa, theta, xi, time_left)
-    dates[:, european.ROWS], dates[:, european.NODES], dates[:, european.FIRST_SLICE] = _ROWS, _NODES, first
-    for own in range(european.MOST_SLICES):  # Lagrange's weights
-        others = [other for other in range(european.MOST_SLICES) if other != own]
-        dates[:, european.WEIGHTS + own] = np.prod([(position - first - k) / (own - k) for k in others], axis=0)
+    first = (position.astype(np.int64) - 1).clip(0, len(_TIMES_LEFT) - _SLICES_PER_DATE)
+    dates = european.TableDate.table(
+        len(time_left),
+        growth=growth,
+        cash=0.0,
+        variance=law.variance[:, 0],
+        variance_slope=law.variance_slope[:, 0],
+        volatility_scale=_volatility_scale(kappa, theta, xi, time_left),
+        rows=_ROWS,
+        nodes=_NODES,
+        raised=cash,
+        jumps=np.append(False, cash[1:] != cash[:-1]),
+        first_slice=first,
+        weights=_lagrange_weights(position - first),
+    )
     return EuropeanTable(_corrections(float(kappa), float(theta), float(xi), float(rho)), dates)
+
+
+def _lagrange_weights(positions: Floats) -> Floats:
+    """[position, slice]: the weights that interpolate between slices at 0, 1, 2 and so on."""
+    slices = range(_SLICES_PER_DATE)
+    factors = [[(positions - other) / (own - other) for other in slices if other != own] for own in slices]
+    return np.asarray(np.prod(factors, axis=1).T)
 
 
 def _volatility_scale(kappa: float, theta: float, xi: float, time_left: Floats) -> Floats:
     """The volatility that a variance of zero can reach in the time left: the correction changes shape around it."""
-    return np.asarray(np.sqrt((xi**2 / 2 + kappa * theta) * decayed_time(kappa, time_left)) + 1e-12)
+    return np.asarray(np.sqrt((xi**2 / 2 + kappa * theta) * decayed_time(kappa, time_left)) + _LEAST_SCALE)
 
 
 @functools.lru_cache(maxsize=8)  # about 1 MB each; a netting set's trades then hold one array between them
@@ -60,7 +75,7 @@ def _corrections(kappa: float, theta: float, xi: float, rho: float) -> Floats:
     if xi <= _LEAST_XI:
         return table.ravel()
     frequencies, weights = _fourier_rule()
-    share = np.maximum(np.linspace(0, 1, _ROWS)[:-1, np.newaxis], 1e-4)  # the last row, at infinity, stays 0
+    share = np.maximum(np.linspace(0, 1, _ROWS)[:-1, np.newaxis], _LEAST_SHARE)  # the last row, at infinity, stays 0
     for rows, time_left in zip(table, _TIMES_LEFT[:, np.newaxis], strict=True):
         variance = (_volatility_scale(kappa, theta, xi, time_left) * share / (1 - share)) ** 2
         memory = decayed_time(kappa, time_left)

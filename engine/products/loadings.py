@@ -11,6 +11,10 @@ from engine.kernels.maths import larger
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
 
+# Of the variance that independent assets would give. Where the assets cancel, unit variance would take huge loadings.
+_LEAST_VARIANCE_SHARE = 1e-6
+_LEAST_DEVIATION = 1e-100  # for loadings that are all 0
+
 
 def mean_correlation(market: EquityMarket) -> float:
     assets = len(market.assets)
@@ -31,7 +35,7 @@ def normalise(loadings: Floats, correlation: float, deviation: Floats, spare: Fl
             deviation[lane] += loadings[asset, lane] * loadings[asset, lane]
     for lane in range(TILE):
         variance = (1.0 - correlation) * deviation[lane] + correlation * spare[lane] * spare[lane]
-        deviation[lane] = math.sqrt(larger(variance, 1e-6 * deviation[lane])) + 1e-100
+        deviation[lane] = math.sqrt(larger(variance, _LEAST_VARIANCE_SHARE * deviation[lane])) + _LEAST_DEVIATION
         spare[lane] = 1.0 / deviation[lane]
     for asset in range(len(loadings)):
         for lane in range(TILE):

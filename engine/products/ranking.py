@@ -14,8 +14,16 @@ from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
 from engine.products.loadings import mean_correlation
 
-_PROMISE = 0.8  # standard deviations beyond the median
-_REACH_IN_DEVIATIONS = 3.5
+LEAST_CROWD = 1e-6
+"""Added to the count of contenders before its logarithm is taken."""
+
+# An asset is ranked by where it may end, this many deviations beyond its median; at 0 volatile outsiders are missed.
+_PROMISE = 0.8
+_REACH_IN_DEVIATIONS = 3.5  # shorter leaves real contenders unhedged; longer hedges assets that cannot win
+# Floors that keep divisors positive at maturity, and for assets that move as one.
+_LEAST_DEVIATION, _LEAST_REACH, _LEAST_INDEPENDENCE = 1e-12, 1e-6, 0.01
+_SAME_PROMISE = 1e-12  # offsets below it are rounding
+_LAST = -1e300  # a score that every asset beats
 
 
 @dataclass(frozen=True)
@@ -34,22 +42,27 @@ class Race:
     @classmethod
     def of(cls, market: EquityMarket, times: Floats, direction: float) -> Self:
         law = market.transition(times, float(times[-1]))
-        deviations = np.sqrt(law.variance) + 1e-12
+        deviations = np.sqrt(law.variance) + _LEAST_DEVIATION
         growth = law.intercept + (law.slope - 1) * np.log(market.spots)
         promise = direction * (growth - law.variance / 2) + _PROMISE * deviations
-        reach = _REACH_IN_DEVIATIONS * deviations.mean(axis=1) * math.sqrt(max(1 - mean_correlation(market), 0.01))
-        return cls(promise - promise.mean(axis=1, keepdims=True), deviations, growth.mean(axis=1), reach + 1e-6)
+        # Only the part of the assets' moves that they do not share can change their order.
+        independence = max(1 - mean_correlation(market), _LEAST_INDEPENDENCE)
+        reach = _REACH_IN_DEVIATIONS * deviations.mean(axis=1) * math.sqrt(independence) + _LEAST_REACH
+        return cls(promise - promise.mean(axis=1, keepdims=True), deviations, growth.mean(axis=1), reach)
 
     @property
     def is_even(self) -> bool:
-        return bool(np.abs(self.offsets).max() < 1e-12)
+        return bool(np.abs(self.offsets).max() < _SAME_PROMISE)
 
 
 @routine
 def rank(factors: Floats, direction: float, offsets: Floats, leaders: Floats, spare: Floats) -> None:
-    """Fill `leaders` [place, TILE] with the largest of direction * factor + offset over the assets, in order."""
+    """Fill `leaders` [place, TILE] with the largest of direction * factor + offset over the assets, in order.
+
+    It is an insertion sort without branches: each place keeps the larger score, and hands the smaller on in `spare`.
+    """
     for place in range(len(leaders)):
-        fill(leaders[place], -1e300)
+        fill(leaders[place], _LAST)
     for asset in range(len(offsets)):
         offset, first = offsets[asset], leaders[0]
         for lane in range(TILE):

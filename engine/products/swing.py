@@ -18,6 +18,7 @@ from engine.base.kinds import Unbounded
 from engine.interfaces.contract import Contract, Fitting, Report
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.kernels.basis import make_basis, polynomial, spline, tensor
+from engine.kernels.columns import Column, Columns, Row, Rows
 from engine.kernels.compiler import product_kernel
 from engine.kernels.layout import FREE, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.machine import Machine, general_machine
@@ -30,9 +31,30 @@ from engine.products.terms import option_sign, require_maturity, require_within_
 
 LARGEST_VOLUME = 1e15  # on one date
 
-_SIGN, _STRIKE, _SCALE, _VOLUME, _VARIANCE_ROW = range(5)
-_LOG_LEVEL, _LEVEL, _SHARE, _VOLATILITY = range(4)
 _DIGITS = 9  # of the daily range; volumes closer than this are one state
+_WITH_ROUNDING = 1 + 1e-12  # a sum of volumes that meets a limit exactly must not miss it by rounding
+# Every state has its own fit, so pieces are dear. An exposure needs the value itself, not only its differences.
+_PIECES, _EXPOSURE_PIECES = 5, 9
+_NANOSECONDS = 2.0  # the cost model's, per path and time
+
+
+class _Constants(Columns):
+    sign: Column  # 1 for a call, -1 for a put
+    strike: Column
+    scale: Column  # a typical price: the strike, or today's spot if that is 0
+    volume: Column  # a typical volume on one date
+    variance_row: Column  # the factor that holds a stochastic variance; 0 for none
+
+
+class _Date(Columns):
+    discount: Column
+
+
+class _Regressors(Rows):
+    log_level: Row
+    level: Row  # spot / scale
+    share: Row  # the level, in the units of the fit: a value that is linear in the spot is linear in this
+    volatility: Row  # only under stochastic volatility
 
 
 class _Unstated(float):
@@ -79,11 +101,15 @@ class Swing(Product[EquityMarket]):
             0 <= volume.min <= volume.max <= LARGEST_VOLUME, "product.volume", "Send finite limits with 0 ≤ min ≤ max."
         )
         require(0 <= total.min <= total.max, "product.total", "Send limits with 0 ≤ min ≤ max.")
-        require(0 <= self.consumed <= total.max * (1 + 1e-12), "product.consumed", "Send a volume from 0 to total.max.")
+        require(
+            0 <= self.consumed <= total.max * _WITH_ROUNDING, "product.consumed", "Send a volume from 0 to total.max."
+        )
         least, most = self.consumed + dates * volume.min, self.consumed + dates * volume.max
         reach = f"With {dates} dates left and {self.consumed:g} consumed, the total runs from {least:g} to {most:g}"
-        require(total.min <= most * (1 + 1e-12), "product.total.min", f"{reach}: send a minimum that can be reached.")
-        require(least <= total.max * (1 + 1e-12), "product.total.max", f"{reach}: send a maximum that can be kept.")
+        require(
+            total.min <= most * _WITH_ROUNDING, "product.total.min", f"{reach}: send a minimum that can be reached."
+        )
+        require(least <= total.max * _WITH_ROUNDING, "product.total.max", f"{reach}: send a maximum that can be kept.")
 
     def on_axis(self, axis: TimeAxis, field: str) -> Self:
         maturity = axis.maturity(self.maturity, f"{field}.maturity")
@@ -100,31 +126,38 @@ class Swing(Product[EquityMarket]):
         delivers = timeline.on(self.times)
         has_volatility = market.variance_row is not None
         if purpose.degree is not None:
-            terms = polynomial([_LEVEL, _VOLATILITY][: 1 + has_volatility], purpose.degree)
+            terms = polynomial(
+                [_Regressors.level, _Regressors.volatility] if has_volatility else [_Regressors.level], purpose.degree
+            )
         else:
-            terms = spline(_LOG_LEVEL, 9 if purpose.exposure else 5) + polynomial([_SHARE], 1)
-            terms += tensor(polynomial([_LOG_LEVEL], 3), polynomial([_VOLATILITY], 2)) if has_volatility else []
-        scale = self.strike or float(purpose.reference.spots[0])
-        constants = [
-            option_sign(self.option_type),
-            self.strike,
-            scale,
-            self.volume.max or 1.0,
-            market.variance_row or 0,
-        ]
+            terms = spline(_Regressors.log_level, _EXPOSURE_PIECES if purpose.exposure else _PIECES) + polynomial(
+                [_Regressors.share], 1
+            )
+            terms += (
+                tensor(polynomial([_Regressors.log_level], 3), polynomial([_Regressors.volatility], 2))
+                if has_volatility
+                else []
+            )
+        constants = _Constants.vector(
+            sign=option_sign(self.option_type),
+            strike=self.strike,
+            scale=self.strike or float(purpose.reference.spots[0]),
+            volume=self.volume.max or 1.0,
+            variance_row=market.variance_row or 0,
+        )
         return Contract(
             kernel=observe,
-            constants=np.array(constants, dtype=np.float64),
-            table=market.discount(timeline.times)[:, np.newaxis],
+            constants=constants,
+            table=_Date.table(len(timeline.times), discount=market.discount(timeline.times)),
             machine=_volume_machine(delivers.tobytes(), self.volume, self.total or Limits(), self.consumed),
             basis=make_basis(terms),
-            regressors=3 + has_volatility,
-            nanoseconds=2.0,
+            regressors=_Regressors.size if has_volatility else _Regressors.volatility,
+            nanoseconds=_NANOSECONDS,
             fitting=Fitting(is_always_free=True, variant="plain" if purpose.degree else ""),
             report=Report(
                 tail_variance=float(market.typical_variances(self.maturity)[0]),
                 delivers=delivers,
-                idle_quantity=self.volume.min * (1 + 1e-12),
+                idle_quantity=self.volume.min * _WITH_ROUNDING,
             ),
         )
 
@@ -143,31 +176,32 @@ def _volume_machine(delivery_flags: bytes, volume: Limits, total: Limits, consum
     slack = units(total.max) - units(total.min)
 
     def moves(event: int, room: Floats) -> tuple[Floats, Floats]:
-        taken, later = np.full((len(room), 4), np.nan), dates_after[event]
+        """The choices are the least, the two that land on a kink, and the most. NaN marks one that is not needed."""
+        later = dates_after[event]
         if not delivers[event]:
-            taken[:, 0] = 0.0
+            taken = np.tile([0.0, np.nan, np.nan, np.nan], (len(room), 1))
             return taken, room[:, np.newaxis] - taken
         need = (room - slack).round(_DIGITS)
-        least, most = (need - later).clip(0, 1), room.clip(0, 1)
-        onto_room = np.where(room < later + 1, room % 1, np.nan)
-        onto_need = np.where(need > 0, need % 1, np.nan)
-        taken[:] = np.stack([least, onto_room, onto_need, most], axis=1).round(_DIGITS)
-        taken[:, 1:][~((taken[:, 1:] > taken[:, :1]) & (taken[:, 1:] <= taken[:, 3:]))] = np.nan
-        taken[taken[:, 2] == taken[:, 1], 2] = np.nan
-        taken[:, 1:3][taken[:, 1:3] == taken[:, 3:]] = np.nan
+        least, most = (need - later).clip(0, 1).round(_DIGITS), room.clip(0, 1).round(_DIGITS)
+        onto_room = np.where(room < later + 1, room % 1, np.nan).round(_DIGITS)
+        onto_need = np.where(need > 0, need % 1, np.nan).round(_DIGITS)
+        onto_need[onto_need == onto_room] = np.nan
+        onto_kinks = [np.where((least < onto) & (onto < most), onto, np.nan) for onto in (onto_room, onto_need)]
+        taken = np.stack([least, *onto_kinks, np.where(most > least, most, np.nan)], axis=1)
         left = (room[:, np.newaxis] - taken).round(_DIGITS)
         # Once the minimum is met, room beyond the dates that are left is worth nothing, and those states are one.
         left = np.where(left <= slack + 10.0**-_DIGITS, np.minimum(left, later), left)
-        return volume.min + daily_range * taken, left + 0.0
+        return volume.min + daily_range * taken, left + 0.0  # which turns a label of -0.0 into 0.0
 
     return general_machine(len(delivers), units(total.max), moves)
 
 
 @product_kernel
 def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats) -> None:
-    sign, scale, discount = constants[_SIGN], constants[_SCALE], date[0]
-    strike, log_scale, unit = constants[_STRIKE] / scale, math.log(scale), discount * scale * constants[_VOLUME]
-    log_level, level = record[REGRESSORS + _LOG_LEVEL], record[REGRESSORS + _LEVEL]
+    sign, scale, discount = constants[_Constants.sign], constants[_Constants.scale], date[_Date.discount]
+    strike, log_scale = constants[_Constants.strike] / scale, math.log(scale)
+    unit = discount * scale * constants[_Constants.volume]
+    log_level, level = record[REGRESSORS + _Regressors.log_level], record[REGRESSORS + _Regressors.level]
     for lane in range(TILE):
         log_level[lane] = factors[0, lane] - log_scale
         level[lane] = exp(log_level[lane])
@@ -176,7 +210,7 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         size = 0.5 * (1.0 + level[lane])
         record[PAYOFF, lane] = discount * scale * sign * (level[lane] - strike)
         record[RIGHT, lane], record[UNIT, lane] = FREE, unit * size
-        record[REGRESSORS + _SHARE, lane] = level[lane] / size
-    variance_row = int(constants[_VARIANCE_ROW])
+        record[REGRESSORS + _Regressors.share, lane] = level[lane] / size
+    variance_row = int(constants[_Constants.variance_row])
     for lane in range(TILE if variance_row else 0):
-        record[REGRESSORS + _VOLATILITY, lane] = math.sqrt(larger(factors[variance_row, lane], 0.0))
+        record[REGRESSORS + _Regressors.volatility, lane] = math.sqrt(larger(factors[variance_row, lane], 0.0))

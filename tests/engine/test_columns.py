@@ -28,7 +28,6 @@ GIVEN = {"strike": 7, "series": np.arange(12).reshape(2, 3, 2), "weights": [[1, 
 @Kernel
 def read(date):
     weights, series = block(date, Date.weights), block(date, Date.series)
-    series[Pair.size :]
     return (
         date[Common.discount],
         date[Date.strike],

@@ -6,35 +6,60 @@ to lognormal (Kirk 1995), which gives a European proxy and a moneyness that serv
 
 import numpy as np
 
-from engine.base.arrays import Floats
+from engine.base.arrays import TINY, Floats
 from engine.interfaces.contract import Boundary, Contract, Marking, Smoothness
 from engine.interfaces.product import BEND_TO_HORIZON, Purpose, Timeline
 from engine.kernels.basis import make_basis, polynomial, spline, tensor
+from engine.kernels.columns import Column, Columns, PerAsset, Row, Rows, block
 from engine.kernels.compiler import product_kernel
 from engine.kernels.layout import MEMORY, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.maths import black, exp, larger, log, smaller
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
 from engine.products.loadings import mean_correlation, normalise
-from engine.products.payoffs.terms import (
-    COMMON_COLUMNS,
-    DISCOUNT,
-    HIGH_GROWTH,
-    LEAST_DEVIATION,
-    LOW_GROWTH,
-    ONWARD_DISCOUNT,
-    RIGHT_IF_WORTHWHILE,
-    WAITING_DISCOUNT,
-    Payoff,
-    right_to_exercise,
-)
+from engine.products.payoffs.terms import LEAST_DEVIATION, OptionDate, Payoff, right_to_exercise
 from engine.products.payoffs.window import DEEPEST, spline_window, warp
 
-_CENTRE, _WIDTH, _BY_ASSET = range(COMMON_COLUMNS, COMMON_COLUMNS + 3)
-_SIGN, _STRIKE, _CORRELATION, _IS_PLAIN, _VARIANCE_ROW, _WEIGHTS = range(6)
-_MONEYNESS, _DEPTH, _EUROPEAN, _DEVIATION, _CARRY, _LOG_RATIO = range(6)
-_LONG, _SHORT, _LONG_FORWARD, _SHORT_FORWARD, _SPARE, _MEMORY_END = range(MEMORY, MEMORY + 6)
-_EMPTY_LEG = 1e-100
+_EMPTY_LEG = 1e-100  # stands for a leg that holds nothing, so that the legs' ratio has a logarithm
+_FARTHEST_LOG_RATIO = 8.0  # a ruined or empty leg would stretch the spline's range over nothing
+# More pieces follow the value closer, and need more paths to fit. An exposure needs the value far from the boundary.
+_PIECES, _EXPOSURE_PIECES = 8, 12
+_NANOSECONDS, _NANOSECONDS_PER_ASSET = 8.0, 1.3  # the cost model's, per path and time
+
+
+class _Constants(Columns):
+    sign: Column  # 1 for a call, -1 for a put
+    strike: Column
+    correlation: Column  # the assets' mean
+    is_plain: Column  # whether the basis is a plain polynomial
+    variance_row: Column  # the factor that holds a stochastic variance; 0 for none
+    weights: PerAsset
+
+
+class _Date(OptionDate):
+    centre: Column  # of the spline's window, in the log of the legs' ratio
+    width: Column
+    growths: PerAsset  # the forward to maturity, over the spot
+    deviations: PerAsset  # of the log-spots, until maturity
+
+
+class _Memory(Rows, first=MEMORY):
+    """All scratch: the legs' values, and their forwards to maturity."""
+
+    long: Row
+    short: Row
+    long_forward: Row
+    short_forward: Row
+    spare: Row
+
+
+class _Regressors(Rows):
+    moneyness: Row  # the log of the legs' ratio, as a place in the window; if plain, their difference over their mean
+    depth: Row  # how far in the money the ratio is beyond the window, where the value is nearly linear
+    european: Row  # Kirk's value of holding to maturity
+    deviation: Row  # of the ratio until maturity, given today's mix of assets; or the stochastic variance
+    carry: Row  # the log of the forwards' ratio over the spots'
+    log_ratio: Row
 
 
 def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
@@ -46,9 +71,11 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     variance = reference.typical_variance(times, maturity)[:, np.newaxis] if market.variance_row else law.variance
     holdings = weights * reference.spots
     is_long = holdings > 0
-    long, short = holdings[is_long].sum() + max(-payoff.strike, 0), -holdings[~is_long].sum() + max(payoff.strike, 0)
+    long = holdings[is_long].sum() + max(-payoff.strike, 0)
+    short = -holdings[~is_long].sum() + max(payoff.strike, 0)
     shares = holdings / np.where(is_long, max(long, _EMPTY_LEG), max(short, _EMPTY_LEG))
     long_growth, short_growth = (1 + (growth - 1) @ (np.abs(shares) * side) for side in (is_long, ~is_long))
+    # With the short leg as the unit of account, its yield plays the part of the interest rate.
     interest = -np.log(reference.discount(times[-1:]) / reference.discount(times) * short_growth)
     ratio_variance = reference.combined_variance(shares, times, maturity)
     centre, width = spline_window(
@@ -56,61 +83,71 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     )
     is_plain = purpose.degree is not None
     if purpose.degree is not None:
-        terms = polynomial([_MONEYNESS], purpose.degree)
+        terms = polynomial([_Regressors.moneyness], purpose.degree)
     else:
-        terms = spline(_MONEYNESS, 12 if purpose.exposure else 8) + polynomial([_DEPTH, _EUROPEAN], 1)
-        terms += tensor(spline(_MONEYNESS, 2), polynomial([_DEVIATION, _CARRY], 1))
-        terms += spline(_LOG_RATIO, 3)  # for a boundary that curves or dividends move out of the window
-    flags = [mean_correlation(market), is_plain, market.variance_row or 0]
+        terms = spline(_Regressors.moneyness, _EXPOSURE_PIECES if purpose.exposure else _PIECES) + polynomial(
+            [_Regressors.depth, _Regressors.european], 1
+        )
+        terms += tensor(spline(_Regressors.moneyness, 2), polynomial([_Regressors.deviation, _Regressors.carry], 1))
+        terms += spline(_Regressors.log_ratio, 3)  # for a boundary that curves or dividends move out of the window
+    constants = _Constants.vector(
+        len(weights),
+        sign=payoff.sign,
+        strike=payoff.strike,
+        correlation=mean_correlation(market),
+        is_plain=is_plain,
+        variance_row=market.variance_row or 0,
+        weights=weights,
+    )
+    table = _Date.table(
+        len(times), len(weights), **common, centre=centre, width=width, growths=growth, deviations=np.sqrt(variance)
+    )
+    # Where the legs move together, their ratio varies less than one asset does, and the value bends that much sooner.
+    largest_own_variance = max(float((shares**2 * variance[0]).max()), TINY)
+    first_bend = maturity * ratio_variance[0] / largest_own_variance / BEND_TO_HORIZON
     return Contract(
         kernel=observe,
-        constants=np.array([payoff.sign, payoff.strike, *flags, *weights], dtype=np.float64),
-        table=np.column_stack([*common, centre, width, growth, np.sqrt(variance)]),
+        constants=constants,
+        table=table,
         machine=payoff.machine,
         basis=make_basis(terms),
-        regressors=6,
-        nanoseconds=8.0 + 1.3 * len(weights),
-        memory=np.zeros(_MEMORY_END - MEMORY),
+        regressors=_Regressors.size,
+        nanoseconds=_NANOSECONDS + _NANOSECONDS_PER_ASSET * len(weights),
+        memory=_Memory.start(),
         marking=Marking(value_range=(0.0, np.inf)),
         boundary=Boundary(exercise_value_today=payoff.exercise_value(payoff.level_today(market))),
-        smoothness=Smoothness(
-            first_bend=maturity
-            * ratio_variance[0]
-            / max(float((shares**2 * variance[0]).max()), 1e-300)
-            / BEND_TO_HORIZON
-        ),
+        smoothness=Smoothness(first_bend=first_bend),
     )
 
 
 @product_kernel
 def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats) -> None:
-    sign, strike, assets = constants[_SIGN], constants[_STRIKE], len(constants) - _WEIGHTS
-    long, short, long_forward, short_forward = (
-        memory[_LONG],
-        memory[_SHORT],
-        memory[_LONG_FORWARD],
-        memory[_SHORT_FORWARD],
-    )
-    for row in (_LONG, _LONG_FORWARD):
+    sign, strike = constants[_Constants.sign], constants[_Constants.strike]
+    weights, growths = block(constants, _Constants.weights), block(date, _Date.growths)
+    assets, long, short = len(weights), memory[_Memory.long], memory[_Memory.short]
+    long_forward, short_forward = memory[_Memory.long_forward], memory[_Memory.short_forward]
+    for row in (_Memory.long, _Memory.long_forward):
         fill(memory[row], max(-strike, _EMPTY_LEG))
-        fill(memory[row + 1], max(strike, _EMPTY_LEG))
+    for row in (_Memory.short, _Memory.short_forward):
+        fill(memory[row], max(strike, _EMPTY_LEG))
     for asset in range(assets):
-        weight, growth = constants[_WEIGHTS + asset], date[_BY_ASSET + asset]
-        leg, leg_forward, size = memory[_LONG + (weight < 0)], memory[_LONG_FORWARD + (weight < 0)], abs(weight)
+        size, growth, is_short = abs(weights[asset]), growths[asset], weights[asset] < 0
+        leg = memory[_Memory.short if is_short else _Memory.long]
+        leg_forward = memory[_Memory.short_forward if is_short else _Memory.long_forward]
         for lane in range(TILE):
             holding = size * exp(factors[asset, lane])
             leg[lane] += holding
             leg_forward[lane] += growth * holding
             loadings[asset, lane] = holding
 
-    unit, right, onward = date[DISCOUNT], date[RIGHT_IF_WORTHWHILE], date[ONWARD_DISCOUNT]
-    waiting, long_cash, short_cash = sign * date[WAITING_DISCOUNT], max(-strike, 0.0), max(strike, 0.0)
-    long_growth, short_growth = (
-        date[LOW_GROWTH if sign > 0 else HIGH_GROWTH],
-        date[HIGH_GROWTH if sign > 0 else LOW_GROWTH],
-    )
-    moneyness, depth, carry = record[REGRESSORS + _MONEYNESS], record[REGRESSORS + _DEPTH], record[REGRESSORS + _CARRY]
-    per_size = record[REGRESSORS + _EUROPEAN]
+    unit, right, onward = date[_Date.discount], date[_Date.right_if_worthwhile], date[_Date.onward_discount]
+    waiting, long_cash, short_cash = sign * date[_Date.waiting_discount], max(-strike, 0.0), max(strike, 0.0)
+    # The growths that are worst for the holder keep the floor a floor.
+    long_growth = date[_Date.low_growth if sign > 0 else _Date.high_growth]
+    short_growth = date[_Date.high_growth if sign > 0 else _Date.low_growth]
+    moneyness, depth = record[REGRESSORS + _Regressors.moneyness], record[REGRESSORS + _Regressors.depth]
+    carry, european = record[REGRESSORS + _Regressors.carry], record[REGRESSORS + _Regressors.european]
+    per_size = european  # borrowed, until the European's value replaces it lane by lane
     for lane in range(TILE):
         size = 0.5 * (long[lane] + short[lane])
         per_size[lane] = 1.0 / size
@@ -119,26 +156,27 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         floor = larger(waiting * (next_level - strike), 0.0)
         record[RIGHT, lane] = right_to_exercise(right, intrinsic * per_size[lane], floor * per_size[lane])
         record[PAYOFF, lane], record[UNIT, lane] = unit * intrinsic, unit * size
-    if constants[_IS_PLAIN]:
+    if constants[_Constants.is_plain]:
         for lane in range(TILE):
             moneyness[lane] = (long[lane] - short[lane]) * per_size[lane]
 
-    # From here the legs' rows hold their inverses.
+    # From here the legs' rows hold their inverses, and `depth` keeps the long leg meanwhile.
     for lane in range(TILE):
         depth[lane] = long[lane]
         long[lane], short[lane] = 1.0 / long[lane], 1.0 / short[lane]
     for asset in range(assets):
-        is_short = constants[_WEIGHTS + asset] < 0
-        per_leg, deviation = memory[_LONG + is_short], date[_BY_ASSET + assets + asset] * (-1.0 if is_short else 1.0)
+        is_short = weights[asset] < 0
+        per_leg = memory[_Memory.short if is_short else _Memory.long]
+        deviation = block(date, _Date.deviations)[asset] * (-1.0 if is_short else 1.0)
         for lane in range(TILE):
             loadings[asset, lane] *= deviation * per_leg[lane]
-    deviations, european = record[REGRESSORS + _DEVIATION], record[REGRESSORS + _EUROPEAN]
-    normalise(loadings[:assets], constants[_CORRELATION], deviations, memory[_SPARE])
-    if constants[_IS_PLAIN]:
+    deviations = record[REGRESSORS + _Regressors.deviation]
+    normalise(loadings[:assets], constants[_Constants.correlation], deviations, memory[_Memory.spare])
+    if constants[_Constants.is_plain]:
         return
 
-    centre, inverse_width = date[_CENTRE], -sign / date[_WIDTH]
-    deepest_ratio = exp(centre + sign * DEEPEST * date[_WIDTH])
+    centre, inverse_width = date[_Date.centre], -sign / date[_Date.width]
+    deepest_ratio = exp(centre + sign * DEEPEST * date[_Date.width])
     for lane in range(TILE):
         ratio = depth[lane] * short[lane]
         moneyness[lane] = log(ratio)
@@ -149,9 +187,9 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         value = black(sign, ratio, log_ratio, deviations[lane] + LEAST_DEVIATION)
         european[lane] = onward * value * short_forward[lane] * per_size[lane]
         carry[lane] = log_ratio - moneyness[lane]
-    variance_row = int(constants[_VARIANCE_ROW])
+    variance_row, held_log_ratio = int(constants[_Constants.variance_row]), record[REGRESSORS + _Regressors.log_ratio]
     for lane in range(TILE):
-        record[REGRESSORS + _LOG_RATIO, lane] = smaller(larger(moneyness[lane], -8.0), 8.0)
+        held_log_ratio[lane] = smaller(larger(moneyness[lane], -_FARTHEST_LOG_RATIO), _FARTHEST_LOG_RATIO)
         moneyness[lane] = warp((moneyness[lane] - centre) * inverse_width)
     for lane in range(TILE if variance_row else 0):
         deviations[lane] = factors[variance_row, lane]

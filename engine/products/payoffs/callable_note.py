@@ -9,28 +9,85 @@ from engine.base.arrays import Flags, Floats
 from engine.interfaces.contract import Contract, Fitting, Marking, Smoothness
 from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
+from engine.kernels.columns import Block, Column, Columns, PerAsset, Row, Rows, block
 from engine.kernels.compiler import product_kernel, routine
 from engine.kernels.layout import FLOW, FORCED, FREE, MEMORY, NO_RIGHT, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.machine import ISSUER, stopping_machine
 from engine.kernels.maths import black, exp, larger, log, smaller
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
-from engine.products.barrier_odds import ALL, COLUMNS_PER_ASSET, ODDS, WIDER, WORST, fill_odds, odds_columns
+from engine.products.barrier_odds import AssetLaw, Odds, fill_odds, odds_columns
 from engine.products.loadings import mean_correlation, normalise
-from engine.products.ranking import Race, load_on_contenders, rank
+from engine.products.ranking import LEAST_CROWD, Race, load_on_contenders, rank
 from engine.products.smoothing import inverse_half_widths, smooth_step
 
-_NOTIONAL, _COUPON, _HAS_MEMORY, _CALL_PRICE, _STRIKE, _CORRELATION, _VARIANCE_ROW, _IS_BLURRED, _LOG_LEVELS = range(9)
-_DISCOUNT, _IS_EVENT, _IS_MATURITY, _COUPONS, _MAY_CALL, _COUPON_BARRIER, _TRIGGER, _KNOCK_IN = range(8)
-_COUPON_SHARPNESS, _KNOCK_IN_SHARPNESS, _REACH, _GROWTH, _DEVIATION, _BY_ASSET = range(8, 14)
-_WORST, _BREACHED, _MISSED, _PUT, _CROWD, _VARIANCE, _LAGGARDS = range(7)
-_HAS_BREACHED, _COUPONS_MISSED, _ALIVE, _NEWLY_BREACHED, _SHORTFALL, _SPARE, _SECOND_SPARE = range(MEMORY, MEMORY + 7)
-
-_MOST_PLACES = 3
-_NEVER = 1e100
+_MOST_PLACES = 3  # laggards that are regressors; each adds terms, and the others count in the crowd
+_NEVER = 1e100  # a log performance that no path reaches
 _AT_THE_BARRIER = 1e-12  # a level that equals a barrier must not miss it by the rounding of a logarithm
 # A blurred path's share that goes on may be 0 or a little less. A unit must be positive, and a divisor not tiny.
 _LEAST_UNIT, _LEAST_SHARE = 1e-9, 0.05
+_LOWEST_PERFORMANCE = -5.0  # a ruined asset's logarithm would stretch the spline's range over nothing
+# More pieces follow the value closer, and need more paths to fit. An exposure needs the value on every path.
+_PIECES, _EXPOSURE_PIECES, _CROSSED_PIECES = 8, 12, 4
+_REACH_IN_DEVIATIONS = 3.0  # a barrier farther from the worst asset than this does not yet bend the value
+_FARTHEST = 1e6  # in reaches; it keeps the square of a _NEVER finite
+# The cost model's nanoseconds per path, as a fixed part and a part per asset.
+_AT_EACH_TIME, _AT_EACH_EVENT, _FOR_EACH_BARRIER = (0.5, 0.4), (12.0, 1.5), (4.0, 3.0)
+_NANOSECONDS_TO_BLUR = 0.5
+
+
+class _Constants(Columns):
+    notional: Column
+    coupon: Column  # per unit of notional, as is the call price
+    has_memory: Column  # 1 if missed coupons are paid with the next one that is earned
+    call_price: Column
+    strike: Column  # the performance against which a breached note is redeemed
+    correlation: Column  # the assets' mean
+    variance_row: Column  # the factor that holds a stochastic variance; 0 for none
+    is_blurred: Column  # see `smoothing`
+    log_levels: PerAsset  # the initial levels, from which performances are measured
+
+
+class _Date(Columns):
+    discount: Column
+    is_event: Column
+    is_maturity: Column
+    coupons: Column  # how many fall due
+    may_call: Column
+    # Log performances, beyond reach on a date that has no such test.
+    coupon_barrier: Column
+    trigger: Column
+    knock_in: Column
+    # If blurred: one over a test's half width. The first also serves the trigger.
+    coupon_sharpness: Column
+    knock_in_sharpness: Column
+    # The `Race` to be the worst at maturity. Its offsets here also turn log-spots into performances.
+    reach: Column
+    growth: Column
+    deviation: Column
+    offsets: PerAsset
+    deviations: PerAsset
+    odds: Block  # for an exposure: an `AssetLaw` for each barrier and asset
+
+
+class _Memory(Rows, first=MEMORY):
+    has_breached: Row  # 1 once knocked in
+    coupons_missed: Row
+    alive: Row  # if blurred: the share of the path that has not been autocalled
+    newly_breached: Row  # if blurred: the share that this time's test knocks in
+    shortfall: Row  # minus the worst log performance
+    spare: Row
+    second_spare: Row
+
+
+class _Regressors(Rows):
+    worst: Row  # log performance
+    breached: Row
+    missed: Row  # coupons
+    put: Row  # Black's value of a put on the worst asset alone
+    crowd: Row  # the log of a smooth count of the assets that may yet be the worst
+    variance: Row  # the stochastic variance
+    laggards: Row  # from here on, one for each place in the race; then, for an exposure, `Odds` for each barrier
 
 
 @dataclass(frozen=True)
@@ -64,26 +121,54 @@ def contract(note: Note, market: EquityMarket, timeline: Timeline, purpose: Purp
     assets, times = len(market.assets), timeline.times
     race, places = Race.of(purpose.reference, times, -1.0), min(assets, _MOST_PLACES)
     is_blurred = purpose.smooths and note.jumps
-    terms = [note.notional, note.coupon, note.has_memory, note.call_price, note.strike]
-    constants = [*terms, mean_correlation(market), market.variance_row or 0, is_blurred, *note.log_levels]
+    constants = _Constants.vector(
+        assets,
+        notional=note.notional,
+        coupon=note.coupon,
+        has_memory=note.has_memory,
+        call_price=note.call_price,
+        strike=note.strike,
+        correlation=mean_correlation(market),
+        variance_row=market.variance_row or 0,
+        is_blurred=is_blurred,
+        log_levels=note.log_levels,
+    )
     worst_today = float((np.log(purpose.reference.spots) - note.log_levels).min())
     barriers = _barriers(note, worst_today)
-    sharpness = _sharpness(note, purpose.reference, times) if is_blurred else np.zeros((2, len(times)))
-    flags = [timeline.is_event, times == times[-1], note.coupons, note.may_call, *barriers, *sharpness]
-    racing = [race.reach, race.growth, race.deviations.mean(axis=1), race.offsets + note.log_levels, race.deviations]
+    coupon_barrier, trigger, knock_in = barriers
+    coupon_sharpness, knock_in_sharpness = _sharpness(note, purpose.reference, times) if is_blurred else (0.0, 0.0)
     steps = _steps(note, times) if purpose.exposure and purpose.degree is None else {}
     odds = [odds_columns(market, times, tests, note.log_levels + math.log(level)) for level, tests in steps.values()]
-    per_event = 12.0 + 1.5 * assets + len(steps) * (4.0 + 3.0 * assets)
+    table = _Date.table(
+        len(times),
+        assets,
+        discount=market.discount(times),
+        is_event=timeline.is_event,
+        is_maturity=times == times[-1],
+        coupons=note.coupons,
+        may_call=note.may_call,
+        coupon_barrier=coupon_barrier,
+        trigger=trigger,
+        knock_in=knock_in,
+        coupon_sharpness=coupon_sharpness,
+        knock_in_sharpness=knock_in_sharpness,
+        reach=race.reach,
+        growth=race.growth,
+        deviation=race.deviations.mean(axis=1),
+        offsets=race.offsets + note.log_levels,
+        deviations=race.deviations,
+        odds=np.hstack(odds) if odds else np.zeros((len(times), 0)),
+    )
     basis = _terms(note, purpose, places, race.is_even, market.variance_row is not None)
     return Contract(
         kernel=observe,
-        constants=np.array(constants, dtype=np.float64),
-        table=np.column_stack([market.discount(times), *flags, *racing, *odds]),
+        constants=constants,
+        table=table,
         machine=stopping_machine((note.may_call | note.may_autocall)[timeline.is_event], ISSUER),
         basis=make_basis(basis + _step_terms(note, list(steps), places)),
-        regressors=_LAGGARDS + places + ODDS * len(steps),
-        nanoseconds=0.5 + 0.5 * is_blurred + 0.4 * assets + per_event * float(timeline.is_event.mean()),
-        memory=np.array([note.is_breached, note.missed, 1, 0, 0, 0, 0], dtype=np.float64),
+        regressors=_Regressors.laggards + places + Odds.size * len(steps),
+        nanoseconds=_nanoseconds(assets, len(steps), is_blurred, float(timeline.is_event.mean())),
+        memory=_Memory.start(has_breached=note.is_breached, coupons_missed=note.missed, alive=1.0),
         fitting=Fitting(is_automatic=not note.may_call.any()),
         smoothness=Smoothness(
             is_continuous=is_blurred or not note.jumps,
@@ -93,9 +178,15 @@ def contract(note: Note, market: EquityMarket, timeline: Timeline, purpose: Purp
     )
 
 
+def _nanoseconds(assets: int, barriers: int, is_blurred: bool, event_share: float) -> float:
+    costs = (_AT_EACH_TIME, _AT_EACH_EVENT, _FOR_EACH_BARRIER)
+    time, event, barrier = (fixed + per_asset * assets for fixed, per_asset in costs)
+    return time + _NANOSECONDS_TO_BLUR * is_blurred + (event + barriers * barrier) * event_share
+
+
 def _barriers(note: Note, worst_today: float) -> Floats:
     """[coupon, autocall or knock-in; time]: log performances, beyond reach on a date that has no such test."""
-    tests = (
+    tests = (  # the level, when it is tested, which way a tie falls, and what stands for no test
         (note.coupon_barrier, note.coupons > 0, -_AT_THE_BARRIER, _NEVER),
         (note.trigger, note.may_autocall, -_AT_THE_BARRIER, _NEVER),
         (note.knock_in_barrier, note.may_knock_in, _AT_THE_BARRIER, -_NEVER),
@@ -119,17 +210,25 @@ def _sharpness(note: Note, reference: EquityMarket, times: Floats) -> Floats:
 
 
 def _terms(note: Note, purpose: Purpose, places: int, is_even: bool, has_variance: bool) -> list[Term]:
-    others = [*range(_LAGGARDS + is_even, _LAGGARDS + places), *[_CROWD] * (places > 1), *[_VARIANCE] * has_variance]
+    """The value jumps with a breach and with each missed coupon, so each scales a smaller basis of its own."""
+    first = 1 if is_even else 0  # among assets that are alike, the first laggard is the worst
+    others = [_Regressors.laggards + place for place in range(first, places)]
+    if places > 1:
+        others.append(_Regressors.crowd)
+    if has_variance:
+        others.append(_Regressors.variance)
     if purpose.degree is not None:
-        terms = by_regime = polynomial([_WORST], purpose.degree) + polynomial(others, 1)
+        terms = by_regime = polynomial([_Regressors.worst], purpose.degree) + polynomial(others, 1)
     else:
-        terms = spline(_WORST, 12 if purpose.exposure else 8) + polynomial([_WORST, *others[:1], *others[-1:]], 2)
-        terms += polynomial([_PUT, *others], 1) + tensor(spline(_WORST, 4), polynomial(others[-1:], 1))
-        by_regime = spline(_WORST, 4) + polynomial([_PUT, *others[-1:]], 1)
+        nearest, broadest = others[:1], others[-1:]  # only these two are crossed with the worst
+        terms = spline(_Regressors.worst, _EXPOSURE_PIECES if purpose.exposure else _PIECES)
+        terms += polynomial([_Regressors.worst, *nearest, *broadest], 2) + polynomial([_Regressors.put, *others], 1)
+        terms += tensor(spline(_Regressors.worst, _CROSSED_PIECES), polynomial(broadest, 1))
+        by_regime = spline(_Regressors.worst, _CROSSED_PIECES) + polynomial([_Regressors.put, *broadest], 1)
     if note.has_knock_in:
-        terms = terms + tensor(by_regime, polynomial([_BREACHED], 1))
+        terms = terms + tensor(by_regime, polynomial([_Regressors.breached], 1))
     if note.has_memory:
-        terms = terms + tensor(by_regime, polynomial([_MISSED], 1))
+        terms = terms + tensor(by_regime, polynomial([_Regressors.missed], 1))
     return terms
 
 
@@ -147,12 +246,13 @@ def _step_terms(note: Note, features: list[str], places: int) -> list[Term]:
     """The odds at each barrier, times what is at stake there."""
     terms: list[Term] = []
     for number, feature in enumerate(features):
-        first = _LAGGARDS + places + ODDS * number
-        odds = polynomial([first + WORST, first + WIDER, *[first + ALL] * (places > 1)], 1)
+        first = _Regressors.laggards + places + Odds.size * number
+        rows = [Odds.worst, Odds.wider, Odds.every] if places > 1 else [Odds.worst, Odds.wider]
+        odds = polynomial([first + row for row in rows], 1)
         is_at_stake = {
-            _MISSED: note.has_memory and feature == "coupon",
-            _BREACHED: note.may_knock_in[:-1].any() and feature != "coupon",
-            _WORST: feature == "knock_in",
+            _Regressors.missed: note.has_memory and feature == "coupon",
+            _Regressors.breached: note.may_knock_in[:-1].any() and feature != "coupon",
+            _Regressors.worst: feature == "knock_in",
         }
         terms += tensor(odds, polynomial([regressor for regressor, counts in is_at_stake.items() if counts], 1))
     return terms
@@ -160,32 +260,29 @@ def _step_terms(note: Note, features: list[str], places: int) -> list[Term]:
 
 def _first_bend(times: Floats, barriers: Floats, worst_today: float, deviation: float) -> float:
     """A barrier bends today's value from its date on, or from when the worst asset could well have reached it."""
-    years_to_reach = times[-1] * np.minimum(np.abs(barriers - worst_today) / (3 * deviation), 1e6) ** 2
+    reaches = np.minimum(np.abs(barriers - worst_today) / (_REACH_IN_DEVIATIONS * deviation), _FARTHEST)
+    years_to_reach = times[-1] * reaches**2
     return float(np.maximum(times, years_to_reach)[:, 1:].min(initial=np.inf))
 
 
 @routine
 def _pay(constants: Floats, date: Floats, memory: Floats, record: Floats) -> None:
-    unit, worst = date[_DISCOUNT] * constants[_NOTIONAL], record[REGRESSORS + _WORST]
-    coupons, coupon, barrier, recalled = (
-        date[_COUPONS],
-        constants[_COUPON],
-        date[_COUPON_BARRIER],
-        constants[_HAS_MEMORY],
-    )
-    missed, redemption = memory[_COUPONS_MISSED], memory[_SPARE]
+    unit, worst = date[_Date.discount] * constants[_Constants.notional], record[REGRESSORS + _Regressors.worst]
+    coupons, coupon = date[_Date.coupons], constants[_Constants.coupon]
+    barrier, recalled = date[_Date.coupon_barrier], constants[_Constants.has_memory]
+    missed, redemption = memory[_Memory.coupons_missed], memory[_Memory.spare]
     fill(redemption, 0.0)
-    if date[_IS_MATURITY]:
-        per_strike = 1.0 / constants[_STRIKE]
+    if date[_Date.is_maturity]:
+        per_strike = 1.0 / constants[_Constants.strike]
         for lane in range(TILE):
             converted = smaller(exp(worst[lane]) * per_strike, 1.0)
-            redemption[lane] = converted if memory[_HAS_BREACHED, lane] != 0 else 1.0
+            redemption[lane] = converted if memory[_Memory.has_breached, lane] != 0 else 1.0
     for lane in range(TILE):
         is_paid, owed = worst[lane] >= barrier, coupons + missed[lane]
         record[FLOW, lane] = unit * (redemption[lane] + (coupon * owed if is_paid else 0.0))
         missed[lane] = 0.0 if is_paid else recalled * owed
-    trigger = date[_TRIGGER]
-    call_price, right = constants[_CALL_PRICE], FREE if date[_MAY_CALL] else NO_RIGHT
+    trigger = date[_Date.trigger]
+    call_price, right = constants[_Constants.call_price], FREE if date[_Date.may_call] else NO_RIGHT
     for lane in range(TILE):
         is_triggered = worst[lane] >= trigger
         record[RIGHT, lane] = FORCED if is_triggered else right
@@ -199,24 +296,24 @@ def _pay_blurred(constants: Floats, date: Floats, memory: Floats, record: Floats
 
     The breach and the missed coupons are held as weighted by the share that goes on.
     """
-    unit, worst = date[_DISCOUNT] * constants[_NOTIONAL], record[REGRESSORS + _WORST]
-    alive, breached, missed = memory[_ALIVE], memory[_HAS_BREACHED], memory[_COUPONS_MISSED]
-    coupons, coupon, recalled = date[_COUPONS], constants[_COUPON], constants[_HAS_MEMORY]
-    barrier, trigger, sharpness = date[_COUPON_BARRIER], date[_TRIGGER], date[_COUPON_SHARPNESS]
+    unit, worst = date[_Date.discount] * constants[_Constants.notional], record[REGRESSORS + _Regressors.worst]
+    alive, breached, missed = memory[_Memory.alive], memory[_Memory.has_breached], memory[_Memory.coupons_missed]
+    coupons, coupon, recalled = date[_Date.coupons], constants[_Constants.coupon], constants[_Constants.has_memory]
+    barrier, trigger, sharpness = date[_Date.coupon_barrier], date[_Date.trigger], date[_Date.coupon_sharpness]
     for lane in range(TILE):
         paid = smooth_step((worst[lane] - barrier) * sharpness)
         called = smooth_step((worst[lane] - trigger) * sharpness)
         owed = coupons * alive[lane] + missed[lane]
         record[FLOW, lane] = unit * (coupon * owed * paid + alive[lane] * called)
         missed[lane] = recalled * owed * (1.0 - (paid if barrier < trigger else called))
-        breached[lane] = breached[lane] * (1.0 - called) + memory[_NEWLY_BREACHED, lane]
+        breached[lane] = breached[lane] * (1.0 - called) + memory[_Memory.newly_breached, lane]
         alive[lane] *= 1.0 - called
-    call_price, right = constants[_CALL_PRICE], FREE if date[_MAY_CALL] else NO_RIGHT
+    call_price, right = constants[_Constants.call_price], FREE if date[_Date.may_call] else NO_RIGHT
     for lane in range(TILE):
         record[PAYOFF, lane], record[RIGHT, lane] = unit * alive[lane] * call_price, right
         record[UNIT, lane] = unit * larger(alive[lane], _LEAST_UNIT)
-    per_strike = 1.0 / constants[_STRIKE]
-    for lane in range(TILE if date[_IS_MATURITY] else 0):
+    per_strike = 1.0 / constants[_Constants.strike]
+    for lane in range(TILE if date[_Date.is_maturity] else 0):
         converted = smaller(exp(worst[lane]) * per_strike, 1.0)
         # A last call is certain wherever it repays less, so it is paid here and a negative weight cannot reverse it.
         whole, reduced = (smaller(call_price, 1.0), smaller(call_price, converted)) if right else (1.0, converted)
@@ -227,53 +324,56 @@ def _pay_blurred(constants: Floats, date: Floats, memory: Floats, record: Floats
 @routine
 def _watch_blurred(date: Floats, worst: Floats, memory: Floats) -> None:
     """The knock-in test. On an event the new breaches wait for `_pay_blurred`, since no autocall can undo them."""
-    barrier, sharpness = smaller(date[_KNOCK_IN], date[_TRIGGER]), date[_KNOCK_IN_SHARPNESS]
-    breached, newly, at_once = memory[_HAS_BREACHED], memory[_NEWLY_BREACHED], 1.0 - date[_IS_EVENT]
+    barrier, sharpness = smaller(date[_Date.knock_in], date[_Date.trigger]), date[_Date.knock_in_sharpness]
+    breached, newly, at_once = memory[_Memory.has_breached], memory[_Memory.newly_breached], 1.0 - date[_Date.is_event]
     for lane in range(TILE):
-        newly[lane] = (memory[_ALIVE, lane] - breached[lane]) * smooth_step((barrier - worst[lane]) * sharpness)
+        newly[lane] = (memory[_Memory.alive, lane] - breached[lane]) * smooth_step((barrier - worst[lane]) * sharpness)
         breached[lane] += at_once * newly[lane]
 
 
 @product_kernel
 def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats) -> None:
-    assets, worst, breached = len(constants) - _LOG_LEVELS, record[REGRESSORS + _WORST], memory[_HAS_BREACHED]
-    rank(factors, -1.0, constants[_LOG_LEVELS:], memory[_SHORTFALL : _SHORTFALL + 1], memory[_SPARE])
-    barrier = date[_KNOCK_IN]
+    worst, breached = record[REGRESSORS + _Regressors.worst], memory[_Memory.has_breached]
+    log_levels = block(constants, _Constants.log_levels)
+    assets = len(log_levels)
+    rank(factors, -1.0, log_levels, memory[_Memory.shortfall : _Memory.shortfall + 1], memory[_Memory.spare])
+    barrier = date[_Date.knock_in]
     for lane in range(TILE):
-        worst[lane] = -memory[_SHORTFALL, lane]
-    is_blurred = constants[_IS_BLURRED] != 0
+        worst[lane] = -memory[_Memory.shortfall, lane]
+    is_blurred = constants[_Constants.is_blurred] != 0
     if is_blurred:
         _watch_blurred(date, worst, memory)
     for lane in range(0 if is_blurred else TILE):
         breached[lane] = 1.0 if worst[lane] <= barrier else breached[lane]
-    if not date[_IS_EVENT]:
+    if not date[_Date.is_event]:
         return
     if is_blurred:
         _pay_blurred(constants, date, memory, record)
     else:
         _pay(constants, date, memory, record)
 
-    offsets, deviations = date[_BY_ASSET : _BY_ASSET + assets], date[_BY_ASSET + assets :]
-    first_odds, crowd = REGRESSORS + _LAGGARDS + min(assets, _MOST_PLACES), record[REGRESSORS + _CROWD]
-    laggards, deviation = record[REGRESSORS + _LAGGARDS : first_odds], date[_DEVIATION]
-    rank(factors, -1.0, offsets, laggards, memory[_SPARE])
-    load_on_contenders(factors, -1.0, offsets, deviations, date[_REACH], laggards[0], loadings, crowd)
-    normalise(loadings[:assets], constants[_CORRELATION], memory[_SECOND_SPARE], memory[_SPARE])
-    to_forward, variance = date[_GROWTH] - math.log(constants[_STRIKE]), factors[int(constants[_VARIANCE_ROW])]
+    offsets, deviations = block(date, _Date.offsets), block(date, _Date.deviations)
+    first_odds = REGRESSORS + _Regressors.laggards + min(assets, _MOST_PLACES)
+    crowd = record[REGRESSORS + _Regressors.crowd]
+    laggards, deviation = record[REGRESSORS + _Regressors.laggards : first_odds], date[_Date.deviation]
+    rank(factors, -1.0, offsets, laggards, memory[_Memory.spare])
+    load_on_contenders(factors, -1.0, offsets, deviations, date[_Date.reach], laggards[0], loadings, crowd)
+    normalise(loadings[:assets], constants[_Constants.correlation], memory[_Memory.second_spare], memory[_Memory.spare])
+    to_forward = date[_Date.growth] - math.log(constants[_Constants.strike])
+    variance = factors[int(constants[_Constants.variance_row])]
     for lane in range(TILE):
         log_forward = worst[lane] + to_forward
-        record[REGRESSORS + _PUT, lane] = black(-1.0, exp(log_forward), log_forward, deviation)
-        crowd[lane] = log(crowd[lane] / deviation + 1e-6)
+        record[REGRESSORS + _Regressors.put, lane] = black(-1.0, exp(log_forward), log_forward, deviation)
+        crowd[lane] = log(crowd[lane] / deviation + LEAST_CROWD)
     for lane in range(TILE):
-        record[REGRESSORS + _BREACHED, lane] = breached[lane]
-        record[REGRESSORS + _MISSED, lane] = memory[_COUPONS_MISSED, lane]
-        record[REGRESSORS + _VARIANCE, lane] = variance[lane]
-        # A ruined asset's logarithm would stretch the spline's range over nothing.
-        worst[lane] = larger(worst[lane], -5.0)
-    for step in range((len(record) - first_odds) // ODDS):
-        columns = date[_BY_ASSET + (2 + step * COLUMNS_PER_ASSET) * assets :]
-        fill_odds(columns, factors[:assets], variance, record[first_odds + step * ODDS :])
+        record[REGRESSORS + _Regressors.breached, lane] = breached[lane]
+        record[REGRESSORS + _Regressors.missed, lane] = memory[_Memory.coupons_missed, lane]
+        record[REGRESSORS + _Regressors.variance, lane] = variance[lane]
+        worst[lane] = larger(worst[lane], _LOWEST_PERFORMANCE)
+    for step in range((len(record) - first_odds) // Odds.size):
+        columns = block(date, _Date.odds)[step * assets * AssetLaw.size :]
+        fill_odds(columns, factors[:assets], variance, record[first_odds + step * Odds.size :])
     for lane in range(TILE if is_blurred else 0):
-        per_alive = 1.0 / larger(memory[_ALIVE, lane], _LEAST_SHARE)
-        record[REGRESSORS + _BREACHED, lane] *= per_alive
-        record[REGRESSORS + _MISSED, lane] *= per_alive
+        per_alive = 1.0 / larger(memory[_Memory.alive, lane], _LEAST_SHARE)
+        record[REGRESSORS + _Regressors.breached, lane] *= per_alive
+        record[REGRESSORS + _Regressors.missed, lane] *= per_alive

@@ -12,120 +12,158 @@ from engine.base.arrays import Floats
 from engine.interfaces.contract import Boundary, Contract, Marking, Smoothness
 from engine.interfaces.product import BEND_TO_HORIZON, Purpose, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
+from engine.kernels.columns import Column, Columns, PerAsset, Row, Rows, block
 from engine.kernels.compiler import product_kernel
 from engine.kernels.layout import MEMORY, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.maths import black, exp, larger, log
 from engine.market.equity import EquityMarket
 from engine.products.loadings import mean_correlation, normalise
-from engine.products.payoffs.terms import (
-    COMMON_COLUMNS,
-    DISCOUNT,
-    HIGH_GROWTH,
-    LEAST_DEVIATION,
-    LOW_GROWTH,
-    ONWARD_DISCOUNT,
-    RIGHT_IF_WORTHWHILE,
-    WAITING_DISCOUNT,
-    Payoff,
-    right_to_exercise,
-)
-from engine.products.ranking import Race, load_on_contenders, rank
+from engine.products.payoffs.terms import LEAST_DEVIATION, OptionDate, Payoff, right_to_exercise
+from engine.products.ranking import LEAST_CROWD, Race, load_on_contenders, rank
 
-_REACH, _TYPICAL_GROWTH, _TYPICAL_DEVIATION, _BY_ASSET = range(COMMON_COLUMNS, COMMON_COLUMNS + 4)
-_SIGN, _STRIKE, _DIRECTION, _CORRELATION, _PLACES, _ARE_ALIKE, _NO_OFFSETS = range(7)
-_LEVEL, _EUROPEAN, _CROWD, _LEADER_DEVIATION, _LEAD, _LEADERS = range(6)
-_SPARE, _DEVIATION, _MEMORY_END = range(MEMORY, MEMORY + 3)
+_MOST_PLACES = 6  # each costs a pass over the assets, and those further back count in the crowd
+_LEAST_RELATIVE_VARIANCE = 0.002  # of two assets' ratio, over one's; at 0 the spot's bump would vanish
+# The cost model's, per path and time.
+_NANOSECONDS, _NANOSECONDS_PER_ASSET, _NANOSECONDS_PER_PLACE = 12.0, 1.0, 0.15
 
-_MOST_PLACES = 6
+
+class _Constants(Columns):
+    sign: Column  # 1 for a call, -1 for a put
+    strike: Column
+    direction: Column  # 1 for the best of the assets, -1 for the worst
+    correlation: Column  # the assets' mean
+    are_alike: Column  # if so, the most promising asset is also the one now ahead
+    no_offsets: PerAsset  # zeros, to rank the assets by their spots alone
+
+
+class _Date(OptionDate):
+    """The `Race` to maturity."""
+
+    reach: Column
+    typical_growth: Column
+    typical_deviation: Column
+    offsets: PerAsset
+    deviations: PerAsset
+
+
+class _Memory(Rows, first=MEMORY):
+    spare: Row
+    second_spare: Row
+
+
+class _Regressors(Rows):
+    level: Row  # the log of the best or worst spot over the strike
+    european: Row  # Black's value of an option on the most promising asset alone
+    crowd: Row  # the log of a smooth count of the contenders
+    leader_deviation: Row  # until maturity, of the asset now ahead
+    lead: Row  # of the most promising asset over the next, as a share of the reach, up to 1
+    leaders: Row  # from here on, one for each place: the log of spot over strike, with the race's offset
 
 
 def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
     assets, direction = len(market.assets), 1.0 if payoff.kind == "max" else -1.0
     race, places = Race.of(purpose.reference, timeline.times, direction), min(assets, _MOST_PLACES)
     are_alike = race.is_even
-    constants = [payoff.sign, payoff.strike, direction, mean_correlation(market), places, are_alike, *np.zeros(assets)]
-    columns = [race.reach, race.growth, race.deviations.mean(axis=1), race.offsets, race.deviations]
+    constants = _Constants.vector(
+        assets,
+        sign=payoff.sign,
+        strike=payoff.strike,
+        direction=direction,
+        correlation=mean_correlation(market),
+        are_alike=are_alike,
+        no_offsets=np.zeros(assets),
+    )
+    table = _Date.table(
+        len(timeline.times),
+        assets,
+        **payoff.common_columns(market, timeline, purpose),
+        reach=race.reach,
+        typical_growth=race.growth,
+        typical_deviation=race.deviations.mean(axis=1),
+        offsets=race.offsets,
+        deviations=race.deviations,
+    )
+    # The value bends where the lead changes hands, and the more sharply the closer the assets move together.
+    relative_variance = max(2 - 2 * mean_correlation(market), _LEAST_RELATIVE_VARIANCE)
     return Contract(
         kernel=observe,
-        constants=np.array(constants, dtype=np.float64),
-        table=np.column_stack([*payoff.common_columns(market, timeline, purpose), *columns]),
+        constants=constants,
+        table=table,
         machine=payoff.machine,
         basis=make_basis(_terms(purpose, places, are_alike)),
-        regressors=_LEADERS + places,
-        nanoseconds=12.0 + (1.0 + 0.15 * places) * assets,
-        memory=np.zeros(_MEMORY_END - MEMORY),
+        regressors=_Regressors.leaders + places,
+        nanoseconds=_NANOSECONDS + (_NANOSECONDS_PER_ASSET + _NANOSECONDS_PER_PLACE * places) * assets,
+        memory=_Memory.start(),
         marking=Marking(value_range=(0.0, np.inf)),
         boundary=Boundary(exercise_value_today=payoff.exercise_value(payoff.level_today(market))),
-        smoothness=Smoothness(
-            first_bend=float(timeline.times[-1]) * max(2 - 2 * mean_correlation(market), 0.002) / BEND_TO_HORIZON
-        ),
+        smoothness=Smoothness(first_bend=float(timeline.times[-1]) * relative_variance / BEND_TO_HORIZON),
     )
 
 
 def _terms(purpose: Purpose, places: int, are_alike: bool) -> list[Term]:
-    leaders = list(range(_LEADERS, _LEADERS + places))
+    """The nearer the front a place is, the higher its degree: that keeps the basis small for any number of assets."""
+    leaders = list(range(_Regressors.leaders, _Regressors.leaders + places))
     if purpose.degree is not None:
-        return polynomial([_LEVEL, *leaders[are_alike:3]], purpose.degree)
-    terms = polynomial(leaders[:2], 4) + polynomial(leaders[:3], 3) + polynomial([*leaders[:4], _CROWD], 2)
-    terms += polynomial(leaders, 1) + tensor(polynomial([_EUROPEAN], 1), polynomial([leaders[0], _LEAD], 1))
-    terms += tensor(spline(_LEAD, 3), polynomial(leaders[:1], 1))
+        first = 1 if are_alike else 0  # among assets that are alike, the level is the first leader
+        return polynomial([_Regressors.level, *leaders[first:3]], purpose.degree)
+    terms = polynomial(leaders[:2], 4) + polynomial(leaders[:3], 3) + polynomial([*leaders[:4], _Regressors.crowd], 2)
+    terms += polynomial(leaders, 1) + tensor(
+        polynomial([_Regressors.european], 1), polynomial([leaders[0], _Regressors.lead], 1)
+    )
+    terms += tensor(spline(_Regressors.lead, 3), polynomial(leaders[:1], 1))
     if not are_alike:
-        terms += polynomial([_LEVEL, _LEADER_DEVIATION, *leaders[:2], _CROWD], 2)
-        terms += polynomial([_LEVEL, _LEADER_DEVIATION, leaders[0]], 3)
+        terms += polynomial([_Regressors.level, _Regressors.leader_deviation, *leaders[:2], _Regressors.crowd], 2)
+        terms += polynomial([_Regressors.level, _Regressors.leader_deviation, leaders[0]], 3)
     return terms
 
 
 @product_kernel
 def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats) -> None:
-    sign, strike, direction = constants[_SIGN], constants[_STRIKE], constants[_DIRECTION]
-    assets, log_strike = len(constants) - _NO_OFFSETS, math.log(strike)
-    offsets, deviations = date[_BY_ASSET : _BY_ASSET + assets], date[_BY_ASSET + assets :]
-    leaders, level = record[REGRESSORS + _LEADERS :], record[REGRESSORS + _LEVEL]
-    crowd, leader_deviation = record[REGRESSORS + _CROWD], record[REGRESSORS + _LEADER_DEVIATION]
-    rank(factors, direction, offsets, leaders, memory[_SPARE])
-    if constants[_ARE_ALIKE]:
+    sign, strike, direction = constants[_Constants.sign], constants[_Constants.strike], constants[_Constants.direction]
+    offsets, deviations = block(date, _Date.offsets), block(date, _Date.deviations)
+    assets, log_strike = len(offsets), math.log(strike)
+    leaders, level = record[REGRESSORS + _Regressors.leaders :], record[REGRESSORS + _Regressors.level]
+    crowd, leader_deviation = record[REGRESSORS + _Regressors.crowd], record[REGRESSORS + _Regressors.leader_deviation]
+    rank(factors, direction, offsets, leaders, memory[_Memory.spare])
+    if constants[_Constants.are_alike]:
         for lane in range(TILE):
             level[lane] = leaders[0, lane]
     else:
-        rank(factors, direction, constants[_NO_OFFSETS:], record[REGRESSORS + _LEVEL :][:1], memory[_SPARE])
+        no_offsets = block(constants, _Constants.no_offsets)
+        rank(factors, direction, no_offsets, record[REGRESSORS + _Regressors.level :][:1], memory[_Memory.spare])
         for asset in range(assets):
             deviation = deviations[asset]
             for lane in range(TILE):
                 is_ahead = direction * factors[asset, lane] >= level[lane]
                 leader_deviation[lane] = deviation if is_ahead else leader_deviation[lane]
 
-    load_on_contenders(factors, direction, offsets, deviations, date[_REACH], leaders[0], loadings, crowd)
-    normalise(loadings[:assets], constants[_CORRELATION], memory[_DEVIATION], memory[_SPARE])
+    load_on_contenders(factors, direction, offsets, deviations, date[_Date.reach], leaders[0], loadings, crowd)
+    normalise(loadings[:assets], constants[_Constants.correlation], memory[_Memory.second_spare], memory[_Memory.spare])
 
-    unit, right, onward = date[DISCOUNT] * strike, date[RIGHT_IF_WORTHWHILE], date[ONWARD_DISCOUNT]
-    growth, deviation, inverse_reach = (
-        date[_TYPICAL_GROWTH],
-        date[_TYPICAL_DEVIATION] + LEAST_DEVIATION,
-        1 / date[_REACH],
-    )
-    european, lead, runner_up = (
-        record[REGRESSORS + _EUROPEAN],
-        record[REGRESSORS + _LEAD],
-        leaders[min(1, len(leaders) - 1)],
-    )
+    unit, right, onward = date[_Date.discount] * strike, date[_Date.right_if_worthwhile], date[_Date.onward_discount]
+    growth, deviation = date[_Date.typical_growth], date[_Date.typical_deviation] + LEAST_DEVIATION
+    european, lead = record[REGRESSORS + _Regressors.european], record[REGRESSORS + _Regressors.lead]
+    runner_up, inverse_reach = leaders[min(1, len(leaders) - 1)], 1 / date[_Date.reach]
     for lane in range(TILE):
-        crowd[lane] = log(crowd[lane] / deviation + 1e-6)
+        crowd[lane] = log(crowd[lane] / deviation + LEAST_CROWD)
         lead[lane] = 1.0 - larger(1.0 - (leaders[0, lane] - runner_up[lane]) * inverse_reach, 0.0)
     for lane in range(TILE):
         log_forward = direction * leaders[0, lane] - log_strike + growth
         european[lane] = onward * black(sign, exp(log_forward), log_forward, deviation)
-    waiting, next_growth = sign * date[WAITING_DISCOUNT], date[LOW_GROWTH if sign > 0 else HIGH_GROWTH]
+    waiting, next_growth = (
+        sign * date[_Date.waiting_discount],
+        date[_Date.low_growth if sign > 0 else _Date.high_growth],
+    )
     for lane in range(TILE):
         level[lane] = exp(direction * level[lane] - log_strike)
         intrinsic = sign * (level[lane] - 1.0)
-        record[RIGHT, lane] = right_to_exercise(
-            right, intrinsic, larger(waiting * (next_growth * level[lane] - 1.0), 0.0)
-        )
+        floor = larger(waiting * (next_growth * level[lane] - 1.0), 0.0)
+        record[RIGHT, lane] = right_to_exercise(right, intrinsic, floor)
         record[PAYOFF, lane], record[UNIT, lane] = unit * intrinsic, unit
     for place in range(len(leaders)):
         for lane in range(TILE):
             leaders[place, lane] = direction * leaders[place, lane] - log_strike
-    if sign > 0:
+    if sign > 0:  # a call grows with the level; in units that grow too, a few high paths cannot take over the fit
         for lane in range(TILE):
             size = 0.5 * (1.0 + level[lane])
             record[UNIT, lane] = unit * size

@@ -6,11 +6,15 @@ from typing import Self
 
 import numpy as np
 
-from engine.base.arrays import Floats
+from engine.base.arrays import TINY, Floats
 from engine.market.equity import EquityMarket
 from engine.products.payoffs.terms import Payoff
 
+# Limits on rate * life, outright and against the volatility. Under them a smaller and faster basis serves; above, early
+# exercise is in question over too wide a range of spots for it.
 _MILD_CARRY, _MILD_CARRY_IN_DEVIATIONS = 0.125, 0.45
+_FLAT = 1e-9  # a curve's integral that strays less than this from a straight line does so by rounding
+_LEAST_LIFE, _LEAST_VARIANCE = 1e-12, 1e-18  # divisors, for a trade that ends today or has no volatility
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,13 @@ class LevelLaw:
         if len(market.assets) > 1:
             variance = market.combined_variance(payoff.weights, times, maturity)
             intercept = (law.intercept - law.variance / 2) @ payoff.weights + variance / 2
-            loadings = np.sqrt(law.variance) * payoff.weights / np.sqrt(np.maximum(variance, 1e-300))[:, np.newaxis]
+            loadings = np.sqrt(law.variance) * payoff.weights / np.sqrt(np.maximum(variance, TINY))[:, np.newaxis]
         intercept, interest = intercept + (slope - 1) * math.log(payoff.strike), np.log(discount / discount[-1])
         typical_variance = market.typical_variance(times, maturity) if market.variance_row else variance
         accrued = np.stack([interest, intercept] if market.variance_row else [interest, intercept, variance])
-        share_left = (maturity - times) / max(maturity - times[0], 1e-12)
-        is_steady = bool((slope == 1).all() and np.abs(accrued - accrued[:, :1] * share_left).max() < 1e-9)
+        share_left = (maturity - times) / max(maturity - times[0], _LEAST_LIFE)
+        is_flat = np.abs(accrued - accrued[:, :1] * share_left).max() < _FLAT
+        is_steady = bool((slope == 1).all() and is_flat)
         return cls(
             slope, intercept, variance, law.variance_slope[:, 0], typical_variance, interest, loadings, is_steady
         )
@@ -52,15 +57,17 @@ class LevelLaw:
 
     def has_mild_carry(self, sign: float) -> bool:
         """If so, exercise is only in question close to the boundary."""
-        return bool(self.carry(sign)[0][0] <= min(_MILD_CARRY, _MILD_CARRY_IN_DEVIATIONS * math.sqrt(self.variance[0])))
+        earned, _ = self.carry(sign)
+        return bool(earned[0] <= min(_MILD_CARRY, _MILD_CARRY_IN_DEVIATIONS * math.sqrt(self.variance[0])))
 
     def is_past_perpetual_boundary(self, sign: float, level: float) -> bool:
         """Whether even an option that never expires would be exercised today (Merton 1973), if the law is exact."""
         (earned, *_), (given_up, *_) = self.carry(sign)
         if not self.is_steady or earned < 0:
             return False
-        variance = max(self.variance[0], 1e-18)
+        variance = max(self.variance[0], _LEAST_VARIANCE)
         drift = (earned - given_up) / variance - 0.5
         root = math.sqrt(drift * drift + 2 * earned / variance)
+        # The perpetual value is a power of the level. The two forms are equal, and each avoids a cancellation.
         exponent = drift + root if drift >= 0 else 2 * earned / variance / (root - drift)
         return bool(level**-sign < exponent / (1 + exponent))

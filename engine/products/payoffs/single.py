@@ -7,9 +7,10 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.interfaces.contract import Boundary, Contract, Fitting, Marking, Report
-from engine.interfaces.european import COLUMNS, JUMPS, RAISED, ROWS, SPARE_ROWS, VARIANCE, VARIANCE_SLOPE, look_up
+from engine.interfaces.european import TableDate, look_up, work_rows
 from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
+from engine.kernels.columns import Block, Column, Columns, PerAsset, Row, Rows, block
 from engine.kernels.compiler import product_kernel, routine
 from engine.kernels.layout import (
     ENDED_AT,
@@ -30,28 +31,72 @@ from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket, EuropeanTable
 from engine.products.payoffs.dividend_floor import wait_for_dividends
 from engine.products.payoffs.level import LevelLaw
-from engine.products.payoffs.terms import (
-    COMMON_COLUMNS,
-    DISCOUNT,
-    LEAST_DEVIATION,
-    LOW_GROWTH,
-    ONWARD_DISCOUNT,
-    RIGHT_IF_WORTHWHILE,
-    WAITING_DISCOUNT,
-    Payoff,
-    right_to_exercise,
-)
-from engine.products.payoffs.window import DEEPEST, DISCRETE_SHIFT, spline_window, warp
+from engine.products.payoffs.terms import LEAST_DEVIATION, OptionDate, Payoff, right_to_exercise
+from engine.products.payoffs.window import DEEPEST, DISCRETE_SHIFT, LIMIT, spline_window, warp
 
-_SLOPE, _INTERCEPT, _VARIANCE, _VARIANCE_SLOPE, _CENTRE, _WIDTH = range(COMMON_COLUMNS, COMMON_COLUMNS + 6)
-_OFFSET, _NUMERAIRE, _LOADINGS = range(_WIDTH + 1, _WIDTH + 4)
-_SIGN, _STRIKE, _ASSETS, _EUROPEAN_USE, _IS_PLAIN, _IS_SIMPLE, _VARIANCE_ROW, _IS_FLOOR, _CONSTANTS = range(9)
-_MONEYNESS, _EUROPEAN, _DEPTH, _LOG_LEVEL, _VOLATILITY = range(5)
-# What the European's value at each date is used for.
+# What the European's value at each date is used for: nothing, a regressor, or also the control variate.
 _UNUSED, _PROXY, _CONTROL = 0.0, 1.0, 2.0
-_LIMIT = 4 / 3  # widths from the window's centre to the boundary's limit at expiry
 _LEAST_VARIANCE_SHARE = 0.02  # of the typical variance, so that the window never closes
 _LOWEST_LOG_LEVEL = -8.0  # a ruined asset's logarithm would stretch the spline's range over nothing
+_LEAST_SQUARED_SLOPE = 1e-8  # a divisor; strong mean reversion forgets today's level entirely
+
+# Pieces of the splines. More follow the value closer, and need more paths to fit.
+_PIECES, _EXPOSURE_PIECES = 8, 12
+_SIMPLE_PIECES, _SIMPLE_PIECES_WITHOUT_CONTROL = 6, 2  # noisier targets pay for fewer
+_LOG_LEVEL_PIECES, _CROSSED_PIECES = 7, 4
+
+# The cost model's, per path and time.
+_NANOSECONDS, _NANOSECONDS_PER_ASSET, _NANOSECONDS_FOR_BLACK = 1.0, 0.2, 1.8
+_NANOSECONDS_FOR_ONE_ROW, _NANOSECONDS_FOR_MANY_ROWS = 5.0, 20.0  # to look a European up in a table
+
+
+class _Constants(Columns):
+    sign: Column  # 1 for a call, -1 for a put
+    strike: Column
+    european_use: Column  # _UNUSED, _PROXY or _CONTROL
+    is_plain: Column  # whether the basis is a plain polynomial
+    is_simple: Column  # whether a spline in the moneyness is the whole basis
+    variance_row: Column  # the factor that holds a stochastic variance; 0 for none
+    is_floor: Column  # 1 if the European's value is exact, so that waiting is worth at least that
+
+
+class _Date(OptionDate):
+    # The `LevelLaw` until maturity.
+    slope: Column
+    intercept: Column
+    variance: Column
+    variance_slope: Column
+    loadings: PerAsset
+    centre: Column  # of the spline's window, in the log of the level
+    width: Column
+    offset: Column  # the log-spot less this is the log of the level: the log-strike, less any change of measure
+    numeraire: Column  # this over the level is a path's likelihood under that change; 0 for none
+
+
+class _TabulatedDate(Columns):
+    typical_variance: Column  # until maturity: what the window was drawn for
+    european: Block  # a `TableDate`
+    constants: Block  # the `_Constants`
+    date: Block  # a `_Date`
+
+
+class _Memory(Rows, first=MEMORY):
+    log_mean: Row  # of several assets' spots; with one asset there is no memory
+
+
+class _TabulatedMemory(Rows, first=MEMORY):
+    european: Row  # its discounted value at the time before
+    look_up: Row  # from here on, what `look_up` works in
+
+
+class _Regressors(Rows):
+    """A contract has only as many of these, from the first on, as it uses."""
+
+    moneyness: Row  # the log of the level, as a place in the window; if plain, the level itself
+    european: Row
+    depth: Row  # how far in the money the level is beyond the window, where the value is nearly linear
+    log_level: Row
+    volatility: Row  # the stochastic one
 
 
 def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
@@ -59,42 +104,65 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     law, common = LevelLaw.of(payoff, market, times), payoff.common_columns(market, timeline, purpose)
     is_bumped = purpose.reference is not market or times[0] > 0
     usual = LevelLaw.of(payoff, purpose.reference, np.append(0.0, times[1:])) if is_bumped else law
-    window = spline_window(sign, usual.interest, usual.intercept, usual.typical_variance, payoff.may_exercise)
+    centre, width = spline_window(sign, usual.interest, usual.intercept, usual.typical_variance, payoff.may_exercise)
     is_lognormal, is_plain = market.is_lognormal(float(times[-1])), purpose.degree is not None
     is_simple = is_lognormal and usual.is_steady and usual.has_mild_carry(sign) and not purpose.exposure
     is_tabulated = purpose.exposure and not is_lognormal and market.tabulates_europeans(float(times[-1]))
     table = market.european_table(sign, payoff.strike, times) if is_tabulated else None
-    use = _CONTROL if (is_lognormal or table) and purpose.control else _UNUSED if is_plain or is_simple else _PROXY
-    is_exact = use == _CONTROL and not (table and table.dates[:, JUMPS].any())
+    use = _UNUSED if is_plain or is_simple else _PROXY
+    if purpose.control and (is_lognormal or table):
+        use = _CONTROL
+    is_exact = use == _CONTROL and not (table and table.dates[:, TableDate.jumps].any())
     if table and sign < 0:
-        common[WAITING_DISCOUNT], common[LOW_GROWTH] = wait_for_dividends(
-            table, common[DISCOUNT], payoff.may_exercise, common[WAITING_DISCOUNT], common[LOW_GROWTH]
+        common["waiting_discount"], common["low_growth"] = wait_for_dividends(
+            table, common["discount"], payoff.may_exercise, common["waiting_discount"], common["low_growth"]
         )
     moneyness = payoff.level_today(market) / payoff.strike
     is_sure = bool(payoff.may_exercise[0]) and is_lognormal and law.is_past_perpetual_boundary(sign, moneyness)
     if is_sure:
-        common[RIGHT_IF_WORTHWHILE][0] = FORCED  # certain, where a fit could only say so to within its noise
+        common["right_if_worthwhile"][0] = FORCED  # certain, where a fit could only say so to within its noise
     shift, numeraire = np.zeros((2, len(times)))
     if sign > 0 and use == _CONTROL and not is_plain and not purpose.counts_paths and (law.slope == 1).all():
         # A call's value lies in rare high paths. With the level itself as numeraire (Girsanov: the log-level gains
         # its variance) those paths are common, and the payoff is bounded, as a put's is.
         shift, numeraire = law.variance[0] - law.variance, moneyness * np.exp(law.intercept[0] - law.intercept)
-    columns = [law.slope, law.intercept, law.variance, law.variance_slope, *window]
-    columns += [math.log(payoff.strike) - shift, numeraire, law.loadings]
+    dates = _Date.table(
+        len(times),
+        assets,
+        **common,
+        slope=law.slope,
+        intercept=law.intercept,
+        variance=law.variance,
+        variance_slope=law.variance_slope,
+        loadings=law.loadings,
+        centre=centre,
+        width=width,
+        offset=math.log(payoff.strike) - shift,
+        numeraire=numeraire,
+    )
+    constants = _Constants.vector(
+        sign=sign,
+        strike=payoff.strike,
+        european_use=use,
+        is_plain=is_plain,
+        is_simple=is_simple,
+        variance_row=market.variance_row or 0,
+        is_floor=is_exact,
+    )
     has_volatility = market.variance_row is not None
-    constants = [sign, payoff.strike, assets, use, is_plain, is_simple, market.variance_row or 0, is_exact]
     is_one_factor = assets == 1 and not has_volatility
     basis = make_basis(_terms(purpose, is_simple, has_volatility, usual.is_steady))
+    written = _Regressors.european + 1 if use else 0  # the kernel needs that row even if the basis does not
     is_known = is_exact and not payoff.may_exercise[:-1].any()
     built = Contract(
         kernel=observe,
-        constants=np.array(constants, dtype=np.float64),
-        table=np.column_stack([*common, *columns]),
+        constants=constants,
+        table=dates,
         machine=payoff.machine,
         basis=basis,
-        regressors=_VOLATILITY + 1 if has_volatility else max(len(basis.reach), _EUROPEAN + 1 if use else 0),
-        nanoseconds=1.0 + 0.2 * assets + (1.8 if use else 0.0),
-        memory=np.zeros(int(assets > 1)),
+        regressors=_Regressors.size if has_volatility else max(len(basis.reach), written),
+        nanoseconds=_NANOSECONDS + _NANOSECONDS_PER_ASSET * assets + (_NANOSECONDS_FOR_BLACK if use else 0.0),
+        memory=_Memory.start() if assets > 1 else None,
         fitting=Fitting(is_known=is_known, variant="premium" if use == _CONTROL else "value"),
         boundary=Boundary(
             level_scale=payoff.strike if is_one_factor else None,
@@ -111,36 +179,49 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
 
 def _with_table(plain: Contract, table: EuropeanTable, typical_variance: Floats) -> Contract:
     """The table's values are the constants, so that trades can share the array. Their own go in each date's row."""
-    rows, constants = int(table.dates[0, ROWS]), np.tile(plain.constants, (len(plain.table), 1))
-    constants[:, _IS_FLOOR] = table.dates[:, RAISED] == 0
+    rows, times = int(table.dates[0, TableDate.rows]), len(plain.table)
+    constants = np.tile(plain.constants, (times, 1))
+    constants[:, _Constants.is_floor] = table.dates[:, TableDate.raised] == 0
+    dates = _TabulatedDate.table(
+        times,
+        typical_variance=typical_variance + LEAST_DEVIATION**2,
+        european=table.dates,
+        constants=constants,
+        date=plain.table,
+    )
     return replace(
         plain,
         kernel=observe_tabulated,
         constants=table.values,
-        table=np.column_stack([table.dates, constants, plain.table, typical_variance + LEAST_DEVIATION**2]),
-        memory=np.zeros(1 + SPARE_ROWS + rows),
-        nanoseconds=plain.nanoseconds + (5.0 if rows == 1 else 20.0),
+        table=dates,
+        memory=np.zeros(_TabulatedMemory.look_up + work_rows(rows) - MEMORY),
+        nanoseconds=plain.nanoseconds + (_NANOSECONDS_FOR_ONE_ROW if rows == 1 else _NANOSECONDS_FOR_MANY_ROWS),
     )
 
 
 def _boundary_shift(sign: float, law: LevelLaw, timeline: Timeline) -> Floats:
     variance, slope = law.variance[timeline.is_event], law.slope[timeline.is_event]
-    step_variance = np.maximum(variance[:-1] - variance[1:], 0.0) / np.maximum(slope[1:] ** 2, 1e-8)
+    step_variance = np.maximum(variance[:-1] - variance[1:], 0.0) / np.maximum(slope[1:] ** 2, _LEAST_SQUARED_SLOPE)
     return np.append(sign * DISCRETE_SHIFT * np.sqrt(step_variance), 0.0)
 
 
 def _terms(purpose: Purpose, is_simple: bool, has_volatility: bool, is_steady: bool) -> list[Term]:
     if purpose.degree is not None:
-        return polynomial([_MONEYNESS, _VOLATILITY][: 1 + has_volatility], purpose.degree)
+        variables = [_Regressors.moneyness, _Regressors.volatility] if has_volatility else [_Regressors.moneyness]
+        return polynomial(variables, purpose.degree)
     if is_simple:
-        return spline(_MONEYNESS, 6 if purpose.control else 2)  # noisier targets pay for fewer pieces
-    terms = spline(_MONEYNESS, 12 if purpose.exposure else 8) + polynomial([_DEPTH, _EUROPEAN], 1)
+        return spline(_Regressors.moneyness, _SIMPLE_PIECES if purpose.control else _SIMPLE_PIECES_WITHOUT_CONTROL)
+    linear = polynomial([_Regressors.depth, _Regressors.european], 1)
+    terms = spline(_Regressors.moneyness, _EXPOSURE_PIECES if purpose.exposure else _PIECES) + linear
     if not is_steady:
         # The window assumes flat curves. Without them the boundary may be anywhere that the paths go.
-        terms += spline(_LOG_LEVEL, 7)
+        terms += spline(_Regressors.log_level, _LOG_LEVEL_PIECES)
     if has_volatility:
-        terms += tensor(spline(_MONEYNESS, 4) + polynomial([_DEPTH, _EUROPEAN], 1), polynomial([_VOLATILITY], 1))
-        terms += tensor(polynomial([_MONEYNESS], 2), polynomial([_VOLATILITY], 2)) + polynomial([_VOLATILITY], 3)
+        terms += tensor(
+            spline(_Regressors.moneyness, _CROSSED_PIECES) + linear, polynomial([_Regressors.volatility], 1)
+        )
+        terms += tensor(polynomial([_Regressors.moneyness], 2), polynomial([_Regressors.volatility], 2))
+        terms += polynomial([_Regressors.volatility], 3)
     return terms
 
 
@@ -148,12 +229,13 @@ def _terms(purpose: Purpose, is_simple: bool, has_volatility: bool, is_steady: b
 def _value_european(
     constants: Floats, date: Floats, factors: Floats, log_spot: Floats, offset: float, record: Floats
 ) -> None:
-    sign, slope, onward = constants[_SIGN], date[_SLOPE], date[ONWARD_DISCOUNT]
-    intercept = date[_INTERCEPT] - slope * offset
-    variance_row, variance, variance_slope = int(constants[_VARIANCE_ROW]), date[_VARIANCE], date[_VARIANCE_SLOPE]
-    level, european, deviation = record[LEVEL], record[REGRESSORS + _EUROPEAN], math.sqrt(variance) + LEAST_DEVIATION
+    sign, slope, onward = constants[_Constants.sign], date[_Date.slope], date[_Date.onward_discount]
+    intercept = date[_Date.intercept] - slope * offset
+    variance, variance_slope = date[_Date.variance], date[_Date.variance_slope]
+    variance_row, deviation = int(constants[_Constants.variance_row]), math.sqrt(variance) + LEAST_DEVIATION
+    level, european = record[LEVEL], record[REGRESSORS + _Regressors.european]
     if slope == 1 and not variance_row:
-        growth = math.exp(date[_INTERCEPT])
+        growth = math.exp(date[_Date.intercept])
         for lane in range(TILE):
             european[lane] = onward * black(sign, growth * level[lane], log_spot[lane] + intercept, deviation)
         return
@@ -165,12 +247,13 @@ def _value_european(
 
 @routine
 def _pay(constants: Floats, date: Floats, memory: Floats, record: Floats) -> None:
-    sign, level = constants[_SIGN], record[LEVEL]
-    european = record[REGRESSORS + _EUROPEAN] if constants[_EUROPEAN_USE] == _CONTROL else level  # else times 0
-    unit, right = date[DISCOUNT] * constants[_STRIKE], date[RIGHT_IF_WORTHWHILE]
-    waiting, next_growth = sign * date[WAITING_DISCOUNT], date[LOW_GROWTH]
-    known_share = 1.0 if constants[_EUROPEAN_USE] == _CONTROL else 0.0
-    european_floor = 0.0 if right == FORCED else constants[_IS_FLOOR]
+    sign, level = constants[_Constants.sign], record[LEVEL]
+    # Without the control the European's row may not exist. It is then multiplied by 0, so any finite row will do.
+    european = record[REGRESSORS + _Regressors.european] if constants[_Constants.european_use] == _CONTROL else level
+    unit, right = date[_Date.discount] * constants[_Constants.strike], date[_Date.right_if_worthwhile]
+    waiting, next_growth = sign * date[_Date.waiting_discount], date[_Date.low_growth]
+    known_share = 1.0 if constants[_Constants.european_use] == _CONTROL else 0.0
+    european_floor = 0.0 if right == FORCED else constants[_Constants.is_floor]
     for lane in range(TILE):
         intrinsic = sign * (level[lane] - 1.0)
         floor = larger(larger(waiting * (next_growth * level[lane] - 1.0), european_floor * european[lane]), 0.0)
@@ -184,13 +267,13 @@ def _pay(constants: Floats, date: Floats, memory: Floats, record: Floats) -> Non
 @routine
 def _resize_call(constants: Floats, numeraire: float, record: Floats) -> None:
     """A call grows with the level. In units that grow too, a few high paths cannot take over the fit."""
-    level, fixed_share = record[LEVEL], 0.0 if constants[_EUROPEAN_USE] == _CONTROL else 0.5
+    level, fixed_share = record[LEVEL], 0.0 if constants[_Constants.european_use] == _CONTROL else 0.5
     for lane in range(TILE):
         record[UNIT, lane] *= fixed_share + (1.0 - fixed_share) * level[lane]
-    for lane in range(0 if constants[_IS_SIMPLE] else TILE):
+    for lane in range(0 if constants[_Constants.is_simple] else TILE):
         per_size = reciprocal(fixed_share + (1.0 - fixed_share) * level[lane])
-        record[REGRESSORS + _DEPTH, lane] *= per_size
-        record[REGRESSORS + _EUROPEAN, lane] *= per_size
+        record[REGRESSORS + _Regressors.depth, lane] *= per_size
+        record[REGRESSORS + _Regressors.european, lane] *= per_size
     for lane in range(TILE if numeraire > 0 else 0):
         likelihood = numeraire / level[lane]
         record[UNIT, lane] *= likelihood
@@ -200,17 +283,18 @@ def _resize_call(constants: Floats, numeraire: float, record: Floats) -> None:
 
 @product_kernel
 def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats) -> None:
-    assets, log_spot = int(constants[_ASSETS]), factors[0]
+    by_asset, log_spot = block(date, _Date.loadings), factors[0]
+    assets = len(by_asset)
     if assets > 1:
-        log_spot = memory[MEMORY]
+        log_spot = memory[_Memory.log_mean]
         fill(log_spot, 0.0)
         for asset in range(assets):
-            fill(loadings[asset], date[_LOADINGS + asset])
+            fill(loadings[asset], by_asset[asset])
             for lane in range(TILE):
                 log_spot[lane] += factors[asset, lane] / assets
     _locate(constants, date, log_spot, record)
-    if constants[_EUROPEAN_USE] != _UNUSED:
-        _value_european(constants, date, factors, log_spot, date[_OFFSET], record)
+    if constants[_Constants.european_use] != _UNUSED:
+        _value_european(constants, date, factors, log_spot, date[_Date.offset], record)
     _pay(constants, date, memory, record)
     _finish_regressors(constants, date, factors, log_spot, record)
 
@@ -219,18 +303,22 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
 def observe_tabulated(
     values: Floats, row: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats
 ) -> None:
-    constants, date, european = row[COLUMNS:], row[COLUMNS + _CONSTANTS :], record[REGRESSORS + _EUROPEAN]
+    constants, date = block(row, _TabulatedDate.constants), block(row, _TabulatedDate.date)
+    table_date, european = block(row, _TabulatedDate.european), record[REGRESSORS + _Regressors.european]
     _locate(constants, date, factors[0], record)
-    variance, onward = factors[int(constants[_VARIANCE_ROW])], date[ONWARD_DISCOUNT]
+    variance, onward = factors[int(constants[_Constants.variance_row])], date[_Date.onward_discount]
     # The boundary's distance from its limit at expiry, and so the window, goes with the path's own deviation.
-    centre, inverse_width = date[_OFFSET] + date[_CENTRE], -constants[_SIGN] / date[_WIDTH]
-    fixed, slope = _LEAST_VARIANCE_SHARE + row[VARIANCE] / row[-1], row[VARIANCE_SLOPE] / row[-1]
-    for lane in range(TILE if constants[_VARIANCE_ROW] else 0):
-        from_limit = (factors[0, lane] - centre) * inverse_width - _LIMIT
+    centre, inverse_width = date[_Date.offset] + date[_Date.centre], -constants[_Constants.sign] / date[_Date.width]
+    typical = row[_TabulatedDate.typical_variance]
+    fixed = _LEAST_VARIANCE_SHARE + table_date[TableDate.variance] / typical
+    slope = table_date[TableDate.variance_slope] / typical
+    for lane in range(TILE if constants[_Constants.variance_row] else 0):
+        from_limit = (factors[0, lane] - centre) * inverse_width - LIMIT
         stretch = math.sqrt(fixed + slope * larger(variance[lane], 0.0))
-        record[REGRESSORS + _MONEYNESS, lane] = warp(_LIMIT + from_limit / stretch)
-    look_up(values, row, constants[_SIGN], record[LEVEL], variance, memory[MEMORY + 1 :], european)
-    unit, before, jumps = date[DISCOUNT] * constants[_STRIKE], memory[MEMORY], row[JUMPS]
+        record[REGRESSORS + _Regressors.moneyness, lane] = warp(LIMIT + from_limit / stretch)
+    work, before = memory[_TabulatedMemory.look_up :], memory[_TabulatedMemory.european]
+    look_up(values, table_date, constants[_Constants.sign], record[LEVEL], variance, work, european)
+    unit, jumps = date[_Date.discount] * constants[_Constants.strike], table_date[TableDate.jumps]
     for lane in range(TILE):
         european[lane] *= onward
         record[FLOW, lane] = jumps * (unit * european[lane] - before[lane])
@@ -241,8 +329,8 @@ def observe_tabulated(
 
 @routine
 def _locate(constants: Floats, date: Floats, log_spot: Floats, record: Floats) -> None:
-    level, moneyness, offset = record[LEVEL], record[REGRESSORS + _MONEYNESS], date[_OFFSET]
-    centre, inverse_width = offset + date[_CENTRE], -constants[_SIGN] / date[_WIDTH]
+    level, moneyness, offset = record[LEVEL], record[REGRESSORS + _Regressors.moneyness], date[_Date.offset]
+    centre, inverse_width = offset + date[_Date.centre], -constants[_Constants.sign] / date[_Date.width]
     for lane in range(TILE):
         level[lane] = exp(log_spot[lane] - offset)
         moneyness[lane] = warp((log_spot[lane] - centre) * inverse_width)
@@ -250,19 +338,19 @@ def _locate(constants: Floats, date: Floats, log_spot: Floats, record: Floats) -
 
 @routine
 def _finish_regressors(constants: Floats, date: Floats, factors: Floats, log_spot: Floats, record: Floats) -> None:
-    sign, offset, variance_row = constants[_SIGN], date[_OFFSET], int(constants[_VARIANCE_ROW])
-    level, moneyness = record[LEVEL], record[REGRESSORS + _MONEYNESS]
+    sign, offset, variance_row = constants[_Constants.sign], date[_Date.offset], int(constants[_Constants.variance_row])
+    level, moneyness = record[LEVEL], record[REGRESSORS + _Regressors.moneyness]
     for lane in range(TILE if variance_row else 0):
-        record[REGRESSORS + _VOLATILITY, lane] = math.sqrt(larger(factors[variance_row, lane], 0.0))
-    if constants[_IS_PLAIN]:
+        record[REGRESSORS + _Regressors.volatility, lane] = math.sqrt(larger(factors[variance_row, lane], 0.0))
+    if constants[_Constants.is_plain]:
         for lane in range(TILE):
             moneyness[lane] = level[lane]
         return
-    if not constants[_IS_SIMPLE]:
-        deepest_level = exp(date[_CENTRE] + sign * DEEPEST * date[_WIDTH])
+    if not constants[_Constants.is_simple]:
+        deepest_level = exp(date[_Date.centre] + sign * DEEPEST * date[_Date.width])
         for lane in range(TILE):
-            record[REGRESSORS + _DEPTH, lane] = larger(sign * (level[lane] - deepest_level), 0.0)
-    for lane in range(TILE if len(record) > REGRESSORS + _LOG_LEVEL else 0):
-        record[REGRESSORS + _LOG_LEVEL, lane] = larger(log_spot[lane] - offset, _LOWEST_LOG_LEVEL)
+            record[REGRESSORS + _Regressors.depth, lane] = larger(sign * (level[lane] - deepest_level), 0.0)
+    for lane in range(TILE if len(record) > REGRESSORS + _Regressors.log_level else 0):
+        record[REGRESSORS + _Regressors.log_level, lane] = larger(log_spot[lane] - offset, _LOWEST_LOG_LEVEL)
     if sign > 0:
-        _resize_call(constants, date[_NUMERAIRE], record)
+        _resize_call(constants, date[_Date.numeraire], record)

@@ -7,17 +7,27 @@ import numpy as np
 
 from engine.base.arrays import SAME_TIME, Flags, Floats
 from engine.interfaces.product import Purpose, Timeline
+from engine.kernels.columns import Column, Columns
 from engine.kernels.compiler import inline
 from engine.kernels.layout import FORCED, FREE, NO_RIGHT
 from engine.kernels.machine import Machine
 from engine.market.equity import EquityMarket
 
-# The first columns of each payoff's table.
-DISCOUNT, RIGHT_IF_WORTHWHILE, IS_EVENT, ONWARD_DISCOUNT = range(4)
-WAITING_DISCOUNT, LOW_GROWTH, HIGH_GROWTH, COMMON_COLUMNS = range(4, 8)
-
 LEAST_DEVIATION = 1e-12
-_ROUNDING = 1e-11
+"""Added to a deviation, so that Black's formula can divide by it at maturity."""
+_ROUNDING = 1e-11  # relative; a payoff that equals its floor must not pass it by rounding
+
+
+class OptionDate(Columns):
+    """The first columns of each payoff's table."""
+
+    discount: Column  # to today
+    right_if_worthwhile: Column  # the record's RIGHT, on paths where exercising could be best
+    is_event: Column
+    onward_discount: Column  # from maturity to this time
+    waiting_discount: Column  # from the next exercise date to this time; 0 if waiting has no known floor
+    low_growth: Column  # the least of the assets' forwards to that date, over the spot
+    high_growth: Column  # and the greatest
 
 
 @dataclass(frozen=True)
@@ -31,17 +41,26 @@ class Payoff:
     may_exercise: Flags
     machine: Machine
 
-    def common_columns(self, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> list[Floats]:
+    def common_columns(self, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> dict[str, Floats]:
+        """The columns of `OptionDate`, by name."""
         discount = market.discount(timeline.times)
         right = np.where(self.may_exercise, FREE, NO_RIGHT)
         right[-1] = FORCED
-        waiting = self._waiting(market, timeline.times, discount)
+        waiting_discount, growth = self._waiting(market, timeline.times, discount)
         if purpose.degree is not None:
-            waiting[0][:] = 0.0  # a plain polynomial is fitted on every path in the money, as the papers have it
-        return [discount, right, timeline.is_event.astype(np.float64), discount[-1] / discount, *waiting]
+            waiting_discount[:] = 0.0  # a plain polynomial is fitted on every path in the money, as the papers have it
+        return {
+            "discount": discount,
+            "right_if_worthwhile": right,
+            "is_event": timeline.is_event.astype(np.float64),
+            "onward_discount": discount[-1] / discount,
+            "waiting_discount": waiting_discount,
+            "low_growth": growth.min(axis=1),
+            "high_growth": growth.max(axis=1),
+        }
 
-    def _waiting(self, market: EquityMarket, times: Floats, discount: Floats) -> list[Floats]:
-        """The discount, and the assets' least and greatest growth, to the next exercise date.
+    def _waiting(self, market: EquityMarket, times: Floats, discount: Floats) -> tuple[Floats, Floats]:
+        """The discount [time] and the forwards' growth [time, asset] to the next exercise date.
 
         Waiting until then is worth at least the discounted payoff at the forwards, if the payoff is convex (Jensen).
         Where no such floor holds, the discount is 0.
@@ -50,11 +69,11 @@ class Payoff:
         following = dates[np.searchsorted(dates, np.arange(len(times)), side="right").clip(max=len(dates) - 1)]
         law = market.transition(times, float(times[-1]))
         growth = np.exp(law.intercept - law.intercept[following])
-        paid = np.searchsorted(np.sort(market.dividend_times()), times + SAME_TIME)
+        dividends_paid = np.searchsorted(np.sort(market.dividend_times()), times + SAME_TIME)
         is_convex = self.kind in ("basket", "max" if self.sign > 0 else "min") or len(self.weights) == 1
         holds = is_convex and market.has_exact_forwards(0.0) and (law.slope == 1).all()
-        has_floor = holds & (paid == paid[following]) & (times < times[-1])
-        return [np.where(has_floor, discount[following] / discount, 0.0), growth.min(axis=1), growth.max(axis=1)]
+        has_floor = holds & (dividends_paid == dividends_paid[following]) & (times < times[-1])
+        return np.where(has_floor, discount[following] / discount, 0.0), growth
 
     def level_today(self, market: EquityMarket) -> float:
         spots = market.spots

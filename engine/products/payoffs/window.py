@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from engine.base.arrays import Flags, Floats
+from engine.kernels.columns import Column, Columns
 from engine.kernels.compiler import Kernel, inline, routine
 from engine.kernels.maths import larger, smaller
 
@@ -16,7 +17,24 @@ from engine.kernels.maths import larger, smaller
 DEEPEST, FARTHEST = 1.5, 3.5
 
 DISCRETE_SHIFT = 0.5826  # of a step's deviation (Broadie, Glasserman and Kou 1997)
-_NEWTON_STEPS = 8
+_NEWTON_STEPS = 8  # a fixed number keeps the window smooth in the market; it need not be exact
+
+# A narrow window resolves the bend at the boundary, and a wide one forgives the approximation's error.
+_CENTRE_WITHOUT_BOUNDARY, _WIDTH_WITHOUT_BOUNDARY = -1.5, 1.4  # in deviations, where exercise earns nothing
+_WIDTH_SHARE = 0.75  # of the distance from the boundary to its limit at maturity
+LIMIT = 1 / _WIDTH_SHARE
+"""So that limit is about this many widths from the centre."""
+_LEAST_WIDTH = 0.2  # in deviations
+_LEAST_EARNED, _LEAST_VARIANCE, _LEAST_SLOPE = 1e-9, 1e-12, 1e-12  # each is a divisor
+
+
+class _Put(Columns):
+    """What is left until maturity, from one time."""
+
+    earned: Column  # by exercising: rate * time
+    given_up: Column  # by exercising: yield * time
+    variance: Column
+    may_exercise: Column
 
 
 def spline_window(
@@ -27,9 +45,10 @@ def spline_window(
     A call is the put with the rate and the yield exchanged.
     """
     earned, given_up = (interest, interest - growth) if sign < 0 else (interest - growth, interest)
-    window = np.empty((2, len(variance)))
-    _put_window(np.stack([earned, given_up, variance, may_exercise]), window)
-    return -sign * window[0], window[1]
+    puts = _Put.table(len(variance), earned=earned, given_up=given_up, variance=variance, may_exercise=may_exercise)
+    centre, width = np.empty((2, len(variance)))
+    _put_window(puts, centre, width)
+    return -sign * centre, width
 
 
 @inline
@@ -54,25 +73,25 @@ def _put_boundary(earned: float, given_up: float, variance: float) -> float:
         strike_left = 1 - math.exp(-earned) * math.erfc((upper - deviation) / math.sqrt(2)) / 2
         density = math.exp(-given_up - upper * upper / 2) / math.sqrt(2 * math.pi)
         slope = asset_left * (1 + inverse_exponent) + density * inverse_exponent / deviation
-        step = (level * asset_left * (1 + inverse_exponent) - strike_left) / max(slope, 1e-12)
+        step = (level * asset_left * (1 + inverse_exponent) - strike_left) / max(slope, _LEAST_SLOPE)
         level = min(max(level - step, level / 2), limit)
     return level
 
 
 @Kernel
-def _put_window(inputs: Floats, window: Floats) -> None:
+def _put_window(puts: Floats, centre: Floats, width: Floats) -> None:
     variance_at_next_date = 0.0
-    for time in range(inputs.shape[1] - 1, -1, -1):
-        earned, given_up, variance = inputs[0, time], inputs[1, time], max(inputs[2, time], 1e-12)
+    for time in range(len(puts) - 1, -1, -1):
+        put = puts[time]
+        earned, given_up, variance = put[_Put.earned], put[_Put.given_up], max(put[_Put.variance], _LEAST_VARIANCE)
         deviation = math.sqrt(variance)
-        window[0, time], window[1, time] = -1.5 * deviation, 1.4 * deviation
-        if earned > 1e-9:
-            limit, boundary = (
-                math.log(earned / max(given_up, earned)),
-                math.log(_put_boundary(earned, given_up, variance)),
-            )
+        centre[time], width[time] = _CENTRE_WITHOUT_BOUNDARY * deviation, _WIDTH_WITHOUT_BOUNDARY * deviation
+        if earned > _LEAST_EARNED:
+            limit = math.log(earned / max(given_up, earned))
+            boundary = math.log(_put_boundary(earned, given_up, variance))
+            # With few dates the holder exercises sooner, but the centre stops three quarters of the way to the limit.
             shift = DISCRETE_SHIFT * math.sqrt(max(variance - variance_at_next_date, 0.0))
-            window[0, time] = min(boundary + shift, (boundary + 3 * limit) / 4)
-            window[1, time] = max(0.75 * (limit - boundary), 0.2 * deviation)
-        if inputs[3, time]:
+            centre[time] = min(boundary + shift, (boundary + 3 * limit) / 4)
+            width[time] = max(_WIDTH_SHARE * (limit - boundary), _LEAST_WIDTH * deviation)
+        if put[_Put.may_exercise]:
             variance_at_next_date = variance
