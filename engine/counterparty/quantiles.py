@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 
 from engine.base.arrays import Floats, Integers
 
-_SHIFT = 52 - 7
+_KEPT_BITS = 7  # one more halves a bucket's width, and doubles the counts that each worker sends
+_SHIFT = 52 - _KEPT_BITS  # a float64 has 52 bits of mantissa
+# Around a scale that comes from one tile of paths: a PFE can be far below it, and a long run's tail far above.
 _OCTAVES_BELOW, _OCTAVES_ABOVE = 17, 9
-BUCKETS = (_OCTAVES_BELOW + _OCTAVES_ABOVE) << 7
+BUCKETS = (_OCTAVES_BELOW + _OCTAVES_ABOVE) << _KEPT_BITS
 
 
 def _first_buckets(scale: Floats) -> Integers:

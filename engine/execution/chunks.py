@@ -10,8 +10,8 @@ from engine.kernels.layout import TILE
 
 _SHORTEST_SECONDS = 0.0007  # keeps Python's share of a chunk, which holds the GIL, to a few percent
 _LONGEST_SECONDS = 0.05  # a cancellation waits for the chunks under way
-_WANTED_CHUNKS = 256
-_MOST_TILES = 128
+_WANTED_CHUNKS = 256  # enough to keep many cores evenly busy, and each costs a call and an addition
+_MOST_TILES = 128  # a chunk holds its paths' prices until it ends
 _SECONDS_PER_SUM_BYTE = 1e-8  # about twenty times the cost of clearing and adding a byte of sums
 
 
@@ -46,7 +46,8 @@ class Chunks:
         wanted = max(wanted, sum_bytes * _SECONDS_PER_SUM_BYTE)
         largest = TILE * min(math.ceil(wanted / (seconds_per_path * TILE)), _MOST_TILES)
         pieces = math.ceil(count / largest)
-        pieces += pieces % 2 * (pieces > 1)
+        if pieces > 1 and pieces % 2:
+            pieces += 1  # so that two cores finish together
         return cls(first_tile, count, TILE * math.ceil(count / pieces / TILE), seconds)
 
     def __len__(self) -> int:

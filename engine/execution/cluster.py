@@ -27,12 +27,12 @@ from engine.execution.chunks import Chunks, Sums, SumTree, Task
 PATIENCE_SECONDS = 5.0
 """How long the scheduler may take to answer; twice that is how long the cluster may be without workers."""
 
-_TICK_SECONDS = 0.1
-_CHECK_SECONDS = 1.0
-_LONGEST_TASK_SECONDS = 0.7
+_TICK_SECONDS = 0.1  # how soon a waiting run sees that it is cancelled
+_CHECK_SECONDS = 1.0  # between counts of the workers, each a call to the scheduler
+_LONGEST_TASK_SECONDS = 0.7  # a cancellation or a lost worker wastes the tasks under way
 _DISPATCH_SECONDS = 0.0035  # of the service and the scheduler, for each task
-_BYTES_PER_SECOND = 1e9
-_TASKS_PER_CORE = 2
+_BYTES_PER_SECOND = 1e9  # to serialise and send, roughly
+_TASKS_PER_CORE = 2  # more even out the workers, and each costs a dispatch
 _BROADCAST_BYTES = 2**20  # a larger problem goes once to each worker rather than with each task
 
 _clients: dict[str, Any] = {}

@@ -24,9 +24,9 @@ class Moments:
     @classmethod
     def of(cls, values: Floats, paths: int, is_antithetic: bool) -> Self:
         """From the first `paths` of `values` [column, path], which is overwritten. A pair is one sample."""
-        summary = np.empty((3, len(values)))
-        _summarise(values, paths, is_antithetic, summary)
-        return cls(paths // 2 if is_antithetic else paths, summary[0], summary[1], summary[2])
+        mean, squares, largest = np.empty((3, len(values)))
+        _summarise(values, paths, is_antithetic, mean, squares, largest)
+        return cls(paths // 2 if is_antithetic else paths, mean, squares, largest)
 
     def __add__(self, other: "Moments") -> "Moments":
         # Chan, Golub and LeVeque's update, which keeps its digits however large the mean is.
@@ -51,8 +51,10 @@ class Moments:
 
 
 @Kernel
-def _summarise(values: Floats, count: int, is_antithetic: bool, summary: Floats) -> None:
-    """Fill `summary` [3, column] with the mean, the sum of squared deviations and the largest of those.
+def _summarise(
+    values: Floats, count: int, is_antithetic: bool, means: Floats, all_squares: Floats, all_largest: Floats
+) -> None:
+    """Fill the last three, each [column], with the mean, the sum of squared deviations and the largest of those.
 
     `values` is [column, path]; an antithetic pair is averaged in place, and counts as one sample.
     """
@@ -71,4 +73,4 @@ def _summarise(values: Floats, count: int, is_antithetic: bool, summary: Floats)
             square = (row[sample] - mean) * (row[sample] - mean)
             squares += square
             largest = larger(largest, square)
-        summary[0, column], summary[1, column], summary[2, column] = mean, squares, largest
+        means[column], all_squares[column], all_largest[column] = mean, squares, largest

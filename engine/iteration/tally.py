@@ -5,7 +5,7 @@ import math
 from engine.base.estimates import Estimate
 from engine.execution.moments import Moments
 
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # of the price; a smaller error is that of the arithmetic, and is reported as 0
 
 
 class Tally:

@@ -6,19 +6,24 @@ from collections.abc import Iterator
 from engine.base.settings import MOST_PATHS, Simulation
 from engine.iteration.loop import Outcome
 
-_TRAINING_PER_TERM = 200
+# Lower thresholds would warn of sound runs, and teach users to ignore warnings.
+_TRAINING_PER_TERM = 200  # paths; with fewer, the policy's loss may exceed the standard error
 _IN_SAMPLE_PER_TERM = 1000  # paths; beyond them foresight is worth under a third of a standard error
-_LARGE_EXTRAPOLATION = 0.015
-_NOTABLE_ERROR = 0.001
+_LARGE_EXTRAPOLATION = 0.015  # of the price
+_BEYOND_NOISE = 6  # standard errors; the extrapolation is read from the last iteration alone
+_NOTABLE_ERROR = 0.001  # of the price; a smaller error may be uncertain and still not matter
 _REACHABLE_VARIANCE = 0.5  # times the log of the paths; the variance of a lognormal is then carried by unseen paths
-_DOMINANT_SHARE = 0.2
-_HEAVY_START = 0.2
+_DOMINANT_SHARE = 0.2  # of the variance, from one path
+_HEAVY_START = 0.2  # of the price's weight, in the first iteration
+_AT_THE_CAP = 4  # paths; whole pairs may leave a run this far short
 
 
 def missed_target(simulation: Simulation, standard_error: float, paths: int) -> list[str]:
     if simulation.target_error is None or standard_error <= simulation.target_error:
         return []
-    limit = f"its cap of {paths:,} paths" if paths > (simulation.paths or MOST_PATHS) - 4 else "its time limit"
+    limit = (
+        f"its cap of {paths:,} paths" if paths > (simulation.paths or MOST_PATHS) - _AT_THE_CAP else "its time limit"
+    )
     return [
         f"The target error of {simulation.target_error:.3g} was missed: the run stopped at {limit}, with a standard "
         f"error of {standard_error:.3g}."
@@ -82,7 +87,8 @@ def _policy_warnings(simulation: Simulation, outcome: Outcome) -> Iterator[str]:
             'than the standard error shows: send more iterations, or "start": "pilot".'
         )
     extrapolated, on_grid = latest.mean
-    if abs(extrapolated - on_grid) > _LARGE_EXTRAPOLATION * abs(estimate.value) + 6 * estimate.standard_error:
+    large = _LARGE_EXTRAPOLATION * abs(estimate.value) + _BEYOND_NOISE * estimate.standard_error
+    if abs(extrapolated - on_grid) > large:
         yield (
             f"Exercise between the simulated dates adds an extrapolated {extrapolated - on_grid:.3g}. That is a large "
             "share of the price, and part of it may be wrong without showing in the standard error."

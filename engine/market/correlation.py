@@ -10,7 +10,8 @@ from engine.base.errors import InputError, require
 Correlation = float | Sequence[Sequence[float]]
 
 _FIELD = "market.correlation"
-_ROUNDING = 1e-8
+_ROUNDING = 1e-8  # forgiven in a matrix that was computed or printed
+_ZERO_EIGENVALUE = 1e-13  # a smaller one is rounding, which a square root would magnify
 
 LARGEST_ENTRY = 1 + _ROUNDING
 """Of a matrix, which is often computed."""
@@ -45,5 +46,5 @@ def correlation_matrix(correlation: Correlation | None, assets: int) -> Floats:
 def square_root(matrix: Floats) -> Floats:
     """The symmetric square root: unique, so it does not depend on how a library orders or signs eigenvectors."""
     eigenvalues, eigenvectors = np.linalg.eigh(matrix)
-    roots = np.sqrt(np.where(eigenvalues > 1e-13, eigenvalues, 0.0))
+    roots = np.sqrt(np.where(eigenvalues > _ZERO_EIGENVALUE, eigenvalues, 0.0))
     return np.ascontiguousarray((eigenvectors * roots) @ eigenvectors.T)

@@ -8,9 +8,11 @@ from engine.market.quotes import vega
 from engine.market.smiles import Smiles
 
 _LEAST_DENSITY_RATIO = 0.02  # so local volatility stays within seven times the forward implied one
-_LEAST_VARIANCE = 1e-8
+_LEAST_VARIANCE = 1e-8  # a year; where quotes leave none, the local deviation must still be a divisor
 _JUDGED_DEVIATIONS = 3.0  # quotes farther from the money are worth too little to judge the fit by
-_NODES, _STEPS_PER_EXPIRY = 161, 8
+# The grid for the quotes' errors. They only decide a warning, so it is coarse and quick.
+_NODES, _STEPS_PER_EXPIRY, _REACH_IN_DEVIATIONS = 161, 8, 8
+_NEGLIGIBLE_ERROR = 1e-9  # of the forward; below it the solve is skipped
 
 
 def _local_variance(smiles: Smiles, times: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
@@ -40,14 +42,16 @@ def quote_errors(smiles: Smiles, horizon: float) -> Floats:
     log_moneyness, deviations = quotes.log_moneyness[:expiries], np.sqrt(quotes.variances[:expiries])
     errors = np.sqrt(smiles.at_quotes()[:expiries]) - deviations
     typical = np.median(deviations, axis=1)
-    points = typical[0] * np.sinh(np.linspace(-1, 1, _NODES) * np.arcsinh(8 * deviations.max() / typical[0]))
+    # Close together within the first expiry's deviation, and ever wider beyond.
+    reach = np.arcsinh(_REACH_IN_DEVIATIONS * deviations.max() / typical[0])
+    points = typical[0] * np.sinh(np.linspace(-1, 1, _NODES) * reach)
     ends = np.interp(
         np.arange(expiries * _STEPS_PER_EXPIRY + 1) / _STEPS_PER_EXPIRY, range(len(smiles.times)), smiles.times
     )
     local, defect, variance = _local_variance(smiles, (ends[1:] + ends[:-1]) / 2, points)
     sources = defect * vega(points, np.sqrt(variance)) / (2 * np.sqrt(variance))
     is_judged = np.abs(log_moneyness) < _JUDGED_DEVIATIONS * deviations
-    if np.abs(sources).max() * ends[-1] > 1e-9:
+    if np.abs(sources).max() * ends[-1] > _NEGLIGIBLE_ERROR:
         price_errors = _diffused(points, local, sources, np.diff(ends))[_STEPS_PER_EXPIRY - 1 :: _STEPS_PER_EXPIRY]
         at_strikes = [np.interp(strikes, points, row) for strikes, row in zip(log_moneyness, price_errors, strict=True)]
         errors[is_judged] += np.array(at_strikes)[is_judged] / vega(log_moneyness, deviations)[is_judged]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.base.arrays import SAME_TIME, Floats, Integers
+from engine.base.arrays import SAME_TIME, TINY, Floats, Integers
 from engine.base.errors import InputError
 from engine.market.surface import VolatilitySurface
 
@@ -13,7 +13,7 @@ ROUNDING = 1e-4
 """An arbitrage counts only if it survives moving each quote by this much volatility."""
 
 _NEGLIGIBLE_PRICE = 1e-8  # of the forward
-_NEWTON_STEPS = 8
+_NEWTON_STEPS = 8  # the guess is close, and a fixed number lets all the quotes move together
 _FARTHEST = 25.0  # in standard deviations; farther out a price underflows
 
 _erfc = np.vectorize(math.erfc, otypes=[np.float64])
@@ -71,8 +71,8 @@ def _implied_deviation(log_moneyness: Floats, prices: Floats, guess: Floats) -> 
     """Newton's method on the log of the price, which is concave. NaN where no deviation gives the price."""
     deviation = guess
     for _ in range(_NEWTON_STEPS):
-        value = np.maximum(time_value(log_moneyness, deviation), 1e-300)
-        step = np.log(prices / value) * value / np.maximum(vega(log_moneyness, deviation), 1e-300)
+        value = np.maximum(time_value(log_moneyness, deviation), TINY)
+        step = np.log(prices / value) * value / np.maximum(vega(log_moneyness, deviation), TINY)
         deviation = deviation + np.clip(step, -deviation / 2, deviation / 2)
     return np.where(prices < np.exp(np.minimum(log_moneyness, 0.0)), deviation, np.nan)
 

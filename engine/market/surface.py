@@ -18,6 +18,7 @@ LOWEST_QUOTE = 0.001
 MOST_STRIKES = 200
 MOST_EXPIRIES = 200
 LONGEST_EXPIRY = 150  # years; each expiry needs its forward, and at the highest rates a later one overflows
+_LEAST_STRIKE_GAP = 1e-6  # relative; the smile divides by the gaps
 
 
 @checked("surface")
@@ -45,7 +46,7 @@ class VolatilitySurface:
         require(
             1 <= len(strikes) <= MOST_STRIKES
             and SMALLEST_AMOUNT <= strikes[0] <= strikes[-1] <= LARGEST_AMOUNT
-            and (strikes[1:] / (1 + 1e-6) > strikes[:-1]).all(),
+            and (strikes[1:] / (1 + _LEAST_STRIKE_GAP) > strikes[:-1]).all(),
             f"{field}.strikes",
             f"Send from 1 to {MOST_STRIKES} strikes above 0, in rising order, each once.",
         )

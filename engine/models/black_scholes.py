@@ -9,6 +9,7 @@ from engine.base.arrays import Floats, Times
 from engine.base.checked import checked
 from engine.base.errors import InputError
 from engine.interfaces.model import Dynamics
+from engine.kernels.columns import Column, Columns
 from engine.kernels.compiler import model_kernel
 from engine.kernels.layout import TILE
 from engine.market.correlation import Correlation
@@ -17,6 +18,16 @@ from engine.market.equity import EuropeanTable
 from engine.market.surface import VolatilitySurface
 from engine.models.equity import EquityModel, pay_cash_dividend
 from engine.models.solved_european import solved_table
+
+_NANOSECONDS_PER_ASSET = 0.2  # the cost model's, per path and step
+
+
+class _Step(Columns):
+    """One asset's; a step's row holds one for each."""
+
+    drift: Column  # of the log-spot
+    deviation: Column
+    cash: Column  # the dividend at the step's end
 
 
 @checked("market")
@@ -65,17 +76,16 @@ class BlackScholes(EquityModel):
         growth, cash = self.step_growth(times)
         total_variance = self.total_variance(times)
         variance = np.maximum(total_variance[1:] - total_variance[:-1], 0.0)
-        table = np.hstack([growth - variance / 2, np.sqrt(variance), cash])
-        return Dynamics(
-            advance, np.zeros(0), table, self.log_spots, self.correlations, 0.2 * len(self.assets), is_diffusion=True
-        )
+        table = _Step.repeated(*growth.shape, drift=growth - variance / 2, deviation=np.sqrt(variance), cash=cash)
+        nanoseconds = _NANOSECONDS_PER_ASSET * len(self.assets)
+        return Dynamics(advance, np.zeros(0), table, self.log_spots, self.correlations, nanoseconds, is_diffusion=True)
 
 
 @model_kernel
 def advance(constants: Floats, step: Floats, shocks: Floats, factors: Floats) -> None:
-    assets = len(factors)
-    for asset in range(assets):
-        drift, deviation, cash = step[asset], step[assets + asset], step[2 * assets + asset]
+    for asset in range(len(factors)):
+        own = step[asset * _Step.size :]
+        drift, deviation, cash = own[_Step.drift], own[_Step.deviation], own[_Step.cash]
         for lane in range(TILE):
             factors[asset, lane] += drift + deviation * shocks[asset, lane]
         if cash > 0:

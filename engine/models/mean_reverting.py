@@ -9,6 +9,7 @@ from engine.base.arrays import Floats, Times
 from engine.base.checked import checked
 from engine.base.errors import InputError, require
 from engine.interfaces.model import Dynamics
+from engine.kernels.columns import Column, Columns
 from engine.kernels.compiler import model_kernel
 from engine.kernels.layout import TILE
 from engine.market.curves import ForwardCurve, VolatilityCurve
@@ -18,6 +19,16 @@ from engine.models.equity import EquityModel
 from engine.models.reversion import decayed_time
 
 HIGHEST_SPEED = 1000.0
+
+_NANOSECONDS = 0.2  # the cost model's, per path and step
+
+
+class _Step(Columns):
+    """From the log-spot x, the next one has the mean slope * x + shift, and this deviation."""
+
+    slope: Column
+    shift: Column
+    deviation: Column
 
 
 @checked("market", speed="model.speed")
@@ -92,12 +103,12 @@ class MeanReverting(EquityModel):
 
     def dynamics(self, times: Floats) -> Dynamics:
         slope, shift, variance = self._law(times[:-1], times[1:])
-        table = np.hstack([slope, shift, np.sqrt(variance)])
-        return Dynamics(advance, np.zeros(0), table, self.log_spots, self.correlations, 0.2, is_diffusion=True)
+        table = _Step.table(len(slope), slope=slope[:, 0], shift=shift[:, 0], deviation=np.sqrt(variance[:, 0]))
+        return Dynamics(advance, np.zeros(0), table, self.log_spots, self.correlations, _NANOSECONDS, is_diffusion=True)
 
 
 @model_kernel
 def advance(constants: Floats, step: Floats, shocks: Floats, factors: Floats) -> None:
-    slope, shift, deviation = step[0], step[1], step[2]
+    slope, shift, deviation = step[_Step.slope], step[_Step.shift], step[_Step.deviation]
     for lane in range(TILE):
         factors[0, lane] = slope * factors[0, lane] + shift + deviation * shocks[0, lane]

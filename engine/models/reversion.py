@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.base.arrays import Floats, Times
 
-_NEGLIGIBLE_SPEED = 1e-100
+_NEGLIGIBLE_SPEED = 1e-100  # a divisor; above it `expm1` keeps every digit
 
 
 def decayed_time(speed: float, lengths: Times) -> Floats:

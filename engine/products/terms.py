@@ -7,7 +7,7 @@ from engine.base.errors import require
 from engine.interfaces.product import LONGEST_MATURITY
 from engine.market.time_axis import FLOAT_ROUNDING
 
-_HEDGE_DATES = 12
+_HEDGE_DATES = 12  # more take out more noise, and each needs fits of its own
 
 
 def option_sign(option_type: str) -> float:

@@ -12,6 +12,7 @@ from engine.kernels.least_squares import solve_events
 from engine.problem.problem import Problem
 
 _OPERATIONS_PER_PIECE = 1_000_000  # about a millisecond of solving, which is worth a thread's turn
+_LEAST_SPAN = 1e-12  # years; a divisor, for a block of one date
 
 
 @dataclass
@@ -34,6 +35,7 @@ def solve_by_date(problem: Problem, sums: RegressionSums, threads: Threads) -> F
     """α [node, fit, term], from each event's own sums. Events are independent, so a large solve runs in parallel."""
     machine, terms = problem.contract.machine, problem.terms
     alpha = np.zeros_like(sums.moments)
+    # A Cholesky factor for each event, and two substitutions for each fit of each node.
     operations = terms * terms * (machine.events * terms // 3 + problem.fits * len(alpha))
     pieces = min(1 + operations // _OPERATIONS_PER_PIECE, machine.events)
 
@@ -61,13 +63,14 @@ def solve_by_block(problem: Problem, sums: RegressionSums, dates_per_block: int)
     block, times = blocks_of(problem, dates_per_block)[:-1], problem.timeline.event_times[:-1]
     firsts = np.flatnonzero(np.diff(block, prepend=-1))
     lasts = np.append(firsts[1:], len(block)) - 1
-    offset = (times - times[firsts][block]) / np.maximum(times[lasts] - times[firsts], 1e-12)[block]
+    offset = (times - times[firsts][block]) / np.maximum(times[lasts] - times[firsts], _LEAST_SPAN)[block]
     powers = np.stack([np.ones_like(offset), 2 * offset - 1], axis=1)
     gram = np.tril(sums.gram[:-1]) + np.tril(sums.gram[:-1], -1).swapaxes(2, 3)
     moments = sums.moments[starts:].reshape(len(block), starts, problem.fits, terms)
     alpha = np.zeros((len(block) + 1, starts, problem.fits, terms))
     for fit in range(problem.fits if problem.fits_value else 1):
         source = VALUE if fit == DECISION and problem.contract.fitting.is_always_free else fit
+        # The constant's slope in time takes a ridge like any other term's.
         ridge = np.diag([*problem.ridge[fit], problem.ridge[fit, -1], *problem.ridge[fit, 1:]])
         by_date = np.einsum("ka,kb,kij->kaibj", powers, powers, gram[:, min(source, VALUE)])
         left = np.add.reduceat(by_date, firsts).reshape(-1, 2 * terms, 2 * terms) + ridge
