@@ -5,9 +5,12 @@ from engine.base.estimates import Estimate, Iteration, Progress
 from engine.base.settings import Regression, Run, Simulation, Weights
 from engine.coefficients import Coefficients
 from engine.counterparty.entry import estimate_exposure_seconds, exposure
-from engine.counterparty.netting_set import Collateral, Credit, Trade
+from engine.counterparty.netting_set import Collateral, Trade
+from engine.interfaces.flow_report import CashFlow, CashFlows, LegFlows
 from engine.market.assets import Asset, Dividend
+from engine.market.credit import Credit
 from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
+from engine.market.indices import Index
 from engine.market.schedules import Count, Periods, Recurring
 from engine.market.surface import VolatilitySurface
 from engine.models.black_scholes import BlackScholes
@@ -16,13 +19,17 @@ from engine.models.hull_white import HullWhite, PiecewiseVolatility
 from engine.models.local_volatility import LocalVolatility
 from engine.models.mean_reverting import MeanReverting
 from engine.pricing import estimate_seconds, price
-from engine.products.bond import Bond, Redemption
+from engine.products.bond import Bond
 from engine.products.callable_note import Autocall, CallableNote, Coupon, IssuerCall, KnockIn
+from engine.products.cap import Cap, Floor, Fra
 from engine.products.cash_flows import Period
+from engine.products.leg import Leg
 from engine.products.option import American, Average, Bermudan, European, Option, Underlying
-from engine.products.swap import Swap
+from engine.products.redemptions import Redemption
+from engine.products.swap import Cancel, LegSwap, Payment, Swap
 from engine.products.swaption import Swaption
 from engine.products.swing import Limits, Swing
+from engine.products.window import Window
 from engine.results import Bounds, ExerciseProfile, ExposureResult, Greeks, PillarRho, PriceResult
 from engine.startup import compile_kernels, kernels_are_cached
 
@@ -38,7 +45,11 @@ __all__ = [
     "Bond",
     "Bounds",
     "CallableNote",
+    "Cancel",
     "Cancelled",
+    "Cap",
+    "CashFlow",
+    "CashFlows",
     "ClusterError",
     "Coefficients",
     "CoefficientsError",
@@ -52,18 +63,25 @@ __all__ = [
     "European",
     "ExerciseProfile",
     "ExposureResult",
+    "Floor",
     "ForwardCurve",
+    "Fra",
     "Greeks",
     "Heston",
     "HullWhite",
+    "Index",
     "InputError",
     "IssuerCall",
     "Iteration",
     "KnockIn",
+    "Leg",
+    "LegFlows",
+    "LegSwap",
     "Limits",
     "LocalVolatility",
     "MeanReverting",
     "Option",
+    "Payment",
     "Period",
     "Periods",
     "PiecewiseVolatility",
@@ -83,6 +101,7 @@ __all__ = [
     "VolatilityCurve",
     "VolatilitySurface",
     "Weights",
+    "Window",
     "WorkLimitError",
     "__version__",
     "compile_kernels",

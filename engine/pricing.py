@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from engine.base.checked import checked_arguments
+from engine.base.checked import checked_arguments, is_dated
 from engine.base.errors import require
 from engine.base.settings import DEFAULT_RUN, DEFAULT_SIMULATION, Run, Simulation
 from engine.coefficients import Coefficients
@@ -31,6 +31,8 @@ from engine.regression.warm_start import to_coefficients
 from engine.results import PriceResult
 
 OUTPUTS = ("greeks", "bounds", "exercise")
+"""Those that run on paths."""
+_ALL_OUTPUTS = (*OUTPUTS, "cash_flows")
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class _Request(Workload):
 
 
 def _validated(product: Product[Any], model: Model, simulation: Simulation, outputs: Collection[str]) -> _Request:
-    require(set(outputs) <= set(OUTPUTS), "outputs", f"Send a list from {', '.join(OUTPUTS)}.")
+    require(set(outputs) <= set(_ALL_OUTPUTS), "outputs", f"Send a list from {', '.join(_ALL_OUTPUTS)}.")
     problem = make_problem(product, model, simulation)
     check_stored_paths(problem, simulation)
     dates_per_block(problem, simulation)
@@ -70,6 +72,8 @@ def _validated(product: Product[Any], model: Model, simulation: Simulation, outp
         check_bounds(problem)
     if "exercise" in outputs:
         check_exercise(problem)
+    if "cash_flows" in outputs:
+        product.cash_flows(model, None)
     return _Request(problem, model, simulation, outputs)
 
 
@@ -103,11 +107,11 @@ def price(
 ) -> PriceResult:
     """Price `product` under `model` by iterative American Monte Carlo.
 
-    `outputs` may name "greeks", "bounds" and "exercise"; none of them changes the price. `warm_start` takes an
-    earlier result's `coefficients`, and is set aside, with a reason, if it does not suit. Dates in the product or
-    the model need the `valuation_date`. Raises `InputError`.
+    `outputs` may name "greeks", "bounds", "exercise" and "cash_flows"; none of them changes the price. `warm_start`
+    takes an earlier result's `coefficients`, and is set aside, with a reason, if it does not suit. Dates in the product
+    or the model need the `valuation_date`. Raises `InputError`.
     """
-    axis = TimeAxis(valuation_date)
+    axis, dates_from = TimeAxis(valuation_date), valuation_date if is_dated(product) else None
     product, model = axis.resolve_trade(product, model)
     request = _validated(product, model, simulation, outputs)
     problem = request.problem
@@ -147,4 +151,5 @@ def price(
         exercise=exercise,
         accrued=problem.contract.report.accrued,
         bias_estimate=bias,
+        cash_flows=product.cash_flows(model, dates_from) if "cash_flows" in outputs else None,
     )

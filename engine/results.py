@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 from engine.base.estimates import Estimate, Iteration
 from engine.coefficients import Coefficients
+from engine.interfaces.flow_report import CashFlows
 
 _NORMAL_QUANTILE_95 = 1.959963984540054
 
 
 @dataclass(frozen=True)
 class PillarRho:
-    """The derivative by one pillar's zero rate; `curve` is "rate" or "projection_rate"."""
+    """The derivative by one pillar's zero rate; `curve` is its path in the market, such as "rate"."""
 
     curve: str
     time: float
@@ -89,6 +90,8 @@ class PriceResult(_Valuation):
         """The 95% interval: that of the sampling error, widened by any `bias_estimate`."""
         (low, high), bias = super().confidence_interval, self.bias_estimate or 0.0
         return low - bias, high + bias
+
+    cash_flows: CashFlows | None = None
 
 
 @dataclass(frozen=True)

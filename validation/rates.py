@@ -28,12 +28,12 @@ def hull_white(dice: Dice) -> HullWhite:
     return HullWhite(rate, dice.between(-0.01, 0.1, 3), volatility, projection if dice.chance(0.4) else None)
 
 
-def _periods(start: int, years: int, a_year: int, basis: int = 365) -> tuple[Period, ...]:
+def periods_from(start: int, years: int, a_year: int, basis: int = 365) -> tuple[Period, ...]:
     days = [start + round(365 * count / a_year) for count in range(years * a_year + 1)]
     return tuple(Period(first / 365, last / 365, (last - first) / basis) for first, last in itertools.pairwise(days))
 
 
-def _near_market(dice: Dice, model: HullWhite, start: float, end: float, reach: float) -> float:
+def near_market(dice: Dice, model: HullWhite, start: float, end: float, reach: float) -> float:
     """The forward rate, give or take `reach`."""
     start = max(start, 0.0)
     growth = curves.integral(model.projection_rate or model.rate, [start, end])
@@ -41,27 +41,30 @@ def _near_market(dice: Dice, model: HullWhite, start: float, end: float, reach: 
 
 
 def _swap_from(dice: Dice, model: HullWhite, start: int, years: int, reach: float) -> Swap:
-    fixed, floating = _periods(start, years, dice.pick((1, 1, 2))), _periods(start, years, dice.pick((2, 4)), 360)
-    rate = _near_market(dice, model, start / 365, fixed[-1].end, reach)
+    fixed, floating = (
+        periods_from(start, years, dice.pick((1, 1, 2))),
+        periods_from(start, years, dice.pick((2, 4)), 360),
+    )
+    rate = near_market(dice, model, start / 365, fixed[-1].end, reach)
     spread = dice.between(-0.002, 0.005) if dice.chance(0.25) else 0.0
     return Swap(dice.pick(("payer", "receiver")), dice.pick((100.0, 1e6, 2.5e7)), rate, fixed, floating, spread)
 
 
-def _seasoned_start(dice: Dice) -> int:
+def seasoned_start(dice: Dice) -> int:
     """Between one and two years ago, and often with a coupon due tomorrow."""
     return dice.next_date(364) - 730
 
 
 def swap(dice: Dice, model: HullWhite) -> Swap:
-    start = _seasoned_start(dice) if dice.chance(0.7) else dice.days(2, 1825)
+    start = seasoned_start(dice) if dice.chance(0.7) else dice.days(2, 1825)
     trade = _swap_from(dice, model, start, dice.pick((3, 5, 7, 10, 20, 30)), 0.015)
     is_set = any(period.start < 0 < period.end for period in trade.floating_periods)
-    return replace(trade, current_fixing=_near_market(dice, model, 0, 0.25, 0.005)) if is_set else trade
+    return replace(trade, current_fixing=near_market(dice, model, 0, 0.25, 0.005)) if is_set else trade
 
 
 def swaption(dice: Dice, model: HullWhite, is_bermudan: bool) -> Swaption:
     is_running = is_bermudan and dice.chance(0.4)
-    start = _seasoned_start(dice) if is_running else dice.days(1, 30) if dice.chance(0.2) else dice.days(30, 3650)
+    start = seasoned_start(dice) if is_running else dice.days(1, 30) if dice.chance(0.2) else dice.days(30, 3650)
     years = dice.pick((4, 5, 10, 10, 20) if is_bermudan else (1, 2, 5, 10, 20))
     reach = 0.012 if is_bermudan else min(0.012 * math.sqrt(start / 365), 0.015)
     underlying = _swap_from(dice, model, start, years, reach)
@@ -71,9 +74,9 @@ def swaption(dice: Dice, model: HullWhite, is_bermudan: bool) -> Swaption:
 
 def bond(dice: Dice, model: HullWhite, kind: str) -> Bond:
     """`kind` is "straight", "callable", "puttable" or "both". Calls may fall between coupons."""
-    start, years = _seasoned_start(dice), dice.pick((4, 5, 7, 10, 15, 30))
-    periods = _periods(start, years, dice.pick((1, 2)))
-    coupon = max(_near_market(dice, model, 0, periods[-1].end, 0.012), 0.0)
+    start, years = seasoned_start(dice), dice.pick((4, 5, 7, 10, 15, 30))
+    periods = periods_from(start, years, dice.pick((1, 2)))
+    coupon = max(near_market(dice, model, 0, periods[-1].end, 0.012), 0.0)
     dates = [round(365 * period.end) for period in periods[:-1] if period.end > 0]
     dates, lag = dates[dice.pick((0, 0, len(dates) // 3)) :], dice.pick((0, 0, 0, 45))
     price = dice.pick((1.0, 1.0, 1.02))

@@ -21,7 +21,7 @@ from engine.kernels import history
 from engine.kernels.basis import make_basis
 from engine.kernels.decisions import Policy
 from engine.kernels.history import CURSOR, replay, trace, watch
-from engine.kernels.layout import TILE
+from engine.kernels.layout import TILE, VALUE
 from engine.kernels.machine import stopping_machine
 from engine.kernels.paths import Paths, record_tiles
 from engine.problem.problem import Problem
@@ -170,6 +170,11 @@ class CommonPaths:
             marks_gains=marks_gains,
             mark_terms=(position.quantity, float(lowest), float(highest)),
         )
+        if (scale := position.problem.contract.marking.fit_scale) is not None and not marks_gains:
+            # A node's fit is used at the event before its own.
+            by_node = np.repeat(np.append(1.0, scale), np.diff(position.problem.contract.machine.first_node))
+            policy = policy._replace(alpha=policy.alpha.copy())
+            policy.alpha[:, VALUE] *= by_node[:, np.newaxis]
         paths = (self._hedged_replays[index] if marks_gains else self._replays[index])._replace(model_constants=store)
         values = workspace.sweep_forward(paths, policy, 0, len(marks) * TILE, course, starts=int(marks_gains))
         return position.quantity * values

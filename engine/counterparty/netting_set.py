@@ -1,11 +1,9 @@
 """The terms of a netting set, and its trades resolved to problems."""
 
 import pickle
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.checked import checked
@@ -14,7 +12,7 @@ from engine.base.kinds import Unbounded
 from engine.base.settings import Simulation
 from engine.interfaces.model import Model
 from engine.interfaces.product import Product
-from engine.market.curves import Curve
+from engine.market.credit import Credit as Credit
 from engine.problem.problem import Problem
 from engine.problem.resolve import make_problem
 
@@ -30,31 +28,6 @@ class Trade:
     product: Product[Any]
     quantity: float = 1.0
     asset: int | None = None
-
-
-@checked("credit")
-class Credit:
-    """A party's default intensity, as a curve of zero rates, and the share of a claim on it that is recovered."""
-
-    hazard_rate: float | Curve
-    recovery: float = 0.4
-
-    def unusual_values(self, field: str) -> Iterator[str]:
-        curve, field = Curve.of(self.hazard_rate), f"{field}.hazard_rate"
-        curve.check(field)
-        return curve.doubts(field)
-
-    def loss_weights(self, times: Floats, field: str) -> Floats:
-        """(1 - recovery) * the probability of default in the interval that ends at each time."""
-        curve = Curve.of(self.hazard_rate)
-        curve.check(f"{field}.hazard_rate")
-        require(0 <= self.recovery <= 1, f"{field}.recovery", "Send a decimal (0.4 for 40%), from 0 to 1.")
-        require(
-            (np.diff(curve.integral([0.0, *curve.times])) >= -1e-14).all() and curve.values[-1] >= 0,
-            f"{field}.hazard_rate",
-            "The probability of survival must not rise: send rates whose rate × time never falls.",
-        )
-        return (1 - self.recovery) * -np.diff(curve.discount(np.append(0.0, times)))
 
 
 @checked("collateral", margin_period="margin_period_days")

@@ -2,12 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Flags, Floats, Integers, Times
+from engine.base.errors import InputError
 from engine.interfaces.contract import Contract
+from engine.interfaces.flow_report import CashFlows
 
 LONGEST_MATURITY = 100.0
 BEND_TO_HORIZON = 14.0
@@ -95,6 +98,10 @@ class Product(ABC, Generic[Market]):
     @abstractmethod
     def contract(self, market: Market, timeline: Timeline, purpose: Purpose) -> Contract:
         """The product's kernel, states and basis. The kernel must fill its record on every event of the timeline."""
+
+    def cash_flows(self, market: Market, today: date | None) -> CashFlows:
+        """The `cash_flows` output, for a product whose flows can be listed. With a `today`, its times are dates."""
+        raise InputError("outputs", 'Only rates products list their flows: leave out "cash_flows".')
 
     def warnings(self, market: Market) -> list[str]:
         """What a user should know before trusting the price."""

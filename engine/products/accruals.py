@@ -30,7 +30,6 @@ class Accruals:
     periods: Sequence[Period]
     edges: Sequence[RolledTime] = ()
     dated: Sequence[AccrualPeriod] = ()
-    payments: Sequence[float] = ()
 
     @classmethod
     def of(cls, terms: LegPeriods, axis: TimeAxis, field: str, leg_field: str) -> "Accruals":
@@ -38,12 +37,11 @@ class Accruals:
         if not isinstance(terms, Periods):
             periods = axis.resolve(terms, leg_field)
             check_periods(periods, leg_field)
-            return cls(periods, payments=[period.end for period in periods])
+            return cls(periods)
         steps, dated = axis.steps(terms, field, f"{leg_field}.every"), []
         if steps.has_dates:
             dated = periods_of(steps, terms)
             require(dated, f"{field}.end", "Start and end roll to the same day: send a later end.")
-            _require_paid_at_end(dated, terms, field)
             edges = [axis.of_rolled_date(day, field) for day in (dated[0].start, *(period.end for period in dated))]
             payments = [axis.years(period.payment, f"{field}.end") for period in dated]
         else:
@@ -55,8 +53,11 @@ class Accruals:
             raise axis.expired(dated[-1].payment if dated else terms.end, f"{field}.end")
         spans = list(pairwise(edge.effective for edge in edges))
         accruals = [period.accrued_by(period.end.effective) for period in dated] or [b - a for a, b in spans]
-        periods = tuple(Period(*span, accrual) for span, accrual in zip(spans, accruals, strict=True))
-        return cls(periods, edges, dated, payments)
+        periods = tuple(
+            Period(start, end, accrual, None if paid == end else paid)
+            for (start, end), accrual, paid in zip(spans, accruals, payments, strict=True)
+        )
+        return cls(periods, edges, dated)
 
     @property
     def start(self) -> RolledTime:
@@ -72,8 +73,16 @@ class Accruals:
         is_edge = index < len(self.edges) and self.edges[index].scheduled < time + TYPED_ROUNDING
         return self.edges[index].effective if is_edge else time
 
+    def accrual_at(self, time: float, given: float, field: str) -> float:
+        """The day-count fraction run by `time`. The caller has `given` it if the periods are listed."""
+        require(not (given and self.edges), field, "It follows from the bond's Periods: leave it out.")
+        return self.accrued_at(time) if self.edges else given
+
     def accrued_at(self, time: float) -> float:
         """The day-count fraction of the period running at `time`: 0 on an edge and outside the leg."""
+        if not self.edges:
+            running = (period for period in self.periods if period.start < time < period.end)
+            return sum(each.accrual * (time - each.start) / (each.end - each.start) for each in running)
         index = bisect_left(self.edges, time, key=lambda edge: edge.effective)
         if index in (0, len(self.edges)) or self.edges[index].effective == time:
             return 0.0
@@ -82,14 +91,6 @@ class Accruals:
             return elapsed
         period = self.dated[index - 1]
         return period.accrued_by(period.start.effective + timedelta(days=round(elapsed * dates.DAYS_PER_YEAR)))
-
-
-def _require_paid_at_end(dated: Sequence[AccrualPeriod], terms: Periods, field: str) -> None:
-    require(
-        all(period.payment == period.end.effective for period in dated),
-        f"{field}.{'payment_lag' if terms.payment_lag else 'accrual'}",
-        "This product pays each coupon on the day that its period ends: leave this out.",
-    )
 
 
 def in_time_for_its_period(exercise: RolledTime, starts: Sequence[RolledTime]) -> float:

@@ -1,34 +1,130 @@
-"""A fixed leg against a floating one."""
+"""Swaps: a fixed leg against a floating one, or any legs at all."""
 
 import functools
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import ClassVar, Literal, Self
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from engine.base.arrays import SAME_TIME, Floats
+from engine.base.arrays import SAME_TIME, Floats, distinct_times
 from engine.base.checked import checked, is_dated, with_changes
 from engine.base.errors import require
-from engine.interfaces.contract import Contract
-from engine.interfaces.product import Product, Purpose, Schedule, Timeline
-from engine.market import unusual
-from engine.market.amounts import require_amount
+from engine.interfaces.product import LONGEST_MATURITY
+from engine.kernels.machine import HOLDER, ISSUER
+from engine.market.amounts import LARGEST_AMOUNT, require_amount
 from engine.market.rates import RatesMarket
-from engine.market.time_axis import TimeAxis
-from engine.products.accruals import Accruals, LegPeriods
-from engine.products.cash_flows import (
-    Flows,
-    Leg,
-    Running,
-    check_periods,
-    require_not_expired,
-    require_rate,
-    settlement_warnings,
-    theta_date,
-)
-from engine.products.rates.contract import make_contract
-from engine.products.rates.position import Position
+from engine.market.schedules import Time, Timetable
+from engine.market.time_axis import TYPED_ROUNDING, TimeAxis
+from engine.products.accruals import Accruals, LegPeriods, in_time_for_its_period
+from engine.products.cash_flows import Spans, check_periods, require_not_expired, require_rate
+from engine.products.coupons import FloatingTerms, fixed_coupons
+from engine.products.floating import floating_coupons, warn_of_undated_fixing
+from engine.products.leg import Leg
+from engine.products.rates.flows import FlowTable, Kind
+from engine.products.rates.position import Position, Rights
+from engine.products.rates.product import RatesProduct, RateTerms
+
+MOST_LEGS = 20
+
+_NOTABLE_GAP = 7 / 365
+_NOTHING_TO_CANCEL = "There are no periods to cancel: send legs, or leave this out."
+
+
+@checked("payment")
+class Payment:
+    """An `amount` that the holder receives, or pays if it is negative: a fee, say."""
+
+    time: Time
+    amount: float
+
+    def __post_init__(self) -> None:
+        require(abs(self.amount) <= LARGEST_AMOUNT, "payment.amount", f"Send a number within ±{LARGEST_AMOUNT:g}.")
+
+
+@checked("product.cancel")
+class Cancel:
+    """At any one of `times`, that side may drop the periods that start then or later, and the payments from then on."""
+
+    by: Literal["holder", "counterparty"]
+    times: Timetable
+
+
+@checked("product")
+class AnySwap(RatesProduct):
+    """Legs and further `payments`, which one side may have the right to `cancel`."""
+
+    _end_field: ClassVar[str] = "legs"
+
+    _: KW_ONLY
+    payments: Sequence[Payment] = ()
+    cancel: Cancel | None = None
+
+    @abstractmethod
+    def _legs_on_axis(self, axis: TimeAxis, field: str) -> tuple[dict[str, Any], list[Accruals]]:
+        """The fields that hold the legs, in years; and the legs as they were generated."""
+
+    @abstractmethod
+    def _leg_flows(self, field: str) -> list[FlowTable]: ...
+
+    @property
+    @abstractmethod
+    def _unit(self) -> float:
+        """The size of the trade: its largest notional."""
+
+    def _check_rights(self, times: Floats, field: str) -> None:
+        """Refuses rights at `times` if the legs cannot be divided there."""
+
+    def on_axis(self, axis: TimeAxis, field: str) -> Self:
+        return self.with_accruals(axis, field)[0] if is_dated(self) else self
+
+    def with_accruals(self, axis: TimeAxis, field: str) -> tuple[Self, list[Accruals]]:
+        """The swap in years, and its legs as they were generated."""
+        legs, accruals = self._legs_on_axis(axis, field)
+        payments, cancel = axis.resolve(self.payments, f"{field}.payments"), self.cancel
+        if cancel is not None:
+            require(accruals, f"{field}.cancel", _NOTHING_TO_CANCEL)
+            cancel = Cancel(cancel.by, right_times(cancel.times, accruals, axis, f"{field}.cancel.times"))
+        return with_changes(self, field, payments=payments, cancel=cancel, **legs), accruals
+
+    def _flows(self, field: str) -> FlowTable:
+        """Of a swap that is in years, and stands at `field`."""
+        tables = self._leg_flows(field)
+        if len(self.payments):
+            times, amounts = np.array([(each.time, each.amount) for each in self.payments], dtype=np.float64).T
+            require(
+                times.max() <= LONGEST_MATURITY, f"{field}.payments", f"Send times within {LONGEST_MATURITY:g} years."
+            )
+            tables.append(FlowTable.of(Kind.PAYMENT, times, amounts, times, leg=len(tables)))
+        return FlowTable.joined(tables)
+
+    @functools.cached_property
+    def _held(self) -> Position:
+        """Not checked on construction: a swaption's swap has other fields."""
+        flows, rights = self._flows("product"), None
+        has_periods = not np.isnan(flows.start).all()
+        require_not_expired(flows.paid.max(), f"product.{self._end_field if has_periods else 'payments'}")
+        if self.cancel is not None:
+            require(has_periods, "product.cancel", _NOTHING_TO_CANCEL)
+            is_within = all(time <= np.nanmax(flows.end) + SAME_TIME for time in self.cancel.times)
+            require(is_within, "product.cancel.times", "Send times up to the swap's end.")
+            if len(times := useful_times(self.cancel.times, flows)):
+                self._check_rights(times, "product.cancel.times")
+                chooser = np.full(len(times), HOLDER if self.cancel.by == "holder" else ISSUER)
+                rights = Rights(times, chooser, "cancel", np.zeros(len(times)), times)
+        return Position(flows, self._unit, rights)
+
+    def _position(self, market: RatesMarket, origin: float, is_exposure: bool) -> Position:
+        return self._held
+
+    def warnings(self, market: RatesMarket) -> list[str]:
+        warnings, rights = super().warnings(market), self._held.rights
+        if self.cancel is not None and rights is None:
+            warnings.append("No time to cancel is left before a period's start, so the swap was priced without it.")
+        if rights is not None:
+            warnings += uneven_warnings(self._held.flows, rights.times, self._leg_names, "Cancelling", "drops")
+        return warnings
 
 
 @checked(
@@ -38,13 +134,13 @@ from engine.products.rates.position import Position
     spread="floating.spread",
     current_fixing="floating.current_fixing",
 )
-class Swap(Product[RatesMarket]):
+class Swap(AnySwap):
     """A "payer" pays the fixed leg. Floating rates are simple, set at each period's start for that period.
 
     `current_fixing`, before the spread, is the rate of the period now running. One that starts today may do without.
     """
 
-    market_type: ClassVar[type] = RatesMarket
+    _end_field: ClassVar[str] = "end"
 
     direction: Literal["payer", "receiver"]
     notional: float
@@ -62,93 +158,111 @@ class Swap(Product[RatesMarket]):
         check_periods(self.fixed_periods, "product.fixed")
         check_periods(self.floating_periods, "product.floating")
 
-    def unusual_values(self, field: str) -> Iterator[str]:
-        yield from unusual.RATES.doubts([self.fixed_rate], f"{field}.fixed_rate")
-        yield from unusual.RATES.doubts([self.spread], f"{field}.floating.spread")
-        yield from unusual.RATES.doubts([self.current_fixing or 0.0], f"{field}.floating.current_fixing")
+    def rate_terms(self, field: str) -> RateTerms:
+        yield f"{field}.fixed_rate", [self.fixed_rate]
+        yield f"{field}.floating.spread", [self.spread]
+        if self.current_fixing is not None:
+            yield f"{field}.floating.current_fixing", [self.current_fixing]
 
-    def on_axis(self, axis: TimeAxis, field: str) -> Self:
-        return self.with_accruals(axis, field)[0] if is_dated(self) else self
-
-    def with_accruals(self, axis: TimeAxis, field: str) -> tuple[Self, list[Accruals]]:
-        """The swap in years, and its fixed and floating legs as they were generated."""
+    def _legs_on_axis(self, axis: TimeAxis, field: str) -> tuple[dict[str, Any], list[Accruals]]:
         fixed = Accruals.of(self.fixed_periods, axis, field, f"{field}.fixed")
         floating = Accruals.of(self.floating_periods, axis, field, f"{field}.floating")
-        swap = with_changes(self, field, fixed_periods=fixed.periods, floating_periods=floating.periods)
-        return swap, [fixed, floating]
+        if self.current_fixing is not None:
+            warn_of_undated_fixing(floating, axis, f"{field}.floating")
+        return {"fixed_periods": fixed.periods, "floating_periods": floating.periods}, [fixed, floating]
 
-    @functools.cached_property
-    def _legs(self) -> "SwapLegs":
-        """What is left to pay. Not checked on construction: a swaption's swap needs no fixing, and has other fields."""
-        legs = SwapLegs(self, Leg.of(self.fixed_periods), Leg.of(self.floating_periods))
-        require_not_expired(legs.end, "product.end")
-        floating = legs.floating.where(legs.floating.end > SAME_TIME)
-        require(
-            self.current_fixing is not None or not (floating.start < -SAME_TIME).any(),
-            "product.floating.current_fixing",
-            "A floating period is running, and its rate was set in the past: send that rate, before the spread.",
+    @property
+    def _leg_names(self) -> Sequence[str]:
+        return "fixed", "floating", "payments"
+
+    @property
+    def _unit(self) -> float:
+        return self.notional
+
+    def _leg_flows(self, field: str) -> list[FlowTable]:
+        notional = self.notional if self.direction == "payer" else -self.notional
+        fixed, terms = (
+            Spans.of(self.fixed_periods),
+            FloatingTerms(spread=self.spread, current_fixing=self.current_fixing),
         )
-        return SwapLegs(self, legs.fixed, floating)
-
-    def schedule(self, market: RatesMarket, origin: float) -> Schedule:
-        legs = self._legs
-        return Schedule(theta_date(np.concatenate([legs.fixed.end, legs.floating.start, legs.floating.end])))
-
-    def exposure_schedule(self, market: RatesMarket) -> Schedule:
-        return Schedule([self._legs.end], self._legs.floating.start)
-
-    def contract(self, market: RatesMarket, timeline: Timeline, purpose: Purpose) -> Contract:
-        legs = self._legs
-        floating = legs.floating_coupons(market)
-        held = Flows.until_paid(legs.fixed.end, legs.fixed_coupons.amount).joined(legs.floating_flows(market))
-        return make_contract(Position(self.notional, held, [floating]), market, timeline, purpose)
-
-    def warnings(self, market: RatesMarket) -> list[str]:
-        legs = self._legs
-        warnings = settlement_warnings(legs.end)
-        if self.current_fixing is not None and not (legs.floating.start <= SAME_TIME).any():
-            warnings.append("No floating period is running today, so current_fixing was not used.")
-        return warnings
+        starts = Spans.of(self.floating_periods).start
+        floating = floating_coupons(terms, self.floating_periods, notional, starts, 1, f"{field}.floating")
+        return [fixed_coupons(fixed, -notional, self.fixed_rate, fixed.start, 0), floating]
 
 
-@dataclass(frozen=True)
-class SwapLegs:
-    """Some of a swap's periods, and their flows."""
+@checked("product")
+class LegSwap(AnySwap):
+    """Any number of `legs`; with none, it is its `payments` alone."""
 
-    swap: Swap
-    fixed: Leg
-    floating: Leg
+    legs: Sequence[Leg]
+
+    def __post_init__(self) -> None:
+        require(len(self.legs) + len(self.payments), "product.legs", "Send at least one leg or payment.")
+        require(len(self.legs) <= MOST_LEGS, "product.legs", f"Send at most {MOST_LEGS} legs.")
+
+    def rate_terms(self, field: str) -> RateTerms:
+        for number, leg in enumerate(self.legs):
+            yield from leg.rate_terms(f"{field}.legs.{number}")
+
+    def unusual_values(self, field: str) -> Iterator[str]:
+        yield from super().unusual_values(field)
+        if len(self.legs) > 1 and len({leg.side for leg in self.legs}) == 1:
+            yield f'Every leg of {field} has the side "{self.legs[0].side}": check that none is the other way.'
+
+    def _legs_on_axis(self, axis: TimeAxis, field: str) -> tuple[dict[str, Any], list[Accruals]]:
+        resolved = [leg.with_accruals(axis, f"{field}.legs.{number}") for number, leg in enumerate(self.legs)]
+        return {"legs": tuple(leg for leg, _ in resolved)}, [accruals for _, accruals in resolved]
 
     @property
-    def sign(self) -> float:
-        """Of the floating leg."""
-        return 1.0 if self.swap.direction == "payer" else -1.0
+    def _leg_names(self) -> Sequence[str]:
+        return [*(f"legs.{number}" for number in range(len(self.legs))), "payments"]
+
+    def _leg_flows(self, field: str) -> list[FlowTable]:
+        return [leg.flows(number, f"{field}.legs.{number}") for number, leg in enumerate(self.legs)]
 
     @property
-    def end(self) -> float:
-        return max(self.swap.fixed_periods[-1].end, self.swap.floating_periods[-1].end)
+    def _unit(self) -> float:
+        sizes = [np.max(leg.notional) for leg in self.legs] or [abs(payment.amount) for payment in self.payments]
+        return float(max(sizes)) or 1.0
 
-    @property
-    def fixed_coupons(self) -> Running:
-        return Running(self.fixed, -self.sign * self.swap.fixed_rate * self.fixed.accrual)
+    def _check_rights(self, times: Floats, field: str) -> None:
+        for number, leg in enumerate(self.legs):
+            is_broken = (times > leg.periods[0].start + SAME_TIME) & (times < leg.periods[-1].end - SAME_TIME)
+            message = f"legs.{number} is zero-coupon, so it cannot be taken in part: send no time after its start."
+            require(not (leg.zero_coupon and is_broken.any()), field, message)
 
-    def _growth(self, market: RatesMarket) -> Floats:
-        leg, fixing = self.floating, self.swap.current_fixing
-        growth = market.projection(leg.start) / market.projection(leg.end)
-        return growth if fixing is None else np.where(leg.start <= SAME_TIME, 1 + fixing * leg.accrual, growth)
 
-    def floating_coupons(self, market: RatesMarket) -> Running:
-        amount = self.sign * (self.swap.spread * self.floating.accrual - 1)
-        return Running(self.floating, amount, self.sign, self._growth(market))
+def right_times(times: Timetable, legs: Sequence[Accruals], axis: TimeAxis, field: str) -> tuple[float, ...]:
+    """The times of a right over a swap's `legs`, in years."""
+    end = max(leg.end for leg in legs)
+    rolled = axis.rolled_times(times, end.effective, field)
+    require(
+        not rolled or rolled[-1].scheduled <= max(end) + TYPED_ROUNDING,
+        field,
+        "One of these times is after the swap's end: send none that is.",
+    )
+    starts = sorted(edge for leg in legs for edge in leg.edges)
+    return tuple(sorted({in_time_for_its_period(time, starts) for time in rolled}))
 
-    def floating_flows(self, market: RatesMarket) -> Flows:
-        """Fixed flows that are worth as much as each floating coupon until its rate is set.
 
-        Its growth is worth one payment at the period's start: the notional, times the basis between the curves.
-        """
-        leg, growth = self.floating, self._growth(market)
-        is_set, starts = leg.start <= SAME_TIME, np.maximum(leg.start, 0.0)
-        basis = growth * market.discount(leg.end) / market.discount(starts)
-        at_start = Flows.counted_until(starts, starts, np.where(is_set, 0.0, basis))
-        at_end = Flows.counted_until(starts, leg.end, self.swap.spread * leg.accrual - 1 + is_set * growth)
-        return at_start.joined(at_end).scaled(self.sign)
+def useful_times(times: Sequence[float], flows: FlowTable) -> Floats:
+    """Those that are still to come, and take some of a period."""
+    future = distinct_times(times)
+    return np.asarray(future[future < flows.none_from[~np.isnan(flows.start)].max() - SAME_TIME / 2])
+
+
+def uneven_warnings(flows: FlowTable, times: Floats, names: Sequence[str], right: str, verb: str) -> list[str]:
+    """A right that takes more of one leg than of another is seldom meant."""
+    is_period = ~np.isnan(flows.start)
+    numbers, end = np.unique(flows.leg[is_period]).astype(int), flows.end[is_period].max()
+    starts = [flows.start[is_period & (flows.leg == number)] for number in numbers]
+    firsts = np.array([np.append(leg, end)[np.searchsorted(leg, times - SAME_TIME)] for leg in starts])
+    for time, first in zip(times, firsts.T, strict=True):
+        if np.ptp(first) > _NOTABLE_GAP:
+            one, other = sorted((first.argmin(), first.argmax()))
+            legs = [name if "." in name else f"the {name} leg" for name in (names[numbers[one]], names[numbers[other]])]
+            return [
+                f"{right} at {time:.4g} years {verb} {legs[0]} from {first[one]:.4g} but {legs[1]} from "
+                f"{first[other]:.4g}, since it {verb} only whole periods: check the times."
+            ]
+    return []

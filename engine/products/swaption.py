@@ -1,54 +1,88 @@
 """The right to enter what is left of a swap."""
 
 import functools
-from collections.abc import Iterator
-from typing import ClassVar, Self
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY
+from typing import Literal, Self
 
 import numpy as np
 
-from engine.base.arrays import SAME_TIME, Floats, distinct_times
+from engine.base.arrays import SAME_TIME, distinct_times
 from engine.base.checked import checked, is_dated, with_changes
 from engine.base.errors import require
-from engine.interfaces.contract import Contract
-from engine.interfaces.product import Product, Purpose, Schedule, Timeline
 from engine.kernels.machine import HOLDER
+from engine.market.amounts import LARGEST_AMOUNT
 from engine.market.rates import RatesMarket
 from engine.market.schedules import Timetable
 from engine.market.time_axis import TYPED_ROUNDING, TimeAxis
-from engine.products.accruals import in_time_for_its_period
-from engine.products.cash_flows import Flows, Leg, require_not_expired
-from engine.products.rates.contract import make_contract
+from engine.products.accruals import Accruals
+from engine.products.cash_flows import require_not_expired
+from engine.products.rates.flows import FlowTable, Kind
 from engine.products.rates.position import Position, Rights
-from engine.products.swap import Swap, SwapLegs
+from engine.products.rates.product import RatesProduct, RateTerms
+from engine.products.swap import LegSwap, Swap, right_times, uneven_warnings, useful_times
+from engine.products.window import Window, days_within, step_for
 
-_NOTABLE_GAP = 7 / 365
+Settlement = Literal["physical", "cash", "cash_par_yield"]
 
 
-@checked("product", exercise_times="exercise.times")
-class Swaption(Product[RatesMarket]):
-    """Exercise enters, on each leg, the periods that start at that time or later. One time makes a European.
+class _WindowTimes(tuple[float, ...]):
+    """The times that stand for an American's window."""
 
-    By default that time is the swap's start.
+
+@checked("product", exercise_times="exercise.times", fee="exercise.fee")
+class Swaption(RatesProduct):
+    """Exercise enters, on each leg, the periods that start at that time or later, and costs the holder `fee`.
+
+    One time makes a European, and by default it is the swap's start. A `Window` makes an American, which also enters
+    the share of each running period that is left. `settlement` in cash pays the swap's value at exercise: on the
+    curve, or with the fixed leg's annuity discounted at the swap rate.
     """
 
-    market_type: ClassVar[type] = RatesMarket
-
-    swap: Swap
-    exercise_times: Timetable | None = None
+    swap: Swap | LegSwap
+    exercise_times: Timetable | Window | None = None
+    _: KW_ONLY
+    fee: float = 0.0
+    settlement: Settlement = "physical"
 
     def __post_init__(self) -> None:
-        if self.exercise_times is None:
+        require(abs(self.fee) <= LARGEST_AMOUNT, "product.exercise.fee", f"Send a number within ±{LARGEST_AMOUNT:g}.")
+        require(isinstance(self.swap, Swap) or self.swap.legs, "product.swap.legs", "Send at least one leg.")
+        require(self.swap.cancel is None, "product.swap.cancel", "A swaption's swap cannot have one: leave it out.")
+        if self.exercise_times is None or isinstance(self.exercise_times, Window):
             return  # until `on_axis` has found the start
-        swap, field = self.swap, "product.exercise.times"
-        end = max(swap.fixed_periods[-1].end, swap.floating_periods[-1].end)
-        require_not_expired(end, "product.swap.end")
+        flows, field = self._flows, "product.exercise.times"
+        end = np.nanmax(flows.end)
+        require_not_expired(end, f"product.swap.{self.swap._end_field}")
         require(all(time <= end + SAME_TIME for time in self.exercise_times), field, "Send times up to the swap's end.")
         require(
             len(distinct_times(self.exercise_times)),
             field,
             "The swaption has expired: send a time on or after the valuation date, or price the swap that it became.",
         )
-        require(len(self._times), field, "No period starts at or after any of these times: send an earlier one.")
+        require(len(self._rights.times), field, "No period starts at or after any of these times: send an earlier one.")
+        self.swap._check_rights(self._rights.times, field)
+        if self._is_american:
+            message = "An American enters broken periods, which lend no notional: leave out exchange_notional."
+            require(not (flows.kind == Kind.PRINCIPAL).any(), "product.exercise.style", message)
+        if self.settlement == "cash_par_yield":
+            self._check_par_yield()
+
+    def _check_par_yield(self) -> None:
+        flows, is_fixed, field = self._flows, self._held.fixed_coupons, "product.settlement"
+        is_plain = (flows.kind == Kind.COUPON).all() and np.isinf([flows.floor, flows.cap]).all()
+        require(
+            is_plain and self._held.fixed_rate is not None,
+            field,
+            "A par yield needs one fixed leg at one rate against floating ones, with no cap, floor, payment or "
+            'exchange of notional: send "cash".',
+        )
+        require(not self._is_american, field, 'A par yield needs whole periods, unlike an American: send "cash".')
+        is_entered = flows.share(self._rights.times[-1]) * flows.notional != 0
+        require(is_entered[is_fixed].any(), field, "The last exercise enters no fixed period, so it has no par yield.")
+
+    def rate_terms(self, field: str) -> RateTerms:
+        return self.swap.rate_terms(f"{field}.swap")
 
     def unusual_values(self, field: str) -> Iterator[str]:
         return self.swap.unusual_values(f"{field}.swap")
@@ -57,57 +91,55 @@ class Swaption(Product[RatesMarket]):
         if self.exercise_times is not None and not is_dated(self):
             return self
         swap, legs = self.swap.with_accruals(axis, f"{field}.swap")
-        start, end = min(leg.start for leg in legs), max(leg.end for leg in legs)
-        given, place = self.exercise_times, f"{field}.exercise.times"
-        exercises = [start] if given is None else axis.rolled_times(given, end.effective, place)
-        require(
-            not exercises or exercises[-1].scheduled <= max(end) + TYPED_ROUNDING,
-            place,
-            "One of these times is after the swap's end: send none that is.",
-        )
-        starts = sorted(edge for leg in legs for edge in leg.edges)
-        times = tuple(sorted({in_time_for_its_period(time, starts) for time in exercises}))
+        require(legs, f"{field}.swap.legs", "Send at least one leg.")
+        times = self.exercise_times
+        if isinstance(times, Window):
+            times = _window_times(times, legs, axis, f"{field}.exercise")
+        elif times is None:
+            times = (min(leg.start for leg in legs).effective,)
+        else:
+            times = right_times(times, legs, axis, f"{field}.exercise.times")
         return with_changes(self, field, swap=swap, exercise_times=times)
 
-    @functools.cached_property
-    def _times(self) -> Floats:
-        """The times to come that enter at least one period."""
-        assert self.exercise_times is not None
-        times = distinct_times(self.exercise_times)
-        last_start = max(self.swap.fixed_periods[-1].start, self.swap.floating_periods[-1].start)
-        return times[times <= last_start + SAME_TIME]
+    @property
+    def _is_american(self) -> bool:
+        return isinstance(self.exercise_times, _WindowTimes)
+
+    @property
+    def _leg_names(self) -> Sequence[str]:
+        return self.swap._leg_names
 
     @functools.cached_property
-    def _legs(self) -> SwapLegs:
-        legs = Leg.of(self.swap.fixed_periods), Leg.of(self.swap.floating_periods)
-        return SwapLegs(self.swap, *(leg.where(leg.start >= self._times[0] - SAME_TIME) for leg in legs))
+    def _flows(self) -> FlowTable:
+        flows = self.swap._flows("product.swap")
+        return flows.pro_rata() if self._is_american else flows
 
-    def schedule(self, market: RatesMarket, origin: float) -> Schedule:
-        return Schedule(self._times)
+    @functools.cached_property
+    def _rights(self) -> Rights:
+        assert not isinstance(self.exercise_times, Window | None)
+        times = useful_times(self.exercise_times, self._flows)
+        return Rights(times, np.full(len(times), HOLDER), self.settlement, np.full(len(times), -self.fee, float), times)
 
-    def exposure_schedule(self, market: RatesMarket) -> Schedule:
-        return Schedule([*self._times, self._legs.end], self._legs.floating.start)
+    @functools.cached_property
+    def _held(self) -> Position:
+        return Position(self._flows, self.swap._unit, self._rights)
 
-    def contract(self, market: RatesMarket, timeline: Timeline, purpose: Purpose) -> Contract:
-        legs, times = self._legs, self._times
-        annuity = Flows.counted_until(legs.fixed.start, legs.fixed.end, legs.sign * legs.fixed.accrual)
-        flows = annuity.scaled(-self.swap.fixed_rate).joined(legs.floating_flows(market))
-        rights = Rights(times, np.full(len(times), HOLDER), flows, annuity=annuity, fixed_rate=self.swap.fixed_rate)
-        running = [legs.fixed_coupons, legs.floating_coupons(market)]
-        position = Position(self.swap.notional, flows, running, rights, is_entered=True)
-        return make_contract(position, market, timeline, purpose).hinted(is_never_negative=True)
+    def _position(self, market: RatesMarket, origin: float, is_exposure: bool) -> Position:
+        return self._held
 
     def warnings(self, market: RatesMarket) -> list[str]:
-        legs = self._legs
-        fixed, floating = (
-            np.append(leg.start, legs.end)[np.searchsorted(leg.start, self._times - SAME_TIME)]
-            for leg in (legs.fixed, legs.floating)
-        )
-        uneven = np.flatnonzero(np.abs(fixed - floating) > _NOTABLE_GAP)
-        if not len(uneven):
+        if self._is_american:
             return []
-        first = uneven[0]
-        return [
-            f"Exercise at {self._times[first]:.4g} years enters the fixed leg from {fixed[first]:.4g} but the floating "
-            f"leg from {floating[first]:.4g}, since only whole periods are entered: check the exercise times."
-        ]
+        return uneven_warnings(self._flows, self._rights.times, self._leg_names, "Exercise", "enters")
+
+
+def _window_times(window: Window, legs: Sequence[Accruals], axis: TimeAxis, field: str) -> _WindowTimes:
+    """Until the swap starts, waiting gives up no flow, so the days before that are left out."""
+    last = max(leg.end for leg in legs)
+    start, end = window.span(axis, last.effective, field)
+    require(end <= max(last) + TYPED_ROUNDING, f"{field}.end", "Send an end no later than the swap's.")
+    require(end > -SAME_TIME, f"{field}.end", "The swaption has expired: send an end on or after the valuation date.")
+    start, end = max(start, 0.0), min(end, last.effective)
+    opens = min(max(start, min(leg.start for leg in legs).effective), end)
+    starts = [period.start for leg in legs for period in leg.periods]
+    return _WindowTimes(days_within(opens, end, step_for(end - opens), starts).tolist())

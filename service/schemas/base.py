@@ -85,9 +85,17 @@ class Schema(BaseModel):
                     faults.append((detail["loc"], message_of(detail)))
                 elif (name := str(detail["loc"][0])) not in meant.values():
                     faults.append((detail["loc"], f"Required. {fields[name].description}"))
+        for name in cls._also_required(given):
+            if name not in given and name not in meant.values():
+                faults.append(((name,), f"Required. {fields[name].description}"))
         if faults:
             raise invalid(faults)
         return result
+
+    @classmethod
+    def _also_required(cls, given: dict[str, Any]) -> Sequence[str]:
+        """For an object with two forms: the fields that the one `given` needs."""
+        return ()
 
     @classmethod
     def _rearranged(cls, data: dict[str, Any]) -> dict[str, Any]:

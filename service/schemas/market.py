@@ -12,6 +12,7 @@ from engine.models.hull_white import HIGHEST_MEAN_REVERSION, LOWEST_MEAN_REVERSI
 from engine.models.mean_reverting import HIGHEST_SPEED
 from service.schemas.base import Schema, by_shape, by_tag, invalid_field
 from service.schemas.curves import ForwardCurve, RateCurve, RateVolatility, Volatility
+from service.schemas.fixings import Indices
 from service.schemas.scalars import Amount, Between, Fraction, Level, Name
 from service.schemas.sizes import MOST_DIVIDENDS
 from service.schemas.times import Date, Time
@@ -112,6 +113,7 @@ class Market(Schema):
     valuation_date: Date | None = Field(None, description="The date of time 0. Needed once any time is a date.")
     rate: RateCurve = Field(description="The discount curve, continuously compounded: 0.06 is a flat 6%.")
     projection_rate: RateCurve | None = Field(None, description="The curve that sets floating rates. Default: `rate`.")
+    indices: Indices = Field({}, description="Under `hull_white`, by name: an index's curve and its past fixings.")
     assets: list[Asset] = Field([], max_length=MOST_ASSETS, fail_fast=True, description="None under `hull_white`.")
     correlation: Annotated[_Correlation | _Matrix, by_shape(_read_correlation)] | None = Field(
         None, description="One number for every pair of assets, or the matrix. Needed with several assets."

@@ -8,19 +8,19 @@ from engine.counterparty.netting_set import LARGEST_QUANTITY, LONGEST_MARGIN_PER
 from engine.market.dates import DAYS_PER_YEAR
 from service.schemas.asset_products import CallableNote, Option, Swing
 from service.schemas.base import Schema, by_shape, by_tag
-from service.schemas.curves import HazardCurve
+from service.schemas.credit import Credit
 from service.schemas.errors import FieldError, RequestError, shown
 from service.schemas.market import Market
-from service.schemas.rate_products import Bond, Swap, Swaption
-from service.schemas.scalars import AnySpelling, Between, Fraction, Name, NotNegative
+from service.schemas.rate_products import Bond, Cap, Floor, Fra, Swap, Swaption
+from service.schemas.scalars import AnySpelling, Between, Name, NotNegative
 from service.schemas.simulation import Simulation
 from service.schemas.times import Schedule
 
 MOST_BATCH_REQUESTS = 10_000
 
-_Products = Option | Swing | CallableNote | Swap | Swaption | Bond
+_Products = Option | Swing | CallableNote | Swap | Swaption | Bond | Cap | Floor | Fra
 Product = Annotated[_Products, Field(discriminator="type"), by_tag("type", _Products)]
-Output = Annotated[Literal["greeks", "bounds", "exercise"], AnySpelling()]
+Output = Annotated[Literal["greeks", "bounds", "exercise", "cash_flows"], AnySpelling()]
 _Request = TypeVar("_Request", bound=Schema)
 
 _PRODUCT = 'The terms of the trade: an object with a "type".'
@@ -70,13 +70,6 @@ class Trade(Schema):
             return data
         terms = {name: value for name, value in product.items() if name != "asset"}
         return {**data, "product": terms, "asset": product["asset"]}
-
-
-class Credit(Schema):
-    """A party's risk of default, taken to be independent of the market."""
-
-    hazard_rate: HazardCurve = Field(description="The default intensity: 0.02 is 2% a year.")
-    recovery: Fraction = Field(0.4, description="The fraction of a claim recovered in default.")
 
 
 class Collateral(Schema):

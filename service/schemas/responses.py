@@ -36,7 +36,7 @@ class ConvergencePoint(Answer):
 class PillarRho(Estimate):
     """The derivative by the zero rate at one pillar."""
 
-    curve: str = Field(description="`rate` or `projection_rate`.")
+    curve: str = Field(description="`rate`, `projection_rate`, or an index's, such as `indices.SOFR.rate`.")
     time: float
 
 
@@ -68,6 +68,39 @@ class ExerciseProfile(Answer):
         "With one risk factor, the level at which exercise begins; null at a time when no path exercises."
     )
     expected_volume: list[float] | None = _if_present("For a swing, the mean volume taken at each time.")
+
+
+class CashFlow(Answer):
+    """One payment, past or to come. Its times are dates if the trade has dates, and else years from valuation."""
+
+    type: str = Field(description="`fixed`, `floating`, `option`, `principal`, `payment` or `recovery`.")
+    start: date | float | None = _if_present("Where its period of interest starts.")
+    end: date | float | None = _if_present("Where that ends.")
+    fixing: date | float | None = _if_present("When the last of its index's rates is published.")
+    payment: date | float = Field(description="When it is paid.")
+    accrual: float | None = _if_present("The period's day-count fraction.")
+    notional: float | None = _if_present("On which the period's interest runs.")
+    index_rate: float | None = _if_present("The index's rate for the period: as fixed, or expected with any convexity.")
+    rate: float | None = _if_present("The expected rate paid, after any gearing, spread, cap and floor.")
+    amount: float | None = _if_present("Expected, and to the holder. Absent for a past coupon with no fixing.")
+    discount_factor: float | None = _if_present("With any chance of default. Absent if the price leaves the flow out.")
+    value: float = Field(description="The amount times the discount factor.")
+
+
+class LegFlows(Answer):
+    """The flows of one leg, in order of payment."""
+
+    name: str = Field(description="Which part of the product, such as `fixed` or `legs.0`.")
+    value: float
+    flows: list[CashFlow]
+
+
+class CashFlows(Answer):
+    """A trade's flows, as if it had no right to call, put or cancel; for a swaption, those that it may first enter."""
+
+    legs: list[LegFlows]
+    value: float = Field(description="Of all the legs.")
+    par_rate: float | None = _if_present("With one fixed leg against floating ones, the rate that makes `value` 0.")
 
 
 class WarmStartReport(Answer):
@@ -106,6 +139,7 @@ class PriceResponse(Valuation):
     greeks: Greeks | None = _if_present("The `greeks` output.")
     bounds: Bounds | None = _if_present("The `bounds` output.")
     exercise: ExerciseProfile | None = _if_present("The `exercise` output.")
+    cash_flows: CashFlows | None = _if_present("The `cash_flows` output.")
 
 
 class BatchItem(Answer):

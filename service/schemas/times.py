@@ -108,7 +108,6 @@ def _read_calendar(value: Any) -> Any:
 Date = Annotated[date, BeforeValidator(read_date)]
 Time = Annotated[_Years | date | Annotated[str, Field(pattern=kinds.TENOR_PATTERN)], by_shape(_read_time)]
 Every = Annotated[str, Field(pattern=f"{kinds.TENOR_PATTERN}|^{schedules.ONCE}$"), BeforeValidator(_read_every)]
-Tenor = Every
 Calendar = Annotated[_OneCalendar | _JointCalendar, by_shape(_read_calendar)]
 Roll = Annotated[calendars.Roll, AnySpelling()]
 DayCount = Annotated[

@@ -12,17 +12,19 @@ from engine.market.equity import EquityMarket
 from engine.market.rates import RatesMarket
 from engine.market.schedules import Timetable
 from engine.market.time_axis import TimeAxis
+from engine.products.rates.product import RatesProduct
 from service.schemas import ExposureRequest, PriceRequest, RequestError, asset_products, rate_products, requests
+from service.schemas.credit import Credit
 from service.schemas.errors import shown
 from service.schemas.market import Heston, HullWhite, Market
 from service.schemas.simulation import Simulation
 from service.translation.asset_products import to_note, to_option, to_swing
 from service.translation.errors import as_request_errors
 from service.translation.market import to_curve, to_model
-from service.translation.rate_products import to_bond, to_swap, to_swaption
+from service.translation.rate_products import to_bond, to_cap, to_fra, to_swap, to_swaption
 from service.translation.times import to_timetable
 
-Product = engine.Option | engine.Swing | engine.CallableNote | engine.Swap | engine.Swaption | engine.Bond
+Product = engine.Option | engine.Swing | engine.CallableNote | RatesProduct
 
 
 @dataclass(frozen=True)
@@ -89,10 +91,10 @@ def _check_market_fits(products: dict[str, Product], market: Market, axis: TimeA
             raise RequestError.at("market.model.type", message)
     if market.projection_rate is not None:
         if not is_rates:
-            message = "Only swaps and swaptions have a floating leg: leave this out."
+            message = "Only rates products have a floating leg: leave this out."
             raise RequestError.at("market.projection_rate", message)
-        if all(isinstance(product, engine.Bond) for product in products.values()):
-            axis.warn("market.projection_rate was not used: only swaps and swaptions have a floating leg.")
+        if all(isinstance(product, engine.Bond) and product.coupon_rate is not None for product in products.values()):
+            axis.warn("market.projection_rate was not used: no trade has a floating leg.")
     if isinstance(market.model, Heston) and market.correlation is not None and len(market.assets) == 1:
         raise RequestError.at("market.correlation", "Heston's correlation is market.model.rho: leave this out.")
 
@@ -112,6 +114,10 @@ def _product(product: requests.Product, axis: TimeAxis, field: str) -> Product:
                 return to_swaption(product, axis, field)
             case rate_products.Bond():
                 return to_bond(product)
+            case rate_products.Cap() | rate_products.Floor():
+                return to_cap(product)
+            case rate_products.Fra():
+                return to_fra(product)
 
 
 def _asset_index(asset: str | int | None, market: Market, field: str) -> int | None:
@@ -134,7 +140,7 @@ def _asset_index(asset: str | int | None, market: Market, field: str) -> int | N
     raise RequestError.at(field, message)
 
 
-def _credit(credit: requests.Credit | None, axis: TimeAxis, field: str) -> engine.Credit | None:
+def _credit(credit: Credit | None, axis: TimeAxis, field: str) -> engine.Credit | None:
     if credit is None:
         return None
     terms = engine.Credit(to_curve(engine.Curve, credit.hazard_rate), credit.recovery)

@@ -20,8 +20,10 @@ def to_model(terms: market.Market) -> Model:
             raise RequestError.at(field, "The hull_white model moves interest rates alone: leave this out.")
         volatility = to_curve(engine.PiecewiseVolatility, model.volatility)
         projection = None if terms.projection_rate is None else _rate_curve(terms.projection_rate)
-        return engine.HullWhite(rate, model.mean_reversion, volatility, projection)
+        return engine.HullWhite(rate, model.mean_reversion, volatility, projection, to_indices(terms.indices))
 
+    if terms.indices:
+        raise RequestError.at("market.indices", "Only the hull_white model has floating rates: leave this out.")
     assets = tuple(_asset(asset, f"market.assets.{index}") for index, asset in enumerate(terms.assets))
     match model:
         case market.BlackScholes():

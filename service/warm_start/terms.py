@@ -4,6 +4,7 @@ from datetime import date
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict
+from pydantic_core import to_jsonable_python
 
 from engine.market.dates import DAYS_PER_YEAR
 from engine.market.time_axis import TimeAxis
@@ -15,6 +16,8 @@ from service.translation.times import to_timetable
 
 # What a trade's own history changes.
 _STATE = {"past_fixings", "consumed", "missed", "breached", "current_fixing"}
+_MATURITIES = {"product.maturity", "product.end", "product.swap.end"}
+_ONE_TIME = ("start", "end", "first_date", "last_date")
 # A client that sends numbers may count years in business days, or step them by an exercise date.
 _LEAST_SLACK = 3 / DAYS_PER_YEAR
 _RELATIVE_SLACK = 0.025
@@ -37,7 +40,9 @@ class ContractTerms(BaseModel):
     def of(cls, request: PriceRequest) -> Self:
         axis = TimeAxis(request.market.valuation_date)
         dated = dict(request.product.swap if isinstance(request.product, Swaption) else request.product)
-        end = dated["maturity"] if "maturity" in dated else dated["end"]
+        ends = [leg.end for leg in dated.get("legs") or ()] + [each.time for each in dated.get("payments") or ()]
+        own = [dated[name] for name in ("maturity", "end") if dated.get(name) is not None]
+        end = max(own or ends, key=lambda time: axis.years(time, "product"))
         terms = cls(maturity=axis.years(end, "product"), maturity_date=end if isinstance(end, date) else None)
         terms._gather(request.product, axis, "product")
         return terms
@@ -45,19 +50,29 @@ class ContractTerms(BaseModel):
     def _gather(self, part: Schema, axis: TimeAxis, path: str) -> None:
         for name, value in part:
             field = f"{path}.{name}"
-            if value is None or name in _STATE or name in ("maturity", "end"):
+            if value is None or name in _STATE or field in _MATURITIES:
                 continue
-            if name in ("times", "fixings", "start"):
-                times = axis.rolled_times([value] if name == "start" else to_timetable(value), self.maturity, field)
+            if name in ("times", "fixings", *_ONE_TIME):
+                times = axis.rolled_times([value] if name in _ONE_TIME else to_timetable(value), self.maturity, field)
                 self.future_times[field] = [time.effective for time in times if time.effective > 0]
             elif name in ("calls", "puts"):
-                rights = sorted((axis.years(right.time, field), right.price) for right in value)
-                self.future_times[field] = [time for time, _ in rights if time > 0]
-                self.redemption_prices[field] = [price for time, price in rights if time > 0]
+                # A window counts twice, by its first day and by its last.
+                days = [(day, right.price) for right in value for day in (right.time, right.start, right.end)]
+                self._gather_amounts(days, axis, field)
+            elif name == "payments":
+                self._gather_amounts([(payment.time, payment.amount) for payment in value], axis, field)
+            elif name == "legs":
+                for number, leg in enumerate(value):
+                    self._gather(leg, axis, f"{field}.{number}")
             elif isinstance(value, Schema):
                 self._gather(value, axis, field)
             else:
-                self.constants[field] = value
+                self.constants[field] = to_jsonable_python(value)
+
+    def _gather_amounts(self, amounts: list[tuple[Any, float]], axis: TimeAxis, field: str) -> None:
+        dated = sorted((axis.years(time, field), amount) for time, amount in amounts if time is not None)
+        self.future_times[field] = [time for time, _ in dated if time > 0]
+        self.redemption_prices[field] = [amount for time, amount in dated if time > 0]
 
     def difference_from(self, earlier: "ContractTerms", elapsed: float) -> str | None:
         """The first field in which these terms are not what `earlier` become after `elapsed` years."""

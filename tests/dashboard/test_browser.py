@@ -245,3 +245,11 @@ def test_a_key_is_asked_for_and_an_outage_shows(page, start_service):
     expect(page.locator("#connection")).to_have_text("Offline")
     page.unroute("**/jobs?*")
     expect(page.locator("#connection")).to_have_text("Live")
+
+
+def test_cash_flows_are_listed_leg_by_leg(page, open_result):
+    report = open_result(example("amortising-swap"))["cash_flows"]
+    rows = cells(card(page, "Cash flows: legs.1"))
+    assert [row[4] for row in rows] == [flow["payment"] for flow in report["legs"][1]["flows"]]
+    assert rows[1][7:10] == ["2.1500%", "2.2500%", "113,125.00"]
+    assert tile(page, "Par rate").inner_text() == f"{report['par_rate']:.4%}"

@@ -18,6 +18,7 @@ from engine.base.kinds import kind_of
 
 TODAY = date(2026, 12, 21)
 PERIODS = [e.Period(0.0, 1.0, 1.0), e.Period(1.0, 2.0, 1.0)]
+THIRDS = [*PERIODS, e.Period(2.0, 3.0, 1.0)]  # so that no short list of wrong values has one for each period
 ASSET = e.Asset(36.0, 0.2, 0.0, [e.Dividend(0.5, 1.0)])
 SWAP = e.Swap("payer", 100.0, 0.03, PERIODS, PERIODS, 0.0, 0.02)
 PUT, MARKET = e.Option("put", 40.0, 1.0, e.Bermudan([0.5])), e.BlackScholes(0.05, [ASSET], [[1.0]])
@@ -47,15 +48,21 @@ SAMPLES = [
     limits := e.Limits(0.0, 1.0),
     e.Swing("call", 36.0, 1.0, [0.5], limits, limits),
     e.Swaption(SWAP, [1.0]),
+    leg := e.Leg("pay", 100.0, THIRDS, spread=0.01, cap=0.05, floor=0.0, current_fixing=0.02),
+    payment := e.Payment(1.0, -5.0),
+    cancel := e.Cancel("holder", [1.0]),
+    e.LegSwap([leg], payments=[payment], cancel=cancel),
+    *(e.Cap(100.0, 0.03, THIRDS), e.Floor(100.0, 0.03, THIRDS), e.Fra("payer", 100.0, 0.03, PERIODS[1:])),
+    *(e.Window(0.5, 1.0), e.Index(0.03)),
     right := e.Redemption(1.0, 1.0),
-    e.Bond(100.0, 0.03, PERIODS, [right], [right]),
+    e.Bond(100.0, 0.03, THIRDS, [right], [right]),
     *(e.Trade(PUT, 1.0, 0), e.Credit(0.02), e.Collateral(), e.Regression(2, 1)),
     e.Weights("boundary", 1.0, 1.0, 1.0, 1.0, 1.0),
     e.Simulation("tuned", 1000, 0.1, 1.0, 1, 1, True, 2, "pilot"),
     e.Run(print, multiprocessing.Event(), 1.0, "address"),
 ]
 RESULTS = {"Bounds", "Coefficients", "Estimate", "ExerciseProfile", "Greeks", "Iteration", "PillarRho", "Progress"}
-RESULTS |= {"ExposureResult", "PriceResult"}
+RESULTS |= {"CashFlow", "CashFlows", "ExposureResult", "LegFlows", "PriceResult"}
 IN_A_REQUEST = {
     "fixed_periods": "fixed",
     "floating_periods": "floating",

@@ -64,7 +64,8 @@ def test_a_dated_swap_and_its_exposure(tmp_path):
         return 1e6 * value
 
     assert names["value"].price == pytest.approx(flows_after(today), abs=1e-6)
-    assert not names["value"].warnings
+    (warning,) = names["value"].warnings
+    assert "current_fixing has no date, and was taken to be the rate from 2026-08-17 to 2027-02-16" in warning
     risk = names["risk"]
     days = [today + ql.Period(6 * step, ql.Months) for step in range(1, 9)]
     assert risk.times == pytest.approx([(day - today) / 365 for day in days])

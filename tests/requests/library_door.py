@@ -8,7 +8,7 @@ import engine as e
 
 def with_dates(value):
     if isinstance(value, dict):
-        return {name: with_dates(part) for name, part in value.items()}
+        return {with_dates(name): with_dates(part) for name, part in value.items()}
     if isinstance(value, list):
         return [with_dates(item) for item in value]
     return date.fromisoformat(value) if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value) else value
@@ -39,15 +39,51 @@ def curve(kind):
     return build
 
 
+DATES = (
+    "start",
+    "end",
+    "calendar",
+    "roll",
+    "holidays",
+    "stub",
+    "first_date",
+    "last_date",
+    "end_of_month",
+    "accrual",
+    "payment_lag",
+)
+
+
 def periods(trade, leg):
-    rule = {name: trade.get(name) for name in ("calendar", "roll")}
-    return e.Periods(trade["start"], trade["end"], leg["every"], leg.get("day_count"), **rule)
+    dates = {name: trade[name] for name in DATES if name in trade}
+    return e.Periods(**dates, every=leg.get("every", "once"), day_count=leg.get("day_count"))
+
+
+def on_periods(kind, terms, **builders):
+    """A leg, or a product that is one."""
+    return built(kind, terms | {"periods": periods(terms, terms)}, *DATES, "every", "day_count", "type", **builders)
 
 
 def swap(terms):
+    others = {"payments": [e.Payment(**each) for each in terms.get("payments", [])]}
+    others["cancel"] = scheduled(e.Cancel)(terms["cancel"]) if "cancel" in terms else None
+    if "legs" in terms:
+        return e.LegSwap([on_periods(e.Leg, leg) for leg in terms["legs"]], **others)
     floating, legs = terms["floating"], (periods(terms, terms[leg]) for leg in ("fixed", "floating"))
     rates = floating.get("spread", 0), floating.get("current_fixing")
-    return e.Swap(terms["direction"], terms["notional"], terms["fixed_rate"], *legs, *rates)
+    return e.Swap(terms["direction"], terms["notional"], terms["fixed_rate"], *legs, *rates, **others)
+
+
+def window(terms):
+    return e.Window(terms.get("start"), terms.get("end"))
+
+
+def redemptions(rights):
+    return [e.Redemption(right["time"] if "time" in right else window(right), right["price"]) for right in rights]
+
+
+def credit(fields):
+    return built(e.Credit, fields, hazard_rate=curve(e.Curve))
 
 
 def exercise(terms):
@@ -67,11 +103,13 @@ def product(terms):
         case "swap":
             return swap(terms)
         case "swaption":
-            times = terms["exercise"].get("times")
-            return e.Swaption(swap(terms["swap"]), times and schedule(times))
+            right, settlement = terms["exercise"], terms.get("settlement", "physical")
+            times = window(right) if right["style"] == "american" else right.get("times") and schedule(right["times"])
+            return e.Swaption(swap(terms["swap"]), times, fee=right.get("fee", 0), settlement=settlement)
         case "bond":
-            rights = ([e.Redemption(**right) for right in terms.get(name, [])] for name in ("calls", "puts"))
-            return e.Bond(terms["notional"], terms["coupon_rate"], periods(terms, terms), *rights)
+            return on_periods(e.Bond, terms, calls=redemptions, puts=redemptions, credit=credit)
+        case "cap" | "floor" | "fra":
+            return on_periods({"cap": e.Cap, "floor": e.Floor, "fra": e.Fra}[terms["type"]], terms)
 
 
 def asset(fields):
@@ -92,6 +130,9 @@ MODELS = {
 def model(market):
     fields = {"type": "black_scholes"} | market | market.get("model", {})
     builders = {"rate": curve(e.Curve), "projection_rate": curve(e.Curve), "volatility": curve(e.PiecewiseVolatility)}
+    builders["indices"] = lambda given: {
+        name: built(e.Index, index, rate=curve(e.Curve)) for name, index in given.items()
+    }
     left_out = "type", "model", "valuation_date"
     return built(MODELS[fields["type"]], fields, *left_out, assets=lambda given: list(map(asset, given)), **builders)
 
@@ -111,7 +152,7 @@ def value(document, run):
     names = [each.get("name") for each in market.get("assets", [])]
     trades = [built(e.Trade, trade, "id", product=product, asset=names.index) for trade in request["trades"]]
     for party in request.keys() & {"counterparty", "own"}:
-        shared[party] = built(e.Credit, request[party], hazard_rate=curve(e.Curve))
+        shared[party] = credit(request[party])
     if terms := request.get("collateral"):
         days = terms.get("margin_period_days", 0)
         shared["collateral"] = e.Collateral(terms.get("threshold", 0), days if days is True else days / 365)

@@ -75,7 +75,10 @@ def is_same_place(request_field, library_field):
     own_name, *inner = library_field.split(".")
     alone = ("product", "asset", "curve", "surface", "dividend", "schedule", "limits", "redemption", "trade", "credit")
     path = "." + (".".join(inner) or own_name) + "."
-    return own_name in (*alone, "times", "discount_factors") and path in f".{request_field}."
+    return (
+        own_name in (*alone, "leg", "payment", "window", "index", "times", "discount_factors")
+        and path in f".{request_field}."
+    )
 
 
 @pytest.mark.parametrize("name", [*NAMES, "settings"])

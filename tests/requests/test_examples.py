@@ -33,7 +33,7 @@ def test_it_prices_with_no_warning_and_gives_what_it_asks_for(document):
     answer = json.loads(valued(document).model_dump_json())
     assert answer["warnings"] == []
     assert 0 <= answer["standard_error"] < 0.02 * abs(answer["price"])
-    assert answer.keys() & {"greeks", "bounds", "exercise"} == set(document.get("outputs", []))
+    assert answer.keys() & {"greeks", "bounds", "exercise", "cash_flows"} == set(document.get("outputs", []))
     assert ("cva" in answer, "dva" in answer) == ("counterparty" in document, "own" in document)
 
 

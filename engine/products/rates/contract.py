@@ -8,6 +8,7 @@ from engine.kernels.basis import Term, make_basis, polynomial, spline
 from engine.kernels.machine import HOLDER, ISSUER, stopping_machine
 from engine.market.rates import RatesMarket
 from engine.products.rates import kernel
+from engine.products.rates.layout import Regressors
 from engine.products.rates.position import Position, Rights
 from engine.products.rates.table import Table
 
@@ -15,41 +16,43 @@ _FREQUENT = 0.3  # years between rights, below which a decision turns on so litt
 
 
 def make_contract(position: Position, market: RatesMarket, timeline: Timeline, purpose: Purpose) -> Contract:
-    table, rights = Table(position, market, timeline), position.rights
+    table, rights = Table(position, market, timeline, purpose.exposure), position.rights
     sides = [] if rights is None else rights.chooser.tolist()
-    table.add_held(at_every_event=purpose.exposure)
-    terms = [] if rights is None else _add_rights(table, rights, purpose)
+    terms = [] if rights is None else _add_rights(table, position, rights, purpose)
     return Contract(
         kernel=kernel.observe,
-        constants=table.constants,
+        constants=table.constants(),
         table=table.rows(),
-        machine=stopping_machine(table.may_stop, table.head[:, kernel.CHOOSER]),
+        machine=stopping_machine(table.may_stop, table.chooser),
         basis=make_basis(terms),
-        regressors=2 + int(table.constants[kernel.SMOOTHS]),
+        regressors=table.regressors,
         nanoseconds=table.nanoseconds,
-        memory=np.array([table.growth_today, 0.0]),
-        fitting=Fitting(is_known=not terms, variant="swaption" if position.is_entered else "bond"),
+        memory=table.memory,
+        fitting=Fitting(is_known=not terms, variant="swaption" if position.is_option else "bond"),
         boundary=Boundary(
-            level_scale=None if rights is None else 1.0,
+            level_scale=1.0 if rights is not None and not table.takes_cells else None,
             exercise_value_today=table.value_if_stopped_today if table.may_stop[0] and sides[0] == HOLDER else None,
         ),
-        marking=Marking(value_range=(-np.inf if ISSUER in sides else 0.0, np.inf if HOLDER in sides else 0.0)),
+        marking=Marking(
+            value_range=(-np.inf if ISSUER in sides else 0.0, np.inf if HOLDER in sides else 0.0),
+            fit_scale=None if position.survival is None else 1 / position.survival(timeline.event_times),
+        ),
     )
 
 
-def _add_rights(table: Table, rights: Rights, purpose: Purpose) -> list[Term]:
+def _add_rights(table: Table, position: Position, rights: Rights, purpose: Purpose) -> list[Term]:
     """Returns the terms to regress on: none if the right is valued in closed form."""
-    table.add_rights(rights)
-    if purpose.control and rights.chooser.tolist() == [HOLDER]:
-        table.add_european(rights)
+    is_linear = not table.takes_cells and rights.effect != "cash_par_yield" and position.survival is None
+    if purpose.control and rights.chooser.tolist() == [HOLDER] and is_linear:
+        table.add_european()
         return []
     if purpose.control and (rights.chooser == rights.chooser[0]).all():
         table.add_control(rights)
     table.add_rate_regressor(is_for_spline=purpose.degree is None)
     if purpose.degree is not None:
-        return polynomial([kernel.RATE], purpose.degree)
+        return polynomial([Regressors.rate], purpose.degree)
     if purpose.exposure:
         table.add_option_regressor(rights)
-        return spline(kernel.RATE, 16) + polynomial([kernel.NEXT_PAYOFF, kernel.NEXT_OPTION], 1)
+        return spline(Regressors.rate, 16) + polynomial([Regressors.next_payoff, Regressors.next_option], 1)
     is_frequent = rights.times[-1] - rights.times[0] < _FREQUENT * (len(rights.times) - 1)
-    return spline(kernel.RATE, 13 if is_frequent else 9) + polynomial([kernel.NEXT_PAYOFF], 1)
+    return spline(Regressors.rate, 13 if is_frequent else 9) + polynomial([Regressors.next_payoff], 1)

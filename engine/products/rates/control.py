@@ -9,6 +9,8 @@ value is a martingale whatever the resemblance, so its gains have a mean of exac
 import numpy as np
 
 from engine.base.arrays import Floats
+from engine.products.rates.claims import Basket
+from engine.products.rates.layout import Control
 from engine.products.rates.position import Rights
 from engine.products.rates.series import Valuer
 
@@ -23,18 +25,17 @@ def waiting_variance(valuer: Valuer, expiry: Floats, rights: Rights) -> Floats:
     return valuer.market.spread(expiry, np.maximum(waits_until, expiry)).variance
 
 
-def control_columns(valuer: Valuer, rights: Rights, following: Floats) -> tuple[Floats, Floats]:
-    """The option that each event closes, and the one that it opens: [time, 5], in the order of `kernel.CONTROL_*`.
+def control_blocks(valuer: Valuer, rights: Rights, following: Floats, payoff: Basket) -> tuple[Floats, Floats]:
+    """The `Control` that each event closes, and the one that it opens.
 
-    `following` [time] is the time of each event's next right.
+    `following` [time] is the time of each event's next right, and `payoff` what that right pays.
     """
     market, times = valuer.market, valuer.times
     expiry = np.maximum(following, times)
-    dates, amounts = rights.flows.as_of(following)
-    values = rights.chooser[0] * amounts * market.discount(dates)
+    values = rights.chooser[0] * payoff.values
     sides = np.maximum([values, -values], 0.0)
     today = sides.sum(axis=2) + _LEAST_VALUE
-    at_expiry = (sides * market.loading(expiry[:, np.newaxis], dates)).sum(axis=2) / today
+    at_expiry = (sides * payoff.loading(market, expiry)).sum(axis=2) / today
     waiting = waiting_variance(valuer, expiry, rights)
 
     def seen_from(rows: slice, options: slice) -> Floats:
@@ -42,9 +43,15 @@ def control_columns(valuer: Valuer, rights: Rights, following: Floats) -> tuple[
         loading = market.loading(now, expires) + market.decay(now, expires) * lumped
         receipts, payments = np.log(today[:, options]) - 0.5 * loading**2 * valuer.spread.variance[rows]
         variance = market.spread(now, expires).variance + waiting[options]
-        deviation = np.sqrt((lumped[0] - lumped[1]) ** 2 * variance + _LEAST_DEVIATION**2)
-        columns = np.zeros((len(times), 5))
-        columns[rows] = np.column_stack([payments, loading[1], receipts - payments, loading[0] - loading[1], deviation])
+        columns = np.zeros((len(times), Control.size))
+        columns[rows] = Control.table(
+            len(now),
+            strike=payments,
+            strike_loading=loading[1],
+            ratio=receipts - payments,
+            ratio_loading=loading[0] - loading[1],
+            deviation=np.sqrt((lumped[0] - lumped[1]) ** 2 * variance + _LEAST_DEVIATION**2),
+        )
         return columns
 
     return seen_from(slice(1, None), slice(1, None)), seen_from(slice(None, -1), slice(1, None))

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.base.arrays import Floats
-from engine.products.cash_flows import Flows
+from engine.products.rates.claims import Basket
+from engine.products.rates.layout import Delivered, Root
 from engine.products.rates.series import FARTHEST, Valuer
 
 _LEAST_DEVIATION = 1e-30
@@ -20,24 +21,24 @@ _NEWTON_STEPS = 4
 
 @dataclass(frozen=True)
 class EuropeanTerms:
-    """Exercise pays where `whole_share` + Σ [sign * (x - root) > 0] is 1, over `roots` [root, x or sign].
+    """Exercise pays where `whole_share` + Σ [sign * (x - root) > 0] is 1, over `roots`, a block of `Root`.
 
-    Seen from each time, x at expiry has this `deviation`, and under each flow's forward measure a mean of `decay`
-    times the present x, plus a constant. `flows` [time, date, 3] holds the flow's w and B, and that constant.
+    Seen from each time, x at expiry has this `deviation`, and under each claim's forward measure a mean of `decay`
+    times the present x, plus a constant. `delivered` is the block of `Delivered`.
     """
 
     whole_share: float
     roots: Floats
     decay: Floats
     deviation: Floats
-    flows: Floats
+    delivered: Floats
 
 
-def european_terms(valuer: Valuer, flows: Flows, expiry: int) -> EuropeanTerms:
+def european_terms(valuer: Valuer, payoff: Basket, expiry: int) -> EuropeanTerms:
     """`expiry` indexes the valuer's times; rows after it mean nothing."""
     market, expires_at = valuer.market, valuer.times[expiry]
     times = np.minimum(valuer.times, expires_at)
-    _, weights, loading = valuer.weights(flows, np.full(len(times), expires_at if expiry else 0.0))
+    weights, loading = valuer.weights(payoff)
     is_paid = weights[expiry] != 0
     weights, loading = weights[:, is_paid], loading[:, is_paid]
     decay, variance = market.decay(times, expires_at), market.spread(times, expires_at).variance
@@ -47,7 +48,8 @@ def european_terms(valuer: Valuer, flows: Flows, expiry: int) -> EuropeanTerms:
     reach = shift + FARTHEST * np.sqrt(variance[0]) + _LEAST_RANGE
     whole_share, roots = _exercise_region(weights[expiry], loading[expiry], reach * _LADDER)
     deviation = np.sqrt(variance) + _LEAST_DEVIATION
-    return EuropeanTerms(whole_share, roots, decay, deviation, np.stack([weights, loading, means], axis=2))
+    delivered = Delivered.repeated(*weights.shape, weight=weights, loading=loading, mean=means)
+    return EuropeanTerms(whole_share, roots, decay, deviation, delivered)
 
 
 def _exercise_region(weights: Floats, loading: Floats, ladder: Floats) -> tuple[float, Floats]:
@@ -60,4 +62,5 @@ def _exercise_region(weights: Floats, loading: Floats, ladder: Floats) -> tuple[
         parts = np.exp(-np.outer(roots, loading)) * weights
         slopes = parts @ loading
         roots = np.clip(roots + parts.sum(axis=1) / np.where(slopes == 0, np.inf, slopes), low, high)
-    return float(pays[0]) - float(pays[below].sum()), np.column_stack([roots, np.where(pays[below], -1.0, 1.0)])
+    signs = np.where(pays[below], -1.0, 1.0)
+    return float(pays[0]) - float(pays[below].sum()), Root.table(len(roots), state=roots, sign=signs)

@@ -1,46 +1,27 @@
-"""What a rates contract does on each path, and the layout of its table."""
+"""What a rates contract does on each path. `layout` explains what it reads."""
 
 from engine.base.arrays import Floats
-from engine.kernels.compiler import product_kernel, routine
-from engine.kernels.layout import (
-    ENDED_AT,
-    FLOW,
-    KNOWN,
-    LEVEL,
-    MEMORY,
-    NEVER,
-    NO_RIGHT,
-    PAYOFF,
-    REGRESSORS,
-    RIGHT,
-    TILE,
-    UNIT,
-)
-from engine.kernels.maths import black, exp, larger, normal_cdf, smaller
+from engine.kernels.columns import block
+from engine.kernels.compiler import inline, product_kernel, routine
+from engine.kernels.layout import ENDED_AT, FLOW, KNOWN, LEVEL, NEVER, NO_RIGHT, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
+from engine.kernels.maths import black, exp, larger, log, normal_cdf, smaller
 from engine.kernels.rows import fill
 from engine.market.rates import LOG_DEFLATOR, STATE
+from engine.products.rates.layout import (
+    Cell,
+    Constants,
+    Control,
+    Date,
+    Delivered,
+    Memory,
+    ParPeriod,
+    Regressors,
+    Reset,
+    Root,
+)
 
-# Constants. From ROOTS on they are pairs: a value of x at which a European's payoff changes sign, and its slope's sign.
-SERIES_WIDTH, LEGS, HELD_ONCE_ENDED, SWAP_RATE, IS_SWAP_RATE, SMOOTHS, CONTROL_SIZE, WHOLE_SHARE, ROOTS = range(9)
-
-# Columns of the table. Amounts are per unit of notional and undiscounted; SCALE is the notional, discounted.
-RESET_GROWTH, RESET_LOADING, SCALE, CENTRE, TERMS, IS_VALUED, HAS_RIGHTS = range(7)
-CHOOSER, HURDLE, RIGHT_PAST_HURDLE, SHORT_RATE, RATE_OFFSET, LOWEST, HIGHEST, DEVIATION = range(7, 15)
-EUROPEAN_LANES, EUROPEAN_DECAY, EUROPEAN_DEVIATION = range(15, 18)
-# The control variate's option, as of the interval that ends and of the one that begins. The logs of its discounted
-# strike, and of forward / strike, are each a constant less a loading times x. With no deviation there is no option.
-CONTROL_STRIKE, CONTROL_STRIKE_LOADING, CONTROL_RATIO, CONTROL_RATIO_LOADING, CONTROL_DEVIATION = range(5)
-CLOSES, OPENS, COUPONS = range(18, 33, 5)
-# From COUPONS on: these for each running leg, then these series, then these for each date of a European's flows.
-COUPON_AMOUNT, COUPON_FLOATING, COUPON_LOADING, COUPON_SINCE, COUPON_COLUMNS = range(5)
-HELD, UNDERLYING, ANNUITY, SERIES = range(4)
-FLOW_WEIGHT, FLOW_LOADING, FLOW_MEAN, FLOW_COLUMNS = range(4)
-
-# Regressors.
-RATE, NEXT_PAYOFF, NEXT_OPTION = range(3)
-
-_GROWTH, _OPENED_AT = range(MEMORY, MEMORY + 2)
 _NORMAL_PEAK = 0.3989422804014327
+_LEAST_PAR_GROWTH = 0.1  # of a period, at the par yield: only a path far beyond any that counts is held to it
 
 
 @routine
@@ -55,41 +36,77 @@ def _series(coefficients: Floats, terms: int, state: Floats, result: Floats) -> 
 
 
 @routine
-def _value_held(
-    constants: Floats, date: Floats, series: Floats, factors: Floats, memory: Floats, known: Floats
-) -> None:
-    """The flows that each path holds, with the coupons now running."""
-    state, log_deflator, ended_at, growth = factors[STATE], factors[LOG_DEFLATOR], memory[ENDED_AT], memory[_GROWTH]
-    scale, centre = date[SCALE], date[CENTRE]
-    if_ended = scale * constants[HELD_ONCE_ENDED]
-    if_live = scale - if_ended
-    _series(series, int(date[TERMS]), state, known)
+def _reset(reset: Floats, factors: Floats, memory: Floats) -> None:
+    state, log_deflator = factors[STATE], factors[LOG_DEFLATOR]
+    target, source = memory[int(reset[Reset.target])], memory[int(reset[Reset.source])]
+    constant, per_deflator, per_state = reset[Reset.constant], reset[Reset.per_deflator], reset[Reset.per_state]
     for lane in range(TILE):
-        size = if_live if ended_at[lane] == NEVER else if_ended
-        known[lane] *= size * exp(log_deflator[lane] - centre * state[lane])
-    for leg in range(int(constants[LEGS])):
-        coupon = date[COUPONS + leg * COUPON_COLUMNS :]
-        amount, floating = scale * coupon[COUPON_AMOUNT], scale * coupon[COUPON_FLOATING]
-        loading, since = coupon[COUPON_LOADING], coupon[COUPON_SINCE]
-        if amount != 0 or floating != 0:
-            for lane in range(TILE):
-                value = (amount + floating * growth[lane]) * exp(log_deflator[lane] - loading * state[lane])
-                known[lane] += value if ended_at[lane] <= since else 0.0
+        target[lane] = source[lane] * exp(constant + per_deflator * log_deflator[lane] + per_state * state[lane])
+
+
+@inline
+def _share(none_from: float, share_per_year: float, ended_at: float) -> float:
+    return float(smaller(larger((none_from - ended_at) * share_per_year, 0.0), 1.0))
 
 
 @routine
-def _value_european(
-    constants: Floats, date: Floats, flows: Floats, state: Floats, payoff: Floats, value: Floats
-) -> None:
-    """Each flow's value, times the chance of exercise under its own forward measure (Jamshidian 1989)."""
-    lanes, decay, deviation = int(date[EUROPEAN_LANES]), date[EUROPEAN_DECAY], date[EUROPEAN_DEVIATION]
+def _add_cell(cell: Floats, scale: float, deflates: float, factors: Floats, memory: Floats, total: Floats) -> None:
+    """Adds `scale` times the cell's value, which is deflated along the path if `deflates` is 1."""
+    state, log_deflator, ended_at = factors[STATE], factors[LOG_DEFLATOR], memory[ENDED_AT]
+    sure, floating, loading = scale * cell[Cell.sure], scale * cell[Cell.floating], cell[Cell.loading]
+    source, sign, deviation = memory[int(cell[Cell.source])], cell[Cell.sign], cell[Cell.deviation]
+    constant, per_deflator, per_state = cell[Cell.constant], cell[Cell.per_deflator], cell[Cell.per_state]
+    kept, taken, none_from, per_year = (
+        cell[Cell.kept],
+        cell[Cell.taken],
+        cell[Cell.none_from],
+        cell[Cell.share_per_year],
+    )
+    if sign != 0:
+        for lane in range(TILE):
+            log_growth = log(source[lane]) + constant + per_deflator * log_deflator[lane] + per_state * state[lane]
+            amount = floating * black(sign, exp(log_growth), log_growth, deviation)
+            held = kept + taken * _share(none_from, per_year, ended_at[lane])
+            total[lane] += held * amount * exp(deflates * log_deflator[lane] - loading * state[lane])
+    elif per_deflator != 0 or per_state != 0:
+        for lane in range(TILE):
+            growth = source[lane] * exp(constant + per_deflator * log_deflator[lane] + per_state * state[lane])
+            held = kept + taken * _share(none_from, per_year, ended_at[lane])
+            total[lane] += (
+                held * (sure + floating * growth) * exp(deflates * log_deflator[lane] - loading * state[lane])
+            )
+    else:
+        for lane in range(TILE):
+            amount = (kept + taken * _share(none_from, per_year, ended_at[lane])) * (sure + floating * source[lane])
+            total[lane] += amount * exp(deflates * log_deflator[lane] - loading * state[lane])
+
+
+@routine
+def _value_held(constants: Floats, date: Floats, factors: Floats, memory: Floats, known: Floats) -> None:
+    state, log_deflator, ended_at = factors[STATE], factors[LOG_DEFLATOR], memory[ENDED_AT]
+    scale, centre = date[Date.held_scale], date[Date.centre]
+    if_ended = scale * constants[Constants.held_once_ended]
+    if_live = scale - if_ended
+    _series(block(date, Date.held), int(date[Date.terms]), state, known)
+    for lane in range(TILE):
+        size = if_live if ended_at[lane] == NEVER else if_ended
+        known[lane] *= size * exp(log_deflator[lane] - centre * state[lane])
+    for cell in range(int(date[Date.held_count])):
+        _add_cell(block(date, Date.held_cells)[cell * Cell.size :], scale, 1.0, factors, memory, known)
+
+
+@routine
+def _value_european(constants: Floats, date: Floats, state: Floats, payoff: Floats, value: Floats) -> None:
+    """Each claim's value, times the chance of exercise under its own forward measure (Jamshidian 1989)."""
+    lanes, decay, deviation = int(date[Date.european_lanes]), date[Date.european_decay], date[Date.european_deviation]
+    roots, claims = block(constants, Constants.roots), block(date, Date.delivered)
     for lane in range(lanes):
-        value[lane] = constants[WHOLE_SHARE] * payoff[lane]
-    for root in range(ROOTS, len(constants), 2):
-        for first in range(0, len(flows), FLOW_COLUMNS):
-            weight, loading = flows[first + FLOW_WEIGHT], flows[first + FLOW_LOADING]
-            slope = constants[root + 1] / deviation
-            distance = flows[first + FLOW_MEAN] - constants[root]
+        value[lane] = constants[Constants.whole_share] * payoff[lane]
+    for root in range(0, len(roots), Root.size):
+        for claim in range(0, len(claims), Delivered.size):
+            weight, loading = claims[claim + Delivered.weight], claims[claim + Delivered.loading]
+            slope = roots[root + Root.sign] / deviation
+            distance = claims[claim + Delivered.mean] - roots[root + Root.state]
             for lane in range(lanes):
                 x = state[lane]
                 value[lane] += weight * exp(-loading * x) * normal_cdf(slope * (decay * x + distance))
@@ -98,41 +115,65 @@ def _value_european(
 
 
 @routine
-def _offer(constants: Floats, date: Floats, series: Floats, factors: Floats, record: Floats) -> None:
-    """The payoff of the next right, whether it may be used now, and the regressors."""
-    state, log_deflator = factors[STATE], factors[LOG_DEFLATOR]
-    payoff, level, width, terms = (
-        record[REGRESSORS + NEXT_PAYOFF],
-        record[LEVEL],
-        int(constants[SERIES_WIDTH]),
-        int(date[TERMS]),
-    )
-    _series(series[UNDERLYING * width :], terms, state, payoff)
-    if constants[IS_SWAP_RATE] and date[RIGHT_PAST_HURDLE] != NO_RIGHT:
-        _series(series[ANNUITY * width :], terms, state, level)
-        swap_rate = constants[SWAP_RATE]
+def _settle_at_par_yield(fixed_rate: float, date: Floats, state: Floats, swap_rate: Floats, payoff: Floats) -> None:
+    """The swap rate's excess, on an annuity that is discounted at the swap rate itself."""
+    periods, bond, loading = block(date, Date.par_periods), date[Date.par_bond], date[Date.par_loading]
+    fill(payoff, 0.0)
+    for period in range(0, len(periods), ParPeriod.size):
+        accrual, annuity = periods[period + ParPeriod.accrual], periods[period + ParPeriod.annuity]
         for lane in range(TILE):
-            level[lane] = swap_rate + payoff[lane] / level[lane]
+            payoff[lane] = (payoff[lane] + annuity) / larger(1 + accrual * swap_rate[lane], _LEAST_PAR_GROWTH)
+    for lane in range(TILE):
+        payoff[lane] *= (swap_rate[lane] - fixed_rate) * bond * exp(-loading * state[lane])
+
+
+@routine
+def _value_next_right(constants: Floats, date: Floats, factors: Floats, memory: Floats, record: Floats) -> None:
+    """What using the next right is worth now, and the level in which its boundary is stated."""
+    state, payoff, level = factors[STATE], record[REGRESSORS + Regressors.next_payoff], record[LEVEL]
+    terms, centre, annuity = int(date[Date.terms]), date[Date.centre], block(date, Date.annuity)
+    _series(block(date, Date.taken), terms, state, payoff)
+    unscale = record[UNIT]  # free until the offer is made
+    for lane in range(TILE):
+        unscale[lane] = exp(-centre * state[lane])
+        payoff[lane] *= unscale[lane]
+    for cell in range(int(date[Date.taken_count])):
+        _add_cell(block(date, Date.taken_cells)[cell * Cell.size :], 1.0, 0.0, factors, memory, payoff)
+
+    fixed_rate, is_at_par_yield = constants[Constants.fixed_rate], len(block(date, Date.par_periods)) > 0
+    if len(annuity) and (is_at_par_yield or date[Date.right_past_hurdle] != NO_RIGHT):
+        _series(annuity, terms, state, level)
+        for lane in range(TILE):
+            level[lane] = fixed_rate + payoff[lane] / (level[lane] * unscale[lane])
     else:
-        short_rate = date[SHORT_RATE]
+        short_rate = date[Date.short_rate]
         for lane in range(TILE):
             level[lane] = short_rate + state[lane]
+    if is_at_par_yield:
+        _settle_at_par_yield(fixed_rate, date, state, level, payoff)
+    amount, loading = date[Date.amount], date[Date.amount_loading]
+    for lane in range(TILE if amount != 0 else 0):
+        payoff[lane] += amount * exp(-loading * state[lane])
 
-    scale, centre, unit, paid = date[SCALE], date[CENTRE], record[UNIT], record[PAYOFF]
-    for lane in range(TILE):
-        payoff[lane] *= exp(-centre * state[lane])
+
+@routine
+def _offer(constants: Floats, date: Floats, factors: Floats, record: Floats) -> None:
+    """The payoff in money, whether the right may be used now, and the other regressors."""
+    state, log_deflator, payoff = factors[STATE], factors[LOG_DEFLATOR], record[REGRESSORS + Regressors.next_payoff]
+    scale, unit, paid = date[Date.scale], record[UNIT], record[PAYOFF]
     for lane in range(TILE):
         unit[lane] = scale * exp(log_deflator[lane])
         paid[lane] = unit[lane] * payoff[lane]
-    chooser, hurdle, offered, right = date[CHOOSER], date[HURDLE], date[RIGHT_PAST_HURDLE], record[RIGHT]
+    chooser, hurdle, offered, right = date[Date.chooser], date[Date.hurdle], date[Date.right_past_hurdle], record[RIGHT]
     for lane in range(TILE):
         right[lane] = offered if chooser * payoff[lane] > hurdle else NO_RIGHT
-    offset, lowest, highest, rate = date[RATE_OFFSET], date[LOWEST], date[HIGHEST], record[REGRESSORS + RATE]
+    offset, lowest, highest = date[Date.rate_offset], date[Date.lowest], date[Date.highest]
+    rate = record[REGRESSORS + Regressors.rate]
     for lane in range(TILE):
         rate[lane] = offset + smaller(larger(state[lane], lowest), highest)
-    if constants[SMOOTHS]:
+    if constants[Constants.smooths]:
         # Bachelier's value of the next right: it has the right slope in both tails, and the last right's kink.
-        deviation, option = date[DEVIATION], record[REGRESSORS + NEXT_OPTION]
+        deviation, option = date[Date.deviation], record[REGRESSORS + Regressors.next_option]
         for lane in range(TILE):
             distance = chooser * payoff[lane] / deviation
             option[lane] = deviation * (
@@ -142,9 +183,9 @@ def _offer(constants: Floats, date: Floats, series: Floats, factors: Floats, rec
 
 @routine
 def _value_control(size: float, option: Floats, factors: Floats, value: Floats) -> None:
-    state, log_deflator, deviation = factors[STATE], factors[LOG_DEFLATOR], option[CONTROL_DEVIATION]
-    strike, strike_loading = option[CONTROL_STRIKE], option[CONTROL_STRIKE_LOADING]
-    ratio, ratio_loading = option[CONTROL_RATIO], option[CONTROL_RATIO_LOADING]
+    state, log_deflator, deviation = factors[STATE], factors[LOG_DEFLATOR], option[Control.deviation]
+    strike, strike_loading = option[Control.strike], option[Control.strike_loading]
+    ratio, ratio_loading = option[Control.ratio], option[Control.ratio_loading]
     if deviation == 0:
         fill(value, 0.0)
         return
@@ -158,36 +199,33 @@ def _value_control(size: float, option: Floats, factors: Floats, value: Floats) 
 
 @product_kernel
 def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats) -> None:
-    state, known = factors[STATE], record[KNOWN]
-    if date[RESET_GROWTH] != 0:
-        at_zero, loading, growth = date[RESET_GROWTH], date[RESET_LOADING], memory[_GROWTH]
-        for lane in range(TILE):
-            growth[lane] = at_zero * exp(loading * state[lane])
-    if date[SCALE] == 0:
+    for reset in range(int(date[Date.reset_count])):
+        _reset(block(date, Date.resets)[reset * Reset.size :], factors, memory)
+    if date[Date.scale] == 0:
         return
-    series = date[COUPONS + int(constants[LEGS]) * COUPON_COLUMNS :]
-    if date[HAS_RIGHTS]:
-        _offer(constants, date, series, factors, record)
+    if date[Date.has_rights]:
+        _value_next_right(constants, date, factors, memory, record)
+        _offer(constants, date, factors, record)
     else:
         for row in (PAYOFF, RIGHT, LEVEL):
             fill(record[row], 0.0)
         for row in range(REGRESSORS, len(record)):
             fill(record[row], 0.0)
-        fill(record[UNIT], date[SCALE])
-    if constants[CONTROL_SIZE]:
-        flow, opened_at = record[FLOW], memory[_OPENED_AT]
-        _value_control(constants[CONTROL_SIZE], date[CLOSES:], factors, flow)
+        fill(record[UNIT], date[Date.scale])
+    if constants[Constants.control_size]:
+        size, flow, opened_at = constants[Constants.control_size], record[FLOW], memory[Memory.opened_at]
+        _value_control(size, block(date, Date.closes), factors, flow)
         for lane in range(TILE):
             flow[lane] = opened_at[lane] - flow[lane]
-        _value_control(constants[CONTROL_SIZE], date[OPENS:], factors, opened_at)
-    if date[IS_VALUED]:
-        _value_held(constants, date, series, factors, memory, known)
+        _value_control(size, block(date, Date.opens), factors, opened_at)
+    known = record[KNOWN]
+    if date[Date.held_scale]:
+        _value_held(constants, date, factors, memory, known)
     else:
         fill(known, 0.0)
-    if date[EUROPEAN_LANES]:
+    if date[Date.european_lanes]:
         value, unit, ended_at = record[PAYOFF], record[UNIT], memory[ENDED_AT]
-        flows = series[SERIES * int(constants[SERIES_WIDTH]) :]
-        _value_european(constants, date, flows, state, record[REGRESSORS + NEXT_PAYOFF], value)
+        _value_european(constants, date, factors[STATE], record[REGRESSORS + Regressors.next_payoff], value)
         for lane in range(TILE):
             known[lane] += unit[lane] * larger(value[lane], 0.0) if ended_at[lane] == NEVER else 0.0
         # Exercise gives up exactly what it pays.

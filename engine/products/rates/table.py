@@ -1,158 +1,218 @@
-"""The constants and the table that the rates kernel reads."""
+"""The constants and the table that the rates kernel reads, from a position in a market."""
+
+from typing import Any
 
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Flags, Floats
+from engine.base.errors import require
 from engine.interfaces.product import Timeline
-from engine.kernels.layout import FORCED, FREE, NEVER, NO_RIGHT, TILE
+from engine.kernels.columns import Column
+from engine.kernels.layout import FORCED, FREE, NO_RIGHT, TILE
 from engine.market.rates import RatesMarket
-from engine.products.cash_flows import Running
-from engine.products.rates import kernel
-from engine.products.rates.control import control_columns, waiting_variance
+from engine.products.rates.cells import Cells, Live
+from engine.products.rates.claims import Basket, Claims
+from engine.products.rates.control import control_blocks, waiting_variance
 from engine.products.rates.european import european_terms
+from engine.products.rates.flows import shares
+from engine.products.rates.forecast import forecast
+from engine.products.rates.layout import Constants, Date, ParPeriod, Regressors
 from engine.products.rates.position import Position, Rights
 from engine.products.rates.series import Valuer
 
 _SPLINE_DEVIATIONS = 2.6  # of x; beyond them too few paths are left to fit curvature, and the payoff sets the slope
 _HOUR = 1 / (365 * 24)
 _LEAST_DEVIATION = 1e-12
+_MOST_CLAIMS = 10_000_000  # flows times events
 
 
 class Table:
-    """Filled in parts, each with a row per event. `head` holds the columns before `kernel.COUPONS`."""
+    """Filled in parts, each of which names its columns of `Date`. A part that is left out is 0, or empty.
 
-    def __init__(self, position: Position, market: RatesMarket, timeline: Timeline) -> None:
+    A price needs the flows held only today. An exposure needs them at every event.
+    """
+
+    def __init__(self, position: Position, market: RatesMarket, timeline: Timeline, is_exposure: bool) -> None:
         self._position, self._market, self._timeline = position, market, timeline
-        self._valuer = valuer = Valuer(market, timeline.times[0], timeline.event_times, position.held.time.max())
+        self._is_exposure = is_exposure
+        flows, is_live, origin = position.flows, position.is_live, float(timeline.times[0])
         # Terms are dated from today, also when theta has moved the valuation time.
-        self._dated = np.append(0.0, valuer.times[1:])
-        events, width = len(self._dated), int(valuer.terms.max())
-        self.constants = np.zeros(kernel.ROOTS)
-        self.constants[kernel.SERIES_WIDTH], self.constants[kernel.HELD_ONCE_ENDED] = width, position.is_entered
-        self.head = np.zeros((events, kernel.COUPONS))
-        self.head[:, kernel.SCALE] = position.notional * valuer.discount
-        self.head[:, kernel.CENTRE], self.head[:, kernel.TERMS] = valuer.centre, valuer.terms
-        self.growth_today = 1.0
-        self._coupons: list[Floats] = []
-        self._resets = np.zeros((len(timeline.times), 2))
-        self._series = np.zeros((events, kernel.SERIES, width))
-        self._european = np.zeros((events, 0))
+        self._dated = dated = np.append(0.0, timeline.event_times[1:])
+        paid, rights = flows.paid[is_live], position.rights
+        require(len(paid) * len(dated) <= _MOST_CLAIMS, "product", "It has too many periods and dates: send fewer.")
+        self._per_unit = flows.chance[is_live] * market.discount(np.maximum(paid, origin)) / position.notional
+        worth = forecast(flows, market, origin, is_live).at(is_live, self._per_unit)
+        self._live = live = Live(paid, flows.whole_until[is_live], flows.none_from[is_live], worth)
+        overhang = float((worth.growth.end - paid).max(initial=0.0))
+        self._valuer = valuer = Valuer(market, origin, timeline.event_times, float(paid.max(initial=0.0)), overhang)
+        self._claims, self._has_begun = Claims(paid, worth), live.has_begun(dated)
+
+        self._constants: dict[str, Any] = dict.fromkeys(Constants.fields, 0.0) | {"roots": np.zeros(0)}
+        self._columns: dict[str, Any] = {
+            name: np.zeros(len(dated) if kind is Column else (len(dated), 0)) for name, kind in Date.fields.items()
+        }
+        self._columns.update(scale=position.notional * valuer.discount, centre=valuer.centre, terms=valuer.terms)
+
+        is_valued = np.full(len(dated), is_exposure and (rights is None or rights.effect in ("cancel", "physical")))
+        is_valued[0] = not position.is_option
+        is_held = is_valued[:, np.newaxis] & (paid > dated[:, np.newaxis] + SAME_TIME)
+        taken = np.zeros(is_held.shape)
+        if rights is not None:
+            index = np.searchsorted(rights.times, dated - SAME_TIME)
+            self._next, has_rights = np.minimum(index, len(rights.times) - 1), index < len(rights.times)
+            self._following, self._columns["has_rights"] = rights.times[self._next], has_rights
+            taken = rights.sign * shares(live.whole_until, live.none_from, self._following)
+            is_held &= (index > 0)[:, np.newaxis] | (not position.is_option)
+        self._cells = Cells(live, valuer, is_held | (self._columns["has_rights"][:, np.newaxis] * taken != 0))
+        self._add_held(is_held, is_valued)
+        if rights is not None:
+            self._add_rights(rights, taken)
+
+    def constants(self) -> Floats:
+        return Constants.vector(**self._constants)
 
     def rows(self) -> Floats:
-        """[time, column]. A time that is no event has a SCALE of 0."""
-        events = np.hstack([self.head, *self._coupons, self._series.reshape(len(self.head), -1), self._european])
-        rows = np.zeros((len(self._timeline.times), events.shape[1]))
-        rows[self._timeline.is_event] = events
-        rows[:, [kernel.RESET_GROWTH, kernel.RESET_LOADING]] = self._resets
-        return rows
+        """[time, column]."""
+        is_event, columns = self._timeline.is_event, {}
+        for name, values in self._columns.items():
+            columns[name] = np.zeros((len(is_event), *values.shape[1:]))
+            columns[name][is_event] = values
+        columns["reset_count"], columns["resets"] = self._cells.resets(self._timeline)
+        return Date.table(len(is_event), **columns)
+
+    @property
+    def memory(self) -> Floats:
+        return self._cells.memory
+
+    @property
+    def regressors(self) -> int:
+        return Regressors.size if self._constants["smooths"] else Regressors.next_option
+
+    @property
+    def chooser(self) -> Floats:
+        return np.asarray(self._columns["chooser"])
 
     @property
     def may_stop(self) -> Flags:
-        return np.asarray(self.head[:, kernel.RIGHT_PAST_HURDLE] != NO_RIGHT)
+        return np.asarray(self._columns["right_past_hurdle"] != NO_RIGHT)
+
+    @property
+    def takes_cells(self) -> bool:
+        """Whether a right's payoff has options in it or depends on the path's history, and so is no sum of bonds."""
+        has_options = self._live.worth.option_size.any()
+        return bool(has_options or self._columns["taken_count"].any())
 
     @property
     def value_if_stopped_today(self) -> float:
-        held, taken = self._series[0, [kernel.HELD, kernel.UNDERLYING], 0]
-        return float(self.head[0, kernel.SCALE] * (taken + (0.0 if self._position.is_entered else held)))
+        columns = self._columns
+        taken = columns["taken"][0, 0]
+        if len(periods := columns["par_periods"][0].reshape(-1, ParPeriod.size)[::-1]):
+            excess = taken / columns["annuity"][0, 0]
+            growth = np.cumprod(1 + periods[:, ParPeriod.accrual] * (self._constants["fixed_rate"] + excess))
+            taken = excess * columns["par_bond"][0] * (periods[:, ParPeriod.annuity] / growth).sum()
+        return float(columns["scale"][0] * (taken + columns["amount"][0] + columns["held"][0, 0]))
 
     @property
     def nanoseconds(self) -> float:
+        columns = self._columns
+        per_cell = 3.0 if self._live.worth.option_size.any() else 1.0
         per_event = (
-            (3.0 + (6.0 if self.constants[kernel.CONTROL_SIZE] else 0.0)) * self.head[:, kernel.HAS_RIGHTS]
-            + (1.5 + len(self._coupons)) * self.head[:, kernel.IS_VALUED]
-            + 0.7 * self._european.shape[1] * self.head[:, kernel.EUROPEAN_LANES] / TILE
+            (3.0 + (6.0 if self._constants["control_size"] else 0.0)) * columns["has_rights"]
+            + 1.5 * (columns["held_scale"] != 0)
+            + per_cell * (columns["held_count"] + columns["taken_count"])
+            + 0.25 * columns["par_periods"].shape[1] * columns["has_rights"]
+            + 0.7 * columns["delivered"].shape[1] * columns["european_lanes"] / TILE
         )
         return 0.5 + float(per_event.sum()) / len(self._timeline.times)
 
-    def add_held(self, at_every_event: bool) -> None:
-        """A price needs the flows held only today; an exposure needs them throughout, with the running coupons."""
-        position = self._position
-        if at_every_event or not position.is_entered:
-            self.head[: None if at_every_event else 1, kernel.IS_VALUED] = True
-            self._series[:, kernel.HELD] = self._valuer.series(position.held, self._dated)
-        for running in position.running if at_every_event else ():
-            if len(running.leg.start):
-                self._add_coupons(running)
-                self._add_resets(running)
+    def _valued(self, counts: Floats, in_series: Flags, kept: float, taken: float) -> tuple[Floats, Any, Floats]:
+        """The series, and the count and block of cells, for `counts` [event, flow] of each flow.
 
-    def _add_coupons(self, running: Running) -> None:
-        leg, dated, columns = running.leg, self._dated, np.zeros((len(self.head), kernel.COUPON_COLUMNS))
-        period = np.searchsorted(leg.start, dated - SAME_TIME) - 1
-        is_running = (period >= 0) & (dated > 0) & (leg.end[period] > dated + SAME_TIME)
-        prices, loading = self._valuer.bonds(leg.end[period, np.newaxis])
-        columns[:, kernel.COUPON_AMOUNT] = is_running * prices[:, 0] * running.amount[period]
-        columns[:, kernel.COUPON_FLOATING] = is_running * prices[:, 0] * running.floating
-        columns[:, kernel.COUPON_LOADING] = loading[:, 0]
-        columns[:, kernel.COUPON_SINCE] = leg.start[period] + SAME_TIME if self._position.is_entered else NEVER
-        self._coupons.append(columns)
-        self.constants[kernel.LEGS] += 1
+        Today every path is the same, so the options are a constant of the series.
+        """
+        series = self._valuer.series(self._claims.basket(counts * in_series))
+        series[0, 0] += counts[0] @ self._live.worth.option_amount / self._valuer.discount[0]
+        later = counts * (self._dated > 0)[:, np.newaxis]
+        return series, *self._cells.block(later * ~in_series, later, kept, taken)
 
-    def _add_resets(self, running: Running) -> None:
-        if running.growth is not None:
-            is_future = running.leg.start > SAME_TIME
-            starts, ends, _ = running.leg.where(is_future)
-            loading = self._market.loading(starts, ends)
-            convexity = np.exp(0.5 * loading**2 * self._market.spread(self._valuer.origin, starts).variance)
-            resets = np.column_stack([running.growth[is_future] * convexity, loading])
-            self._resets[self._timeline.index(starts)], self.growth_today = resets, float(running.growth[0])
+    def _add_held(self, is_held: Flags, is_valued: Flags) -> None:
+        """The series holds the flows that any right used so far has taken whole."""
+        position, rights, in_series = self._position, self._position.rights, ~self._has_begun
+        if rights is not None:
+            last_right = np.append(-np.inf, rights.times)[np.searchsorted(rights.times, self._dated - SAME_TIME)]
+            in_series &= self._live.whole_until >= last_right[:, np.newaxis]
+        kept, taken = float(not position.is_option), 0.0 if rights is None else rights.sign
+        held, count, cells = self._valued(is_held.astype(np.float64), in_series, kept, taken)
+        survival = 1.0 if position.survival is None else position.survival(self._dated)
+        scale = is_valued * self._columns["scale"] / survival
+        self._columns.update(held_scale=scale, held=held, held_count=count, held_cells=cells)
+        self._constants["held_once_ended"] = position.is_option
 
-    def _next_right(self, rights: Rights) -> tuple[Floats, Flags]:
-        """For each event: the time of the first right not before it (or of the last), and whether there is one."""
-        index = np.searchsorted(rights.times, self._dated - SAME_TIME)
-        return rights.times[np.minimum(index, len(rights.times) - 1)], index < len(rights.times)
-
-    def add_rights(self, rights: Rights) -> None:
-        head, valuer, (following, has_rights) = self.head, self._valuer, self._next_right(rights)
-        head[:, kernel.HAS_RIGHTS] = has_rights
-        head[:, kernel.CHOOSER] = rights.chooser[np.searchsorted(rights.times, following)]
-        self._series[:, kernel.UNDERLYING] = valuer.series(rights.flows, following)
-        if rights.annuity is None:
-            head[:, kernel.SHORT_RATE] = np.log(valuer.discount / self._market.discount(valuer.times + _HOUR)) / _HOUR
-        else:
-            annuity = valuer.series(rights.annuity, following)
-            # With no fixed period left there is no swap rate, and so no boundary.
-            self._series[:, kernel.ANNUITY] = np.where(annuity[:, :1] == 0, np.nan, annuity)
-            self.constants[kernel.SWAP_RATE], self.constants[kernel.IS_SWAP_RATE] = rights.fixed_rate, True
+    def _add_rights(self, rights: Rights, taken: Floats) -> None:
+        valuer, columns, position = self._valuer, self._columns, self._position
+        series, count, cells = self._valued(taken * columns["has_rights"][:, np.newaxis], ~self._has_begun, 1.0, 0.0)
+        paid = np.maximum(rights.paid, valuer.origin)[self._next]
+        amount = rights.amount[self._next] * self._market.discount(paid) / position.notional
+        self._payoff = self._claims.basket(taken).with_bond(amount, paid)
+        columns["amount"], columns["amount_loading"] = self._bond(amount, paid)
+        columns.update(taken=series, taken_count=count, taken_cells=cells, chooser=rights.chooser[self._next])
+        columns["short_rate"] = np.log(valuer.discount / self._market.discount(valuer.times + _HOUR)) / _HOUR
+        if position.fixed_rate is not None and position.fixed_coupons is not None:
+            self._add_swap_rate(position.fixed_coupons, taken, rights.effect == "cash_par_yield")
+            self._constants["fixed_rate"] = position.fixed_rate
 
         # Waiting is worth at least nothing to a chooser only while the other side has no right to come.
         backwards, events = rights.chooser[::-1], np.searchsorted(self._dated, rights.times - SAME_TIME)
         is_contested = (np.maximum.accumulate(backwards) != np.minimum.accumulate(backwards))[::-1]
-        head[events, kernel.HURDLE] = np.where(is_contested | rights.is_certain, -np.inf, 0.0)
-        head[events, kernel.RIGHT_PAST_HURDLE] = np.where(rights.is_certain | (events == events[-1]), FORCED, FREE)
+        columns["hurdle"][events] = np.where(is_contested | rights.is_certain, -np.inf, 0.0)
+        columns["right_past_hurdle"][events] = np.where(rights.is_certain | (events == events[-1]), FORCED, FREE)
+
+    def _bond(self, values: Floats, paid: Floats) -> tuple[Floats, Floats]:
+        """w and B of one bond for each event, which is worth `values` today."""
+        weights, loading = self._valuer.weights(Basket(values[:, np.newaxis], paid[:, np.newaxis], np.zeros((3, 0))))
+        return weights[:, 0], loading[:, 0]
+
+    def _add_swap_rate(self, is_fixed: Flags, taken: Floats, is_at_par_yield: bool) -> None:
+        flows, is_live = self._position.flows, self._position.is_live
+        rows, among_live = is_fixed & is_live, is_fixed[is_live]
+        annuity = taken[:, among_live] * -(flows.notional * flows.accrual)[rows]
+        series = self._valuer.series(Basket(annuity * self._per_unit[among_live], flows.paid[rows], np.zeros((3, 0))))
+        # With no fixed period left there is no swap rate, and so no boundary.
+        self._columns["annuity"] = np.where(series[:, :1] == 0, np.nan, series)
+        if is_at_par_yield:
+            accrual, annuity = (taken[:, among_live] * flows.accrual[rows])[:, ::-1], annuity[:, ::-1]
+            periods = ParPeriod.repeated(*accrual.shape, accrual=accrual, annuity=annuity / self._position.notional)
+            starts = np.maximum(flows.start[rows][taken[:, among_live].argmax(axis=1)], self._valuer.origin)
+            bond, loading = self._bond(self._market.discount(starts), starts)
+            self._columns.update(par_periods=periods, par_bond=bond, par_loading=loading)
 
     def add_rate_regressor(self, is_for_spline: bool) -> None:
         """A level of rates rather than x itself, so that yesterday's coefficients still fit when the curve moves."""
         valuer, mean = self._valuer, self._valuer.spread.covariance
         ends = np.maximum(valuer.end, valuer.times + _HOUR)
-        log_growth = np.log(valuer.discount / self._market.discount(ends))
-        self.head[:, kernel.RATE_OFFSET] = log_growth / self._market.loading(valuer.times, ends)
+        offset = np.log(valuer.discount / self._market.discount(ends)) / self._market.loading(valuer.times, ends)
         half_width = _SPLINE_DEVIATIONS * np.sqrt(valuer.spread.variance) if is_for_spline else np.inf
-        self.head[:, kernel.LOWEST], self.head[:, kernel.HIGHEST] = mean - half_width, mean + half_width
+        self._columns.update(rate_offset=offset, lowest=mean - half_width, highest=mean + half_width)
 
     def add_option_regressor(self, rights: Rights) -> None:
         """How far the next right's payoff may move before it is given up."""
-        valuer, following = self._valuer, self._next_right(rights)[0]
-        expiry = np.maximum(following, valuer.times)
-        dates, weights, _ = valuer.weights(rights.flows, following)
-        slope = (weights * self._market.loading(expiry[:, np.newaxis], dates)).sum(axis=1)
+        valuer, expiry = self._valuer, np.maximum(self._following, self._valuer.times)
+        slope = (valuer.weights(self._payoff)[0] * self._payoff.loading(self._market, expiry)).sum(axis=1)
         variance = self._market.spread(valuer.times, expiry).variance + waiting_variance(valuer, expiry, rights)
-        self.head[:, kernel.DEVIATION] = np.abs(slope) * np.sqrt(variance) + _LEAST_DEVIATION
-        self.constants[kernel.SMOOTHS] = True
+        self._columns["deviation"] = np.abs(slope) * np.sqrt(variance) + _LEAST_DEVIATION
+        self._constants["smooths"] = True
 
     def add_control(self, rights: Rights) -> None:
-        following, has_rights = self._next_right(rights)
-        closes, opens = control_columns(self._valuer, rights, following)
-        self.head[:, kernel.CLOSES : kernel.OPENS] = closes * has_rights[:, np.newaxis]
-        self.head[:, kernel.OPENS : kernel.COUPONS] = opens * np.append(has_rights[1:], False)[:, np.newaxis]
-        self.constants[kernel.CONTROL_SIZE] = self._position.notional * rights.chooser[0]
+        closes, opens = control_blocks(self._valuer, rights, self._following, self._payoff)
+        has_rights = self._columns["has_rights"][:, np.newaxis]
+        self._columns.update(closes=closes * has_rights, opens=opens * np.vstack([has_rights[1:], [False]]))
+        self._constants["control_size"] = self._position.notional * rights.chooser[0]
 
-    def add_european(self, rights: Rights) -> None:
+    def add_european(self) -> None:
         """Make the only right part of KNOWN."""
-        expiry = int(self.may_stop.argmax())
-        terms = european_terms(self._valuer, rights.flows, expiry)
-        self.head[: expiry + 1, kernel.EUROPEAN_LANES] = np.where(self.head[: expiry + 1, kernel.IS_VALUED], TILE, 1)
-        self.head[0, kernel.EUROPEAN_LANES] = 1  # today every path is the same
-        self.head[:, kernel.EUROPEAN_DECAY], self.head[:, kernel.EUROPEAN_DEVIATION] = terms.decay, terms.deviation
-        self.constants[kernel.WHOLE_SHARE] = terms.whole_share
-        self.constants = np.append(self.constants, terms.roots)
-        self._european = terms.flows.reshape(len(self.head), -1)
+        expiry, lanes = int(self.may_stop.argmax()), self._columns["european_lanes"]
+        terms = european_terms(self._valuer, self._payoff, expiry)
+        lanes[: expiry + 1] = TILE if self._is_exposure else 1
+        lanes[0] = 1  # today every path is the same
+        self._columns.update(european_decay=terms.decay, european_deviation=terms.deviation, delivered=terms.delivered)
+        self._constants.update(whole_share=terms.whole_share, roots=terms.roots)

@@ -8,6 +8,7 @@ from rich.text import Text
 
 from service.cli.price_outcome import Document
 from service.cli.report import numbers
+from service.cli.report.cash_flows import cash_flow_sections
 from service.cli.report.terminal import facts, table, warning_sections
 
 _GREEK_UNITS = {
@@ -20,6 +21,8 @@ _GREEK_UNITS = {
 
 
 def price_sections(result: Document) -> Iterator[RenderableType]:
+    if cash_flows := result.get("cash_flows"):
+        yield from cash_flow_sections(cash_flows)
     if exercise := result.get("exercise"):
         yield _exercise_table(exercise)
     if greeks := result.get("greeks"):

@@ -1,5 +1,6 @@
 // The result of a price request.
 
+import { cashFlowCards } from "./cash-flows-view.js";
 import { element } from "./dom.js";
 import { boundaryFigure, convergenceFigure, probabilityFigure, volumeFigure } from "./figures.js";
 import { columnOf, duration, estimate, fixed, percent, priceOf, years } from "./format.js";
@@ -23,6 +24,7 @@ export function priceView(result) {
       exercise && exerciseCards(exercise),
       bounds && boundsCard(bounds),
     ),
+    result.cash_flows && cashFlowCards(result.cash_flows),
     exercise && folded("Exercise by date", () => exerciseTable(exercise)),
   ];
 }

@@ -1,0 +1,172 @@
+"""Which published rates a floating leg's coupons take, and the rows that they make in the table of flows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+
+import numpy as np
+
+from engine.base.arrays import SAME_TIME, Floats
+from engine.base.errors import require
+from engine.market import dates, day_counts
+from engine.market.calendars import BusinessDays
+from engine.market.indices import OvernightIndex, TermIndex, conventions
+from engine.market.schedules import ONCE, Periods
+from engine.market.time_axis import TimeAxis
+from engine.products.accruals import Accruals, LegPeriods
+from engine.products.cash_flows import Period, Spans
+from engine.products.coupons import FloatingTerms, PerPeriod
+from engine.products.rates.flows import Floating, FlowTable, Kind, Observations
+
+_NEEDS_DATES = "This needs dates: send the periods' start and end as dates, or leave it out."
+_SAME_TENOR = 14 / 365  # a period this near its index's tenor differs from it only by rolls
+
+
+@dataclass(frozen=True)
+class _ObservedPeriod(Period):
+    """A period in years, with what its dates imply: `observations` [column of `Observations`, observation]."""
+
+    observations: Floats = field(default_factory=lambda: np.zeros(0), compare=False, repr=False)
+    today: date | None = None
+
+
+def observed(
+    terms: FloatingTerms, periods: LegPeriods, axis: TimeAxis, field: str, compounds: bool = False
+) -> Accruals:
+    """The periods of the leg at `field`, in years, and with their observations if those follow from dates.
+
+    If the leg `compounds` or discounts at a term rate, it does so by its own day count.
+    """
+    terms._check_observation(field)
+    index = None if terms.index is None else conventions(terms.index, f"{field}.index")
+    if index is not None and isinstance(periods, Periods):
+        periods = _with_conventions(periods, index)
+    accruals = Accruals.of(periods, axis, field, field if isinstance(periods, Periods) else f"{field}.periods")
+    if terms.current_fixing is not None:
+        warn_of_undated_fixing(accruals, axis, field)
+    if (index is None and not terms.fixing_lag) or isinstance(accruals.periods[0], _ObservedPeriod):
+        return accruals
+
+    today, has_dates = axis.valuation_date, accruals.dated or isinstance(next(iter(_listed(periods)), None), date)
+    require(has_dates, f"{field}.{'index' if index else 'fixing_lag'}", _NEEDS_DATES)
+    assert today is not None
+    spans = [[today + timedelta(round(time * 365)) for time in (each.start, each.end)] for each in accruals.periods]
+    if isinstance(index, OvernightIndex):
+        observations = [_nights(index, terms, start, end, today, field) for start, end in spans]
+    elif index is None:
+        require(getattr(periods, "calendar", None), f"{field}.calendar", "A fixing_lag needs a calendar or an index.")
+        observations = _own_rates(terms, accruals.periods, spans, periods.business_days, today)  # type: ignore[union-attr]
+    else:
+        tenor, every = dates.tenor_in_years(index.tenor), getattr(periods, "every", ONCE)
+        is_on_tenor = every != ONCE and abs(dates.tenor_in_years(every) - tenor) < SAME_TIME
+        if not is_on_tenor and all(abs(each.end - each.start - tenor) > _SAME_TENOR for each in accruals.periods):
+            message = f"It compounds {index.name}, so its periods must be of that tenor: send {index.tenor}."
+            require(not compounds or len(spans) == 1, f"{field}.every", message)
+            axis.warn(f"The periods of {field} are not as long as the tenor of {index.name}: check that this is meant.")
+        observations = [
+            _term_rate(index, terms, start, end, today, is_on_tenor, period.accrual if compounds else 0.0)
+            for (start, end), period in zip(spans, accruals.periods, strict=True)
+        ]
+    resolved = tuple(
+        _ObservedPeriod(period.start, period.end, period.accrual, period.payment, each, today)
+        for period, each in zip(accruals.periods, observations, strict=True)
+    )
+    return replace(accruals, periods=resolved)
+
+
+def _listed(periods: LegPeriods) -> list[object]:
+    return [] if isinstance(periods, Periods) else [period.start for period in periods]
+
+
+def _with_conventions(periods: Periods, index: TermIndex | OvernightIndex) -> Periods:
+    """The index's day count, and its calendar where the leg's rules need one."""
+    needs_calendar = periods.roll not in (None, "unadjusted") or periods.payment_lag or len(periods.holidays)
+    calendar = periods.calendar or (index.calendar if needs_calendar else None)
+    return replace(periods, day_count=periods.day_count or index.day_count, calendar=calendar)
+
+
+def _nights(index: OvernightIndex, terms: FloatingTerms, start: date, end: date, today: date, field: str) -> Floats:
+    nights = index.observations(start, end, terms.lookback, terms.observation_shift, terms.lockout, field)
+    fixed_at = dates.years_to(today, nights.fixing)
+    return np.stack([fixed_at, fixed_at, dates.years_to(today, nights.maturity), nights.fraction, nights.weight])
+
+
+def _term_rate(
+    index: TermIndex, terms: FloatingTerms, start: date, end: date, today: date, is_on_tenor: bool, weight: float
+) -> Floats:
+    """On a leg of the index's own tenor, a rate is projected up to the next one's value date, as a par coupon is.
+
+    So the rates of a leg cover its life without gap or overlap, and a stub takes the rate for its own length.
+    """
+    fixing = index.fixing_date(end if terms.in_arrears else start, terms.fixing_lag)
+    value, maturity, fraction = index.deposit(fixing)
+    if is_on_tenor and not terms.in_arrears:
+        days, lag = index.business_days, index.fixing_lag if terms.fixing_lag is None else terms.fixing_lag
+        following = days.rolled(days.advance(end, -lag), "following")
+        maturity = max(index.deposit(following).value, value + timedelta(1))
+        fraction = day_counts.fraction(index.day_count, value, maturity)
+    times = [dates.years_between(today, day) for day in (fixing, value, maturity)]
+    return np.array([*times, fraction, weight or fraction])[:, np.newaxis]
+
+
+def _own_rates(
+    terms: FloatingTerms, periods: Sequence[Period], spans: list[list[date]], days: BusinessDays, today: date
+) -> list[Floats]:
+    observations = np.array(_unlagged(Spans.of(periods), terms.in_arrears))
+    fixings = (days.advance(span[terms.in_arrears], -(terms.fixing_lag or 0)) for span in spans)
+    observations[0] = [dates.years_between(today, day) for day in fixings]
+    return list(observations.T[:, :, np.newaxis])
+
+
+def _unlagged(spans: Spans, in_arrears: bool) -> Observations:
+    """With no index, a rate is for a loan as long as its period."""
+    length = spans.end - spans.start
+    start, end = (spans.end, spans.end + length) if in_arrears else (spans.start, spans.end)
+    fraction = np.where(spans.accrual > 0, spans.accrual, length)
+    return Observations(start, start, end, fraction, fraction)
+
+
+def floating_coupons(
+    terms: FloatingTerms, periods: Sequence[Period], notional: PerPeriod, taken_until: Floats, leg: int, field: str
+) -> FlowTable:
+    """Of `periods` that are in years. `notional` is negative if the holder pays."""
+    spans, today = Spans.of(periods), None
+    if dated := [period for period in periods if isinstance(period, _ObservedPeriod)]:
+        counts, today = np.array([period.observations.shape[1] for period in dated]), dated[0].today
+        observations, firsts = Observations(*np.hstack([each.observations for each in dated])), counts.cumsum() - counts
+    else:
+        require(terms.index is None, f"{field}.index", _NEEDS_DATES)
+        require(not terms.fixing_lag, f"{field}.fixing_lag", _NEEDS_DATES)
+        observations, firsts = _unlagged(spans, terms.in_arrears), np.arange(len(periods))
+    message = "A rate would be fixed after its coupon is paid: send a longer fixing_lag or payment_lag."
+    require((np.maximum.reduceat(observations.fixed_at, firsts) <= spans.paid + SAME_TIME).all(), field, message)
+    name, method = (
+        terms.index and conventions(terms.index).name,
+        terms.averaging if terms._is_overnight(field) else "term",
+    )
+    return FlowTable.of(
+        Kind.COUPON,
+        spans.paid,
+        notional,
+        taken_until,
+        [Floating(name, observations, firsts, method, terms.current_fixing, field, today)],
+        leg=leg,
+        start=spans.start,
+        end=spans.end,
+        accrual=spans.accrual,
+        rate=0.0 if terms.spread is None else terms.spread,
+        gearing=terms.gearing,
+        floor=-np.inf if terms.floor is None else terms.floor,
+        cap=np.inf if terms.cap is None else terms.cap,
+    )
+
+
+def warn_of_undated_fixing(leg: Accruals, axis: TimeAxis, field: str) -> None:
+    """A trade that is sent unchanged as it ages would go on using its first fixing."""
+    unpaid = next((number for number, period in enumerate(leg.periods) if period.paid > SAME_TIME), 0)
+    if unpaid and leg.dated and leg.periods[unpaid].start <= 0:
+        period = leg.dated[unpaid]
+        axis.warn(
+            f"{field}.current_fixing has no date, and was taken to be the rate from {period.start.effective} to "
+            f"{period.end.effective}. To be sure of it, send legs with an index, and its fixings in market.indices."
+        )

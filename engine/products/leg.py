@@ -1,0 +1,111 @@
+"""One leg of a swap."""
+
+from dataclasses import KW_ONLY, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from engine.base.checked import checked, with_changes
+from engine.base.errors import require
+from engine.market.time_axis import TimeAxis
+from engine.products.accruals import Accruals, LegPeriods
+from engine.products.cash_flows import Spans, check_periods
+from engine.products.coupons import (
+    FloatingTerms,
+    PerPeriod,
+    check_notionals,
+    check_rates,
+    fixed_coupons,
+)
+from engine.products.floating import floating_coupons, observed
+from engine.products.rates.flows import FlowTable, Kind
+from engine.products.rates.product import RateTerms
+
+
+@checked("leg")
+class Leg(FloatingTerms):
+    """Coupons that the holder pays or receives: fixed if there is a `fixed_rate`, and else as `FloatingTerms` say.
+
+    `notional` and each rate is one number, or a list with one for each period. With `exchange_notional`, the side that
+    receives the coupons lends the notional. With `zero_coupon`, the periods compound and are all paid with the last.
+    """
+
+    side: Literal["pay", "receive"]
+    notional: PerPeriod
+    periods: LegPeriods
+    fixed_rate: PerPeriod | None = None
+    _: KW_ONLY
+    exchange_notional: bool = False
+    zero_coupon: bool = False
+
+    def __post_init__(self) -> None:
+        check_periods(self.periods, "leg.periods")
+        count = len(self.periods)
+        check_notionals(self.notional, count, "leg.notional")
+        check_rates(self.fixed_rate, count, "leg.fixed_rate")
+        if self.fixed_rate is not None:
+            self._check_fixed("fixed_rate", "leg")
+        self._check_floating(count, "leg")
+        self._check_observation("leg")
+        if self.zero_coupon:
+            self._check_zero_coupon()
+
+    def _check_zero_coupon(self) -> None:
+        require(not np.ndim(self.notional), "leg.notional", "A zero-coupon leg has one notional: send one number.")
+        if self.fixed_rate is None:
+            given = self._given(("spread", "gearing", "cap", "floor", "in_arrears", "current_fixing", "averaging"))
+            message = "A floating zero-coupon leg compounds the index's rates as they are: leave this out."
+            require(not given, f"leg.{''.join(given[:1])}", message)
+
+    def rate_terms(self, field: str) -> RateTerms:
+        return self._rate_terms(field, "fixed_rate")
+
+    def on_axis(self, axis: TimeAxis, field: str) -> Self:
+        return self.with_accruals(axis, field)[0]
+
+    def with_accruals(self, axis: TimeAxis, field: str) -> tuple[Self, Accruals]:
+        """The leg in years, and its periods as they were generated."""
+        accruals = observed(self, self.periods, axis, field, compounds=self.zero_coupon)
+        return with_changes(self, field, periods=accruals.periods), accruals
+
+    def flows(self, number: int, field: str) -> FlowTable:
+        """Of a leg that is in years, and is the swap's leg of that `number`."""
+        spans = Spans.of(self.periods)
+        notional = np.full(len(spans.start), self.notional) * (1.0 if self.side == "receive" else -1.0)
+        # A zero-coupon leg is one period to a right.
+        taken_until = np.full(len(notional), spans.start[0]) if self.zero_coupon else spans.start
+        if self.fixed_rate is None:
+            coupons = floating_coupons(self, self.periods, notional, taken_until, number, field)
+        else:
+            coupons = fixed_coupons(spans, notional, self.fixed_rate, taken_until, number)
+        if self.zero_coupon:
+            coupons = _paid_at_the_end(coupons)
+        if not self.exchange_notional:
+            return coupons
+        # Each period borrows its own notional, so a right that takes some periods takes what is outstanding with them.
+        times = np.concatenate([spans.start[:1], spans.paid[:-1], spans.paid])
+        amounts, taken_until = np.append(-notional, notional), np.tile(taken_until, 2)
+        return FlowTable.joined([coupons, FlowTable.of(Kind.PRINCIPAL, times, amounts, taken_until, leg=number)])
+
+
+def _paid_at_the_end(coupons: FlowTable) -> FlowTable:
+    """Fixed periods earn interest on the interest so far. Floating ones become one coupon with all their rates."""
+    paid = coupons.paid[-1:]
+    if not coupons.floating:
+        growth = np.cumprod(np.append(1.0, 1 + coupons.rate * coupons.accrual)[:-1])
+        kind, paid = np.full(len(growth), float(Kind.ACCRETING)), np.repeat(paid, len(growth))
+        return replace(coupons, notional=coupons.notional * growth, kind=kind, paid=paid)
+    (leg,) = coupons.floating
+    return FlowTable.of(
+        Kind.COUPON,
+        paid,
+        coupons.notional[0],
+        coupons.start[0],
+        [leg._replace(firsts=leg.firsts[:1])],
+        leg=coupons.leg[0],
+        start=coupons.start[0],
+        end=coupons.end[-1],
+        accrual=coupons.accrual.sum(),
+        rate=0.0,
+        gearing=1.0,
+    )
