@@ -11,7 +11,19 @@ import re
 
 from benchmarks.harness import DOCS, machine
 
-SECTIONS = ("speed", "scaling", "accuracy", "warm_start", "paper", "products", "exposure", "ore", "cluster", "load")
+SECTIONS = (
+    "speed",
+    "scaling",
+    "accuracy",
+    "warm_start",
+    "paper",
+    "products",
+    "exposure",
+    "limits",
+    "ore",
+    "cluster",
+    "load",
+)
 PAGE = DOCS / "benchmarks.md"
 INTRODUCTION = """# Benchmarks
 

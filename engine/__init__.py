@@ -1,11 +1,11 @@
 """Iterative American Monte Carlo (Herrera and Paulot 2014). These names, and `engine.extend`'s, are the public ones."""
 
-from engine.base.errors import Cancelled, ClusterError, CoefficientsError, InputError, WorkLimitError
+from engine.base.errors import Cancelled, ClusterError, CoefficientsError, InputError, MemoryLimitError, WorkLimitError
 from engine.base.estimates import Estimate, Iteration, Progress
 from engine.base.settings import Regression, Run, Simulation, Weights
 from engine.coefficients import Coefficients
-from engine.counterparty.entry import estimate_exposure_seconds, exposure
 from engine.counterparty.netting_set import Collateral, Trade
+from engine.counterparty.profile import estimate_exposure_seconds, exposure
 from engine.interfaces.flow_report import CashFlow, CashFlows, LegFlows
 from engine.market.assets import Asset, Dividend
 from engine.market.credit import Credit
@@ -80,6 +80,7 @@ __all__ = [
     "Limits",
     "LocalVolatility",
     "MeanReverting",
+    "MemoryLimitError",
     "Option",
     "Payment",
     "Period",

@@ -6,25 +6,26 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+from engine.base.cancellation import watching_for
 from engine.base.checked import checked_arguments, is_dated
 from engine.base.errors import require
-from engine.base.settings import DEFAULT_RUN, DEFAULT_SIMULATION, Run, Simulation
+from engine.base.settings import DEFAULT_RUN, DEFAULT_SIMULATION, MOST_PATHS, Run, Simulation
 from engine.coefficients import Coefficients
-from engine.execution.executor import Executor, check_work
+from engine.execution.cost import Cost, Memory
 from engine.execution.threads import available_cores
 from engine.interfaces.model import Model
 from engine.interfaces.product import Product
-from engine.iteration.budget import first_goal, pricing_seconds
-from engine.iteration.learner import boundary_widths, dates_per_block
+from engine.iteration.budget import first_goal
+from engine.iteration.effort import Effort
 from engine.iteration.loop import iterate
 from engine.iteration.plans import check_stored_paths
 from engine.iteration.warnings import run_warnings
 from engine.iteration.workload import Workload
 from engine.market.time_axis import TimeAxis
-from engine.measures.american_bias import american_bias
-from engine.measures.bounds import bounds_seconds, check_bounds, measure_bounds
-from engine.measures.exercise import check_exercise, exercise_seconds, measure_exercise
-from engine.measures.greeks import check_greeks, greeks_seconds, measure_greeks
+from engine.measures.american_bias import american_bias, american_bias_seconds
+from engine.measures.bounds import bounds_memory, bounds_seconds, check_bounds, measure_bounds
+from engine.measures.exercise import check_exercise, exercise_memory, exercise_seconds, measure_exercise
+from engine.measures.greeks import check_greeks, greeks_memory, greeks_seconds, measure_greeks
 from engine.problem.problem import Problem
 from engine.problem.resolve import make_problem
 from engine.regression.warm_start import to_coefficients
@@ -35,6 +36,9 @@ OUTPUTS = ("greeks", "bounds", "exercise")
 _ALL_OUTPUTS = (*OUTPUTS, "cash_flows")
 
 
+_COPIES_WHILE_BUILDING = 3  # of the tables
+
+
 @dataclass(frozen=True)
 class _Request(Workload):
     """A validated request, and what the cost model makes of it."""
@@ -43,29 +47,75 @@ class _Request(Workload):
     model: Model
     simulation: Simulation
     outputs: Collection[str]
+    is_warm: bool
+    effort: Effort
 
-    def seconds(self, paths: int) -> float:
-        problem = self.problem
-        seconds = price_seconds = pricing_seconds(problem, self.simulation, paths)
+    @functools.cached_property
+    def _fixed_seconds(self) -> float:
+        return self.problem.set_up_seconds + american_bias_seconds(self.problem, self.model)
+
+    def price_share(self, paths: int) -> float:
+        """The share of the work that is the price's own, and not its other outputs'."""
+        return (self._fixed_seconds + self.effort.of_price(paths, is_warm=self.is_warm).total) / self.seconds(paths)
+
+    def seconds(self, paths: int, training: int | None = None) -> float:
+        problem, iterations = self.problem, self.effort.of_price(paths, training, is_warm=self.is_warm)
+        seconds = self._fixed_seconds + iterations.total
         if "greeks" in self.outputs:
-            seconds += greeks_seconds(problem, self.model, self.simulation, paths, price_seconds)
+            seconds += greeks_seconds(problem, self.model, self.simulation, paths, iterations.sweeps)
         if "bounds" in self.outputs and problem.has_decisions:
-            seconds += bounds_seconds(problem, paths, price_seconds)
+            seconds += bounds_seconds(problem, paths, iterations.sweeps)
         if "exercise" in self.outputs:
             seconds += exercise_seconds(problem, paths)
+        if "cash_flows" in self.outputs:
+            seconds += 2 * problem.contract_seconds  # once to validate, and once for the report
         return seconds
 
     @property
     def cores(self) -> int:
         return min(self.simulation.workers or available_cores(), available_cores())
 
+    def _memory_by_cause(self) -> dict[tuple[str, str], Memory]:
+        """By the field to name and what to send in it."""
+        problem, simulation, extra = self.problem, self.simulation, Memory()
+        # How far an open-ended run goes is not known yet, and its sums grow only with the logarithm of that.
+        paths = simulation.paths or (MOST_PATHS if simulation.is_open_ended else first_goal(simulation))
+        tables = Memory(_COPIES_WHILE_BUILDING * problem.table_bytes + problem.has_decisions * problem.policy_bytes)
+        if "greeks" in self.outputs:
+            extra += greeks_memory(problem, self.model)
+        if "bounds" in self.outputs and problem.has_decisions:
+            extra += bounds_memory(problem)
+        if "exercise" in self.outputs:
+            extra += exercise_memory(problem)
+        causes = {("product", "send fewer dates or assets"): tables, ("outputs", "ask for fewer outputs"): extra}
+        if simulation.method == "longstaff_schwartz":
+            return causes | {("simulation.paths", "send fewer paths, or use tuned"): self.effort.memory(paths)}
+        return causes | {("product", "send fewer dates or assets"): tables + self.effort.memory(paths)}
 
-def _validated(product: Product[Any], model: Model, simulation: Simulation, outputs: Collection[str]) -> _Request:
+    @functools.cached_property
+    def cost(self) -> Cost:
+        problem, simulation, seconds = self.problem, self.simulation, self.opening_seconds
+        memories = self._memory_by_cause()
+        field, remedy = max(memories, key=lambda cause: memories[cause].least)
+        is_many = simulation.iterations and 2 * self.effort.of_price(first_goal(simulation)).beside_sweeps > seconds
+        return Cost(
+            seconds=seconds,
+            set_up_seconds=problem.set_up_seconds,
+            field="simulation.iterations" if is_many else simulation.size_field,
+            memory=sum(memories.values(), Memory()),
+            memory_field=field,
+            memory_remedy=remedy,
+            coefficient_bytes=problem.has_decisions * problem.policy_bytes // 2,  # single precision
+        )
+
+
+def _validated(
+    product: Product[Any], model: Model, simulation: Simulation, outputs: Collection[str], *, is_warm: bool
+) -> _Request:
     require(set(outputs) <= set(_ALL_OUTPUTS), "outputs", f"Send a list from {', '.join(_ALL_OUTPUTS)}.")
     problem = make_problem(product, model, simulation)
     check_stored_paths(problem, simulation)
-    dates_per_block(problem, simulation)
-    boundary_widths(problem, simulation)
+    effort = Effort(problem, simulation)  # checks the settings that depend on the product
     if "greeks" in outputs:
         check_greeks(problem, model)
     if "bounds" in outputs:
@@ -74,7 +124,21 @@ def _validated(product: Product[Any], model: Model, simulation: Simulation, outp
         check_exercise(problem)
     if "cash_flows" in outputs:
         product.cash_flows(model, None)
-    return _Request(problem, model, simulation, outputs)
+    return _Request(problem, model, simulation, outputs, is_warm, effort)
+
+
+def price_cost(
+    product: Product[Any],
+    model: Model,
+    simulation: Simulation,
+    outputs: Collection[str],
+    *,
+    valuation_date: date | None = None,
+    is_warm: bool = False,
+) -> Cost:
+    """What `price` holds against its run's limits."""
+    product, model = TimeAxis(valuation_date).resolve_trade(product, model)
+    return _validated(product, model, simulation, outputs, is_warm=is_warm).cost
 
 
 @checked_arguments
@@ -85,13 +149,14 @@ def estimate_seconds(
     outputs: Collection[str] = (),
     *,
     valuation_date: date | None = None,
+    warm_start: Coefficients | None = None,
 ) -> float:
     """Validate as `price` does, and return rough core-seconds from a fixed cost model, without simulating.
 
     What a `target_error` needs is only known once paths have run, so it counts as its first stage.
     """
-    product, model = TimeAxis(valuation_date).resolve_trade(product, model)
-    return _validated(product, model, simulation, outputs).opening_seconds
+    is_warm = warm_start is not None
+    return price_cost(product, model, simulation, outputs, valuation_date=valuation_date, is_warm=is_warm).seconds
 
 
 @checked_arguments
@@ -112,16 +177,18 @@ def price(
     or the model need the `valuation_date`. Raises `InputError`.
     """
     axis, dates_from = TimeAxis(valuation_date), valuation_date if is_dated(product) else None
-    product, model = axis.resolve_trade(product, model)
-    request = _validated(product, model, simulation, outputs)
+    with watching_for(run.cancel):
+        product, model = axis.resolve_trade(product, model)
+        request = _validated(product, model, simulation, outputs, is_warm=warm_start is not None)
     problem = request.problem
-    check_work(request.opening_seconds, run, simulation.size_field)
-    with Executor(simulation.workers, run, request.opening_seconds) as executor:
+    request.cost.check(run)
+    with request.executor(run) as executor:
+        executor.other_seconds = problem.set_up_seconds
         on_goal = functools.partial(request.aim_at, executor) if simulation.is_open_ended else None
         seconds = simulation.time_limit
         if seconds is not None and outputs:
             paths = max(int(seconds / problem.forward_seconds), first_goal(simulation))
-            seconds *= pricing_seconds(problem, simulation, paths) / request.seconds(paths)
+            seconds *= request.price_share(min(paths, MOST_PATHS))
         outcome = iterate(problem, simulation, executor, warm_start, seconds, on_goal)
         price_seconds = executor.done_seconds
         warnings = [*model.warnings(problem.horizon), *product.warnings(model), *run_warnings(simulation, outcome)]

@@ -3,66 +3,72 @@
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from joblib import cpu_count
 
 import engine
+from engine.base.sampling import LEEWAY
+from engine.execution.cost import Memory
 from service import valuation
+from service.batch_check import Item, Total, check_batch, check_trade
 from service.batch_processes import FEWEST_TRADES, LONGEST_TRADE_SECONDS, Priced, start_processes
 from service.problems import problem_for
-from service.schemas import BatchRequest, PriceRequest, Problem, parse_price
+from service.schemas import BatchRequest, Problem
 from service.work_limit import WorkLimit
 
 # A trade below this share of one core's load runs on one thread: splitting it would only add hand-overs.
 SMALL_SHARE = 0.125
 
 
-@dataclass(frozen=True)
-class Item:
-    """A valid trade of the book, and its estimated work in core-seconds."""
+def _is_open_ended(item: Item) -> bool:
+    simulation = item.request.simulation
+    return simulation.target_error is not None or simulation.time_limit is not None
 
-    request: PriceRequest
-    seconds: float
 
-    @property
-    def is_open_ended(self) -> bool:
-        simulation = self.request.simulation
-        return simulation.target_error is not None or simulation.time_limit is not None
-
-    @property
-    def is_short(self) -> bool:
-        return self.seconds <= LONGEST_TRADE_SECONDS and not self.is_open_ended
+def _is_short(item: Item) -> bool:
+    return item.cost.seconds <= LONGEST_TRADE_SECONDS and not _is_open_ended(item)
 
 
 class Book:
     """A checked batch: its valid `items` and the `refusals` of the rest, each by position."""
 
-    def __init__(self, batch: BatchRequest, limit: WorkLimit, cancel: threading.Event | None = None) -> None:
-        self._limit = limit
+    def __init__(self, batch: BatchRequest, limit: WorkLimit) -> None:
+        self._limit, self._total = limit, Total()
         self.items: dict[int, Item] = {}
         self.refusals: dict[int, Problem] = {}
-        self.seconds = 0.0
+        sample = check_batch(batch, limit)
         for position, document in enumerate(batch.requests):
-            if cancel is not None and cancel.is_set():
-                raise engine.Cancelled
-            try:
-                request = parse_price(document)
-                self.items[position] = Item(request, limit.check(valuation.estimate_seconds(request)))
-            except Exception as error:
-                self.refusals[position] = problem_for(error)
+            checked = sample[position] if position in sample else check_trade(document, limit)[0]
+            if isinstance(checked, Problem):
+                self.refusals[position] = checked
             else:
-                self.seconds = limit.check(self.seconds + self.items[position].seconds, "requests")
+                self.items[position] = checked
+                self._total.add(checked)
+                limit.check(self._total.cost, LEEWAY)
+
+    @property
+    def seconds(self) -> float:
+        return self._total.seconds
+
+    def _share_memory(self, cores: int) -> tuple[int, float | None]:
+        """How many trades may run side by side, and the bytes that each may take."""
+        if self._limit.memory is None or not self.items:
+            return cores, None
+        free = max(self._limit.memory - self._total.kept_bytes, self._total.largest_bytes)
+        side_by_side = Memory(per_worker=self._total.largest_bytes).workers_within(free, min(cores, len(self.items)))
+        return side_by_side, max(free / side_by_side, self._total.largest_bytes)
 
     def price(
         self, coefficients: dict[int, engine.Coefficients | None], run: engine.Run
     ) -> Iterator[tuple[int, Priced | Problem]]:
         """Price the items side by side from their warm-start `coefficients`, and yield them in order."""
         cores = cpu_count()
+        side_by_side, memory = self._share_memory(cores)
         tally = _Tally(self.seconds, run.on_progress)
-        open_ended = sum(item.is_open_ended for item in self.items.values())
+        open_ended = sum(map(_is_open_ended, self.items.values()))
         # Without a cache, each process would compile the kernels for itself.
-        is_long = sum(item.is_short for item in self.items.values()) >= FEWEST_TRADES
+        is_long = sum(map(_is_short, self.items.values())) >= FEWEST_TRADES
         value_short = start_processes() if is_long and engine.kernels_are_cached() else valuation.value_price
 
         def price_item(position: int) -> Priced | Problem:
@@ -74,17 +80,19 @@ class Book:
                 request = request.model_copy(update={"simulation": alone})
             # Trades that run until a target is met share what the estimates leave of the limit.
             allowance = None
-            if item.is_open_ended and self._limit.seconds is not None:
-                allowance = item.seconds + (self._limit.seconds - self.seconds) / open_ended
+            if _is_open_ended(item) and self._limit.seconds is not None:
+                allowance = item.seconds + max(self._limit.seconds - self.seconds, 0.0) / open_ended
 
             def on_progress(progress: engine.Progress) -> None:
                 tally.record(position, progress.fraction * item.seconds)
 
             try:
                 with self._limit.adding_remedy():
-                    item_run = replace(run, on_progress=on_progress, work_limit=allowance)
-                    value_price = value_short if item.is_short else valuation.value_price
-                    return value_price(request, coefficients[position], item_run)
+                    item_run = replace(run, on_progress=on_progress, work_limit=allowance, memory_limit=memory)
+                    value_price = value_short if _is_short(item) else valuation.value_price
+                    response, fitted = value_price(request, coefficients[position], item_run)
+                # Answers may wait behind a slow trade, so they hold nothing that will not be stored.
+                return response, None if request.instrument_key is None else fitted
             except (engine.Cancelled, engine.ClusterError):
                 raise
             except Exception as error:
@@ -92,7 +100,7 @@ class Book:
             finally:
                 tally.record(position, item.seconds)
 
-        with ThreadPoolExecutor(cores, thread_name_prefix="batch") as threads:
+        with ThreadPoolExecutor(side_by_side, thread_name_prefix="batch") as threads:
             yield from zip(self.items, threads.map(price_item, self.items), strict=True)
 
 

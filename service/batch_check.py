@@ -1,82 +1,125 @@
-"""Whether a batch's work is within a limit, without building every trade when it is clearly so.
-
-Building a trade for its estimate takes about as long as pricing a small one. So trades are grouped by what drives their
-cost, a few of each group are estimated, and whole groups are estimated only while the total may be near the limit. A
-refusal always rests on true estimates. An acceptance can be wrong, and the job then fails before it simulates anything.
-"""
+"""Whether a batch is within the limits, judged on a sample of its trades so that the answer is quick."""
 
 import math
-import threading
-from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
-from itertools import islice
+import re
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
 
 import engine
+from engine.base.cancellation import stop_if_cancelled
+from engine.base.sampling import Measured, Outline, stand_ins
+from engine.execution.cost import Cost, Memory
 from service import valuation
-from service.schemas import BatchRequest, parse_price
+from service.problems import problem_for
+from service.schemas import BatchRequest, PriceRequest, Problem, parse_price
 from service.work_limit import WorkLimit
 
-# Up to this many trades are all estimated.
-SHORT_BATCH = 200
-# One trade in this many of each group is estimated: more would find rare costly ones, and delay the answer.
-SAMPLE_STRIDE = 50
-# A group is taken to cost at most this many times what its sample suggests.
-MARGIN = 4
 # Fields that bear no cost.
-_LABELS = frozenset({"instrument_key", "name", "seed"})
+_LABELS = frozenset(
+    {"name", "seed", "workers", "spot", "strike", "strikes", "notional", "amount", "values", "discount_factors"}
+    | {"direction", "day_count", "calendar", "roll"}
+)
+_MONTH = re.compile(r"(\d{4})-(\d\d)-")
+_DEEPEST = 8  # no valid request nests further
+_PARSING_SECONDS = 5e-4
+_COPIES_OF_COEFFICIENTS = 3  # those read, a job's pinned copy, and those fitted
 
 
-def check_batch(batch: BatchRequest, limit: WorkLimit, cancel: threading.Event | None = None) -> None:
-    """Raises RequestError if the valid trades together are over the limit. A bad trade is left to fail alone."""
-    if limit.seconds is None:
-        return
+@dataclass(frozen=True)
+class Item:
+    """A valid trade of a batch."""
 
-    def estimates(documents: Sequence[object]) -> Iterator[float]:
-        for document in documents:
-            if cancel is not None and cancel.is_set():
-                raise engine.Cancelled
-            try:
-                yield limit.check(valuation.estimate_seconds(parse_price(document)))
-            except Exception:
-                continue
+    request: PriceRequest
+    cost: Cost
 
-    groups: dict[Hashable, list[object]] = defaultdict(list)
-    for position, document in enumerate(batch.requests):
-        groups[_outline(document) if len(batch.requests) > SHORT_BATCH else position].append(document)
+    @property
+    def seconds(self) -> float:
+        """Core-seconds. It is built twice: to be checked, and to be priced."""
+        return self.cost.seconds + self.cost.set_up_seconds
 
-    known = 0.0
-    unknown: list[tuple[float, list[object]]] = []
-    for group in groups.values():
-        sample = list(estimates(group[::SAMPLE_STRIDE]))
-        known = limit.check(known + sum(sample), "requests")
-        rest = [document for position, document in enumerate(group) if position % SAMPLE_STRIDE]
-        typical = sample or list(islice(estimates(rest), 1))
-        if typical:
-            unknown.append((len(rest) * sum(typical) / len(typical), rest))
-
-    unknown.sort(key=lambda guess_and_rest: guess_and_rest[0], reverse=True)
-    guessed = sum(guess for guess, _ in unknown)
-    for guess, rest in unknown:
-        share = guess / max(len(rest), 1)
-        for seconds in estimates(rest):
-            known, guessed = limit.check(known + seconds, "requests"), guessed - share
-            if known + MARGIN * guessed <= limit.seconds:
-                return
+    @property
+    def kept_bytes(self) -> int:
+        """Warm starts are all read before the first trade is priced."""
+        return (self.request.instrument_key is not None) * _COPIES_OF_COEFFICIENTS * self.cost.coefficient_bytes
 
 
-def _outline(value: object) -> Hashable:
-    """A request's fields and choices, with its numbers and lengths reduced to their orders of magnitude."""
-    if isinstance(value, dict):
-        return tuple([(name, _outline(item)) for name, item in value.items() if name not in _LABELS])
-    if isinstance(value, list):
-        return _magnitude(len(value)), frozenset(map(_outline, value[:3]))
-    if isinstance(value, str):
-        return "date or tenor" if value[:1].isdigit() else value
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return _magnitude(value)
-    return str(value)
+def check_trade(document: object, limit: WorkLimit) -> tuple[Item | Problem, float]:
+    """The trade or its refusal, and the core-seconds that it took to tell."""
+    stop_if_cancelled()
+    seconds = _PARSING_SECONDS
+    try:
+        request = parse_price(document)
+        seconds += _PARSING_SECONDS
+        cost = valuation.estimate_cost(request)
+        seconds += cost.set_up_seconds
+        return Item(request, limit.check(cost)), seconds
+    except engine.Cancelled:
+        raise
+    except Exception as error:
+        return problem_for(error), seconds
 
 
-def _magnitude(number: float) -> int:
-    """In powers of 8. All below 8 are alike, or every rate and volatility would make a group of its own."""
-    return int(math.log2(min(number, 1e300))) // 3 if number > 1 else 0
+class Total:
+    """The cost of trades that are priced in turn."""
+
+    def __init__(self, items: Iterable[tuple[Item, int]] = ()) -> None:
+        self.seconds = self.kept_bytes = self.largest_bytes = 0.0
+        for item, count in items:
+            self.add(item, count)
+
+    def add(self, item: Item, count: int = 1) -> None:
+        self.seconds += count * item.seconds
+        self.kept_bytes += count * item.kept_bytes
+        self.largest_bytes = max(self.largest_bytes, item.cost.memory.least)
+
+    @property
+    def cost(self) -> Cost:
+        memory = Memory(self.kept_bytes, self.largest_bytes)
+        return Cost(
+            self.seconds, 0.0, "requests", memory, "requests", "send fewer trades with an instrument_key at once"
+        )
+
+
+def check_batch(batch: BatchRequest, limit: WorkLimit) -> dict[int, Item | Problem]:
+    """Raises RequestError if the valid trades together are over a limit. A bad trade is left to fail alone.
+
+    Returns the trades that were checked, by position.
+    """
+    checked: dict[int, Item | Problem] = {}
+
+    def measure(position: int) -> Measured:
+        checked[position], building = check_trade(batch.requests[position], limit)
+        return Measured(item.seconds if isinstance(item := checked[position], Item) else 0.0, building)
+
+    if limit.seconds is not None or limit.memory is not None:
+        runs = stand_ins([_outline(document) for document in batch.requests], measure)
+        limit.check(Total((item, len(runs[at])) for at, item in checked.items() if isinstance(item, Item)).cost)
+    return checked
+
+
+def _outline(document: object) -> Outline:
+    """The kind is a request's fields and choices. Costs multiply, so the size is the product of its numbers above 1,
+    its lists' lengths, and the months that its dates span."""
+    kind: list[Hashable] = []
+    months: list[int] = []
+
+    def log_size(value: object, name: str, depth: int) -> float:
+        if isinstance(value, dict) and depth < _DEEPEST:
+            return sum(log_size(item, key, depth + 1) for key, item in value.items() if key not in _LABELS)
+        if isinstance(value, list) and value and depth < _DEEPEST:
+            items = value[:10] if name == "outputs" else () if isinstance(value[0], int | float) else value[-1:]
+            return math.log(len(value)) + sum(log_size(item, name, depth + 1) for item in items)
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            kind.append(name)
+            return math.log(value) if value > 1 else 0.0
+        if isinstance(value, str) and (month := _MONTH.match(value)):
+            months.append(12 * int(month[1]) + int(month[2]))
+        elif name == "instrument_key":
+            kind.append(value is not None)
+        elif isinstance(value, str | bool):
+            kind.append(value)
+        return 0.0
+
+    stop_if_cancelled()
+    size = log_size(document, "", 0) + math.log(1 + max(months, default=0) - min(months, default=0))
+    return Outline(frozenset(kind), math.exp(min(size, 600)))

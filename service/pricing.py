@@ -2,9 +2,10 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import engine
+from engine.base.cancellation import watching_for
 from service import valuation
 from service.batch import Book
 from service.batch_check import check_batch
@@ -34,15 +35,16 @@ class Pricer:
     limit: WorkLimit = UNLIMITED
 
     def check(self, request: AnyRequest, cancel: threading.Event | None = None) -> None:
-        """Refuse what `answer` would refuse before it simulates; for a long batch, as far as a sample tells."""
-        if isinstance(request, BatchRequest):
-            check_batch(request, self.limit, cancel)
-        else:
-            self.limit.check(valuation.estimate_seconds(request))
+        """Refuse what `answer` would refuse before it simulates; for many trades, as far as a sample tells."""
+        with watching_for(cancel):
+            if isinstance(request, BatchRequest):
+                check_batch(request, self.limit)
+            else:
+                self.limit.check(valuation.estimate_cost(request))
 
     def answer(self, request: AnyRequest, run: engine.Run, read: ReadWarmStarts | None = None) -> AnyResponse:
         """`read`, if given, is called at most once, in place of a plain read of the coefficient store."""
-        run = replace(run, work_limit=self.limit.seconds)
+        run = self.limit.applied_to(run)
         read = read or self._read_warm_starts
         if isinstance(request, BatchRequest):
             return self._answer_batch(request, run, read)
@@ -57,7 +59,8 @@ class Pricer:
 
     def _answer_batch(self, batch: BatchRequest, run: engine.Run, read: ReadWarmStarts) -> BatchResponse:
         # All reads come first and writes go in order, so trades that share a key do not race.
-        book = Book(batch, self.limit, run.cancel)
+        with watching_for(run.cancel):
+            book = Book(batch, self.limit)
         starts = dict(zip(book.items, read([item.request for item in book.items.values()]), strict=True))
         answers = {position: BatchItem(error=refusal) for position, refusal in book.refusals.items()}
         for position, outcome in book.price({at: start.coefficients for at, start in starts.items()}, run):

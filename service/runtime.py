@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import threading
 import time
@@ -24,6 +25,9 @@ from service.work_limit import job_limit, request_limit
 
 logger = logging.getLogger(__name__)
 
+# New objects between searches for cycles. At Python's own 700, those took a third of the time to read 10,000 trades.
+OBJECTS_PER_COLLECTION = 20_000
+
 
 class Runtime:
     def __init__(self, settings: Settings, redis: Redis, connections: Connections) -> None:
@@ -34,8 +38,8 @@ class Runtime:
         self.jobs = JobStore(redis, settings, room)
         self.reader = JobReader(redis)
         self.wake_worker = asyncio.Event()
-        self.request_pricer = Pricer(self.coefficients, request_limit(settings.max_request_work))
-        self.job_pricer = Pricer(self.coefficients, job_limit(settings.max_job_work))
+        self.request_pricer = Pricer(self.coefficients, request_limit(settings))
+        self.job_pricer = Pricer(self.coefficients, job_limit(settings))
         self.kernels: Future[None] = Future()
         self.kernels.set_running_or_notify_cancel()  # a waiter that gives up must not cancel it for the rest
         self.stopping = asyncio.Event()
@@ -65,6 +69,7 @@ class Runtime:
                 task.cancel()
 
     def _start(self) -> None:
+        gc.set_threshold(OBJECTS_PER_COLLECTION)
         threading.Thread(target=self._compile, name="compiler", daemon=True).start()
         self._keep_running(self._work)
         self._keep_running(self.store_health.watch)

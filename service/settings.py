@@ -12,6 +12,7 @@ from service.store.address import parse_address
 
 Count = Annotated[int, Field(gt=0)]
 Seconds = Annotated[float, Field(gt=0, le=1e12)]
+Bytes = Annotated[int, Field(ge=8 * 2**20, lt=2**63)]
 
 DEFAULT_STORE_BYTES = 4 * 2**30
 
@@ -25,7 +26,7 @@ class Settings(BaseSettings):
 
     redis_url: SecretStr | None = None
     data_dir: Path = Field(default_factory=lambda: user_data_path("parallel-amc"))
-    max_store_bytes: Annotated[int, Field(ge=8 * 2**20, lt=2**63)] = DEFAULT_STORE_BYTES
+    max_store_bytes: Bytes = DEFAULT_STORE_BYTES
     dask_scheduler: str | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
@@ -37,6 +38,8 @@ class Settings(BaseSettings):
     max_body_bytes: Count = 16 * 2**20
     max_request_work: Seconds = 120
     max_job_work: Seconds = 86_400
+    max_request_memory: Bytes = 3 * 2**30
+    max_job_memory: Bytes = 8 * 2**30
     concurrent_requests: Count = 8
     max_waiting_requests: Annotated[int, Field(ge=0)] = 128
     max_event_streams: Count = 256

@@ -6,6 +6,10 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 import engine
+from engine.base.cancellation import watching_for
+from engine.counterparty.profile import exposure_cost
+from engine.execution.cost import Cost
+from engine.pricing import price_cost
 from service.schemas import ExposureRequest, ExposureResponse, PriceRequest, PriceResponse, RequestError
 from service.schemas.responses import Valuation, WarmStartReport
 from service.translation.arguments import exposure_arguments, price_arguments
@@ -14,18 +18,18 @@ from service.translation.errors import as_request_errors
 _Response = TypeVar("_Response", bound=Valuation)
 
 
-def estimate_seconds(request: PriceRequest | ExposureRequest) -> float:
-    """Rough core-seconds of work. Simulates nothing, but raises the `RequestError` that a run would for bad terms."""
+def estimate_cost(request: PriceRequest | ExposureRequest) -> Cost:
+    """Simulates nothing, but raises the `RequestError` that a run would for bad terms; of a large set, in a sample."""
     today = request.market.valuation_date
     with as_request_errors():
         if isinstance(request, PriceRequest):
-            trade = price_arguments(request)
-            return engine.estimate_seconds(
-                trade.product, trade.model, trade.simulation, trade.outputs, valuation_date=today
+            trade, may_be_warm = price_arguments(request), request.instrument_key is not None
+            return price_cost(
+                trade.product, trade.model, trade.simulation, trade.outputs, valuation_date=today, is_warm=may_be_warm
             )
         book = exposure_arguments(request)
-        return engine.estimate_exposure_seconds(
-            book.trades, book.model, book.times, book.simulation, valuation_date=today
+        return exposure_cost(
+            book.trades, book.model, book.times, book.simulation, valuation_date=today, collateral=book.collateral
         )
 
 
@@ -34,7 +38,7 @@ def value_price(
 ) -> tuple[PriceResponse, engine.Coefficients | None]:
     """The response, whose `warm_start` is for the coefficient store to complete, and the coefficients fitted."""
     started = time.perf_counter()
-    with as_request_errors():
+    with as_request_errors(), watching_for(run.cancel):
         trade = price_arguments(request)
         result = engine.price(
             trade.product,
@@ -54,7 +58,7 @@ def value_price(
 
 def value_exposure(request: ExposureRequest, run: engine.Run) -> ExposureResponse:
     started = time.perf_counter()
-    with as_request_errors():
+    with as_request_errors(), watching_for(run.cancel):
         book = exposure_arguments(request)
         result = engine.exposure(
             book.trades,

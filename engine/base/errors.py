@@ -17,6 +17,10 @@ class WorkLimitError(InputError):
     """The run needs more work than `Run.work_limit` allows."""
 
 
+class MemoryLimitError(WorkLimitError):
+    """The run needs more memory than `Run.memory_limit` allows."""
+
+
 class CoefficientsError(ValueError):
     """Stored coefficients that cannot be read."""
 

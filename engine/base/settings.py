@@ -145,12 +145,14 @@ class Run:
 
     `on_progress` is called on the caller's thread. Setting `cancel` raises `Cancelled`. Work above `work_limit`
     (core-seconds, as `estimate_seconds` counts them) raises `WorkLimitError`. `scheduler` is a Dask address.
+    A run takes fewer workers to stay within `memory_limit` (bytes), and raises `MemoryLimitError` if one is too many.
     """
 
     on_progress: Callable[[Progress], None] | None = None
     cancel: threading.Event | None = None
     work_limit: Unbounded | None = None
     scheduler: str | None = None
+    memory_limit: Unbounded | None = None
 
 
 DEFAULT_SIMULATION = Simulation()

@@ -13,6 +13,7 @@ import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, Integers, distinct_times
 from engine.base.errors import require
+from engine.base.sharing import shared
 from engine.counterparty.netting_set import Position
 from engine.interfaces.contract import Contract
 from engine.interfaces.model import Model
@@ -30,7 +31,7 @@ from engine.problem.streams import EXPOSURE_STREAM
 from engine.problem.workspace import tile_rows, tiles_in, workspace_for
 
 _MOST_HISTORY_BYTES = 512 * 2**20
-_USUAL_HISTORY_BYTES = 8 * 2**20
+USUAL_HISTORY_BYTES = 8 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class CommonPaths:
         market = replace(
             positions[0].problem,
             contract=contract,
-            dynamics=model.dynamics(step_times),
+            dynamics=shared(model.dynamics, step_times),
             timeline=Timeline(times, np.ones(len(times), dtype=np.bool_)),
             step_times=step_times,
             step_counts=step_counts,
@@ -150,7 +151,7 @@ class CommonPaths:
 
     def _histories(self, first_tile: int, tiles: int) -> Iterator[tuple[slice, Floats, Floats]]:
         """A few tiles at a time: which they are, their history [tile, time, row, TILE], and a replay's constants."""
-        batch = max(_USUAL_HISTORY_BYTES // (8 * self._tile_size), 1)
+        batch = max(USUAL_HISTORY_BYTES // (8 * self._tile_size), 1)
         store = tile_rows(1 + min(batch, tiles) * self._tile_size // TILE).ravel()
         for first in range(0, tiles, batch):
             size = min(batch, tiles - first)

@@ -27,8 +27,8 @@ FIGURES = ("expected_exposure", "expected_negative_exposure", "pfe")
 _TOLERANCES, _MARGINED_TOLERANCE = np.array([[0.015], [0.015], [0.0375]]), 0.075
 _FLOOR = 3e-4  # of the largest fitted position's underlying amount
 _SIGNIFICANCE = 4.0  # standard errors; every date is tested thrice, and a sound run must stay silent
-_CHUNK = 4 * TILE
-_FEWEST_PATHS, _MOST_PATHS = 4 * _CHUNK, 1024 * _CHUNK
+CHECK_CHUNK = 4 * TILE
+_FEWEST_PATHS, _MOST_PATHS = 4 * CHECK_CHUNK, 1024 * CHECK_CHUNK
 _LEAST_SHARE, _MOST_SHARE, _SECONDS_PER_PATH = 0.08, 1.5, 1.5e-5  # each per path of the run
 _NEIGHBOURS = 16  # fewer follow the state more closely, and add noise
 _BAND = 0.6  # of the tail's probability, on each side of the quantile
@@ -39,7 +39,7 @@ def check_paths(common: CommonPaths, paths: int) -> int:
     share = _LEAST_SHARE
     if any(is_noisy(position.problem) for position in common.positions):
         share = max(share, min(_MOST_SHARE, _SECONDS_PER_PATH / check_seconds_per_path(common)))
-    return min(max(int(share * paths), _FEWEST_PATHS), _MOST_PATHS) // _CHUNK * _CHUNK
+    return min(max(int(share * paths), _FEWEST_PATHS), _MOST_PATHS) // CHECK_CHUNK * CHECK_CHUNK
 
 
 def check_seconds_per_path(common: CommonPaths) -> float:
@@ -72,7 +72,7 @@ class MeasureFit(Task[FitErrors]):
 
     @staticmethod
     def chunks(common: CommonPaths, paths: int) -> Chunks:
-        return Chunks(0, paths, _CHUNK, paths * check_seconds_per_path(common))
+        return Chunks(0, paths, CHECK_CHUNK, paths * check_seconds_per_path(common))
 
     def __call__(self, first_tile: int, count: int) -> FitErrors:
         marks, margin_marks = self.margining.marks, self.margining.margin_marks

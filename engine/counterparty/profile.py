@@ -1,107 +1,72 @@
 """Exposure, PFE, CVA and DVA of a netting set. The fitted continuation values are the trades' future prices."""
 
-import functools
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
-from engine.base.arrays import INSTANT, Floats, Times, distinct_times
+from engine.base.cancellation import watching_for
+from engine.base.checked import checked_arguments
 from engine.base.errors import require
 from engine.base.estimates import Estimate, Iteration
-from engine.base.settings import DEFAULT_PATHS, DEFAULT_RUN, DEFAULT_SIMULATION, MOST_PATHS, Run, Simulation
-from engine.counterparty.common_paths import CommonPaths
-from engine.counterparty.fit_check import MeasureFit, check_paths, check_seconds_per_path, fit_warnings, quantile_band
-from engine.counterparty.netting_set import Collateral, Credit, Trade, resolve
-from engine.counterparty.quantiles import BUCKETS
+from engine.base.settings import DEFAULT_RUN, DEFAULT_SIMULATION, MOST_PATHS, Run, Simulation
+from engine.counterparty.admission import NettingSet
+from engine.counterparty.effort import SetRequest
+from engine.counterparty.fit_check import MeasureFit, check_paths, fit_warnings, quantile_band
+from engine.counterparty.netting_set import Collateral, Credit, Trade
 from engine.counterparty.summary import CVA, DVA, FIRST_EXPOSURE, PRICE, Margining, Summarise, Summary
-from engine.counterparty.training import on_shared_steps, training_sizes
-from engine.execution.chunks import Chunks
-from engine.execution.executor import Executor, check_work
-from engine.execution.threads import available_cores
+from engine.execution.cost import Cost
+from engine.execution.executor import Executor
 from engine.interfaces.model import Model
-from engine.interfaces.product import LONGEST_MATURITY
 from engine.iteration.budget import first_goal
 from engine.iteration.loop import train
 from engine.iteration.warnings import missed_target
-from engine.iteration.workload import Workload
 from engine.kernels.layout import TILE
-from engine.problem.problem import Problem
+from engine.market.schedules import Timetable
 from engine.problem.streams import FIT_CHECK_STREAM
 from engine.problem.workspace import tiles_in
 from engine.results import ExposureResult
 
-MOST_DATES = 1_000
-MOST_MARKS = 1_000_000
-
 _FEWEST_TAIL_PATHS = 20
 
 
-@dataclass(frozen=True)
-class _Request(Workload):
-    times: Floats
-    margin_times: Floats
-    common: CommonPaths
-    simulation: Simulation
-    warnings: tuple[str, ...]
-
-    @functools.cached_property
-    def training(self) -> list[tuple[Problem, int]]:
-        """Each position's problem, and the paths that it trains on, beyond the common ones."""
-        paths = DEFAULT_PATHS if self.simulation.is_open_ended else first_goal(self.simulation)
-        positions = self.common.positions
-        return list(zip((position.problem for position in positions), training_sizes(positions, paths), strict=True))
-
-    def seconds(self, paths: int) -> float:
-        training = sum(size * problem.backward_seconds for problem, size in self.training)
-        set_up = sum(2 * problem.set_up_seconds for problem, _ in self.training)
-        check = check_paths(self.common, paths) * check_seconds_per_path(self.common)
-        return set_up + training + check + (paths + 2 * TILE) * self.common.seconds_per_path
-
-    @property
-    def cores(self) -> int:
-        return available_cores()
+def exposure_cost(
+    trades: Sequence[Trade],
+    model: Model,
+    times: Timetable,
+    simulation: Simulation,
+    *,
+    valuation_date: date | None = None,
+    collateral: Collateral | None = None,
+) -> Cost:
+    """What `exposure` holds against its run's limits. It is quick, since it validates only a sample of a large set."""
+    return NettingSet(trades, model, times, simulation, collateral, valuation_date).forecast()
 
 
-def _validated(
-    trades: Sequence[Trade], model: Model, times: Times, simulation: Simulation, collateral: Collateral | None
-) -> _Request:
-    require(simulation.method == "tuned", "simulation.method", 'Exposure needs values on all paths: send "tuned".')
-    for name in ("iterations", "start"):
-        require(
-            getattr(simulation, name) is None, f"simulation.{name}", "Exposure sets its own training: leave it out."
-        )
-    require(all(time <= LONGEST_MATURITY for time in times), "times", f"Send times within {LONGEST_MATURITY:g} years.")
-    dates = distinct_times(times)
-    require(1 <= len(dates) <= MOST_DATES, "times", f"Send from 1 to {MOST_DATES:,} times from the valuation date on.")
-    margin_times = np.maximum(dates - (collateral.margin_period if collateral else 0.0), 0.0)
-    # An instant later, that date's flows have been paid and its decisions taken.
-    mark_times = distinct_times(dates, margin_times) + INSTANT
-    require(
-        len(trades) * len(mark_times) <= MOST_MARKS,
-        "times",
-        f"Trades × dates, margin dates included, must not exceed {MOST_MARKS:,}: send fewer times.",
-    )
-    positions = on_shared_steps(resolve(trades, model, simulation, mark_times), model)
-    common = CommonPaths.of(positions, model, mark_times)
-    warnings = (*model.warnings(common.market.horizon), *(text for position in positions for text in position.warnings))
-    return _Request(dates, margin_times, common, simulation, warnings)
-
-
+@checked_arguments
 def estimate_exposure_seconds(
-    trades: Sequence[Trade], model: Model, times: Times, simulation: Simulation = DEFAULT_SIMULATION
+    trades: Sequence[Trade],
+    model: Model,
+    times: Timetable,
+    simulation: Simulation = DEFAULT_SIMULATION,
+    *,
+    valuation_date: date | None = None,
+    collateral: Collateral | None = None,
 ) -> float:
-    """As `estimate_seconds`, for `exposure`."""
-    return _validated(trades, model, times, simulation, None).opening_seconds
+    """As `estimate_seconds`, for `exposure`. It builds every trade."""
+    request, _ = NettingSet(trades, model, times, simulation, collateral, valuation_date).build(DEFAULT_RUN)
+    return request.cost.seconds
 
 
+@checked_arguments
 def exposure(
     trades: Sequence[Trade],
     model: Model,
-    times: Times,
+    times: Timetable,
     simulation: Simulation = DEFAULT_SIMULATION,
     *,
+    valuation_date: date | None = None,
     quantile: float = 0.95,
     counterparty: Credit | None = None,
     own: Credit | None = None,
@@ -111,17 +76,24 @@ def exposure(
     """The netting set's exposure at `times`, without the flows paid at each. Default is independent of the market.
 
     `simulation.paths` counts the common paths. A `target_error` is for the CVA, or without a counterparty the price.
+    Dates in any argument need the `valuation_date`. Raises `InputError`.
     """
     started = time.monotonic()
     require(0 < quantile < 1, "quantile", "Send a decimal between 0 and 1, such as 0.95.")
-    request = _validated(trades, model, times, simulation, collateral)
+    with watching_for(run.cancel):
+        terms = NettingSet(trades, model, times, simulation, collateral, valuation_date)
+        axis, given = terms.axis, {"counterparty": counterparty, "own": own}
+        parties = {name: axis.resolve(party, name) for name, party in given.items() if party}
+        for name, party in parties.items():
+            party.loss_weights(np.zeros(0), name)  # refuses a bad curve before the trades are built
+        request, set_warnings = terms.build(run)
+    del terms  # and with them the tables that finer ones have replaced
     common, dates = request.common, len(request.times)
-    parties = {"counterparty": counterparty, "own": own}
     loss_weights = [
-        party.loss_weights(request.times, name) if party else np.zeros(dates) for name, party in parties.items()
+        parties[name].loss_weights(request.times, name) if name in parties else np.zeros(dates) for name in given
     ]
-    check_work(request.opening_seconds, run, simulation.size_field)
-    with Executor(simulation.workers, run, request.opening_seconds) as executor:
+    with request.executor(run) as executor:
+        executor.other_seconds = request.set_up_seconds
         policies = [train(problem, simulation, executor, size) for problem, size in request.training]
         _, discounted, discount = common.simulate(policies, 0, TILE)
         marks, largest = np.searchsorted(common.mark_times, request.times), np.abs(discounted / discount).max(axis=1)
@@ -139,7 +111,7 @@ def exposure(
     moments = summary.moments
     errors = tuple(moments.standard_error(column) for column in range(len(moments.mean)))
     means, split = tuple(moments.mean.tolist()), FIRST_EXPOSURE + dates
-    warnings = [*request.warnings, *doubts, *missed_target(simulation, errors[steered], paths)]
+    warnings = [*axis.warnings, *set_warnings, *doubts, *missed_target(simulation, errors[steered], paths)]
     if min(quantile, 1 - quantile) * paths < _FEWEST_TAIL_PATHS:
         warnings.append(
             f"Fewer than {_FEWEST_TAIL_PATHS} paths lie beyond the quantile, so pfe is rough: send more paths."
@@ -163,7 +135,7 @@ def exposure(
 
 
 def _check_fits(
-    request: _Request, task: Summarise, executor: Executor, summary: Summary, quantile: float, paths: int
+    request: SetRequest, task: Summarise, executor: Executor, summary: Summary, quantile: float, paths: int
 ) -> list[str]:
     if not request.common.fitted:
         return []
@@ -175,16 +147,16 @@ def _check_fits(
 
 
 def _simulate(
-    request: _Request, task: Summarise, executor: Executor, steered: int, started: float
+    request: SetRequest, task: Summarise, executor: Executor, steered: int, started: float
 ) -> tuple[Summary, int]:
     """Rounds of common paths until the goal is met; an open-ended run revises its goal after each."""
-    simulation, seconds_per_path = request.simulation, request.common.seconds_per_path
+    simulation, seconds_per_path = request.simulation, request.seconds_per_path
     pair = 2 if request.common.market.is_antithetic else 1
     goal, paths, tile, summary = first_goal(simulation), 0, 0, None
     rounds_started = time.monotonic()
     while summary is None or goal - paths >= 2 * pair:
         size = min(goal - paths, max(3 * paths, int(1.0 / seconds_per_path), 16 * TILE)) // pair * pair
-        added = executor.total(task, Chunks.cut(tile, size, seconds_per_path, 4 * BUCKETS * len(request.times)))
+        added = executor.total(task, request.chunks(tile, size))
         summary = added if summary is None else summary + added
         paths, tile, moments = paths + size, tile + tiles_in(size), summary.moments
         moments.require_finite()

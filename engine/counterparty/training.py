@@ -9,7 +9,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from engine.base.arrays import SAME_TIME, distinct_times
+from engine.base.cancellation import stop_if_cancelled
 from engine.base.errors import InputError
+from engine.base.sharing import shared
 from engine.counterparty.netting_set import Position
 from engine.interfaces.model import Model
 from engine.iteration.budget import training_paths
@@ -20,7 +22,7 @@ _LEAST_TRAINING = 16_384
 # common one, as far as a budget allows: in a set of many such trades their errors average out.
 _TRAINING_PER_PATH = 2.6
 _SECONDS_PER_PATH = 6e-5
-_MOST_EXTRA_STEPS = 3.0  # times a position's own: sharing more would cost what more paths of its own could buy
+MOST_EXTRA_STEPS = 3.0  # times a position's own: sharing more would cost what more paths of its own could buy
 
 
 def on_shared_steps(positions: Sequence[Position], model: Model) -> list[Position]:
@@ -30,19 +32,20 @@ def on_shared_steps(positions: Sequence[Position], model: Model) -> list[Positio
         return list(positions)
     grid = distinct_times(*(problem.step_times for problem in noisy))
 
-    def shared(position: Position) -> Position:
+    def on_grid(position: Position) -> Position:
+        stop_if_cancelled()
         problem = position.problem
         steps = grid[grid < problem.horizon + SAME_TIME]
-        if not is_noisy(problem) or len(steps) > _MOST_EXTRA_STEPS * len(problem.step_times):
+        if not is_noisy(problem) or len(steps) > MOST_EXTRA_STEPS * len(problem.step_times):
             return position
-        own_model = model if position.asset is None else model.marginal(position.asset) or model
+        own_model = model if position.asset is None else shared(model.marginal, position.asset) or model
         try:
-            dynamics = own_model.dynamics(steps)
+            dynamics = shared(own_model.dynamics, steps)
         except InputError:  # a model may have no room for more steps
             return position
         return replace(position, problem=replace(problem, step_times=steps, dynamics=dynamics))
 
-    return [shared(position) for position in positions]
+    return [on_grid(position) for position in positions]
 
 
 def training_sizes(positions: Sequence[Position], paths: int) -> list[int]:

@@ -5,7 +5,7 @@ import time
 from types import TracebackType
 from typing import TYPE_CHECKING, Self
 
-from engine.base.errors import ClusterError, WorkLimitError
+from engine.base.errors import ClusterError
 from engine.base.estimates import Estimate, Iteration, Progress
 from engine.base.settings import Run
 from engine.execution.chunks import Chunks, Sums, Task
@@ -18,14 +18,6 @@ _REPORT_SECONDS = 0.05
 _CLUSTER_ROUND_SECONDS = 0.05  # a round trip costs about this, so a round that is quicker here stays here
 
 
-def check_work(seconds: float, run: Run, field: str) -> None:
-    if run.work_limit is not None and seconds > run.work_limit:
-        raise WorkLimitError(
-            field,
-            f"This needs about {seconds:,.1f} core-seconds, and the limit is {run.work_limit:,g}.",
-        )
-
-
 class Executor:
     """Runs rounds of chunks. Progress is work done over `expected_seconds`, both by the cost model."""
 
@@ -33,7 +25,8 @@ class Executor:
         self.run = run
         self.threads = Threads(workers, run.cancel)
         self.expected_seconds = expected_seconds
-        self.done_seconds = 0.0
+        self.done_seconds = 0.0  # in sweeps; Greeks and bounds take their sizes from it, so it fixes digits
+        self.other_seconds = 0.0  # the rest of the work done, which only progress counts
         self.convergence: tuple[Iteration, ...] = ()
         self._fraction = 0.0
         self._reported_at = -_REPORT_SECONDS
@@ -68,7 +61,7 @@ class Executor:
         if self.run.on_progress is None or not (at_once or time.monotonic() - self._reported_at >= _REPORT_SECONDS):
             return
         self._reported_at = time.monotonic()
-        fraction = (self.done_seconds + seconds_under_way) / max(self.expected_seconds, 1e-9)
+        fraction = (self.done_seconds + self.other_seconds + seconds_under_way) / max(self.expected_seconds, 1e-9)
         self._fraction = max(self._fraction, min(fraction, 0.99))
         latest = self.convergence[-1] if self.convergence else None
         estimate = Estimate(latest.price, latest.standard_error) if latest else None

@@ -4,14 +4,14 @@ import contextlib
 import functools
 import itertools
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
 import joblib
 from joblib.parallel import ParallelBackendBase
 
-from engine.base.cancellation import stop_if_cancelled, watch
+from engine.base.cancellation import stop_if_cancelled, watching
 from engine.execution.chunks import Chunks, Sums, SumTree, Task
 
 _TICK_SECONDS = 0.1
@@ -77,14 +77,9 @@ class Threads:
     def close(self) -> None:
         self._is_closed = True
 
-    @contextlib.contextmanager
-    def watching(self) -> Iterator[None]:
+    def watching(self) -> contextlib.AbstractContextManager[None]:
         """Within it, `stop_if_cancelled` on this thread answers for this run."""
-        before, watch.is_cancelled = watch.is_cancelled, lambda: self._is_closed or self._cancel.is_set()
-        try:
-            yield
-        finally:
-            watch.is_cancelled = before
+        return watching(lambda: self._is_closed or self._cancel.is_set())
 
     def for_each(self, work: Callable[[int], None], count: int, on_tick: Callable[[], None] = lambda: None) -> None:
         """Call `work` with 0 to `count` - 1. Each thread takes the next index, so a slow core delays nothing."""

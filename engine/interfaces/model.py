@@ -88,6 +88,10 @@ class Model(ABC):
         """The longest step, in years, that keeps the scheme's bias negligible; infinite for an exact scheme."""
         return np.inf
 
+    def set_up_seconds(self) -> float:
+        """Rough core-seconds to construct the model and answer one trade's questions, beyond filling its table."""
+        return 0.0
+
     def warnings(self, horizon: float) -> list[str]:
         """What a user should know before trusting a price up to `horizon`."""
         return []

@@ -5,10 +5,8 @@ import time
 
 from engine.base.settings import DEFAULT_PATHS, MOST_PATHS, Simulation
 from engine.iteration.tally import Tally
-from engine.kernels.layout import TILE
 from engine.problem.problem import Problem
 
-_ITERATION_SECONDS = 0.002  # Python's share of the rounds
 _FEWEST_TERMS = 8
 _FIRST_GOAL = 20_000
 _TRAINING_PER_TERM = 8.0
@@ -31,19 +29,6 @@ def first_goal(simulation: Simulation) -> int:
         opening = DEFAULT_PATHS if simulation.iterations or simulation.method == "paper" else _FIRST_GOAL
         return min(opening, simulation.paths or opening)
     return simulation.paths or DEFAULT_PATHS
-
-
-def pricing_seconds(problem: Problem, simulation: Simulation, paths: int) -> float:
-    """The cost model's core-seconds for the price alone."""
-    paths = max(paths, 3 * TILE)  # each round simulates a whole tile
-    trains_throughout = problem.learns and (simulation.method != "tuned" or simulation.iterations)
-    training = paths if trains_throughout else training_paths(problem, paths)
-    return (
-        problem.set_up_seconds
-        + _ITERATION_SECONDS
-        + training * problem.backward_seconds
-        + (paths - training) * problem.forward_seconds
-    )
 
 
 class Budget:

@@ -56,10 +56,19 @@ def boundary_widths(problem: Problem, simulation: Simulation) -> tuple[float, fl
     return first, weights.beta_final or (first if weights.beta else first * DEFAULT_BETA_SHRINKAGE)
 
 
+def stage_chunks(problem: Problem, simulation: Simulation, stage: Stage, first_tile: int) -> Chunks:
+    if stage.kind == "price":
+        return Chunks.cut(first_tile, stage.paths, problem.forward_seconds)
+    chunks = Chunks.cut(first_tile, stage.paths, problem.backward_seconds, problem.sum_bytes)
+    if stage.kind == "train":
+        return chunks
+    size = stage.paths if simulation.method == "longstaff_schwartz" else pilot_chunk(problem)
+    return replace(chunks, size=size, seconds=_PILOT_COST * chunks.seconds)
+
+
 class Learner:
     def __init__(self, problem: Problem, simulation: Simulation, executor: Executor) -> None:
-        self.problem, self._executor = problem, executor
-        self._is_classic = simulation.method == "longstaff_schwartz"
+        self.problem, self._simulation, self._executor = problem, simulation, executor
         self._dates_per_block = dates_per_block(problem, simulation)
         self._widths = boundary_widths(problem, simulation)
         self._sums: RegressionSums | None = None
@@ -82,15 +91,10 @@ class Learner:
 
     def run(self, stage: Stage) -> Moments:
         """Simulate the stage's paths, learn from them if it trains, and return their prices."""
-        problem, first_tile = self.problem, self._next_tile
+        problem, chunks = self.problem, stage_chunks(self.problem, self._simulation, stage, self._next_tile)
         self._next_tile += tiles_in(stage.paths)
         if stage.kind == "price":
-            chunks = Chunks.cut(first_tile, stage.paths, problem.forward_seconds)
             return self._executor.total(Evaluate(problem, self.policy), chunks)
-        chunks = Chunks.cut(first_tile, stage.paths, problem.backward_seconds, problem.sum_bytes)
-        if stage.kind == "fit":
-            size = stage.paths if self._is_classic else pilot_chunk(problem)
-            chunks = replace(chunks, size=size, seconds=_PILOT_COST * chunks.seconds)
         policy = self.policy if stage.kind == "train" else None
         lesson = self._executor.total(Train(problem, policy, self.survey.scaling, self._focus(stage)), chunks)
         forgetting, variance = stage.forgetting, lesson.prices.variance()

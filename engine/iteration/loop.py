@@ -9,12 +9,14 @@ from engine.coefficients import Coefficients
 from engine.execution.executor import Executor
 from engine.iteration.audit import fault_of
 from engine.iteration.budget import Budget
+from engine.iteration.effort import Effort
 from engine.iteration.learner import Learner
 from engine.iteration.plans import Stage, Start, pilot_paths, plan, warm_paths
 from engine.iteration.tally import Tally
 from engine.kernels.decisions import Policy
 from engine.kernels.machine import HOLDER
 from engine.problem.problem import Problem
+from engine.problem.workspace import drop_workspaces
 from engine.regression.warm_start import seed_after, to_policy
 
 _NEGLIGIBLE = 1e-5  # of the payoff
@@ -45,9 +47,9 @@ def iterate(
     executor: Executor,
     warm_start: Coefficients | None = None,
     seconds: float | None = None,
-    on_goal: Callable[[int], None] | None = None,
+    on_goal: Callable[[int, int], None] | None = None,
 ) -> Outcome:
-    """Price `problem`. `seconds` is its share of a time limit; `on_goal` hears each new forecast of the paths."""
+    """Price `problem`. `seconds` is its share of a time limit; `on_goal` hears each forecast: paths, training."""
     budget, tally, work_before = Budget(problem, simulation, seconds), Tally(), executor.done_seconds
     start: Start = simulation.start or ("european" if simulation.method == "paper" else "pilot")
     if warm_start is None:
@@ -56,8 +58,10 @@ def iterate(
         learner, reason = _inherit(problem, simulation, executor, budget, warm_start)
         start = start if reason else "warm"
     convergence: list[Iteration] = []
+    effort = Effort(problem, simulation)
     for stage in plan(problem, simulation, budget, start):
         prices = learner.run(stage)
+        executor.other_seconds += effort.of_stage(stage).beside_sweeps
         prices.require_finite()
         tally.add(prices, stage.weight)
         budget.simulated += stage.paths
@@ -67,7 +71,7 @@ def iterate(
             executor.convergence = tuple(convergence)
         budget.revise(tally, learner.trained, executor.done_seconds - work_before)
         if on_goal is not None:
-            on_goal(budget.goal)
+            on_goal(budget.goal, budget.training)
         executor.report(at_once=len(convergence) == 1)
     estimate = Estimate(convergence[-1].price, convergence[-1].standard_error)
     return Outcome(estimate, tuple(convergence), learner, budget, tally, start, reason)
@@ -77,11 +81,14 @@ def train(problem: Problem, simulation: Simulation, executor: Executor, paths: i
     """The policy alone, from a pilot and growing iterations over about `paths` paths."""
     learner, budget = Learner(problem, simulation, executor), Budget(problem, simulation, None)
     budget.goal = budget.training = budget.whole(paths)
+    effort = Effort(problem, simulation)
     for stage in plan(problem, simulation, budget, "pilot"):
         if stage.kind == "price":
             break
         learner.run(stage)
+        executor.other_seconds += effort.of_stage(stage).beside_sweeps
         budget.simulated += stage.paths
+    drop_workspaces(problem)  # a netting set would otherwise keep a tape for each of its trades on each thread
     return learner.policy
 
 

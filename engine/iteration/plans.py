@@ -102,12 +102,16 @@ def _paper_weight(weights: Weights, iteration: int) -> float:
     return (1 + math.tanh((PAPER_NU if weights.nu is None else weights.nu) * (iteration - 1))) / 2
 
 
+def has_equal_iterations(simulation: Simulation) -> bool:
+    return simulation.method == "paper" or bool(simulation.iterations)
+
+
 def plan(problem: Problem, simulation: Simulation, budget: Budget, start: Start) -> Iterator[Stage]:
     if not problem.learns:
         yield from _pricing(problem, budget, 1.0)
     elif simulation.method == "longstaff_schwartz":
         yield Stage("fit", budget.goal, 1.0)
-    elif simulation.method == "paper" or simulation.iterations:
+    elif has_equal_iterations(simulation):
         yield from _equal_iterations(problem, simulation, budget, start)
     else:
         yield from _growing_iterations(problem, simulation.weights, budget, start)

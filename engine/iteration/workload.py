@@ -1,10 +1,11 @@
-"""What the cost model makes of a validated request, for the work limit and for progress."""
+"""What the cost model makes of a validated request, for the limits and for progress."""
 
-import functools
 from abc import ABC, abstractmethod
 
-from engine.base.settings import Simulation
-from engine.execution.executor import Executor, check_work
+from engine.base.settings import Run, Simulation
+from engine.execution.cost import Cost, check_work
+from engine.execution.executor import Executor
+from engine.execution.threads import available_cores
 from engine.iteration.budget import first_goal
 
 
@@ -12,26 +13,38 @@ class Workload(ABC):
     simulation: Simulation
 
     @abstractmethod
-    def seconds(self, paths: int) -> float:
-        """Core-seconds for the whole request at this many paths."""
+    def seconds(self, paths: int, training: int | None = None) -> float:
+        """Core-seconds for the whole request at this many paths; a target may raise the share that is `training`."""
 
     @property
     @abstractmethod
     def cores(self) -> int:
         """How many cores a time limit counts on."""
 
-    def _seconds_within_limits(self, paths: int) -> float:
+    @property
+    @abstractmethod
+    def cost(self) -> Cost:
+        """What is known before any path has run."""
+
+    def _within_time_limit(self, seconds: float) -> float:
         time_limit = self.simulation.time_limit
         if time_limit is None:
-            return self.seconds(paths)
-        return max(min(self.seconds(paths), time_limit * self.cores), self.seconds(first_goal(self.simulation)))
+            return seconds
+        return max(min(seconds, time_limit * self.cores), self.seconds(first_goal(self.simulation)))
 
-    @functools.cached_property
+    @property
     def opening_seconds(self) -> float:
-        """The work that is known before any path has run."""
-        return self._seconds_within_limits(self.simulation.paths_if_no_target or first_goal(self.simulation))
+        return self._within_time_limit(self.seconds(self.simulation.paths_if_no_target or first_goal(self.simulation)))
 
-    def aim_at(self, executor: Executor, paths: int) -> None:
+    def executor(self, run: Run) -> Executor:
+        """With as many workers as fit the memory limit, which changes no digit."""
+        cost = self.cost
+        workers = cost.memory.workers_within(run.memory_limit, self.simulation.workers or available_cores())
+        return Executor(workers, run, cost.seconds)
+
+    def aim_at(self, executor: Executor, paths: int, training: int | None = None) -> None:
         """Take a new forecast of the paths; raises `WorkLimitError` if it is too much."""
-        executor.expected_seconds = self.seconds(paths)
-        check_work(self._seconds_within_limits(paths), executor.run, self.simulation.size_field)
+        executor.expected_seconds = self.seconds(paths, training)
+        seconds = self._within_time_limit(executor.expected_seconds)
+        if seconds > self.cost.seconds:  # that much has been admitted, perhaps on the word of a sample
+            check_work(seconds, executor.run, self.simulation.size_field)

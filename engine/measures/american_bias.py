@@ -2,7 +2,8 @@
 
 from engine.interfaces.model import Model
 from engine.iteration.loop import Outcome
-from engine.measures.free_boundary import Grid, is_solvable
+from engine.measures.free_boundary import Grid, grid_seconds, is_solvable, solve_seconds
+from engine.problem.problem import Problem
 
 # Fitted so that 97% of the intervals of random plain Americans hold QuantLib's price, from 20,000 to a million paths.
 _OF_EXTRAPOLATION = 0.05  # what is left of the grid's error, once its leading term is cancelled
@@ -12,6 +13,14 @@ _OF_PRICE = 1.5e-5  # its loss from the basis, with one risk factor
 _NEAR_THE_BOUNDARY = 0.005  # time value over payoff
 _NEAR_OF_EXTRAPOLATION, _NEAR_OF_PRICE = 0.3, 1e-4
 _NOTABLE_TIME_VALUE = 1e-4  # of the payoff
+
+
+def american_bias_seconds(problem: Problem, model: Model) -> float:
+    """Only the price tells whether the check is needed, so it counts wherever exercise today pays anything."""
+    may_be_near = (problem.contract.boundary.exercise_value_today or 0.0) > 0
+    if not (may_be_near and problem.has_decisions and is_solvable(problem)):
+        return 0.0
+    return grid_seconds(problem) + solve_seconds(problem, model)
 
 
 def american_bias(outcome: Outcome, model: Model) -> tuple[float | None, list[str]]:

@@ -16,8 +16,10 @@ from engine.base.cancellation import stop_if_cancelled
 from engine.base.errors import require
 from engine.base.estimates import Estimate
 from engine.execution.chunks import Chunks, Task
+from engine.execution.cost import Memory
 from engine.execution.executor import Executor
 from engine.execution.moments import Moments
+from engine.iteration.effort import record_seconds
 from engine.iteration.loop import Outcome, settled_today
 from engine.iteration.tasks import Evaluate
 from engine.kernels.decisions import Policy
@@ -37,6 +39,7 @@ _MOST_INNER_TILES = 8
 _TILES_PER_NOISE = 20
 _FEWEST_INNER, _LOW_NOISE = 32, 0.02
 _CHUNK_SECONDS = 0.1
+_SECONDS_PER_EVENT = 1e-4
 _SIDES = (HOLDER, ISSUER)
 
 
@@ -138,9 +141,20 @@ def _design(problem: Problem, paths: int, price_seconds: float, noise: float = 1
     return int(min(max(outer, _FEWEST_OUTER), _MOST_OUTER)), inner, seconds
 
 
+def _chunk(outer: int, inner: int, seconds: float) -> int:
+    return int(min(max(min(_CHUNK_SECONDS / seconds, outer / 8), TILE // inner, 1), TILE))
+
+
 def bounds_seconds(problem: Problem, paths: int, price_seconds: float) -> float:
-    outer, _, seconds = _design(problem, paths, price_seconds)
-    return paths * problem.forward_seconds + outer * seconds
+    """Each chunk records a whole tile, and then walks back through the events in Python."""
+    outer, inner, seconds = _design(problem, paths, price_seconds)
+    per_chunk = record_seconds(problem) + _SECONDS_PER_EVENT * problem.contract.machine.events
+    per_chunk += TILE * problem.backward_seconds
+    return paths * problem.forward_seconds + outer * (seconds + per_chunk / _chunk(outer, inner, seconds))
+
+
+def bounds_memory(problem: Problem) -> Memory:
+    return Memory(per_worker=problem.record_bytes)
 
 
 def measure_bounds(problem: Problem, outcome: Outcome, executor: Executor, price_seconds: float) -> Bounds:
@@ -152,8 +166,8 @@ def measure_bounds(problem: Problem, outcome: Outcome, executor: Executor, price
     )
     noise = math.sqrt(followed.variance()) / (abs(float(followed.mean[0])) or 1.0)
     outer, inner, seconds = _design(problem, paths, price_seconds, min(noise, 1.0))
-    size = int(min(max(min(_CHUNK_SECONDS / seconds, outer / 8), TILE // inner, 1), TILE))
-    gaps = executor.total(_DualGap(problem, policy, inner), Chunks(0, outer, size, outer * seconds))
+    chunks = Chunks(0, outer, _chunk(outer, inner, seconds), outer * seconds)
+    gaps = executor.total(_DualGap(problem, policy, inner), chunks)
 
     def bound(side: int, column: int) -> Estimate:
         value = Estimate(float(followed.mean[column]), followed.standard_error(column))

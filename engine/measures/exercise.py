@@ -7,9 +7,12 @@ import numpy as np
 from engine.base.arrays import SAME_TIME, Floats
 from engine.base.errors import require
 from engine.execution.chunks import Chunks, Task
+from engine.execution.cost import Memory
 from engine.execution.executor import Executor
+from engine.iteration.effort import probe_seconds, record_seconds
 from engine.iteration.loop import Outcome
 from engine.kernels.decisions import Policy
+from engine.kernels.layout import TILE
 from engine.problem.problem import Problem
 from engine.problem.streams import PROFILE_STREAM
 from engine.problem.workspace import workspace_for
@@ -40,7 +43,13 @@ def check_exercise(problem: Problem) -> None:
 
 
 def exercise_seconds(problem: Problem, paths: int) -> float:
-    return min(paths, MOST_PROFILE_PATHS) * problem.forward_seconds
+    """It builds the problem again; the boundary takes a survey and two ladders."""
+    boundary = has_boundary(problem) * (3 * record_seconds(problem) + 2 * probe_seconds(problem))
+    return problem.set_up_seconds + boundary + max(min(paths, MOST_PROFILE_PATHS), TILE) * problem.forward_seconds
+
+
+def exercise_memory(problem: Problem) -> Memory:
+    return Memory(problem.table_bytes + has_boundary(problem) * problem.record_bytes)
 
 
 def measure_exercise(problem: Problem, outcome: Outcome, executor: Executor) -> ExerciseProfile:

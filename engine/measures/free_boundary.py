@@ -15,6 +15,7 @@ from engine.base.arrays import INSTANT, SAME_TIME, Floats, distinct_times
 from engine.base.cancellation import stop_if_cancelled
 from engine.interfaces.contract import ContinuousRight
 from engine.interfaces.model import Model
+from engine.iteration.effort import record_seconds
 from engine.kernels.compiler import Kernel, call_kernel, routine
 from engine.kernels.layout import TILE
 from engine.kernels.maths import exp, larger
@@ -29,7 +30,7 @@ _CORE = 0.008  # of the reach; nodes are evenly and closely spaced this near tod
 _LEAST_CORE = 0.001  # closer nodes would lose gamma to rounding
 # Steps of the coarsest solve. Each stretch between dividends and pillars gets the root of its share of the life.
 _STEPS, _FEWEST_STEPS, _FEWEST_FIRST_STEPS = 64, 3, 24
-_NANOSECONDS = 25.0  # per node and step
+_NANOSECONDS = 40.0  # per node and step
 _NANOSECONDS_PER_ENTRY = 100.0  # to build the model's table, which is wide under local volatility
 _PROBE = math.sqrt(3.0)  # the three-point Gauss-Hermite rule has shocks 0 and ±√3, with weights 2/3 and 1/6
 
@@ -121,10 +122,16 @@ def _stretches(problem: Problem, model: Model) -> tuple[Floats, Floats]:
     return ends, np.where(lengths < 2 * INSTANT, 0.0, 4 * steps)
 
 
+def grid_seconds(problem: Problem) -> float:
+    """The cost model's core-seconds for `Grid.of`."""
+    return record_seconds(problem)
+
+
 def solve_seconds(problem: Problem, model: Model) -> float:
     """The cost model's core-seconds for one `Grid.solve`."""
     steps = 1.5 * float(_stretches(problem, model)[1].sum())
-    return 1e-9 * steps * (_NODES * _NANOSECONDS + _NANOSECONDS_PER_ENTRY * int(problem.dynamics.table.shape[1]))
+    per_step = _NODES * _NANOSECONDS + _NANOSECONDS_PER_ENTRY * int(problem.dynamics.table.shape[1])
+    return 1e-9 * steps * per_step + problem.model_seconds
 
 
 def _spacing(nodes: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from engine.base.errors import require
 from engine.base.estimates import Estimate
 from engine.base.settings import Simulation
+from engine.execution.cost import Memory
 from engine.execution.executor import Executor
 from engine.interfaces.model import Model, Risk
 from engine.interfaces.product import Product
@@ -15,7 +16,13 @@ from engine.iteration.loop import Outcome
 from engine.measures.free_boundary import Grid, is_solvable
 from engine.measures.precision import imprecise, tolerances
 from engine.measures.scenarios import Design
-from engine.measures.simulated_greeks import SimulatedGreeks, narrowed, simulated_greeks_seconds, sweeps
+from engine.measures.simulated_greeks import (
+    SimulatedGreeks,
+    narrowed,
+    simulated_greeks_memory,
+    simulated_greeks_seconds,
+    sweeps,
+)
 from engine.measures.solved_greeks import solved_greeks, solved_greeks_seconds
 from engine.problem.problem import Problem
 from engine.results import Greeks, PillarRho
@@ -39,6 +46,10 @@ def greeks_seconds(problem: Problem, model: Model, simulation: Simulation, paths
     if is_solvable(problem):
         return solved_greeks_seconds(problem, model, risks)
     return simulated_greeks_seconds(problem, risks, simulation, paths, price_seconds)
+
+
+def greeks_memory(problem: Problem, model: Model) -> Memory:
+    return Memory() if is_solvable(problem) else simulated_greeks_memory(problem, model.risks(problem.horizon))
 
 
 def measure_greeks(

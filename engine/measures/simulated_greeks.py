@@ -17,10 +17,12 @@ import numpy as np
 from engine.base.estimates import Estimate
 from engine.base.settings import FEWEST_PATHS, Simulation
 from engine.execution.chunks import Chunks
+from engine.execution.cost import Memory
 from engine.execution.executor import Executor
 from engine.execution.moments import Moments
 from engine.interfaces.model import Model, Risk
 from engine.interfaces.product import BEND_TO_HORIZON
+from engine.iteration.effort import Effort, record_seconds
 from engine.iteration.loop import Outcome, train
 from engine.kernels.decisions import Policy
 from engine.kernels.layout import TILE
@@ -84,17 +86,36 @@ def _extra_paths(simulation: Simulation, paths: int, seconds_per_path: float) ->
     return int(min(_MOST_EXTRA_IN_PRICE_PATHS * paths, _MOST_EXTRA_SECONDS / seconds_per_path))
 
 
+def _refits(problem: Problem, risks: Sequence[Risk]) -> int:
+    """The policies that are trained again: one from scattered spots, and one for each bump that changes the model."""
+    deltas = [risk for risk in risks if risk.greek == "delta"]
+    if not deltas or not problem.learns:
+        return 0
+    return 1 + 2 * problem.has_decisions * sum(risk.row is None for risk in deltas)
+
+
 def simulated_greeks_seconds(
     problem: Problem, risks: Sequence[Risk], simulation: Simulation, paths: int, price_seconds: float
 ) -> float:
     """The most that they may take: the second round counts whether or not it turns out to be needed."""
-    count = sweeps(problem, risks)
-    per_path = count * problem.forward_seconds
-    first = max(_COST_IN_PRICES * price_seconds, max(min(paths, _FEWEST_PATHS), 2 * TILE) * per_path)
-    extra = 0 if problem.contract.fitting.is_known else _extra_paths(simulation, paths, per_path)
+    count, effort, refits = sweeps(problem, risks), Effort(problem, simulation), _refits(problem, risks)
+    per_path, fit = count * problem.forward_seconds, effort.of_training(effort.trained_paths(paths))
     trials = _has_narrow_bump(problem) * sum(risk.greek == "delta" for risk in risks)
-    first += trials * _TRIAL_PATHS * _TRIAL_SWEEPS * problem.forward_seconds
-    return count * problem.set_up_seconds + first + extra * per_path
+    before = refits * fit.sweeps + trials * _TRIAL_PATHS * _TRIAL_SWEEPS * problem.forward_seconds
+    first = min(max(_COST_IN_PRICES * price_seconds - before, _FEWEST_PATHS * per_path), max(paths, TILE) * per_path)
+    extra = 0 if problem.contract.fitting.is_known else _extra_paths(simulation, paths, per_path)
+    # A tilt records a tile for each driver, and for each bump.
+    records = 2 * (len(problem.dynamics.correlation) + 2 * trials + 1) if trials else 0
+    set_up = (count + refits) * problem.set_up_seconds + records * record_seconds(problem)
+    return set_up + refits * fit.beside_sweeps + before + first + extra * per_path
+
+
+def simulated_greeks_memory(problem: Problem, risks: Sequence[Risk]) -> Memory:
+    """Every bump has tables of its own, and a worker keeps two sets of choices."""
+    machine = problem.contract.machine
+    choices = 2 * machine.events * len(machine.start_weight) * TILE
+    policies = _refits(problem, risks) * problem.policy_bytes + problem.learns * problem.sum_bytes
+    return Memory(sweeps(problem, risks) * problem.table_bytes + policies, choices)
 
 
 _Reading = tuple[Estimate, float]

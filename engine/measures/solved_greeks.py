@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from engine.base.estimates import Estimate
 from engine.interfaces.model import Model, Risk
-from engine.measures.free_boundary import Grid, Solution, solve_seconds
+from engine.measures.free_boundary import Grid, Solution, grid_seconds, solve_seconds
 from engine.problem.problem import Problem
 
 _SMALL_BUMP = 1e-3  # of a risk's finite bump: the boundary then moves by far less than a node
@@ -15,7 +15,7 @@ _WITH_COARSER_GRID = 1.3
 
 def solved_greeks_seconds(problem: Problem, model: Model, risks: Sequence[Risk]) -> float:
     solves = 1 + sum(1 if risk.greek != "delta" else 0 if risk.row is not None else 2 for risk in risks)
-    return _WITH_COARSER_GRID * solves * solve_seconds(problem, model)
+    return grid_seconds(problem) + _WITH_COARSER_GRID * solves * solve_seconds(problem, model)
 
 
 def solved_greeks(grid: Grid, base: Solution, model: Model, risks: Sequence[Risk]) -> list[Estimate]:

@@ -112,12 +112,22 @@ class EquityModel(Model, EquityMarket):
         """Both [time, asset], up to and at each time: the log of the share left by fractions, and the cash paid."""
         times = np.asarray(times, dtype=np.float64)
         retained, cash = np.zeros((2, len(times), len(self.assets)))
-        for index, asset in enumerate(self.assets):
-            for dividend in asset.future_dividends:
-                is_paid = times >= dividend.time - SAME_TIME
-                retained[is_paid, index] += np.log1p(-dividend.fraction)
-                cash[is_paid, index] += dividend.amount
+        for index, (paid_at, totals) in self._dividends.items():
+            retained[:, index], cash[:, index] = totals[:, np.searchsorted(paid_at - SAME_TIME, times, side="right")]
         return retained, cash
+
+    @functools.cached_property
+    def _dividends(self) -> dict[int, tuple[Floats, Floats]]:
+        """By asset, if it has any: their times in order, and both of `dividends_paid` after 0, 1, 2... of them."""
+        tables = {}
+        for index, asset in enumerate(self.assets):
+            if paid := [(each.time, each.fraction, each.amount) for each in asset.future_dividends]:
+                times, fractions, amounts = np.array(sorted(paid, key=lambda each: each[0]), dtype=np.float64).T
+                tables[index] = times, np.pad(np.cumsum([np.log1p(-fractions), amounts], axis=1), ((0, 0), (1, 0)))
+        return tables
+
+    def set_up_seconds(self) -> float:
+        return 1e-5 * sum(len(asset.dividends) for asset in self.assets)
 
     def step_growth(self, times: Floats) -> tuple[Floats, Floats]:
         """Both [step, asset]: the log growth of the forward, fractions included, and the cash paid at the end."""

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, Times
+from engine.base.cancellation import stop_if_cancelled
 from engine.base.checked import checked
 from engine.base.errors import InputError, require
 from engine.interfaces.model import Dynamics, Risk
@@ -44,6 +45,7 @@ _NODES_PER_UNIT = (_NODES - 1) / (2 * _REACH)
 _LADDER = np.linspace(-_REACH, _REACH, _NODES)
 _POINTS = _LADDER / (1 - np.abs(_LADDER))  # in widths
 _BYTES_PER_STEP = 2 * 8 * _NODES
+_STEPS_AT_ONCE = 2048  # the temporaries are ten times the table, and each piece interpolates the smiles anew
 # An asset's columns in a step's row. A surface's deviations and skews follow them, and _WIDTH is 0 without one.
 _GROWTH, _CASH, _DEVIATION, _WIDTH, _ESCROW, _LOG_FORWARD, _COLUMNS = range(7)
 
@@ -61,6 +63,7 @@ class LocalVolatility(EquityModel):
             require(asset.volatility is not None, field, "This model needs a volatility: send a surface or a decimal.")
         for index, smiles in self._smiles.items():
             field = f"market.assets.{index}.volatility"
+            stop_if_cancelled()
             check_strike_arbitrage(smiles.quotes, field)
             for expiry, earlier in enumerate(smiles.before_each_expiry()[1:], start=1):
                 check_calendar_arbitrage(smiles.quotes, expiry, earlier, field)
@@ -93,6 +96,7 @@ class LocalVolatility(EquityModel):
         return (alone.spots[0] - value_paid[-1]) * growth[first:], escrow * growth[first:]
 
     def _quotes(self, index: int, surface: VolatilitySurface) -> Quotes:
+        stop_if_cancelled()
         risky, escrow = self._split_forward(index, surface.times, surface.times[-1])
         field = f"market.assets.{index}"
         require(
@@ -177,9 +181,15 @@ class LocalVolatility(EquityModel):
             return np.inf
         return horizon / min(max(self._steps_needed(index, horizon) for index in self._smiles), self._affordable_steps)
 
+    def set_up_seconds(self) -> float:
+        shapes = (smiles.quotes.variances.shape for smiles in self._smiles.values())
+        by_surface = (0.01 + expiries * (1.5e-3 + 6e-8 * strikes**2) for expiries, strikes in shapes)
+        return super().set_up_seconds() + sum(by_surface)
+
     def warnings(self, horizon: float) -> list[str]:
         warnings = []
         for index, smiles in self._smiles.items() if horizon > SAME_TIME else ():
+            stop_if_cancelled()
             errors, last_expiry = np.abs(quote_errors(smiles, horizon)), smiles.quotes.times[-1]
             miss = errors.max() + _STEP_BIAS * max(self._steps_needed(index, horizon) / self._affordable_steps, 1.0)
             if miss > _MATERIAL_ERROR:
@@ -214,7 +224,9 @@ class LocalVolatility(EquityModel):
                 block[:, _WIDTH], block[:, _ESCROW], block[:, _LOG_FORWARD] = width, escrow[:-1], np.log(risky[:-1])
                 # A dividend that the escrow held is paid from it, and leaves the rest of the spot alone.
                 block[:, _CASH] = np.where(escrow[:-1] > 0, -escrow[1:], cash[:, index])
-                blocks.extend(_step_coefficients(smiles, times, width)[1:])
+                firsts = range(0, max(len(times) - 1, 1), _STEPS_AT_ONCE)
+                pieces = (_step_coefficients(smiles, times[at : at + _STEPS_AT_ONCE + 1], width)[1:] for at in firsts)
+                blocks.append(np.vstack([np.hstack(piece) for piece in pieces]))
         nanoseconds = 0.2 * len(self.assets) + 3.0 * len(self._smiles)
         return Dynamics(
             advance, np.zeros(0), np.hstack(blocks), self.log_spots, self.correlations, nanoseconds, is_diffusion=True
@@ -223,6 +235,7 @@ class LocalVolatility(EquityModel):
 
 def _step_coefficients(smiles: Smiles, times: Floats, width: float) -> tuple[Floats, Floats, Floats]:
     """Each [step, node]: the local deviation and, from it and its values a step away, the coefficients of Z and Z^2."""
+    stop_if_cancelled()
     points = width * _POINTS
     centre = np.sqrt(local_variance(smiles, (times[1:] + times[:-1]) / 2, points) * np.diff(times)[:, np.newaxis])
 

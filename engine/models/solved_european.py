@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from engine.base.arrays import SAME_TIME, Floats, distinct_times
+from engine.base.sharing import shared
 from engine.interfaces.european import LEAST_DEVIATION, LEAST_FORWARD, TableDate, inner_nodes, look_up, work_rows
 from engine.kernels.columns import Row, Rows
 from engine.kernels.compiler import Kernel, call_kernel
@@ -42,10 +43,11 @@ class _Work(Rows):
 def solved_table(model: EquityModel, sign: float, strike: float, times: Floats) -> EuropeanTable:
     """As `EquityMarket.european_table`, for a model of one asset whose only risk factor is its log-spot."""
     life = times[-1] - times[0]
-    steps = max(math.ceil(life / model.longest_step(float(times[-1]))), _FEWEST_STEPS) if life > SAME_TIME else 0
+    longest = shared(model.longest_step, float(times[-1])) if life > SAME_TIME else np.inf
+    steps = max(math.ceil(life / longest), _FEWEST_STEPS) if life > SAME_TIME else 0
     breaks = [time for time in model.step_breaks() if times[0] < time < times[-1]]
     grid = distinct_times(times, breaks, np.linspace(times[0], times[-1], steps + 1), times[-1] - life * _SHARES_LEFT)
-    dynamics, dates = model.dynamics(grid), _dates(model, strike, grid)
+    dynamics, dates = shared(model.dynamics, grid), _dates(model, strike, grid)
     values, work = np.zeros((len(grid), TILE)), np.zeros((_Work.look_up + work_rows(1), TILE))
     rule = (_SHOCKS, _SHOCK_WEIGHTS / _SHOCK_WEIGHTS.sum())
     model_arrays = (dynamics.kernel.address, dynamics.constants, np.ascontiguousarray(dynamics.table))

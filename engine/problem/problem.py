@@ -13,7 +13,7 @@ from engine.interfaces.model import Dynamics
 from engine.interfaces.product import Timeline
 from engine.kernels.basis import LINEAR
 from engine.kernels.decisions import Policy
-from engine.kernels.layout import HEDGES, MEMORY, NEVER, REGRESSORS
+from engine.kernels.layout import HEDGES, MEMORY, NEVER, REGRESSORS, TILE
 from engine.kernels.paths import Paths
 from engine.market.correlation import square_root
 
@@ -21,6 +21,7 @@ _CONSTANT_RIDGE, _RIDGE = 1e-12, 0.05
 _EXPOSURE_RIDGE, _EXPOSURE_KNOT_RIDGE = 0.02, 0.001  # a value just before an exercise date bends sharply
 _TERMS_AT_UNIT_RIDGE = 8
 _EXPOSURE_HEDGE_RIDGE = 4.0  # times a price's: with many dates, the hedges' errors in the tails feed on each other
+_WORK_ROWS = 40  # in a workspace, beside the state and the features
 _RIDGE_PER_HINGE = 0.4  # unhedged, noisy targets cannot pay for a spline's finer bends until there are many paths
 
 
@@ -46,6 +47,7 @@ class Problem:
     hedges: int
     fits_all_paths: bool
     spread: Floats = field(default_factory=lambda: np.zeros(0))
+    model_seconds: float = 0.0  # see `Model.set_up_seconds`
 
     def __getstate__(self) -> dict[str, Any]:
         # `paths` holds this process's kernel addresses.
@@ -182,17 +184,59 @@ class Problem:
 
     @property
     def set_up_seconds(self) -> float:
-        """To build the problem, once."""
-        return 1e-3 + 1e-6 * len(self.timeline.times) + 5e-8 * (self.contract.table.size + self.dynamics.table.size)
+        """To build the problem, once. Trades in a netting set may share all but `contract_seconds`."""
+        return self.contract_seconds + self.constants_seconds + self.dynamics_seconds + self.model_seconds
 
     @property
+    def contract_seconds(self) -> float:
+        numbers = self.contract.table.size + self.contract.machine.quantity.size
+        return 1.5e-3 + 1e-4 * len(self.dynamics.initial) + 1e-6 * len(self.timeline.times) + 5e-8 * numbers
+
+    @property
+    def constants_seconds(self) -> float:
+        return 1e-7 * self.contract.constants.size
+
+    @property
+    def dynamics_seconds(self) -> float:
+        return 5e-8 * self.dynamics.table.size
+
+    @property
+    def table_bytes(self) -> int:
+        return self.contract_bytes + self.contract.constants.nbytes + self.dynamics_bytes
+
+    @property
+    def contract_bytes(self) -> int:
+        """Without the constants. `paths` adds indices for each time, and Python's own objects take the rest."""
+        arrays = (self.contract.table, *self.contract.machine, self.step_times)
+        return sum(array.nbytes for array in arrays) + 40 * len(self.timeline.times) + 16_000
+
+    @property
+    def dynamics_bytes(self) -> int:
+        return self.dynamics.table.nbytes + self.dynamics.constants.nbytes
+
+    @property
+    def policy_bytes(self) -> int:
+        machine = self.contract.machine
+        return 8 * (len(machine.choices) * self.fits * self.terms + 2 * machine.events * len(self.contract.basis.reach))
+
+    @property
+    def record_bytes(self) -> int:
+        """One tile's whole state at each event."""
+        return 8 * TILE * self.contract.machine.events * len(self.initial_state)
+
+    @property
+    def workspace_bytes(self) -> int:
+        """A worker's buffers for a forward sweep."""
+        return 8 * TILE * (len(self.initial_state) + 2 * (len(self.dynamics.correlation) + self.terms) + _WORK_ROWS)
+
+    @functools.cached_property
     def forward_seconds(self) -> float:
         machine = self.contract.machine
         per_state = (0.08 if self.is_stopping else 1.0) * self.terms * (1 + self.hedges) + 0.4
         per_event = 0.12 * self.terms + per_state * len(machine.start_weight)
         return self.simulation_seconds + 1e-9 * machine.events * per_event
 
-    @property
+    @functools.cached_property
     def backward_seconds(self) -> float:
         machine = self.contract.machine
         grams = self.fits_value + (not self.contract.fitting.is_always_free)

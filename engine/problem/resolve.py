@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, Integers, Times, distinct_times
+from engine.base.cancellation import stop_if_cancelled
 from engine.base.errors import require
 from engine.base.settings import Simulation
+from engine.base.sharing import shared
 from engine.interfaces.contract import Contract
 from engine.interfaces.model import Dynamics, Model
 from engine.interfaces.product import LONGEST_MATURITY, Product, Purpose, Timeline
@@ -31,13 +33,9 @@ def make_problem(
     like: tuple[Problem, Model] | None = None,
 ) -> Problem:
     """Resolve `product` under `model`. A bumped one has the shape and seed of the problem that it is `like`."""
-    require(
-        isinstance(model, product.market_type),
-        "market.model",
-        f"This model cannot price this product: use {getattr(product.market_type, 'description', 'another')}.",
-    )
+    stop_if_cancelled()
     original, reference = like or (None, model)
-    timeline = _make_timeline(product, reference, origin, exposure_times)
+    timeline = make_timeline(product, reference, origin, exposure_times)
     step_times, step_counts = make_steps(model, timeline.times, original.step_counts if original else None)
     degree = simulation.regression.degree or _DEGREE_BY_METHOD[simulation.method]
     is_exposure = exposure_times is not None
@@ -47,7 +45,7 @@ def make_problem(
     purpose = Purpose(reference, is_controlled, degree, is_exposure, counts_paths or is_exposure, smooths)
     contract = product.contract(model, timeline, purpose)
     _check_shapes(contract, timeline)
-    dynamics = model.dynamics(step_times)
+    dynamics = shared(model.dynamics, step_times)
     problem = Problem(
         contract=contract,
         dynamics=dynamics,
@@ -58,6 +56,7 @@ def make_problem(
         is_antithetic=simulation.reduces_variance,
         hedges=_hedges(dynamics) if is_controlled and not contract.fitting.is_known else 0,
         fits_all_paths=purpose.exposure and not contract.fitting.is_known,
+        model_seconds=model.set_up_seconds(),
     )
     require(problem.sum_bytes <= MOST_SUM_BYTES, "product", "Its regression needs too much memory: send fewer dates.")
     # A bumped problem runs in the original's buffers and under its policy, and kernels check no index.
@@ -83,7 +82,12 @@ def _hedges(dynamics: Dynamics) -> int:
     return 2 if dynamics.side_driver is None else 3
 
 
-def _make_timeline(product: Product[Any], model: Model, origin: float, exposure_times: Times | None) -> Timeline:
+def make_timeline(product: Product[Any], model: Model, origin: float, exposure_times: Times | None) -> Timeline:
+    require(
+        isinstance(model, product.market_type),
+        "market.model",
+        f"This model cannot price this product: use {getattr(product.market_type, 'description', 'another')}.",
+    )
     schedule = product.schedule(model, origin) if exposure_times is None else product.exposure_schedule(model)
     events = distinct_times([0.0], schedule.events)
     horizon = events[-1]
@@ -105,7 +109,7 @@ def make_steps(model: Model, times: Floats, counts: Integers | None = None) -> t
     ends = distinct_times(times, breaks) if breaks else times
     lengths = ends[1:] - ends[:-1]
     if counts is None or len(counts) != len(lengths):
-        longest = model.longest_step(float(times[-1])) if len(lengths) else np.inf
+        longest = shared(model.longest_step, float(times[-1])) if len(lengths) else np.inf
         counts = np.maximum(np.ceil(lengths / longest - 1e-9), 1).astype(np.int64)
     steps = int(counts.sum())
     require(steps <= MOST_STEPS, "product", f"It needs {steps:,} time steps: the limit is {MOST_STEPS:,}.")

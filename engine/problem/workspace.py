@@ -44,6 +44,11 @@ def workspace_for(problem: Problem) -> "Workspace":
     return workspace
 
 
+def drop_workspaces(problem: Problem) -> None:
+    """Free every thread's buffers for `problem`. They come back when they are next needed."""
+    _workspaces.pop(problem, None)
+
+
 class Workspace:
     def __init__(self, problem: Problem) -> None:
         self._contract, self._terms, self._hedges = problem.contract, problem.terms, problem.hedges

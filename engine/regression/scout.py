@@ -20,6 +20,10 @@ class Survey:
     first_factor_range: Floats  # [event, lowest or highest]
 
 
+def surveyed_tiles(problem: Problem) -> int:
+    return 1 + _WIDE_TILES * problem.fits_all_paths
+
+
 def survey(problem: Problem, dates_per_block: int = 1) -> Survey:
     """Dates in a block share their coefficients, and so their scaling."""
     states = workspace_for(problem).record(problem.paths, 0)

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import contextvars
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -38,6 +39,23 @@ class Places:
             self._free += 1
 
 
+def _call_on(loop: asyncio.AbstractEventLoop, call: Callable[[], None]) -> None:
+    with contextlib.suppress(RuntimeError):  # the service has stopped
+        loop.call_soon_threadsafe(call)
+
+
+def _leaving_nothing(work: Callable[[bytes, threading.Event], T], body: bytes, cancel: threading.Event) -> T:
+    """An error's frames would keep all that was built alive, in a cycle, until the collector next looks that far."""
+    try:
+        return work(body, cancel)
+    except Exception as error:
+        cause: BaseException | None = error
+        while cause is not None:
+            traceback.clear_frames(cause.__traceback__)
+            cause = cause.__context__
+        raise
+
+
 class Lane:
     """Threads for one kind of blocking work, behind a bounded waiting line, so that the event loop stays free."""
 
@@ -48,11 +66,12 @@ class Lane:
 
     async def serve(self, request: Request, work: Callable[[bytes, threading.Event], T]) -> T:
         """Call `work(body, cancel)` on a thread. `cancel` is set as soon as nobody waits for the answer."""
-        with self._places.take():
+        with contextlib.ExitStack() as place:
+            place.enter_context(self._places.take())
             body = await self._read_body(request)
             cancel = threading.Event()
-            loop = asyncio.get_running_loop()
-            answer = loop.run_in_executor(self._threads, contextvars.copy_context().run, work, body, cancel)
+            running = self._threads.submit(contextvars.copy_context().run, _leaving_nothing, work, body, cancel)
+            answer = asyncio.wrap_future(running)
             # Once the body is read, the only message left to receive is the disconnect.
             disconnect = asyncio.ensure_future(request.receive())
             disconnect.add_done_callback(lambda _: answer.cancel())
@@ -65,6 +84,10 @@ class Lane:
             finally:
                 cancel.set()
                 disconnect.cancel()
+                if not (running.cancel() or running.done()):
+                    # Work that has yet to notice keeps its place, or a client that came and went could pile more on.
+                    leave, loop = place.pop_all().close, asyncio.get_running_loop()
+                    running.add_done_callback(lambda _: _call_on(loop, leave))
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)

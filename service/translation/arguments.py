@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import engine
+from engine.base.cancellation import stop_if_cancelled
 from engine.interfaces.model import Model
 from engine.market.dates import DAYS_PER_YEAR
 from engine.market.equity import EquityMarket
@@ -100,6 +101,7 @@ def _check_market_fits(products: dict[str, Product], market: Market, axis: TimeA
 
 
 def _product(product: requests.Product, axis: TimeAxis, field: str) -> Product:
+    stop_if_cancelled()
     with as_request_errors(field):
         match product:
             case asset_products.Option():

@@ -10,7 +10,7 @@ from engine.market.time_axis import TimeAxis
 from service.examples import load_examples
 from service.schemas import PriceRequest, RequestError, parse_any, parse_price
 from service.translation.arguments import price_arguments
-from service.valuation import estimate_seconds, value_exposure, value_price
+from service.valuation import estimate_cost, value_exposure, value_price
 
 EXAMPLES = {example.name: example.request for example in load_examples()}
 LEFT_OUT = object()
@@ -34,7 +34,7 @@ def changed(document, changes):
 def refusal(document):
     """The messages, by field, with which a request is refused before anything is simulated."""
     with pytest.raises(RequestError) as caught:
-        estimate_seconds(parse_any(document))
+        estimate_cost(parse_any(document))
     return {error.field: error.message for error in caught.value.errors}
 
 

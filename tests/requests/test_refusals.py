@@ -7,7 +7,7 @@ import random
 import pytest
 
 from service.schemas import Problem, RequestError, parse_any
-from service.valuation import estimate_seconds
+from service.valuation import estimate_cost
 from tests.requests.support import EXAMPLES, LEFT_OUT, changed, refusal
 
 SURFACE = EXAMPLES["local-volatility-put"]["market"]["assets"][0]["volatility"]
@@ -170,7 +170,7 @@ def test_no_value_in_any_field_causes_more_than_a_refusal(name):
     cases = [(path, value) for path in paths_in(EXAMPLES[name]) for value in ODD_VALUES]
     for path, value in random.Random(name).sample(cases, 150):
         try:
-            seconds = estimate_seconds(parse_any(changed(name, {path: value})))
+            seconds = estimate_cost(parse_any(changed(name, {path: value}))).seconds
         except RequestError as error:
             assert json.loads(Problem.of(error).model_dump_json())["errors"][0]["message"], (path, value)
         else:

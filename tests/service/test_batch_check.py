@@ -1,4 +1,4 @@
-"""A long batch is accepted on a sample, and refused only when its trades' own estimates say so."""
+"""A long batch is judged on a sample of its trades."""
 
 import random
 import threading
@@ -8,8 +8,9 @@ import pytest
 import engine
 from service import valuation
 from service.batch import Book
-from service.batch_check import check_batch
+from service.pricing import Pricer
 from service.schemas import RequestError, parse_batch
+from service.settings import Settings
 from service.work_limit import UNLIMITED, job_limit
 from tests.service.trades import put
 
@@ -24,24 +25,24 @@ def work_of(trades):
 
 
 def check(trades, limit, cancel=None):
-    check_batch(parse_batch({"requests": trades}), job_limit(limit), cancel)
+    Pricer(limit=job_limit(Settings(max_job_work=limit))).check(parse_batch({"requests": trades}), cancel)
 
 
 def test_a_long_book_well_within_the_limit_builds_few_of_its_trades(monkeypatch):
     built = []
-    estimate = valuation.estimate_seconds
-    monkeypatch.setattr(valuation, "estimate_seconds", lambda request: built.append(1) or estimate(request))
+    estimate = valuation.estimate_cost
+    monkeypatch.setattr(valuation, "estimate_cost", lambda request: built.append(1) or estimate(request))
     check(mixed_book(10_000), 86_400)
     assert 0 < len(built) < 250
 
 
-@pytest.mark.parametrize("count", [20, 300])
-def test_near_the_limit_the_verdict_is_that_of_the_whole_book(count):
+@pytest.mark.parametrize(("count", "error"), [(20, 0.001), (100, 0.001), (500, 0.03)])
+def test_near_the_limit_the_verdict_is_that_of_the_whole_book(count, error):
     trades = mixed_book(count)
     work = work_of(trades)
-    check(trades, 1.001 * work)
+    check(trades, (1 + error) * work)
     with pytest.raises(RequestError, match="AMC_MAX_JOB_WORK"):
-        check(trades, 0.999 * work)
+        check(trades, (1 - error) * work)
 
 
 def test_a_few_costly_trades_are_found_among_many_cheap_ones():
