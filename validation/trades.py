@@ -98,6 +98,14 @@ def note(dice: Dice, model: AssetModel, dates: tuple[float, ...], notional: floa
     )
 
 
+def stepped_down(dice: Dice, trade: CallableNote) -> CallableNote:
+    """The note with a trigger that falls on each date, but never below the coupon's barrier."""
+    times = tuple(trade.coupon.times[:-1])
+    first, step = dice.pick((1.0, 1.0, 1.05)), dice.pick((0.01, 0.025, 0.05))
+    triggers = tuple(round(max(first - step * date, trade.coupon.barrier or 0.6), 3) for date in range(len(times)))
+    return replace(trade, autocall=Autocall(times, triggers))
+
+
 def any_exercise(dice: Dice, dates: tuple[float, ...]) -> Exercise:
     return dice.pick((European(), Bermudan(dates), American()))
 
@@ -123,6 +131,13 @@ def asian(dice: Dice, model: AssetModel, fixings: tuple[float, ...]) -> Option:
     return Option(dice.pick(("put", "call")), strike, life, exercise, average=Average(fixings, levels))
 
 
+def average_strike(dice: Dice, model: AssetModel, fixings: tuple[float, ...]) -> Option:
+    """Some stop averaging before they mature, as an option whose strike is set over its first weeks does."""
+    trade = asian(dice, model, fixings)
+    kept = fixings[: dice.whole(1, len(fixings))] if dice.chance(0.4) else fixings
+    return replace(trade, strike=0.0, average=Average(kept, trade.average.past_fixings, "strike"))
+
+
 def swing(dice: Dice, model: AssetModel, dates: tuple[float, ...]) -> Swing:
     """Totals are whole or half multiples of a date's range, and most bind at both ends."""
     least, span, lots = dice.pick((0, 0, 20, 50)), dice.pick((10, 50, 100)), dice.pick((1, 1, 2))
@@ -135,13 +150,13 @@ def swing(dice: Dice, model: AssetModel, dates: tuple[float, ...]) -> Swing:
 
 
 def size_of(trade: Option | Swing | CallableNote, model: AssetModel) -> float:
-    """The strike or notional. A spread's strike says nothing of its size, so there it is the long leg."""
+    """The strike or notional. A spread's strike, or one of 0, says nothing of the size: there it is the long leg."""
     if isinstance(trade, CallableNote):
         return trade.notional
     if isinstance(trade, Swing):
         return trade.strike * trade.total.max
     is_spread = trade.underlying is not None and min(trade.underlying.weights or [0]) < 0
-    return model.assets[0].spot if is_spread else trade.strike
+    return model.assets[0].spot if is_spread or not trade.strike else trade.strike
 
 
 def priced(trade: Option | Swing | CallableNote, model: AssetModel) -> Pricing:

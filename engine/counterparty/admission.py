@@ -76,7 +76,8 @@ class NettingSet:
     def _resolved(self, index: int, axis: TimeAxis) -> Trade:
         stop_if_cancelled()
         trade, field = self._trades[index], f"trades.{index}"
-        return with_changes(trade, field, product=axis.resolve(trade.product, f"{field}.product"))
+        product = axis.resolve_product(trade.product, self._model, f"{field}.product", trade.asset)
+        return with_changes(trade, field, product=product)
 
     def _marks(self, resolved: Sequence[Trade], axis: TimeAxis) -> _Marks:
         """A `Count` of times runs to the end of the last of `resolved`."""

@@ -1,12 +1,13 @@
 """An underlying asset and what it pays."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 
 from engine.base.arrays import SAME_TIME
 from engine.base.checked import checked
 from engine.base.errors import require
 from engine.market import unusual
-from engine.market.amounts import LARGEST_AMOUNT, require_amount
+from engine.market.amounts import LARGEST_AMOUNT, SMALLEST_AMOUNT, require_amount
 from engine.market.curves import Curve, ForwardCurve, VolatilityCurve, check_years
 from engine.market.schedules import Time
 from engine.market.surface import VolatilitySurface
@@ -26,25 +27,31 @@ class Dividend:
 
 @checked("asset")
 class Asset:
-    """A spot price and its market data. A `forward` curve takes the place of the rate, yield and dividends."""
+    """A spot price and its market data. A `forward` curve takes the place of the rate, yield and dividends.
+
+    `fixings` are its past levels, from which a trade's averages, coupons and barriers are replayed.
+    """
 
     spot: float
     volatility: float | VolatilityCurve | VolatilitySurface | None = None
     dividend_yield: float | Curve = 0.0
     dividends: Sequence[Dividend] = ()
     forward: float | ForwardCurve | None = None
+    fixings: Mapping[date, float] | None = None
 
     @property
     def future_dividends(self) -> list[Dividend]:
         """Today's spot is already without today's dividend."""
         return [dividend for dividend in self.dividends if dividend.time > SAME_TIME]
 
-    def doubts(self, field: str) -> Iterator[str]:
+    def doubts(self, field: str, market_rate: float) -> Iterator[str]:
         volatility = self.volatility
         if volatility is not None:
             quotes = volatility if isinstance(volatility, VolatilitySurface) else VolatilityCurve.of(volatility)
             yield from quotes.doubts(f"{field}.volatility")
-        yield from Curve.of(self.dividend_yield).doubts(f"{field}.dividend_yield")
+        yield from Curve.of(self.dividend_yield).doubts(f"{field}.dividend_yield", market_rate)
+        fractions = (dividend.fraction for dividend in self.dividends)
+        yield from unusual.DIVIDEND_FRACTIONS.doubts(fractions, f"{field}.dividends")
         yield from unusual.YEARS.doubts((dividend.time for dividend in self.dividends), f"{field}.dividends")
         if isinstance(self.forward, ForwardCurve):
             yield from self.forward.doubts(f"{field}.forward")
@@ -61,6 +68,9 @@ class Asset:
             check_years(dividend.time, f"{name}.time")
             require(0 <= dividend.amount <= LARGEST_AMOUNT, f"{name}.amount", "Send an amount of 0 or more.")
             require(0 <= dividend.fraction < 1, f"{name}.fraction", "Send a decimal (0.05 for 5%), from 0 to below 1.")
+        for day, level in (self.fixings or {}).items():
+            if not SMALLEST_AMOUNT <= level <= LARGEST_AMOUNT:
+                require_amount(level, f"{field}.fixings.{day}")
         if self.forward is not None:
             ForwardCurve.of(self.forward).check(f"{field}.forward")
             require(

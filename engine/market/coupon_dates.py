@@ -5,7 +5,7 @@ from datetime import date
 from itertools import pairwise
 
 from engine.market import day_counts
-from engine.market.schedules import Cycle, Periods
+from engine.market.schedules import Cycle, Periods, Recurring
 from engine.market.steps import Grid, Steps, to_date
 
 
@@ -50,9 +50,9 @@ class AccrualPeriod:
         return [day.effective for day in _accrual_dates([to_date(point) for point in points], self.terms)]
 
 
-def dates_of(steps: Steps, cycle: Cycle) -> list[RolledDate]:
-    """The dates after the start. With a calendar, "1D" gives its business days."""
-    days = [to_date(point) for point in steps.points[1:]]
+def dates_of(steps: Steps, cycle: Recurring) -> list[RolledDate]:
+    """The dates of a schedule. With a calendar, "1D" gives its business days."""
+    days = [to_date(point) for point in steps.points[cycle.first_point :]]
     if cycle.every == "1D":
         return [RolledDate(day, day) for day in days if cycle.business_days.is_open(day)]
     return _rolled(days, cycle)

@@ -102,9 +102,14 @@ class Curve(Pillars):
             f"Send rates as decimals (0.06 for 6%), from {-HIGHEST_RATE:g} to {HIGHEST_RATE:g}.",
         )
 
-    def doubts(self, field: str) -> Iterator[str]:
+    @property
+    def level(self) -> float:
+        """The largest rate, without its sign."""
+        return max(map(abs, self.values))
+
+    def doubts(self, field: str, market_rate: float = math.inf) -> Iterator[str]:
         yield from super().doubts(field)
-        yield from unusual.RATES.doubts(self.values, field)
+        yield from unusual.doubts_beside(market_rate, self.values, field)
         exponents = (-rate * time for time, rate in zip(self.times, self.values, strict=True))
         yield from unusual.DISCOUNT_FACTORS.doubts(
             (math.exp(min(each, _LARGEST_EXPONENT)) for each in exponents), field

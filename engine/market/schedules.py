@@ -92,8 +92,13 @@ class Cycle:
 class Recurring(Cycle):
     """The times one tenor after `start`, two tenors after it, and so on; then `end`.
 
-    With a `calendar`, "1D" gives its business days.
+    With a `calendar`, "1D" gives its business days. A `first_date` is the first time, even if that is `start`.
     """
+
+    @property
+    def first_point(self) -> int:
+        """Where the times begin, among steps that include the start."""
+        return 0 if self.first_date == self.start else 1
 
 
 @checked("schedule")

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple, TypeVar
 from engine.base.checked import checked_fields, is_dated, with_changes
 from engine.base.errors import InputError, require
 from engine.base.kinds import Tenor
-from engine.market import dates
+from engine.market import dates, unusual
 from engine.market.coupon_dates import RolledDate, dates_of
 from engine.market.fixings import Fixings
+from engine.market.history import History
 from engine.market.schedules import MOST_TIMES, ONCE, Count, Cycle, Periods, Recurring, Timetable
 from engine.market.steps import TYPED_ROUNDING as TYPED_ROUNDING
 from engine.market.steps import Steps, make_steps
@@ -29,6 +30,7 @@ _ENDS = ("start", "end", "first_date", "last_date")
 
 _Terms = TypeVar("_Terms")
 _Model = TypeVar("_Model")
+_Cycle = TypeVar("_Cycle", bound=Cycle)
 
 
 class RolledTime(NamedTuple):
@@ -45,6 +47,8 @@ class TimeAxis:
         if valuation_date is not None:
             dates.require_known_year(valuation_date, "market.valuation_date")
         self.valuation_date = valuation_date
+        self.history = History()
+        """That of the product being resolved."""
         self._times_left = MOST_GENERATED_TIMES
         self._warnings: dict[str, None] = {}
 
@@ -57,7 +61,21 @@ class TimeAxis:
         self._warnings[warning] = None
 
     def resolve_trade(self, product: _Terms, model: _Model) -> tuple[_Terms, _Model]:
-        return self.resolve(product, "product"), self.resolve(model, "market")
+        model = self.resolve(model, "market")
+        return self.resolve_product(product, model, "product"), model
+
+    def resolve_product(self, product: _Terms, model: object, field: str, asset: int | None = None) -> _Terms:
+        """As `resolve`, beside a resolved market: the product sees its assets' past, and its rates are compared.
+
+        A product that has rates among its terms lists them in `rate_terms(field)`, as pairs of a path and values.
+        """
+        self.history = History.of(getattr(model, "assets", ()), asset)
+        product = self.resolve(product, field)
+        if rate_terms := getattr(product, "rate_terms", None):
+            level = getattr(model, "rate_level", math.inf)
+            for place, rates in rate_terms(field):
+                self._warnings.update(dict.fromkeys(unusual.doubts_beside(level, rates, place)))
+        return product
 
     def resolve(self, terms: _Terms, field: str) -> _Terms:
         """`terms` with years in place of every date and a list in place of every schedule.
@@ -171,15 +189,16 @@ class TimeAxis:
         return [time for time, _ in listed]
 
     def _recurring(self, schedule: Recurring, field: str) -> list[RolledTime]:
+        schedule = self._in_one_form(schedule, field)
         steps = self.steps(schedule, field, f"{field}.every")
         if not steps.has_dates:
-            return self.of_numbers(steps)[1:]
+            return self.of_numbers(steps)[schedule.first_point :]
         return [self.of_rolled_date(day, field) for day in dates_of(steps, schedule)]
 
     def steps(self, cycle: Cycle, field: str, tenor_field: str) -> Steps:
         """Checks a cycle's terms against each other and its size against the limits, and then generates it."""
         cycle = self._in_one_form(cycle, field)
-        start, end = (self._edge(getattr(cycle, name), f"{field}.{name}") for name in ("start", "end"))
+        start, end = self.years(cycle.start, f"{field}.start"), self.years(cycle.end, f"{field}.end")
         if end - start < TYPED_ROUNDING:
             raise InputError(f"{field}.end", f"Send an end that is later than the start, {cycle.start}.")
         cycle.check_calendar(field)
@@ -197,13 +216,14 @@ class TimeAxis:
             self.warn(guess)
         return steps
 
-    def _in_one_form(self, cycle: Cycle, field: str) -> Cycle:
+    def _in_one_form(self, cycle: _Cycle, field: str) -> _Cycle:
         """The cycle with dates alone, or numbers alone. Beside a tenor, 0 is the valuation date."""
         given = {name: time for name in _ENDS if (time := getattr(cycle, name)) is not None}
         times = {name: self._without_tenor(time, f"{field}.{name}") for name, time in given.items()}
         if times["start"] == 0 and isinstance(given["end"], str) and self.valuation_date:
             times["start"] = self.valuation_date
         for name, time in times.items():
+            self._check_time(time, f"{field}.{name}")
             if isinstance(time, date) != isinstance(times["start"], date):
                 message = f"Send start and {name} both as dates or both as numbers of years."
                 if isinstance(given[name], str) or isinstance(given["start"], str):
@@ -211,10 +231,10 @@ class TimeAxis:
                 raise InputError(f"{field}.{name}", message)
         return cycle if times == given else with_changes(cycle, field, **times)
 
-    def _edge(self, time: float | date, field: str) -> float:
+    def _check_time(self, time: float | date, field: str) -> None:
         if not isinstance(time, date) and abs(time) > FARTHEST_DATE:
             raise InputError(field, f"A number is years from valuation: send at most {FARTHEST_DATE}, or a date.")
-        return self.years(time, field)
+        self.years(time, field)
 
     def of_numbers(self, steps: Steps) -> list[RolledTime]:
         """A cycle between two numbers, both of them included."""

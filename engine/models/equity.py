@@ -47,7 +47,7 @@ class EquityModel(Model, EquityMarket):
     def unusual_values(self, field: str) -> Iterator[str]:
         yield from Curve.of(self.rate).doubts(f"{field}.rate")
         for index, asset in enumerate(self.assets):
-            yield from asset.doubts(f"{field}.assets.{index}")
+            yield from asset.doubts(f"{field}.assets.{index}", Curve.of(self.rate).level)
 
     @abstractmethod
     def total_variance(self, times: Times) -> Floats:

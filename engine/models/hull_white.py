@@ -108,11 +108,17 @@ class HullWhite(Model, RatesMarket):
 
     def unusual_values(self, field: str) -> Iterator[str]:
         for name, curve in self._curves.items():
-            yield from curve.doubts(f"{field}.{name}")
+            yield from curve.doubts(f"{field}.{name}", math.inf if name == "rate" else Curve.of(self.rate).level)
         for name, index in (self.indices or {}).items():
-            yield from unusual.RATES.doubts((index.fixings or {}).values(), f"{field}.indices.{name}.fixings")
+            fixings = (index.fixings or {}).values()
+            yield from unusual.doubts_beside(self.rate_level, fixings, f"{field}.indices.{name}.fixings")
         yield from unusual.MEAN_REVERSIONS.doubts([self.mean_reversion], f"{field}.model.mean_reversion")
         yield from PiecewiseVolatility.of(self.volatility).doubts(f"{field}.model.volatility")
+
+    @property
+    def rate_level(self) -> float:
+        """What a trade's own rates are compared with."""
+        return max(curve.level for curve in self._curves.values())
 
     @property
     def _curves(self) -> dict[str, Curve]:

@@ -38,17 +38,17 @@ class AssetLaw(Columns):
 def odds_columns(market: EquityMarket, times: Floats, tests: Floats, log_barriers: Floats) -> Floats:
     """[time, asset * AssetLaw.size], for the first of the times `tests` after each time, or else the last of them.
 
-    `log_barriers` [asset] are in log-spot.
+    `log_barriers` [test, asset] are in log-spot.
     """
-    columns = np.zeros((len(times), len(log_barriers) * AssetLaw.size))
+    columns = np.zeros((len(times), log_barriers.shape[1] * AssetLaw.size))
     following = np.searchsorted(tests, times, side="right").clip(max=len(tests) - 1)
     for test in np.unique(following):
         rows = following == test
         law = market.transition(np.minimum(times[rows], tests[test]), float(tests[test]))
-        growth = law.intercept + (law.slope - 1) * log_barriers - law.variance / 2
+        growth = law.intercept + (law.slope - 1) * log_barriers[test] - law.variance / 2
         columns[rows] = AssetLaw.repeated(
             *growth.shape,
-            margin=growth - log_barriers,
+            margin=growth - log_barriers[test],
             variance=law.variance + _LEAST_VARIANCE,
             variance_slope=law.variance_slope,
         )

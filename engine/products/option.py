@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 
 from engine.base.arrays import INSTANT, SAME_TIME, Floats, distinct_times
-from engine.base.checked import checked, is_dated, with_changes
+from engine.base.checked import checked, with_changes
 from engine.base.errors import require
 from engine.interfaces.contract import ContinuousRight, Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
@@ -23,11 +23,16 @@ from engine.products.american_grid import (
     sharpest_kinks,
     step_count,
 )
+from engine.products.averaging import Average as Average
 from engine.products.payoffs import average, basket, extreme, single
 from engine.products.payoffs.terms import Payoff
 from engine.products.terms import option_sign, require_maturity, require_within_life, sample_of
 
 LARGEST_WEIGHT = 1e12
+
+# The payoffs measure a level in strikes, so a strike of 0 is priced as this share of the level: far below any
+# standard error, and far above the rounding of the level less the strike.
+_NO_STRIKE = 2.0**-33
 
 
 @dataclass(frozen=True)
@@ -56,41 +61,18 @@ class Underlying:
     type: Literal["basket", "geometric", "max", "min"]
     weights: Sequence[float] | None = None
 
+    def weights_for(self, assets: int, field: str) -> Floats:
+        weights = np.full(assets, 1 / assets) if self.weights is None else np.array(self.weights, dtype=np.float64)
+        require(len(weights) == assets, f"{field}.underlying.weights", f"Send {assets} weights, one for each asset.")
+        return weights
 
-@checked("product.average")
-class Average:
-    """Pay on the arithmetic mean so far: of the levels `past_fixings`, then of those at the times `fixings`.
-
-    Each of `fixings` that has passed needs its level, and one more level is today's. Where `fixings` is a list of
-    numbers with none in the past, every level is an earlier one.
-    """
-
-    fixings: Timetable
-    past_fixings: Sequence[float] = ()
-
-    def until(self, maturity: float, axis: TimeAxis, field: str) -> Self:
-        """With only the fixings whose levels are still unknown."""
-        fixings, is_plain = axis.schedule(self.fixings, maturity, f"{field}.fixings"), not is_dated(self.fixings)
-        axis.warn_of_repeats(fixings, f"{field}.fixings")
-        past, known = sum(time <= -SAME_TIME for time in fixings), len(self.past_fixings)
-        is_today = past < len(fixings) and fixings[past] < SAME_TIME
-        includes_today = is_today and known == past + 1 and (past > 0 or not is_plain)
-        if includes_today and not past:
-            axis.warn(taken_for_todays_fixing(field))
-        if past and known != past + includes_today:
-            count = f"{past} of the fixing times have passed"
-            require(
-                is_plain and known > past, f"{field}.past_fixings", f"{count}: send one level for each, not {known}."
-            )
-            axis.warn(f"{count}, yet {field}.past_fixings holds {known} levels, and all of them count.")
-        return with_changes(self, field, fixings=fixings[past + includes_today :])
-
-
-def taken_for_todays_fixing(field: str) -> str:
-    return (
-        f"The one level in {field}.past_fixings was taken for today's fixing. If it is an earlier one, list its time "
-        "among the fixings."
-    )
+    def levels(self, spots: Floats, field: str) -> Floats:
+        """[time], from `spots` [time, asset]."""
+        if self.type == "basket":
+            return spots @ self.weights_for(spots.shape[1], field)
+        if self.type == "geometric" and spots.shape[1] > 1:
+            return np.asarray(np.exp(np.log(spots).mean(axis=1)))
+        return np.asarray(spots.min(axis=1) if self.type == "min" else spots.max(axis=1))
 
 
 @checked("product")
@@ -116,9 +98,11 @@ class Option(Product[EquityMarket]):
                 f"Send weights within ±{LARGEST_WEIGHT:g}.",
             )
             require(any(underlying.weights), field, "Send at least one weight other than 0.")
-        if underlying.weights is not None and min(underlying.weights) < 0:
+        if self._averages_strike:
+            require(self.strike == 0, "product.strike", "The average is this option's strike: send 0.")
+        elif underlying.weights is not None and min(underlying.weights) < 0:
             require(abs(self.strike) <= LARGEST_AMOUNT, "product.strike", "Send a finite number.")
-        else:
+        elif self.strike != 0 or self.option_type == "put":
             require_amount(self.strike, "product.strike")
         if isinstance(self.exercise, Bermudan):
             require_within_life(self.exercise.times, self.maturity, "product.exercise.times")
@@ -133,6 +117,15 @@ class Option(Product[EquityMarket]):
                 len(past) or len(distinct_times(self.average.fixings)), field, "Send the levels of the past fixings."
             )
 
+    @property
+    def _averages_strike(self) -> bool:
+        return self.average is not None and self.average.type == "strike"
+
+    def _underlying_of(self, assets: int, field: str) -> Underlying:
+        message = "Say how the assets combine: basket, geometric, max or min."
+        require(self.underlying or assets == 1, f"{field}.underlying", message)
+        return self.underlying or Underlying("geometric")
+
     def on_axis(self, axis: TimeAxis, field: str) -> Self:
         maturity, exercise = axis.maturity(self.maturity, f"{field}.maturity"), self.exercise
         if isinstance(exercise, Bermudan):
@@ -141,7 +134,11 @@ class Option(Product[EquityMarket]):
         if isinstance(exercise, American):
             start = axis.years(exercise.start, f"{field}.exercise.start")
             exercise = with_changes(exercise, f"{field}.exercise", start=max(start, 0.0))
-        average = self.average and self.average.until(maturity, axis, f"{field}.average")
+
+        def levels_of(spots: Floats) -> Floats:
+            return self._underlying_of(spots.shape[1], field).levels(spots, field)
+
+        average = self.average and self.average.until(maturity, levels_of, axis, f"{field}.average")
         return with_changes(self, field, maturity=maturity, exercise=exercise, average=average)
 
     def _jumps(self, market: EquityMarket) -> list[float]:
@@ -183,18 +180,11 @@ class Option(Product[EquityMarket]):
         )
 
     def contract(self, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
-        assets, underlying = len(market.assets), self.underlying or Underlying("geometric")
-        require(
-            self.underlying or assets == 1,
-            "product.underlying",
-            "Say how the assets combine: basket, geometric, max or min.",
-        )
-        weights = (
-            np.full(assets, 1 / assets)
-            if underlying.weights is None
-            else np.array(underlying.weights, dtype=np.float64)
-        )
-        require(len(weights) == assets, "product.underlying.weights", f"Send {assets} weights, one for each asset.")
+        assets = len(market.assets)
+        underlying, strike = self._underlying_of(assets, "product"), float(self.strike)
+        weights = underlying.weights_for(assets, "product")
+        if not strike and (weights >= 0).all() and not self._averages_strike:
+            strike = _NO_STRIKE * float(underlying.levels(purpose.reference.spots[np.newaxis], "product")[0])
         rights = np.stack(
             [
                 timeline.on(times)
@@ -209,7 +199,7 @@ class Option(Product[EquityMarket]):
         kind = "geometric" if assets == 1 and weights[0] == 1 else underlying.type
         payoff = Payoff(
             sign=option_sign(self.option_type),
-            strike=float(self.strike),
+            strike=strike,
             kind=kind,
             weights=weights,
             may_exercise=rights[:, 0],
@@ -218,9 +208,7 @@ class Option(Product[EquityMarket]):
             ),
         )
         if self.average is not None:
-            contract = average.contract(
-                payoff, market, timeline, purpose, self.average.fixings, self.average.past_fixings
-            )
+            contract = average.contract(payoff, market, timeline, purpose, self.average)
         else:
             build = {"geometric": single.contract, "basket": basket.contract}.get(kind, extreme.contract)
             contract = build(payoff, market, timeline, purpose)
@@ -233,7 +221,7 @@ class Option(Product[EquityMarket]):
                 kinks = sharpest_kinks(purpose.reference, start, self.maturity)
                 contract = contract.hinted(continuous_right=ContinuousRight(payoff.sign, payoff.strike, start, kinks))
         if contract.report.tail_variance is None:
-            is_bounded = self.option_type == "put" and (weights >= 0).all()
+            is_bounded = self.option_type == "put" and (weights >= 0).all() and not self._averages_strike
             variances = [0.0] if is_bounded else market.typical_variances(self.maturity)
             contract = contract.hinted(tail_variance=float(min(variances) if kind == "min" else max(variances)))
         return contract.hinted(is_never_negative=True)

@@ -1,24 +1,32 @@
 """Products on shares, indices and commodities."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter
 
 from engine.products.callable_note import HIGHEST_COUPON, HIGHEST_FRACTION, MOST_MISSED
 from engine.products.option import LARGEST_WEIGHT
-from service.schemas.base import Schema, by_tag
+from service.schemas.base import Schema, by_shape, by_tag
 from service.schemas.market import ONE_PER_ASSET
-from service.schemas.scalars import AnySpelling, Between, Level, NotNegative, SignedAmount
+from service.schemas.scalars import AnySpelling, Between, Level, NotNegative, Share, SignedAmount
 from service.schemas.sizes import MOST_LISTED_TIMES
 from service.schemas.times import Schedule, Time
 
 OptionType = Annotated[Literal["call", "put"], AnySpelling()]
 OF_NOTIONAL = "This is a fraction of notional: 1.02 is 102%."
-_CallPrice = Annotated[float, Between(0, HIGHEST_FRACTION, OF_NOTIONAL)]
-_CouponAmount = Annotated[float, Between(0, HIGHEST_COUPON, "Fractions are decimals: 0.05 is 5%.")]
+_CallPrice = Annotated[float, Share(0, HIGHEST_FRACTION, OF_NOTIONAL)]
+_CouponAmount = Annotated[float, Share(0, HIGHEST_COUPON, "Fractions are decimals: 0.05 is 5%.")]
 _Weight = Annotated[float, Between(-LARGEST_WEIGHT, LARGEST_WEIGHT)]
-_Performance = Annotated[float, Between(0, HIGHEST_FRACTION, "This is a fraction of the initial level: 0.7 is 70%.")]
-_MATURITY = "When the trade ends: years from valuation, or an ISO date."
+_Performance = Annotated[float, Share(0, HIGHEST_FRACTION, "This is a fraction of the initial level: 0.7 is 70%.")]
+_Performances = Annotated[list[_Performance], Field(max_length=MOST_LISTED_TIMES, fail_fast=True)]
+_ONE_PERFORMANCE: TypeAdapter[float] = TypeAdapter(_Performance)
+_PERFORMANCES: TypeAdapter[list[float]] = TypeAdapter(_Performances)
+_MATURITY = "When the trade ends: years from valuation, a tenor or a date."
+_REPLAYED = "Default: replayed from the assets' `fixings`."
+
+
+def _read_triggers(value: Any) -> Any:
+    return (_PERFORMANCES if isinstance(value, list) else _ONE_PERFORMANCE).validate_python(value)
 
 
 class European(Schema):
@@ -61,7 +69,10 @@ class Average(Schema):
 
     fixings: Schedule = Field(description="The times at which the underlying is fixed.")
     past_fixings: list[SignedAmount] = Field(
-        [], max_length=MOST_LISTED_TIMES, fail_fast=True, description="The levels already fixed."
+        [], max_length=MOST_LISTED_TIMES, fail_fast=True, description=f"The levels already fixed. {_REPLAYED}"
+    )
+    type: Annotated[Literal["price", "strike"], AnySpelling()] | None = Field(
+        None, description="Whether the mean stands for the `price` (default), or for the `strike`, which is then 0."
     )
 
 
@@ -104,7 +115,9 @@ class Coupon(Schema):
     amount: _CouponAmount = Field(description="Each coupon as a fraction of notional, not an annual rate.")
     barrier: _Performance | None = Field(None, description="The least performance that pays. Default: always paid.")
     memory: bool = Field(False, description="Whether a paid coupon also makes up those missed before it.")
-    missed: Annotated[int, Between(0, MOST_MISSED)] = Field(0, description="Coupons owed under `memory` as of today.")
+    missed: Annotated[int, Between(0, MOST_MISSED)] | None = Field(
+        None, description=f"Coupons owed under `memory` as of today. {_REPLAYED}"
+    )
 
 
 class IssuerCall(Schema):
@@ -118,7 +131,10 @@ class Autocall(Schema):
     """Redemption at par as soon as performance reaches a trigger."""
 
     times: Schedule = Field(description="When the trigger is observed.")
-    trigger: _Performance = Field(description="The least performance that redeems the note: 1 is the initial level.")
+    trigger: Annotated[_Performance | _Performances, by_shape(_read_triggers)] = Field(
+        description="The least performance that redeems the note, or one for each of `times`: 1 is the initial level."
+    )
+    triggered: bool | None = Field(None, description=f"Whether the note has already been autocalled. {_REPLAYED}")
 
 
 class KnockIn(Schema):
@@ -127,7 +143,7 @@ class KnockIn(Schema):
     barrier: _Performance = Field(description="The note knocks in at or below this performance: 0.7 is 70%.")
     times: Schedule = Field(description="When the barrier is observed.")
     strike: _Performance = Field(1.0, description="The performance below which the holder then loses.")
-    breached: bool = Field(False, description="Whether the note has already knocked in.")
+    breached: bool | None = Field(None, description=f"Whether the note has already knocked in. {_REPLAYED}")
 
 
 class CallableNote(Schema):

@@ -9,18 +9,18 @@ from engine.market.curves import HIGHEST_RATE, HIGHEST_VOLATILITY
 from engine.market.surface import LOWEST_QUOTE, MOST_STRIKES
 from engine.models import hull_white
 from service.schemas.base import Schema, by_shape, invalid_field
-from service.schemas.scalars import Between, Level, Positive, Rate
+from service.schemas.scalars import Level, Positive, Rate, Share
 from service.schemas.sizes import MOST_PILLARS
 from service.schemas.times import Time
 
 _PILLARS = Field(min_length=1, max_length=MOST_PILLARS, fail_fast=True)
 _STRIKES = Field(min_length=1, max_length=MOST_STRIKES, fail_fast=True)
-_Volatility = Annotated[float, Between(0, HIGHEST_VOLATILITY, unusual.VOLATILITIES.hint)]
-_Quote = Annotated[float, Between(LOWEST_QUOTE, HIGHEST_VOLATILITY, unusual.VOLATILITIES.hint)]
+_Volatility = Annotated[float, Share(0, HIGHEST_VOLATILITY, unusual.VOLATILITIES.hint)]
+_Quote = Annotated[float, Share(LOWEST_QUOTE, HIGHEST_VOLATILITY, unusual.VOLATILITIES.hint)]
 _RateVolatility = Annotated[
-    float, Between(0, hull_white.HIGHEST_VOLATILITY, "This is a normal volatility: 0.01 is 100 basis points a year.")
+    float, Share(0, hull_white.HIGHEST_VOLATILITY, "This is a normal volatility: 0.01 is 100 basis points a year.")
 ]
-_HazardRate = Annotated[float, Between(0, HIGHEST_RATE, "Hazard rates are decimals: 0.02 is 2% a year.")]
+_HazardRate = Annotated[float, Share(0, HIGHEST_RATE, "Hazard rates are decimals: 0.02 is 2% a year.")]
 
 
 class Pillars(Schema):

@@ -12,15 +12,15 @@ from engine.models.hull_white import HIGHEST_MEAN_REVERSION, LOWEST_MEAN_REVERSI
 from engine.models.mean_reverting import HIGHEST_SPEED
 from service.schemas.base import Schema, by_shape, by_tag, invalid_field
 from service.schemas.curves import ForwardCurve, RateCurve, RateVolatility, Volatility
-from service.schemas.fixings import Indices
-from service.schemas.scalars import Amount, Between, Fraction, Level, Name
+from service.schemas.fixings import Indices, LevelFixings
+from service.schemas.scalars import Amount, Between, Fraction, Level, Name, Share
 from service.schemas.sizes import MOST_DIVIDENDS
 from service.schemas.times import Date, Time
 
 ONE_PER_ASSET = Field(min_length=1, max_length=MOST_ASSETS, fail_fast=True)
 _DECIMALS = "Correlations are decimals: 0.6 is 60%."
-_Correlation = Annotated[float, Between(-1, 1, _DECIMALS)]
-_Entry = Annotated[float, Between(-LARGEST_ENTRY, LARGEST_ENTRY, _DECIMALS)]
+_Correlation = Annotated[float, Share(-1, 1, _DECIMALS)]
+_Entry = Annotated[float, Share(-LARGEST_ENTRY, LARGEST_ENTRY, _DECIMALS)]
 _Matrix = Annotated[list[Annotated[list[_Entry], ONE_PER_ASSET]], ONE_PER_ASSET]
 _Variance = Annotated[float, Between(0, HIGHEST_VARIANCE, unusual.VARIANCES.hint)]
 _ONE_CORRELATION: TypeAdapter[float] = TypeAdapter(_Correlation)
@@ -57,6 +57,9 @@ class Asset(Schema):
     dividend_yield: RateCurve = Field(0.0, description="Continuous yield, borrow cost or foreign rate.")
     dividends: list[Dividend] = Field([], max_length=MOST_DIVIDENDS, fail_fast=True, description="Discrete dividends.")
     forward: ForwardCurve | None = Field(None, description="Forward prices, in place of a yield and dividends.")
+    fixings: LevelFixings | None = Field(
+        None, description="Past levels by date, from which averages, coupons and barriers are replayed."
+    )
 
 
 class BlackScholes(Schema):
@@ -80,7 +83,7 @@ class Heston(Schema):
         description="The variance's speed of mean reversion, per year."
     )
     theta: _Variance = Field(description="The long-run variance.")
-    xi: Annotated[float, Between(0, HIGHEST_XI, "It is a decimal: 0.5 is 50%.")] = Field(
+    xi: Annotated[float, Share(0, HIGHEST_XI, "It is a decimal: 0.5 is 50%.")] = Field(
         description="Volatility of variance."
     )
     rho: _Correlation = Field(description="The correlation between the spot and its variance.")
@@ -98,7 +101,7 @@ class HullWhite(Schema):
 
     type: Literal["hull_white"]
     mean_reversion: Annotated[
-        float, Between(LOWEST_MEAN_REVERSION, HIGHEST_MEAN_REVERSION, unusual.MEAN_REVERSIONS.hint)
+        float, Share(LOWEST_MEAN_REVERSION, HIGHEST_MEAN_REVERSION, unusual.MEAN_REVERSIONS.hint)
     ] = Field(description="The short rate's speed of mean reversion, per year.")
     volatility: RateVolatility = Field(description="The short rate's normal volatility: 0.01 is 100 basis points.")
 

@@ -13,11 +13,11 @@ from service.schemas.asset_products import OF_NOTIONAL
 from service.schemas.base import Schema, invalid_field
 from service.schemas.credit import Credit
 from service.schemas.legs import PER_PERIOD, BoundedRate, FloatingRate, Leg, Notionals, Rates, SwapLeg, TermRate
-from service.schemas.scalars import AnySpelling, Between, Level, Rate, SignedAmount
+from service.schemas.scalars import AnySpelling, Level, Rate, Share, SignedAmount
 from service.schemas.sizes import MOST_LISTED_TIMES
 from service.schemas.times import BusinessDays, DayCount, PeriodDates, Recurring, Schedule, Time
 
-_Price = Annotated[float, Between(0, HIGHEST_PRICE, OF_NOTIONAL)]
+_Price = Annotated[float, Share(0, HIGHEST_PRICE, OF_NOTIONAL)]
 _Direction = Annotated[Literal["payer", "receiver"], AnySpelling()]
 _SHORT_FORM = ("start", "end", "direction", "notional", "fixed_rate", "fixed", "floating")
 

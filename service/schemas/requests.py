@@ -12,7 +12,7 @@ from service.schemas.credit import Credit
 from service.schemas.errors import FieldError, RequestError, shown
 from service.schemas.market import Market
 from service.schemas.rate_products import Bond, Cap, Floor, Fra, Swap, Swaption
-from service.schemas.scalars import AnySpelling, Between, Name, NotNegative
+from service.schemas.scalars import AnySpelling, Between, Name, NotNegative, Share
 from service.schemas.simulation import Simulation
 from service.schemas.times import Schedule
 
@@ -89,7 +89,7 @@ class ExposureRequest(Schema):
     )
     market: Market = Field(description=_MARKET)
     times: Schedule = Field(description='When to measure exposure. A {"count": n} runs to the last maturity.')
-    quantile: Annotated[float, Between(0, 1, "It is a decimal: 0.95 is 95%.", exclusive=True)] = Field(
+    quantile: Annotated[float, Share(0, 1, "It is a decimal: 0.95 is 95%.", exclusive=True)] = Field(
         0.95, description="The level of the potential future exposure."
     )
     counterparty: Credit | None = Field(None, description="Asks for CVA.")

@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Annotated, Any, get_args
 
 from pydantic import BeforeValidator, Field, GetCoreSchemaHandler
@@ -31,7 +32,7 @@ def read_number(value: object) -> float:
     if isinstance(value, str) and is_number_in_quotes(value):
         value = int(value) if _INTEGER.fullmatch(value.strip()) else float(value)
     if isinstance(value, str) and "%" in value:
-        raise ValueError(f"Send a decimal with no percent sign (0.2 for 20%), not {shown(value)}.")
+        raise ValueError(f"Send a number, not {shown(value)}: only a rate, a volatility or a fraction takes a percent.")
     if isinstance(value, str) and "," in value:
         raise ValueError(f"A comma is ambiguous in {shown(value)}: send digits and a decimal point, such as 1234.5.")
     if isinstance(value, bool) or not isinstance(value, int | float):
@@ -71,6 +72,17 @@ class Between:
         raise ValueError(f"Send a {'whole ' * whole}number {span}, not {shown(number)}. {self.hint}".strip())
 
 
+class Share(Between):
+    """As `Between`, for a rate, a volatility or a fraction, which may also be sent as "20%"."""
+
+    def _read(self, value: object, whole: bool) -> float:
+        if isinstance(value, str) and value.rstrip().endswith("%"):
+            digits = value.rstrip()[:-1]
+            # Moving the point gives the very float that the decimal would have been; dividing by 100 may not.
+            value = f"{Decimal(repr(read_number(digits))) / 100}"
+        return super()._read(value, whole)
+
+
 @dataclass(frozen=True, eq=False)
 class AnySpelling:
     """Annotates a Literal so that case, spaces and punctuation do not matter. `synonyms` are further spellings."""
@@ -102,7 +114,7 @@ Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME), BeforeValida
 Level = Annotated[float, Between(SMALLEST_AMOUNT, LARGEST_AMOUNT)]
 Amount = Annotated[float, Between(0, LARGEST_AMOUNT)]
 SignedAmount = Annotated[float, Between(-LARGEST_AMOUNT, LARGEST_AMOUNT)]
-Rate = Annotated[float, Between(-HIGHEST_RATE, HIGHEST_RATE, unusual.RATES.hint)]
+Rate = Annotated[float, Share(-HIGHEST_RATE, HIGHEST_RATE, unusual.RATES.hint)]
 Positive = Annotated[float, Between(0, math.inf, exclusive=True)]
 NotNegative = Annotated[float, Between(0, math.inf)]
-Fraction = Annotated[float, Between(0, 1, "Fractions are decimals: 0.05 is 5%.")]
+Fraction = Annotated[float, Share(0, 1, "Fractions are decimals: 0.05 is 5%.")]

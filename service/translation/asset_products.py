@@ -6,7 +6,7 @@ import engine
 from engine.base.arrays import SAME_TIME
 from engine.base.checked import is_dated
 from engine.market.time_axis import TimeAxis
-from engine.products.option import taken_for_todays_fixing
+from engine.products.averaging import taken_for_todays_fixing
 from service.schemas import asset_products as terms
 from service.translation.times import to_timetable
 
@@ -36,7 +36,7 @@ def _average(average: terms.Average, axis: TimeAxis, field: str) -> engine.Avera
     if len(average.past_fixings) == 1 and not is_dated(fixings) and abs(min(fixings, default=1.0)) < SAME_TIME:
         axis.warn(taken_for_todays_fixing(field))
         fixings = tuple(sorted(fixings)[1:])
-    return engine.Average(fixings, tuple(average.past_fixings))
+    return engine.Average(fixings, tuple(average.past_fixings), average.type or "price")
 
 
 def to_swing(swing: terms.Swing) -> engine.Swing:

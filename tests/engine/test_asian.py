@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 from engine import (
     American,
@@ -7,6 +8,8 @@ from engine import (
     Average,
     Bermudan,
     BlackScholes,
+    European,
+    InputError,
     MeanReverting,
     Option,
     Simulation,
@@ -56,3 +59,50 @@ def test_parity_under_mean_reversion():
 def test_a_high_average_is_taken_today_before_it_is_diluted():
     result = price(Option("call", 100, 1, American(), average=Average(every(12), [150, 160])), flat(100))
     assert (result.price, result.standard_error) == (55, 0)
+
+
+def struck_at_mean(kind, fixings, past=(), exercise=None, underlying=None):
+    return Option(kind, 0, 1, exercise or European(), underlying, Average(fixings, past, "strike"))
+
+
+def test_an_average_strike_of_one_fixing_is_a_forward_start():
+    """At the money from half a year on: Black's value for the half year that is left, less the dividends until then."""
+    deviation, rate, dividends = 0.3 * np.sqrt(0.5), 0.05, 0.02
+    upper = (rate - dividends) * 0.5 / deviation + deviation / 2
+    later = np.exp(-dividends / 2) * ndtr(upper) - np.exp(-rate / 2) * ndtr(upper - deviation)
+    result = price(struck_at_mean("call", [0.5]), flat(100, rate, dividends, 0.3), outputs=["greeks"])
+    assert_close(result, 100 * np.exp(-dividends / 2) * later)
+    assert_close(result.greeks.delta[0], np.exp(-dividends / 2) * later, allowance=1e-4)
+
+
+@pytest.mark.parametrize(("kind", "exercise"), [("put", European()), ("call", Bermudan([0.5])), ("put", American())])
+def test_a_running_average_strike_against_finite_differences(kind, exercise):
+    option, market = struck_at_mean(kind, every(4), [92, 103], exercise), flat(100, volatility=0.3)
+    assert_close(price(option, market), fine_price(option, market), allowance=0.005, below=0.01)
+
+
+def test_average_strike_parity_on_a_spread():
+    market = BlackScholes(0.0, [Asset(100, 0.2), Asset(95, 0.35)], 0.4)
+    spread = Underlying("basket", [1, -1])
+    call, put = (price(struck_at_mean(kind, every(3), [-7], None, spread), market) for kind in ("call", "put"))
+    assert_close(call, put.price + 5 - (3 * 5 - 7) / 4, allowance=4 * put.standard_error)
+
+
+def test_an_average_strike_far_from_the_spot_is_taken_today():
+    result = price(struck_at_mean("call", every(12), [50, 60], American()), flat(100, dividend_yield=0.05))
+    assert (result.price, result.standard_error) == (45, 0)
+
+
+def test_an_average_strike_warm_starts_itself_but_not_an_average_price():
+    option, market = struck_at_mean("put", every(4), [100], Bermudan(every(4))), flat(100)
+    cold = price(option, market)
+    warm = price(option, flat(101), warm_start=cold.coefficients)
+    assert warm.warm_start_used
+    assert_close(warm, fine_price(option, flat(101)), below=0.01)
+    other = Option("put", 100, 1, option.exercise, average=Average(every(4), [100]))
+    assert not price(other, market, warm_start=cold.coefficients).warm_start_used
+
+
+def test_an_average_strike_takes_no_other():
+    with pytest.raises(InputError, match=r"product\.strike"):
+        Option("call", 100, 1, average=Average([0.5], type="strike"))

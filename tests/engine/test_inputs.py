@@ -27,7 +27,7 @@ FEW = e.Simulation(paths=512)
 # One of each public class. A value's own type says what is wrong in its place, so the annotations play no part here.
 SAMPLES = [
     *(PERIODS[0], ASSET, SWAP, MARKET, PUT.exercise, e.European(), e.American(0.5), e.Dividend(0.5, 1.0)),
-    e.Asset(36.0, forward=36.0),
+    e.Asset(36.0, forward=36.0, fixings={TODAY: 36.0}),
     e.Count(4),
     e.Recurring(TODAY, 1.0, "3M", calendar=["TARGET"], roll="following", holidays=[TODAY], stub="long_last"),
     e.Periods(0.0, TODAY, "3M", "30/360", roll="following", end_of_month=True, accrual="rolled", payment_lag=2),
@@ -42,7 +42,7 @@ SAMPLES = [
     e.Option("put", 40.0, 1.0, e.American(), underlying, average),
     coupon := e.Coupon([0.5], 0.02, 0.7, True, 1),
     call := e.IssuerCall([0.5]),
-    autocall := e.Autocall([0.5], 1.0),
+    autocall := e.Autocall([0.25, 0.5, 0.75], 1.0, False),
     knock_in := e.KnockIn(0.6, [0.5]),
     e.CallableNote(100.0, 1.0, [36.0], coupon, call, autocall, knock_in),
     limits := e.Limits(0.0, 1.0),

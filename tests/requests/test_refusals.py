@@ -25,7 +25,7 @@ AT_THE_SAME_FIELD = [
     ("american-put", "market.assets.0.volatility", math.nan, "finite"),
     ("american-put", "market.assets.0.volatility", "1e999", "finite"),
     ("american-put", "market.assets.0.volatility", 20, "0.2 is 20%"),
-    ("american-put", "market.assets.0.volatility", "20%", "percent sign"),
+    ("american-put", "market.assets.0.spot", "20%", "takes a percent"),
     ("american-put", "market.assets.0.volatility", LEFT_OUT, "volatility"),
     ("american-put", "market.assets.0.volatility", SURFACE, "local_volatility"),
     ("american-put", "market.assets.0.dividend_yeild", 0.02, 'did you mean "dividend_yield"'),

@@ -14,11 +14,13 @@ class NoteRules(Rules):
         self.note, self.levels = note, np.array(note.initial_levels)
         features = (note.coupon, note.autocall, note.issuer_call, note.knock_in)
         self.coupons, self.autocalls, self.calls, self.watches = (set(each.times if each else ()) for each in features)
-        is_breached = note.knock_in is not None and note.knock_in.breached
+        is_breached = note.knock_in is not None and bool(note.knock_in.breached)
         self.watches = set() if is_breached else self.watches
+        if call := note.autocall:
+            self.triggers = dict(zip(call.times, np.broadcast_to(call.trigger, len(call.times)), strict=True))
         self.is_costly = len(self.levels) > 1 and len(self.watches) > 1
         self.times = sorted({note.maturity} | self.coupons | self.autocalls | self.calls | self.watches)
-        missed, has_memory = (note.coupon.missed, note.coupon.memory) if note.coupon else (0, False)
+        missed, has_memory = (note.coupon.missed or 0, note.coupon.memory) if note.coupon else (0, False)
         # Unless the issuer has a choice, the value is linear in the coupons owed, and two states stand for all.
         most = missed + len(self.coupons)
         self.owed = np.arange(most + 1) if has_memory and self.calls else np.array([0, most] if has_memory else [0])
@@ -55,9 +57,9 @@ class NoteRules(Rules):
                 missed = values + self._per_coupon * np.concatenate([rises, rises[:, -1:]], axis=1)
             values = where_above(barrier, coupon + cleared, missed)
             if time in self.autocalls:  # whose trigger is no lower than the coupon's barrier
-                values = values + nodes.share_above(note.autocall.trigger * self.levels) * (notional - cleared)
+                values = values + nodes.share_above(self.triggers[time] * self.levels) * (notional - cleared)
         elif time in self.autocalls:
-            values = where_above(note.autocall.trigger, notional, values)
+            values = where_above(self.triggers[time], notional, values)
         return values.reshape(-1, *nodes.shape)
 
     def follow(self, time: float, states: Floats, spots: Floats, read: Reader) -> Floats:
@@ -71,4 +73,4 @@ class NoteRules(Rules):
         states = is_breached * len(self.owed) + row
         if time in self.calls:
             states = np.where(read(states) > note.notional * note.issuer_call.price, ENDED, states)
-        return np.where(performance >= note.autocall.trigger, ENDED, states) if time in self.autocalls else states
+        return np.where(performance >= self.triggers[time], ENDED, states) if time in self.autocalls else states

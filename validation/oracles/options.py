@@ -43,7 +43,7 @@ class OptionRules(Rules):
         self.times = sorted(self.rights | ({self.opens} if 0 < self.opens < np.inf else set()))
 
     def landmarks(self, asset: int) -> list[tuple[float, float]]:
-        return [] if self.option.underlying else [(self.option.strike, self.option.maturity)]
+        return [] if self.option.underlying or not self.option.strike else [(self.option.strike, self.option.maturity)]
 
     def _gain(self, nodes: Nodes) -> Floats:
         return gain_of(self.option, level_of(self.option, nodes.spots)) + np.zeros((1, *nodes.shape))
@@ -67,9 +67,9 @@ class AsianRules(OptionRules):
         super().__init__(option)
         self.fixings, past = np.array(option.average.fixings), option.average.past_fixings
         self.times = sorted({*self.times, *option.average.fixings})
-        mean, strike = np.log(np.mean(past) if len(past) else level), np.log(option.strike)
+        mean, strike = np.log(np.mean(past) if len(past) else level), np.log(option.strike or level)
         low, high = min(mean, np.log(level)) - 7 * width, max(mean, np.log(level)) + 6 * width
-        logs = graded(low, high, mean, [(mean, width), (strike, width / 5)], 5 * resolution)
+        logs = graded(low, high, mean, [(mean, width), (strike, width / 5 if option.strike else width)], 5 * resolution)
         self.means, self.first_state = np.exp(logs), int(np.abs(logs - mean).argmin())
         self.state_count = len(logs)
 
@@ -86,17 +86,21 @@ class AsianRules(OptionRules):
     def _may_exercise(self, time: float) -> bool:
         return (time in self.rights or time >= self.opens) and (self._count(time) > 0 or time in self.fixings)
 
+    def _gain_on(self, means: Floats, spots: Sequence[Floats]) -> Floats:
+        is_struck_at_mean = self.option.average.type == "strike"
+        return gain_of(self.option, level_of(self.option, spots) - means if is_struck_at_mean else means)
+
     def floor(self, time: float, nodes: Nodes) -> Floats | None:
         is_open = time > self.opens and self._count(time) > 0
-        return payoff_of(self.option, self.means)[:, np.newaxis, np.newaxis] if is_open else None
+        return np.maximum(self._gain_on(self.means[:, np.newaxis, np.newaxis], nodes.spots), 0.0) if is_open else None
 
     def settle(self, time: float, after: Floats | None, nodes: Nodes) -> Floats:
         means = self._updated(time, self.means[:, np.newaxis, np.newaxis], nodes.spots)
         if after is None:
-            return larger(gain_of(self.option, means) + np.zeros(nodes.shape), 0.0)
+            return larger(self._gain_on(means, nodes.spots) + np.zeros(nodes.shape), 0.0)
         if time in self.fixings:
             after = self._interpolated(after, means)
-        return larger(after, gain_of(self.option, means)) if self._may_exercise(time) else after
+        return larger(after, self._gain_on(means, nodes.spots)) if self._may_exercise(time) else after
 
     def _interpolated(self, values: Floats, means: Floats) -> Floats:
         """A spline through the states at each node, straight beyond them."""
@@ -109,5 +113,5 @@ class AsianRules(OptionRules):
     def follow(self, time: float, states: Floats, spots: Floats, read: Reader) -> Floats:
         rows = np.arange(len(self.means))
         means = self._updated(time, np.interp(states, rows, self.means), spots)
-        states, payoff = np.interp(means, self.means, rows), payoff_of(self.option, means)
+        states, payoff = np.interp(means, self.means, rows), np.maximum(self._gain_on(means, spots), 0.0)
         return _stopped(states, payoff, read) if self._may_exercise(time) else states

@@ -1,10 +1,10 @@
-"""An Asian option: on the arithmetic mean of the underlying's fixings so far."""
+"""An Asian option: on the arithmetic mean of the underlying's fixings so far, or struck at that mean."""
 
 import math
 
 import numpy as np
 
-from engine.base.arrays import Floats, Times
+from engine.base.arrays import Floats
 from engine.interfaces.contract import Boundary, Contract, Fitting, Marking
 from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.basis import make_basis, polynomial, spline, tensor
@@ -14,6 +14,7 @@ from engine.kernels.layout import FORCED, MEMORY, NO_RIGHT, PAYOFF, REGRESSORS, 
 from engine.kernels.maths import exp, larger, normal_cdf
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
+from engine.products.averaging import Average
 from engine.products.loadings import mean_correlation, normalise
 from engine.products.payoffs.terms import LEAST_DEVIATION, OptionDate, Payoff, right_to_exercise
 from engine.products.ranking import load_on_contenders, rank
@@ -24,6 +25,7 @@ _KINDS = {"basket": _BASKET, "geometric": _GEOMETRIC, "max": _MAX, "min": _MIN}
 _PIECES = 6  # of the spline; more follow the boundary closer, and need more paths to fit
 _REACH_IN_DEVIATIONS = 2.0  # how far behind the leader an asset is still hedged; the next fixings are near
 _LEAST_LEVEL = 0.5  # of the path's size; a spread that is near zero still moves
+_LEAST_SIZE = 1e-3  # of the scale; a ruined asset's path still needs a unit
 # The cost model's, per path and time.
 _NANOSECONDS, _NANOSECONDS_PER_ASSET, _NANOSECONDS_PER_EVENT = 1.0, 1.5, 5.0
 
@@ -31,7 +33,8 @@ _NANOSECONDS, _NANOSECONDS_PER_ASSET, _NANOSECONDS_PER_EVENT = 1.0, 1.5, 5.0
 class _Constants(Columns):
     sign: Column  # 1 for a call, -1 for a put
     strike: Column
-    scale: Column  # a typical amount: the strike, or a spread's gross value today
+    is_struck_at_mean: Column  # the strike is then 0
+    scale: Column  # a typical amount: the strike, or else the underlying's gross value today
     kind: Column  # of underlying, from _KINDS
     final_count: Column  # of fixings, past ones included
     correlation: Column  # the assets' mean
@@ -43,7 +46,9 @@ class _Constants(Columns):
 class _Date(OptionDate):
     fixings: Column  # how many fall on this time
     count: Column  # and how many up to it
-    future_weight: Column  # the later fixings' expected part of the final mean, per unit of the level
+    # The later fixings' expected part of the final mean, per unit of the level. If that mean is the strike, this is
+    # the level's expected growth less their part.
+    future_weight: Column
     future_deviation: Column  # and that part's deviation
     deviations: PerAsset  # of the log-spots, until maturity
 
@@ -57,7 +62,10 @@ class _Memory(Rows, first=MEMORY):
 
 
 class _Regressors(Rows):
-    """Amounts are over the path's size, which grows with the level and the mean."""
+    """Amounts are over the path's size, which grows with the level and the mean.
+
+    For an option struck at its mean, the scale stands in for the strike here.
+    """
 
     average: Row  # the mean so far, less the strike
     spot: Row  # the level, less the strike
@@ -67,11 +75,9 @@ class _Regressors(Rows):
     other: Row  # the stochastic variance, or else the memory's `runner_up`
 
 
-def contract(
-    payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: Purpose, fixings: Times, past_fixings: Times
-) -> Contract:
-    times, assets = timeline.times, len(market.assets)
-    fixed = timeline.count(fixings)
+def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: Purpose, average: Average) -> Contract:
+    times, assets, is_struck_at_mean = timeline.times, len(market.assets), average.type == "strike"
+    fixed, past_fixings = timeline.count(average.fixings), average.past_fixings
     count = len(past_fixings) + np.cumsum(fixed)
     reference: EquityMarket = purpose.reference
     law, common = reference.transition(times, float(times[-1])), payoff.common_columns(market, timeline, purpose)
@@ -81,11 +87,14 @@ def contract(
     log_growth_left = (law.intercept + (law.slope - 1) * np.log(reference.spots)).mean(axis=1)
     growth = np.exp(-log_growth_left)  # each time's forward, over that at maturity
     future_weight = _after(fixed * growth) / growth / count[-1]
+    if is_struck_at_mean:
+        future_weight = 1 / growth - future_weight
     shares = np.abs(payoff.weights) / np.abs(payoff.weights).sum()
     variance = reference.combined_variance(shares, times, float(times[-1]))
     future_variance = _after(np.append(0.0, -np.diff(variance) * (future_weight[:-1] ** 2)))
 
-    scale = abs(payoff.strike) if (payoff.weights >= 0).all() else float(np.abs(payoff.weights) @ reference.spots)
+    is_scaled_by_strike = (payoff.weights >= 0).all() and not is_struck_at_mean
+    scale = abs(payoff.strike) if is_scaled_by_strike else float(np.abs(payoff.weights) @ reference.spots)
     has_other = assets > 1 or market.variance_row is not None
     if purpose.degree is not None:
         terms = polynomial([_Regressors.average, _Regressors.spot], purpose.degree)
@@ -103,6 +112,7 @@ def contract(
         assets,
         sign=payoff.sign,
         strike=payoff.strike,
+        is_struck_at_mean=is_struck_at_mean,
         scale=scale,
         kind=_KINDS[payoff.kind],
         final_count=count[-1],
@@ -122,7 +132,10 @@ def contract(
         deviations=np.sqrt(law.variance) + LEAST_DEVIATION,
     )
     past_sum, event_share = math.fsum(past_fixings), float(timeline.is_event.mean())
-    average_today = (past_sum + fixed[0] * payoff.level_today(market)) / count[0] if count[0] else None
+    level_today, value_today = payoff.level_today(market), None
+    if count[0]:
+        mean_today = (past_sum + fixed[0] * level_today) / count[0]
+        value_today = payoff.exercise_value(level_today - mean_today if is_struck_at_mean else mean_today)
     return Contract(
         kernel=observe,
         constants=constants,
@@ -132,9 +145,9 @@ def contract(
         regressors=_Regressors.size,
         nanoseconds=_NANOSECONDS + _NANOSECONDS_PER_ASSET * assets + _NANOSECONDS_PER_EVENT * event_share,
         memory=_Memory.start(total=past_sum),
-        fitting=Fitting(variant=payoff.kind),
+        fitting=Fitting(variant=payoff.kind + " less its mean" * is_struck_at_mean),
         marking=Marking(value_range=(0.0, np.inf)),
-        boundary=Boundary(exercise_value_today=None if average_today is None else payoff.exercise_value(average_today)),
+        boundary=Boundary(exercise_value_today=value_today),
     )
 
 
@@ -181,26 +194,14 @@ def _observe_level(constants: Floats, deviations: Floats, factors: Floats, memor
         normalise(loadings[:assets], constants[_Constants.correlation], other, memory[_Memory.spare])
 
 
-@product_kernel
-def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats) -> None:
-    _observe_level(constants, block(date, _Date.deviations), factors, memory, loadings)
-    level, total, fixings = memory[_Memory.level], memory[_Memory.total], date[_Date.fixings]
-    for lane in range(TILE):
-        total[lane] += fixings * level[lane]
-    if not date[_Date.is_event]:
-        return
-    sign, strike, per_scale = (
-        constants[_Constants.sign],
-        constants[_Constants.strike],
-        1.0 / constants[_Constants.scale],
-    )
-    discount, onward = date[_Date.discount], date[_Date.onward_discount]
-    right, count = date[_Date.right_if_worthwhile], date[_Date.count]
-    per_count, per_final_count = 1.0 / max(count, 1.0), 1.0 / constants[_Constants.final_count]
-    future_weight, future_deviation = date[_Date.future_weight], date[_Date.future_deviation]
+@routine
+def _pay_on_mean(constants: Floats, date: Floats, memory: Floats, record: Floats) -> None:
+    """Fill the payoff, the regressors that follow from it, and one over the path's size in the spare row."""
+    sign, strike, per_scale = constants[_Constants.sign], constants[_Constants.strike], 1 / constants[_Constants.scale]
+    level, total, per_size = memory[_Memory.level], memory[_Memory.total], memory[_Memory.spare]
+    discount, right, count = date[_Date.discount], date[_Date.right_if_worthwhile], date[_Date.count]
     average, spot = record[REGRESSORS + _Regressors.average], record[REGRESSORS + _Regressors.spot]
-    gap = record[REGRESSORS + _Regressors.gap]
-    european, per_size = record[REGRESSORS + _Regressors.european], memory[_Memory.spare]
+    per_count = 1.0 / max(count, 1.0)
     for lane in range(TILE):
         mean = total[lane] * per_count if count > 0 else strike
         intrinsic = sign * (mean - strike)
@@ -210,12 +211,54 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         record[RIGHT, lane] = right_to_exercise(right, intrinsic * per_size[lane], 0.0)
         record[PAYOFF, lane], record[UNIT, lane] = discount * intrinsic, discount * size
         average[lane] = (mean - strike) * per_size[lane]
-    if right == FORCED:
-        return
-    for lane in range(TILE):
+    for lane in range(0 if right == FORCED else TILE):
         spot[lane] = (level[lane] - strike) * per_size[lane]
-        gap[lane] = spot[lane] - average[lane]
+        record[REGRESSORS + _Regressors.gap, lane] = spot[lane] - average[lane]
         record[REGRESSORS + _Regressors.intrinsic, lane] = larger(sign * average[lane], 0.0)
+
+
+@routine
+def _pay_against_mean(constants: Floats, date: Floats, memory: Floats, record: Floats) -> None:
+    """As `_pay_on_mean`. Scaling the level and the mean together scales the value, so the gap alone nearly fixes it."""
+    sign, scale, count = constants[_Constants.sign], constants[_Constants.scale], date[_Date.count]
+    level, total, per_size = memory[_Memory.level], memory[_Memory.total], memory[_Memory.spare]
+    discount, right, per_count = date[_Date.discount], date[_Date.right_if_worthwhile], 1.0 / max(count, 1.0)
+    is_spread = False
+    for weight in block(constants, _Constants.weights):
+        is_spread = is_spread or weight < 0
+    least_size = scale * (_LEAST_LEVEL if is_spread else _LEAST_SIZE)
+    for lane in range(TILE):
+        mean = total[lane] * per_count if count > 0 else level[lane]
+        size = least_size + 0.5 * (abs(level[lane]) + abs(mean))
+        per_size[lane] = 1.0 / size
+        gap, per_span = (level[lane] - mean) * per_size[lane], 1.0 / (size + scale)
+        record[RIGHT, lane] = right_to_exercise(right, sign * gap, 0.0)
+        record[PAYOFF, lane], record[UNIT, lane] = discount * sign * (level[lane] - mean), discount * size
+        record[REGRESSORS + _Regressors.average, lane] = (mean - scale) * per_span
+        record[REGRESSORS + _Regressors.spot, lane] = (level[lane] - scale) * per_span
+        record[REGRESSORS + _Regressors.gap, lane] = gap
+        record[REGRESSORS + _Regressors.intrinsic, lane] = larger(sign * gap, 0.0)
+
+
+@product_kernel
+def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats) -> None:
+    _observe_level(constants, block(date, _Date.deviations), factors, memory, loadings)
+    level, total, fixings = memory[_Memory.level], memory[_Memory.total], date[_Date.fixings]
+    for lane in range(TILE):
+        total[lane] += fixings * level[lane]
+    if not date[_Date.is_event]:
+        return
+    sign, strike, onward = constants[_Constants.sign], constants[_Constants.strike], date[_Date.onward_discount]
+    per_final_count = 1.0 / constants[_Constants.final_count]
+    if constants[_Constants.is_struck_at_mean]:
+        _pay_against_mean(constants, date, memory, record)
+        per_final_count = -per_final_count
+    else:
+        _pay_on_mean(constants, date, memory, record)
+    if date[_Date.right_if_worthwhile] == FORCED:
+        return
+    future_weight, future_deviation = date[_Date.future_weight], date[_Date.future_deviation]
+    european, per_size = record[REGRESSORS + _Regressors.european], memory[_Memory.spare]
     for lane in range(TILE):
         # Bachelier's formula, which also serves a spread's negative levels.
         expected = sign * (total[lane] * per_final_count + future_weight * level[lane] - strike) * per_size[lane]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.base.arrays import Flags, Floats
+from engine.base.arrays import Flags, Floats, Integers
 from engine.interfaces.contract import Contract, Fitting, Marking, Smoothness
 from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
@@ -104,7 +104,7 @@ class Note:
     may_call: Flags
     call_price: float
     may_autocall: Flags
-    trigger: float
+    triggers: Floats
     has_knock_in: bool
     may_knock_in: Flags
     knock_in_barrier: float
@@ -138,7 +138,10 @@ def contract(note: Note, market: EquityMarket, timeline: Timeline, purpose: Purp
     coupon_barrier, trigger, knock_in = barriers
     coupon_sharpness, knock_in_sharpness = _sharpness(note, purpose.reference, times) if is_blurred else (0.0, 0.0)
     steps = _steps(note, times) if purpose.exposure and purpose.degree is None else {}
-    odds = [odds_columns(market, times, tests, note.log_levels + math.log(level)) for level, tests in steps.values()]
+    odds = [
+        odds_columns(market, times, tests, note.log_levels + _logs(levels)[:, np.newaxis])
+        for levels, tests in steps.values()
+    ]
     table = _Date.table(
         len(times),
         assets,
@@ -184,16 +187,21 @@ def _nanoseconds(assets: int, barriers: int, is_blurred: bool, event_share: floa
     return time + _NANOSECONDS_TO_BLUR * is_blurred + (event + barriers * barrier) * event_share
 
 
+def _logs(levels: Floats) -> Floats:
+    """A barrier of 0 is below every path."""
+    return np.array([math.log(level) if level else -_NEVER for level in levels])
+
+
 def _barriers(note: Note, worst_today: float) -> Floats:
     """[coupon, autocall or knock-in; time]: log performances, beyond reach on a date that has no such test."""
     tests = (  # the level, when it is tested, which way a tie falls, and what stands for no test
         (note.coupon_barrier, note.coupons > 0, -_AT_THE_BARRIER, _NEVER),
-        (note.trigger, note.may_autocall, -_AT_THE_BARRIER, _NEVER),
+        (note.triggers, note.may_autocall, -_AT_THE_BARRIER, _NEVER),
         (note.knock_in_barrier, note.may_knock_in, _AT_THE_BARRIER, -_NEVER),
     )
     barriers = np.array(
         [
-            np.where(is_tested, math.log(level) + margin if level else -_NEVER, otherwise)
+            np.where(is_tested, _logs(np.atleast_1d(level)) + margin, otherwise)
             for level, is_tested, margin, otherwise in tests
         ]
     )
@@ -232,14 +240,19 @@ def _terms(note: Note, purpose: Purpose, places: int, is_even: bool, has_varianc
     return terms
 
 
-def _steps(note: Note, times: Floats) -> dict[str, tuple[float, Floats]]:
-    """By feature: a barrier at which the value steps, and when it is tested. A knock-in counts at its last test."""
-    steps = {
-        "coupon": (note.coupon_barrier, times[note.coupons > 0]),
-        "autocall": (note.trigger, times[note.may_autocall]),
-        "knock_in": (0.0 if note.is_breached else note.knock_in_barrier, times[note.may_knock_in][-1:]),
+def _steps(note: Note, times: Floats) -> dict[str, tuple[Floats, Floats]]:
+    """By feature: the barriers at which the value steps, and their times. A knock-in counts at its last test."""
+    steps: dict[str, tuple[Floats | float, Integers]] = {
+        "coupon": (note.coupon_barrier, np.flatnonzero(note.coupons > 0)),
+        "autocall": (note.triggers, np.flatnonzero(note.may_autocall)),
+        "knock_in": (0.0 if note.is_breached else note.knock_in_barrier, np.flatnonzero(note.may_knock_in)[-1:]),
     }
-    return {feature: (level, tests) for feature, (level, tests) in steps.items() if level and len(tests)}
+    found = {}
+    for feature, (level, tests) in steps.items():
+        levels = np.broadcast_to(level, len(times))
+        if len(tests := tests[levels[tests] > 0]):
+            found[feature] = levels[tests], times[tests]
+    return found
 
 
 def _step_terms(note: Note, features: list[str], places: int) -> list[Term]:
