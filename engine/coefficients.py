@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from engine.base.arrays import Floats, Integers
 from engine.base.errors import CoefficientsError
-from engine.kernels.layout import DECISION, HEDGES
+from engine.kernels.layout import DECISION, HEDGES, Scaling
 
 FORMAT = 1
 
@@ -31,7 +31,7 @@ _ARRAYS = {
     "label": "<f8",
     "alpha": "<f4",
 }
-_MOST_STATES_DESCRIBED = 4
+_MOST_STATES_DESCRIBED = 4  # for each date: a swing has hundreds, and a description is for reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,8 +107,8 @@ class Coefficients:
             dates.append(
                 {
                     "time_to_maturity": float(self.time_to_maturity[date]),
-                    "centre": self.scaling[date, 0].tolist(),
-                    "inverse_half_range": self.scaling[date, 1].tolist(),
+                    "centre": self.scaling[date, Scaling.centre].tolist(),
+                    "inverse_half_range": self.scaling[date, Scaling.inverse_half_range].tolist(),
                     "states": states,
                     "alpha": self.alpha[first : first + min(states, _MOST_STATES_DESCRIBED), DECISION].tolist(),
                 }

@@ -18,11 +18,10 @@ from engine.counterparty.netting_set import Position
 from engine.interfaces.contract import Contract
 from engine.interfaces.model import Model
 from engine.interfaces.product import Timeline
-from engine.kernels import history
 from engine.kernels.basis import make_basis
 from engine.kernels.decisions import Policy
-from engine.kernels.history import CURSOR, replay, trace, watch
-from engine.kernels.layout import TILE, VALUE
+from engine.kernels.history import ReplayConstants, ReplayStep, TraceConstants, TraceStep, replay, trace, watch
+from engine.kernels.layout import TILE, VALUE, Prices
 from engine.kernels.machine import stopping_machine
 from engine.kernels.paths import Paths, record_tiles
 from engine.problem.problem import Problem
@@ -30,8 +29,10 @@ from engine.problem.resolve import make_steps
 from engine.problem.streams import EXPOSURE_STREAM
 from engine.problem.workspace import tile_rows, tiles_in, workspace_for
 
-_MOST_HISTORY_BYTES = 512 * 2**20
+_MOST_HISTORY_BYTES = 512 * 2**20  # for one tile, on each worker
+# More tiles at a time spread Python's cost for each position, and fall out of the cache.
 USUAL_HISTORY_BYTES = 8 * 2**20
+_REPLAY_NANOSECONDS, _SECONDS_PER_MARK = 2.0, 2e-8  # the cost model's, per path
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,22 +102,23 @@ class CommonPaths:
     @property
     def seconds_per_path(self) -> float:
         own = sum(
-            1e-9 * len(position.problem.timeline.times) * (2.0 + position.problem.contract.nanoseconds)
+            1e-9 * len(position.problem.timeline.times) * (_REPLAY_NANOSECONDS + position.problem.contract.nanoseconds)
             + position.problem.forward_seconds
             - position.problem.simulation_seconds
             for position in self.positions
         )
-        return self.market.simulation_seconds + own + 2e-8 * len(self.mark_times)
+        return self.market.simulation_seconds + own + _SECONDS_PER_MARK * len(self.mark_times)
 
     @functools.cached_property
     def _market_paths(self) -> Paths:
         paths = self.market.paths._replace(stream=self.stream)
         if not self.is_hedged:
             return paths
+        root_times = np.sqrt(np.diff(self.market.step_times))
         return paths._replace(
             model=trace.address,
-            model_constants=np.append(paths.model, paths.model_constants),
-            model_table=np.column_stack([np.sqrt(np.diff(self.market.step_times)), paths.model_table]),
+            model_constants=TraceConstants.vector(address=paths.model, traced=paths.model_constants),
+            model_table=TraceStep.table(len(root_times), root_time=root_times, traced=paths.model_table),
         )
 
     def _replay(self, position: Position, is_hedged: bool) -> Paths:
@@ -124,10 +126,14 @@ class CommonPaths:
         times, rows = position.problem.timeline.times, len(self.market.dynamics.initial)
         first_row = (self.market.timeline.index(times) * rows + position.first_factor) * TILE
         first_motion = first_row + (rows - len(self.market.dynamics.correlation)) * TILE
-        table = np.zeros((len(times) - 1, history.REPLAY_COLUMNS))
-        table[:, history.FACTORS_AT], table[-1:, history.CURSOR_MOVE] = first_row[1:], self._tile_size
-        table[:, history.MOTION_AT], table[:, history.EARLIER_MOTION_AT] = first_motion[1:], first_motion[:-1]
-        table[:, history.PER_ROOT_TIME] = np.diff(times) ** -0.5
+        table = ReplayStep.table(
+            len(times) - 1,
+            factors_at=first_row[1:],
+            motion_at=first_motion[1:],
+            earlier_motion_at=first_motion[:-1],
+            per_root_time=np.diff(times) ** -0.5,
+            cursor_move=np.where(times[1:] == times[-1], self._tile_size, 0),
+        )
         paths = replace(position.problem, step_times=times).paths._replace(model=replay.address, model_table=table)
         return paths if is_hedged else paths._replace(hedges=0, drivers=0, mixing=np.zeros((0, 0)))
 
@@ -152,6 +158,7 @@ class CommonPaths:
     def _histories(self, first_tile: int, tiles: int) -> Iterator[tuple[slice, Floats, Floats]]:
         """A few tiles at a time: which they are, their history [tile, time, row, TILE], and a replay's constants."""
         batch = max(USUAL_HISTORY_BYTES // (8 * self._tile_size), 1)
+        # The constants take a whole row, so that the histories stay aligned.
         store = tile_rows(1 + min(batch, tiles) * self._tile_size // TILE).ravel()
         for first in range(0, tiles, batch):
             size = min(batch, tiles - first)
@@ -163,7 +170,7 @@ class CommonPaths:
 
     def _mark(self, index: int, policy: Policy, store: Floats, marks: Floats, *, marks_gains: bool) -> Floats:
         """Add a position to `marks` [tile, mark, TILE], and return its prices as `Workspace.sweep_forward` does."""
-        position, store[CURSOR] = self.positions[index], TILE
+        position, store[ReplayConstants.cursor] = self.positions[index], TILE
         workspace, (lowest, highest) = workspace_for(position.problem), position.problem.contract.marking.value_range
         course = workspace.plain_course._replace(
             mark_row=self._mark_rows[index],
@@ -189,7 +196,8 @@ class CommonPaths:
             if (row := self.market.dynamics.deflator_row) is not None:
                 discount[batch] = record[:, self.market.timeline.index(self.mark_times).clip(max=len(times) - 1), row]
             for index, policy in enumerate(policies):
-                prices[batch] += self._mark(index, policy, store, marks[batch], marks_gains=False)[0].reshape(-1, TILE)
+                own = self._mark(index, policy, store, marks[batch], marks_gains=False)
+                prices[batch] += own[Prices.weighted].reshape(-1, TILE)
         path_discount = self.discount[:, np.newaxis] * np.exp(_by_mark(discount)[:, :count])
         return prices.ravel()[:count], _by_mark(marks)[:, :count], path_discount
 
@@ -201,7 +209,7 @@ class CommonPaths:
         for batch, record, store in self._histories(first_tile, tiles):
             for index in self.fitted:
                 marks = tile_rows(len(record), len(self.mark_times))
-                realised = self._mark(index, policies[index], store, marks, marks_gains=True)[1]
+                realised = self._mark(index, policies[index], store, marks, marks_gains=True)[Prices.first_start]
                 is_live = np.isin(np.arange(len(self.mark_times)), self._mark_rows[index])[:, np.newaxis]
                 yield index, slice(batch.start * TILE, batch.stop * TILE), (realised - _by_mark(marks)) * is_live
 

@@ -27,9 +27,11 @@ FIGURES = ("expected_exposure", "expected_negative_exposure", "pfe")
 _TOLERANCES, _MARGINED_TOLERANCE = np.array([[0.015], [0.015], [0.0375]]), 0.075
 _FLOOR = 3e-4  # of the largest fitted position's underlying amount
 _SIGNIFICANCE = 4.0  # standard errors; every date is tested thrice, and a sound run must stay silent
-CHECK_CHUNK = 4 * TILE
+CHECK_CHUNK = 4 * TILE  # neighbours are found within a chunk, which holds every date of its paths
+# More paths see a smaller error, and add to the cost of every run.
 _FEWEST_PATHS, _MOST_PATHS = 4 * CHECK_CHUNK, 1024 * CHECK_CHUNK
 _LEAST_SHARE, _MOST_SHARE, _SECONDS_PER_PATH = 0.08, 1.5, 1.5e-5  # each per path of the run
+_SECONDS_PER_SURPRISE, _SECONDS_PER_MARK = 1.2e-8, 1.5e-7  # the cost model's, for a position and for the set
 _NEIGHBOURS = 16  # fewer follow the state more closely, and add noise
 _BAND = 0.6  # of the tail's probability, on each side of the quantile
 
@@ -47,8 +49,9 @@ def check_seconds_per_path(common: CommonPaths) -> float:
     if not common.fitted:
         return 0.0
     problems = [common.positions[index].problem for index in common.fitted]
-    sweeps = sum(problem.forward_seconds + 1.2e-8 * len(common.mark_times) for problem in problems)
-    return common.seconds_per_path + common.market.simulation_seconds + sweeps + 1.5e-7 * len(common.mark_times)
+    sweeps = sum(problem.forward_seconds + _SECONDS_PER_SURPRISE * len(common.mark_times) for problem in problems)
+    weighing = _SECONDS_PER_MARK * len(common.mark_times)
+    return common.seconds_per_path + common.market.simulation_seconds + sweeps + weighing
 
 
 @dataclass(frozen=True)
@@ -153,5 +156,5 @@ def _largest_amount(common: CommonPaths) -> float:
     for position in (common.positions[index] for index in common.fitted):
         paths = position.problem.paths
         today = workspace_for(position.problem).record(paths, 0)[0]
-        amounts.append(abs(position.quantity) * float(today[paths.first_rows[2] + UNIT, 0]))
+        amounts.append(abs(position.quantity) * float(today[paths.first_rows.record + UNIT, 0]))
     return max(amounts)

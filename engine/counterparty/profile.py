@@ -15,11 +15,11 @@ from engine.counterparty.admission import NettingSet
 from engine.counterparty.effort import SetRequest
 from engine.counterparty.fit_check import MeasureFit, check_paths, fit_warnings, quantile_band
 from engine.counterparty.netting_set import Collateral, Credit, Trade
-from engine.counterparty.summary import CVA, DVA, FIRST_EXPOSURE, PRICE, Margining, Summarise, Summary
+from engine.counterparty.summary import Figures, Margining, Summarise, Summary
 from engine.execution.cost import Cost
 from engine.execution.executor import Executor
 from engine.interfaces.model import Model
-from engine.iteration.budget import first_goal
+from engine.iteration.budget import LEAST_ROUND_SHARE, TARGET_MARGIN, TIME_MARGIN, first_goal
 from engine.iteration.loop import train
 from engine.iteration.warnings import missed_target
 from engine.kernels.layout import TILE
@@ -28,7 +28,12 @@ from engine.problem.streams import FIT_CHECK_STREAM
 from engine.problem.workspace import tiles_in
 from engine.results import ExposureResult
 
-_FEWEST_TAIL_PATHS = 20
+_FEWEST_TAIL_PATHS = 20  # beyond the quantile; with fewer, the PFE's standard error is itself unreliable
+_LEAST_SCALE_SHARE = 1 / 16  # of the largest date's: one tile may show next to nothing on a date with a long tail
+# A round is a pause for every core, and the only chance to report or to revise the goal.
+_ROUND_GROWTH, _ROUND_SECONDS, _LEAST_ROUND = 3, 1.0, 16 * TILE
+_LEAST_GROWTH = 1.06  # towards a target, so that a near miss does not take many tiny rounds
+_MOST_EXCESS = 1e10  # of the error over its target; it keeps the square finite
 
 
 def exposure_cost(
@@ -103,34 +108,34 @@ def exposure(
             policies=policies,
             margining=Margining(marks, margin_marks, collateral.threshold if collateral else None),
             loss_weights=np.array(loss_weights),
-            scale=np.maximum(largest[marks], largest.max() / 16 or 1.0),
+            scale=np.maximum(largest[marks], _LEAST_SCALE_SHARE * largest.max() or 1.0),
         )
-        steered = CVA if counterparty else PRICE
+        steered = Figures.cva if counterparty else Figures.price
         summary, paths = _simulate(request, task, executor, steered, started)
         doubts = _check_fits(request, task, executor, summary, quantile, paths)
     moments = summary.moments
     errors = tuple(moments.standard_error(column) for column in range(len(moments.mean)))
-    means, split = tuple(moments.mean.tolist()), FIRST_EXPOSURE + dates
+    means, split = tuple(moments.mean.tolist()), Figures.exposures + dates
     warnings = [*axis.warnings, *set_warnings, *doubts, *missed_target(simulation, errors[steered], paths)]
     if min(quantile, 1 - quantile) * paths < _FEWEST_TAIL_PATHS:
         warnings.append(
             f"Fewer than {_FEWEST_TAIL_PATHS} paths lie beyond the quantile, so pfe is rough: send more paths."
         )
     return ExposureResult(
-        price=means[PRICE],
-        standard_error=errors[PRICE],
+        price=means[Figures.price],
+        standard_error=errors[Figures.price],
         paths=paths,
         seed=simulation.seed,
         warnings=tuple(warnings),
         times=tuple(request.times.tolist()),
-        expected_exposure=means[FIRST_EXPOSURE:split],
-        expected_exposure_error=errors[FIRST_EXPOSURE:split],
+        expected_exposure=means[Figures.exposures : split],
+        expected_exposure_error=errors[Figures.exposures : split],
         expected_negative_exposure=means[split:],
         expected_negative_exposure_error=errors[split:],
         pfe=tuple(summary.histogram.quantile(quantile).tolist()),
         pfe_error=tuple(summary.histogram.quantile_error(quantile).tolist()),
-        cva=Estimate(means[CVA], errors[CVA]) if counterparty else None,
-        dva=Estimate(means[DVA], errors[DVA]) if own else None,
+        cva=Estimate(means[Figures.cva], errors[Figures.cva]) if counterparty else None,
+        dva=Estimate(means[Figures.dva], errors[Figures.dva]) if own else None,
     )
 
 
@@ -142,7 +147,9 @@ def _check_fits(
     common = request.common.hedged(FIT_CHECK_STREAM)
     measure = MeasureFit(common, task.policies, task.margining, *quantile_band(summary, quantile))
     errors = executor.total(measure, measure.chunks(common, check_paths(request.common, paths)))
-    reported = np.vstack([summary.moments.mean[FIRST_EXPOSURE:].reshape(2, -1), summary.histogram.quantile(quantile)])
+    reported = np.vstack(
+        [summary.moments.mean[Figures.exposures :].reshape(2, -1), summary.histogram.quantile(quantile)]
+    )
     return list(fit_warnings(measure, errors, reported, request.times))
 
 
@@ -155,24 +162,28 @@ def _simulate(
     goal, paths, tile, summary = first_goal(simulation), 0, 0, None
     rounds_started = time.monotonic()
     while summary is None or goal - paths >= 2 * pair:
-        size = min(goal - paths, max(3 * paths, int(1.0 / seconds_per_path), 16 * TILE)) // pair * pair
+        longest = max(_ROUND_GROWTH * paths, int(_ROUND_SECONDS / seconds_per_path), _LEAST_ROUND)
+        size = min(goal - paths, longest) // pair * pair
         added = executor.total(task, request.chunks(tile, size))
         summary = added if summary is None else summary + added
         paths, tile, moments = paths + size, tile + tiles_in(size), summary.moments
         moments.require_finite()
         step = Iteration(
-            len(executor.convergence) + 1, paths, float(moments.mean[PRICE]), moments.standard_error(PRICE)
+            len(executor.convergence) + 1,
+            paths,
+            float(moments.mean[Figures.price]),
+            moments.standard_error(Figures.price),
         )
         executor.convergence += (step,)
         if simulation.is_open_ended:
             wanted = float(simulation.paths or MOST_PATHS)
             if simulation.target_error is not None:
-                excess = min(moments.standard_error(steered) / simulation.target_error, 1e10)
-                wanted = min(wanted, paths * max(1.03 * excess**2, 1.06) if excess > 1 else paths)
+                excess = min(moments.standard_error(steered) / simulation.target_error, _MOST_EXCESS)
+                wanted = min(wanted, paths * max(TARGET_MARGIN * excess**2, _LEAST_GROWTH) if excess > 1 else paths)
             if simulation.time_limit is not None:
                 now = time.monotonic()
-                affordable = (0.9 * simulation.time_limit - (now - started)) / (now - rounds_started)
-                wanted = min(wanted, paths * (1 + affordable) if affordable > 0.03 else paths)
+                affordable = (TIME_MARGIN * simulation.time_limit - (now - started)) / (now - rounds_started)
+                wanted = min(wanted, paths * (1 + affordable) if affordable > LEAST_ROUND_SHARE else paths)
             goal = int(wanted)
             request.aim_at(executor, goal)
     return summary, paths

@@ -10,15 +10,21 @@ from engine.counterparty.common_paths import CommonPaths
 from engine.counterparty.quantiles import Histogram
 from engine.execution.chunks import Task
 from engine.execution.moments import Moments
+from engine.kernels.columns import Row, Rows
 from engine.kernels.decisions import Policy
 
-PRICE, CVA, DVA, FIRST_EXPOSURE = range(4)
+
+class Figures(Rows):
+    """What each path gives, and so the columns of a summary's `moments`."""
+
+    price: Row
+    cva: Row
+    dva: Row
+    exposures: Row  # from here on, each date's positive exposure, and then each one's negative
 
 
 @dataclass(frozen=True)
 class Summary:
-    """`moments` has the columns PRICE, CVA and DVA, then each date's positive exposure, then each one's negative."""
-
     moments: Moments
     histogram: Histogram
 
@@ -56,8 +62,10 @@ class Summarise(Task[Summary]):
         exposure = np.ascontiguousarray(np.maximum(at_risk, 0.0))
         positive, negative = exposure * discount, (exposure - at_risk) * discount
         # einsum, not BLAS: its threads would compete with the workers, and its order of addition varies.
-        adjustments = [
-            np.einsum("d,dp->p", *pair) for pair in zip(self.loss_weights, (positive, negative), strict=True)
-        ]
-        columns = np.ascontiguousarray(np.vstack([prices, *adjustments, positive, negative]))
+        columns = np.empty((Figures.exposures + len(positive) + len(negative), count))
+        counterparty_weights, own_weights = self.loss_weights
+        columns[Figures.cva] = np.einsum("d,dp->p", counterparty_weights, positive)
+        columns[Figures.dva] = np.einsum("d,dp->p", own_weights, negative)
+        columns[Figures.price] = prices
+        np.concatenate([positive, negative], out=columns[Figures.exposures :])
         return Summary(Moments.of(columns, count, self.common.market.is_antithetic), Histogram.of(exposure, self.scale))

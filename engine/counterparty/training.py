@@ -17,7 +17,7 @@ from engine.interfaces.model import Model
 from engine.iteration.budget import training_paths
 from engine.problem.problem import Problem
 
-_LEAST_TRAINING = 16_384
+_LEAST_TRAINING = 16_384  # with fewer, a fit's tails rest on a handful of paths
 # A whole value is some ten times as noisy to fit as a premium over a closed form. It trains on this many paths for each
 # common one, as far as a budget allows: in a set of many such trades their errors average out.
 _TRAINING_PER_PATH = 2.6

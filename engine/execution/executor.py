@@ -5,6 +5,7 @@ import time
 from types import TracebackType
 from typing import TYPE_CHECKING, Self
 
+from engine.base.arrays import TINY
 from engine.base.errors import ClusterError
 from engine.base.estimates import Estimate, Iteration, Progress
 from engine.base.settings import Run
@@ -14,7 +15,8 @@ from engine.execution.threads import Threads
 if TYPE_CHECKING:
     from engine.execution.cluster import Cluster
 
-_REPORT_SECONDS = 0.05
+_REPORT_SECONDS = 0.05  # between calls to `on_progress`, each of which holds up the run
+_NEARLY_DONE = 0.99  # the cost model is rough, and progress must not reach 1 before the run ends
 _CLUSTER_ROUND_SECONDS = 0.05  # a round trip costs about this, so a round that is quicker here stays here
 
 
@@ -61,8 +63,8 @@ class Executor:
         if self.run.on_progress is None or not (at_once or time.monotonic() - self._reported_at >= _REPORT_SECONDS):
             return
         self._reported_at = time.monotonic()
-        fraction = (self.done_seconds + self.other_seconds + seconds_under_way) / max(self.expected_seconds, 1e-9)
-        self._fraction = max(self._fraction, min(fraction, 0.99))
+        fraction = (self.done_seconds + self.other_seconds + seconds_under_way) / max(self.expected_seconds, TINY)
+        self._fraction = max(self._fraction, min(fraction, _NEARLY_DONE))
         latest = self.convergence[-1] if self.convergence else None
         estimate = Estimate(latest.price, latest.standard_error) if latest else None
         self.run.on_progress(Progress(self._fraction, estimate, self.convergence))

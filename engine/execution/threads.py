@@ -14,9 +14,9 @@ from joblib.parallel import ParallelBackendBase
 from engine.base.cancellation import stop_if_cancelled, watching
 from engine.execution.chunks import Chunks, Sums, SumTree, Task
 
-_TICK_SECONDS = 0.1
-_THREADS_PER_CORE = 4
-_MOST_THREADS = 4096
+_TICK_SECONDS = 0.1  # how often a waiting run reports, and looks for a cancellation
+_THREADS_PER_CORE = 4  # the most that a request gets: each has its own buffers, and adds no speed
+_MOST_THREADS = 4096  # only a ceiling; threads start as they are needed
 
 
 @functools.cache

@@ -12,8 +12,9 @@ import numpy as np
 from engine.execution.chunks import Chunks, Task
 from engine.execution.executor import Executor
 from engine.execution.moments import Moments
+from engine.kernels.columns import Row, Rows
 from engine.kernels.decisions import Policy
-from engine.kernels.layout import TILE
+from engine.kernels.layout import TILE, Prices
 from engine.kernels.machine import HOLDER, ISSUER
 from engine.problem.problem import Problem
 from engine.problem.streams import AUDIT_STREAM
@@ -25,12 +26,20 @@ AUDIT_PATHS = (2048, 6144, 24_576)
 _MOST_LOSS = 0.02  # of the price, however noisy the run: a policy that is worse also teaches the next one badly
 _NEGLIGIBLE_LOSS = 2e-5  # of the price; chasing less would send runs that are all but exact back to a cold start
 _MOST_VARIANCE = 2.0  # over the pilot's; less would fail sound policies for the sampling error of a variance
-_INHERITED, _PILOT, _FIRST_GAIN = range(3)
+_SHARE_OF_ERROR = 0.5  # of the run's standard error, which the inherited policy's loss may add to the price
+_CLEAR = 2.0  # standard errors between a loss and its allowance, for a verdict
+_SHARE_OF_PATHS = 0.25  # of the run's, beyond which an audit that is passing stops
+
+
+class _Figures(Rows):
+    inherited: Row  # the price under that policy
+    pilot: Row
+    gains: Row  # from here on, right by right: what the holder gains from the pilot's policy
 
 
 @dataclass(frozen=True)
 class _Duel(Task[Moments]):
-    """Columns: the price under each policy, then what the holder gains from the pilot's, right by right."""
+    """Its columns are `_Figures`."""
 
     problem: Problem
     inherited: Policy
@@ -44,7 +53,10 @@ class _Duel(Task[Moments]):
         in_all, on_first = pilot - inherited
         # An American's coarse right counts negatively, so a loss there would hide one on the fine right.
         on_others = [(in_all - weights[0] * on_first) / weights[1:].sum()] if weights[1:].sum() else []
-        return Moments.of(np.stack([inherited[0], pilot[0], on_first, *on_others]), count, problem.is_antithetic)
+        figures = np.empty((_Figures.gains + 1 + len(on_others), len(on_first)))
+        figures[_Figures.inherited], figures[_Figures.pilot] = inherited[Prices.weighted], pilot[Prices.weighted]
+        figures[_Figures.gains :] = [on_first, *on_others]
+        return Moments.of(figures, count, problem.is_antithetic)
 
 
 def fault_of(
@@ -59,18 +71,20 @@ def fault_of(
     for size in AUDIT_PATHS:
         added = executor.total(task, Chunks.cut(first_tile, size, 2 * problem.forward_seconds))
         duel, first_tile = added if duel is None else duel + added, first_tile + tiles_in(size)
-        price = abs(float(duel.mean[_PILOT]))
+        price = abs(float(duel.mean[_Figures.pilot]))
         # The first iteration is a share of the price, so it may lose what adds half the run's own error. A policy
         # that has collapsed to exercising at once has no error, so it may lose nothing.
-        per_path = min(duel.variance(_PILOT), duel.variance(_INHERITED)) * (2 if problem.is_antithetic else 1)
-        allowed = min(0.5 * math.sqrt(per_path * paths) / first_paths, _MOST_LOSS * price)
+        per_path = min(duel.variance(_Figures.pilot), duel.variance(_Figures.inherited)) * (
+            2 if problem.is_antithetic else 1
+        )
+        allowed = min(_SHARE_OF_ERROR * math.sqrt(per_path * paths) / first_paths, _MOST_LOSS * price)
         allowed = max(allowed, _NEGLIGIBLE_LOSS * price)
-        is_noisy = not duel.variance(_INHERITED) <= _MOST_VARIANCE * duel.variance(_PILOT)
-        if problem.is_hedged and is_noisy and not duel.standard_error(_INHERITED) <= _NEGLIGIBLE_LOSS * price:
+        is_noisy = not duel.variance(_Figures.inherited) <= _MOST_VARIANCE * duel.variance(_Figures.pilot)
+        if problem.is_hedged and is_noisy and not duel.standard_error(_Figures.inherited) <= _NEGLIGIBLE_LOSS * price:
             return "its hedge adds noise in today's market"
-        gains = [(float(duel.mean[gain]), duel.standard_error(gain)) for gain in range(_FIRST_GAIN, len(duel.mean))]
+        gains = [(float(duel.mean[gain]), duel.standard_error(gain)) for gain in range(_Figures.gains, len(duel.mean))]
         loss, error = max((side * gain, error) for gain, error in gains for side in sides)
         # Each round is three times all before it. A short run pays for another only to confirm a fault.
-        if abs(loss - allowed) > 2 * error or (loss <= allowed and first_tile * TILE > paths / 4):
+        if abs(loss - allowed) > _CLEAR * error or (loss <= allowed and first_tile * TILE > _SHARE_OF_PATHS * paths):
             break
     return None if loss <= allowed else f"its exercise decisions lose {loss:.3g} in today's market"

@@ -7,20 +7,35 @@ from engine.base.settings import DEFAULT_PATHS, MOST_PATHS, Simulation
 from engine.iteration.tally import Tally
 from engine.problem.problem import Problem
 
-_FEWEST_TERMS = 8
-_FIRST_GOAL = 20_000
-_TRAINING_PER_TERM = 8.0
-_TRAINING_PER_TARGET = 0.5
+_FEWEST_TERMS = 8  # a small basis trains as if it had this many, which costs little
+_FIRST_GOAL = 20_000  # of an open-ended run: fewer would give a variance too rough to plan by
+# More training lowers the policy's loss, but a training path costs more than one that only prices.
+_TRAINING_PER_TERM = 8.0  # times the root of the paths
+_HEDGE_ONLY_EFFORT = 0.25  # a poor hedge costs variance, and no bias
+_TRAINING_PER_TARGET = 0.5  # times the terms, and the value at stake over the target
+_MOST_AT_STAKE = 100  # deviations of a path; a price that is nearly all known has little for a policy to lose
 _MOST_TARGET_TRAINING = 2_000_000
-_TIME_MARGIN = 0.9
+_MOST_TRAINING_SHARE, _MOST_TARGET_TRAINING_SHARE = 0.6, 0.75  # of the paths, so that the final policy prices some
+
+# An open-ended run revises its goal after each round, and every round has a fixed cost.
+TIME_MARGIN = 0.9
+"""The share of a time limit that is planned for; the rest absorbs a slow last round."""
+TARGET_MARGIN = 1.03
+"""Times the paths that a target seems to need, so that the variance's own noise seldom forces another round."""
+LEAST_ROUND_SHARE = 0.03
+"""Of the work so far: time for less than this is not worth a round."""
+_LEAST_TOP_UP = 1 / 16  # of the paths so far, while the target is missed
+_LEAST_GROWTH = 1.1  # once it is met, more training is only worth a round of this size
+_FIRST_PRICE_PATHS = 1024
+_LEAST_SECONDS = 1e-6  # a divisor, on a coarse clock
 
 
 def training_paths(problem: Problem, paths: int) -> int:
     """A policy's loss falls as terms / training paths, and the error as 1 / sqrt(paths): this keeps them in step."""
     if not problem.learns:
         return 0
-    effort = _TRAINING_PER_TERM if problem.has_decisions else _TRAINING_PER_TERM / 4
-    return int(min(effort * max(problem.terms, _FEWEST_TERMS) * math.sqrt(paths), 0.6 * paths))
+    effort = _TRAINING_PER_TERM if problem.has_decisions else _HEDGE_ONLY_EFFORT * _TRAINING_PER_TERM
+    return int(min(effort * max(problem.terms, _FEWEST_TERMS) * math.sqrt(paths), _MOST_TRAINING_SHARE * paths))
 
 
 def first_goal(simulation: Simulation) -> int:
@@ -65,8 +80,10 @@ class Budget:
             self.is_out_of_time = affordable < min(goal, self.cap)
             goal = min(goal, affordable)
         # A price needs one counted iteration, whatever the limits say.
-        self.goal = self.whole(min(max(goal, self.simulated + (0 if tally.estimate else 1024)), self.cap))
-        self.training = max(training_paths(self._problem, self.goal), min(training, int(0.75 * self.goal)))
+        least = self.simulated + (0 if tally.estimate else _FIRST_PRICE_PATHS)
+        self.goal = self.whole(min(max(goal, least), self.cap))
+        training = min(training, int(_MOST_TARGET_TRAINING_SHARE * self.goal))
+        self.training = max(training_paths(self._problem, self.goal), training)
 
     def _for_target(self, tally: Tally, target: float) -> tuple[float, int]:
         estimate = tally.estimate
@@ -74,20 +91,22 @@ class Budget:
             return self.goal, 0
         variance = tally.latest.variance()
         # A small error is worth nothing beside a larger loss from the policy, so the target sets the training too.
-        at_stake = min(abs(estimate.value), 100 * math.sqrt(variance)) if self._problem.has_decisions else 0.0
+        at_stake = (
+            min(abs(estimate.value), _MOST_AT_STAKE * math.sqrt(variance)) if self._problem.has_decisions else 0.0
+        )
         training = min(_TRAINING_PER_TARGET * self._problem.terms * at_stake / target, _MOST_TARGET_TRAINING)
-        goal = max(_FIRST_GOAL, self.simulated, training / 0.75)
+        goal = max(_FIRST_GOAL, self.simulated, training / _MOST_TARGET_TRAINING_SHARE)
         if estimate.standard_error > target:
-            missing = 1.03 * variance / target / target - tally.effective_samples
-            goal = max(goal, self.simulated + max(self._pair * missing, self.simulated / 16))
-        elif goal < 1.1 * self.simulated and self.simulated >= _FIRST_GOAL:
+            missing = TARGET_MARGIN * variance / target / target - tally.effective_samples
+            goal = max(goal, self.simulated + max(self._pair * missing, _LEAST_TOP_UP * self.simulated))
+        elif goal < _LEAST_GROWTH * self.simulated and self.simulated >= _FIRST_GOAL:
             goal = self.simulated
         return min(goal, MOST_PATHS), int(training)
 
     def _for_time(self, trained: int, model_seconds: float, seconds: float) -> float:
         elapsed = time.monotonic() - self._started
-        model_seconds_left = (_TIME_MARGIN * seconds - elapsed) * model_seconds / max(elapsed, 1e-6)
-        if model_seconds_left < 0.03 * model_seconds:
+        model_seconds_left = (TIME_MARGIN * seconds - elapsed) * model_seconds / max(elapsed, _LEAST_SECONDS)
+        if model_seconds_left < LEAST_ROUND_SHARE * model_seconds:
             return self.simulated
         problem, simulation = self._problem, self._simulation
         reach = self.simulated + model_seconds_left / problem.forward_seconds

@@ -13,6 +13,8 @@ from engine.execution.executor import Executor
 from engine.execution.moments import Moments
 from engine.iteration.plans import Stage, pilot_chunk
 from engine.iteration.tasks import Evaluate, Train
+from engine.kernels.backward import Focus
+from engine.kernels.layout import Scaling
 from engine.problem.problem import Problem
 from engine.problem.workspace import tiles_in
 from engine.regression.boundary import BoundaryProbe, has_boundary
@@ -20,9 +22,11 @@ from engine.regression.scout import Survey, survey
 from engine.regression.sums import RegressionSums, solve_by_block, solve_by_date
 
 PAPER_DATES_PER_BLOCK = 10
+# The width of the boundary weights, in strikes. Narrow weights fit the boundary closely, but must first have found it.
 DEFAULT_BETA = 0.1
 DEFAULT_BETA_SHRINKAGE = 0.5
 
+_FEWEST_BLOCKS = 5  # the paper has five
 _PILOT_COST = 2.5  # in backward sweeps
 
 
@@ -34,7 +38,7 @@ def dates_per_block(problem: Problem, simulation: Simulation) -> int:
         "This product's states change from date to date, so dates cannot share coefficients: send 1.",
     )
     # The paper's blocks are a fifth of a year; affine in time is a poor fit over few, distant dates.
-    has_many_dates = np.count_nonzero(problem.contract.machine.chooser) >= 5 * PAPER_DATES_PER_BLOCK
+    has_many_dates = np.count_nonzero(problem.contract.machine.chooser) >= _FEWEST_BLOCKS * PAPER_DATES_PER_BLOCK
     return dates or (
         PAPER_DATES_PER_BLOCK if simulation.method == "paper" and problem.is_stopping and has_many_dates else 1
     )
@@ -76,7 +80,7 @@ class Learner:
         self._next_tile = 0
         self.trained = 0
         machine = problem.contract.machine
-        scaling = np.zeros((machine.events, 2, len(problem.contract.basis.reach)))
+        scaling = np.zeros((machine.events, Scaling.size, len(problem.contract.basis.reach)))
         if problem.learns:
             scaling = self.survey.scaling
         self.policy = problem.policy(scaling, is_fitted=not problem.has_decisions)
@@ -113,12 +117,12 @@ class Learner:
         return solve_by_date(self.problem, sums, self._executor.threads)
 
     def _focus(self, stage: Stage) -> Floats:
-        focus = np.zeros((self.problem.contract.machine.events, 2))
+        focus = np.zeros((self.problem.contract.machine.events, Focus.size))
         if self._widths is not None and self.policy.is_fitted:
             (first, last), boundary = self._widths, self._probe.locate(self.policy)[0]
             is_found = ~np.isnan(boundary)
             if is_found.any():
                 events = np.arange(len(boundary))
-                focus[:, 0] = np.interp(events, events[is_found], boundary[is_found])
-                focus[:, 1] = 1 / (first * (last / first) ** stage.focus)
+                focus[:, Focus.centre] = np.interp(events, events[is_found], boundary[is_found])
+                focus[:, Focus.inverse_width] = 1 / (first * (last / first) ** stage.focus)
         return focus

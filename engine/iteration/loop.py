@@ -19,7 +19,9 @@ from engine.problem.problem import Problem
 from engine.problem.workspace import drop_workspaces
 from engine.regression.warm_start import seed_after, to_policy
 
-_NEGLIGIBLE = 1e-5  # of the payoff
+_NEGLIGIBLE = 1e-5  # of the payoff: the most time value that may be rounded away
+_WITH_ROUNDING = 1 + 1e-11  # the mean of paths that all take the payoff may exceed it by this
+_CLEARLY = 4  # standard errors
 
 
 @dataclass(frozen=True)
@@ -95,10 +97,11 @@ def train(problem: Problem, simulation: Simulation, executor: Executor, paths: i
 def settled_today(problem: Problem, estimate: Estimate) -> Estimate:
     """A holder who can exercise now has at least that value, and has it exactly if waiting is clearly worth no more."""
     today, error = problem.contract.boundary.exercise_value_today, estimate.standard_error
-    if today is not None and today > 0 and estimate.value <= today * (1 + 1e-11) + min(4 * error, _NEGLIGIBLE * today):
+    unseen_time_value = min(_CLEARLY * error, _NEGLIGIBLE * (today or 0.0))
+    if today is not None and today > 0 and estimate.value <= today * _WITH_ROUNDING + unseen_time_value:
         # A policy that had the right today and still fell short of it is in doubt, so the price keeps its error.
         had_no_right = problem.contract.machine.chooser[0] != HOLDER
-        is_exact = error <= _NEGLIGIBLE * today or (had_no_right and estimate.value + 4 * error < today)
+        is_exact = error <= _NEGLIGIBLE * today or (had_no_right and estimate.value + _CLEARLY * error < today)
         return Estimate(today, 0.0 if is_exact else error)
     # A hedge's noise can take a right that is all but worthless below 0.
     return Estimate(0.0, error) if estimate.value < 0 and problem.contract.report.is_never_negative else estimate

@@ -8,7 +8,7 @@ from typing import Literal
 from engine.base.errors import require
 from engine.base.settings import Simulation, Weights
 from engine.iteration.budget import Budget, first_goal
-from engine.kernels.layout import REGRESSORS, TILE
+from engine.kernels.layout import EXTRA_STATES, REGRESSORS, TILE
 from engine.problem.problem import Problem
 
 PAPER_ITERATIONS = 100
@@ -19,20 +19,31 @@ MOST_STORED_SECONDS = 5.0
 
 Start = Literal["pilot", "european", "warm"]
 
+# A larger chunk of the pilot fits a better first policy. But it holds its paths, runs on one core, and is not counted.
 _PILOT_PATHS_PER_TERM = 128
 _LEAST_PILOT_CHUNK = 2048
 _MOST_PILOT_CHUNKS = 64
 _PILOT_BYTES = 128 * 2**20
 _PILOT_SECONDS = 0.15
-_EUROPEAN_BURN_IN = 5
+_TRAINING_PER_PILOT = 32  # the pilot grows with the training, at this many paths for each of its own
+_MOST_PILOT_SHARE = 0.4  # of a short run's paths
+
+_EUROPEAN_BURN_IN = 5  # iterations that do not count, while the policy still exercises far too late
 _WARM_OPENING = 2  # in pilots
 _WARM_PATHS = 8192  # so few paths fit no better a policy than a sound one from the day before
-_UNHEDGED_GROWTH = 8
-_WEIGHT_POWER = 1.5
+_UNHEDGED_GROWTH = 8  # an iteration's paths over all before it; with no hedge to learn, small steps gain little
+_WEIGHT_POWER = 1.5  # of the training before an iteration; higher trusts early policies less, and wastes their paths
+# The share of the earlier sums that is kept. They add paths, but their targets came from a worse policy and hedge.
 _FORGETTING_OF_START = 0.1
 _FORGETTING = 0.8
+
+# Every iteration has a fixed cost, so none should be much smaller than the one before.
+_FEWEST_PATHS = 4  # two antithetic pairs, the least that has a variance
+_LEAST_TRAINING_SHARE = 0.25  # of the training so far: less than this is left undone
+_LONGEST_TRAINING, _LONGEST_ROUND = 1.5, 1.25  # times its planned size, for an iteration that takes all that is left
+_PRICING_GROWTH, _LEAST_PRICING = 4, 16 * TILE  # a pricing round's paths: times all before it, and at least
 _MOST_PRICING_ROUNDS = 6  # each is a barrier, at which every core waits for the last
-_LONGEST_QUIET_SECONDS = 0.5
+_LONGEST_QUIET_SECONDS = 0.5  # a round this short needs no running estimate within it
 
 
 @dataclass(frozen=True)
@@ -54,7 +65,8 @@ class Stage:
 
 def stored_bytes_per_path(problem: Problem) -> int:
     machine = problem.contract.machine
-    return 8 * (machine.events * (REGRESSORS + problem.contract.regressors + problem.hedges) + 2 * (machine.widest + 2))
+    tape = machine.events * (REGRESSORS + problem.contract.regressors + problem.hedges)
+    return 8 * (tape + 2 * (machine.widest + EXTRA_STATES))
 
 
 def check_stored_paths(problem: Problem, simulation: Simulation) -> None:
@@ -80,9 +92,10 @@ def pilot_chunk(problem: Problem) -> int:
 
 def pilot_paths(problem: Problem, budget: Budget) -> int:
     chunk = pilot_chunk(problem)
-    chunks = max(2, min(budget.training // (64 * chunk) * 2, _MOST_PILOT_CHUNKS), 2048 // chunk)
-    if chunks * chunk > 0.4 * budget.goal:
-        return max(budget.whole(min(chunk, 0.4 * budget.goal)), 2)
+    pairs = budget.training // (2 * _TRAINING_PER_PILOT * chunk)  # an even number of chunks keeps two cores busy
+    chunks = max(2, min(2 * pairs, _MOST_PILOT_CHUNKS), _LEAST_PILOT_CHUNK // chunk)
+    if chunks * chunk > _MOST_PILOT_SHARE * budget.goal:
+        return max(budget.whole(min(chunk, _MOST_PILOT_SHARE * budget.goal)), 2)
     return chunks * chunk
 
 
@@ -122,7 +135,7 @@ def _equal_iterations(problem: Problem, simulation: Simulation, budget: Budget, 
     if start == "pilot":
         yield Stage("fit", pilot_paths(problem, budget), 0.0)
         paths -= budget.simulated
-    iterations = min(simulation.iterations or PAPER_ITERATIONS, paths // 4)
+    iterations = min(simulation.iterations or PAPER_ITERATIONS, paths // _FEWEST_PATHS)
     for iteration in range(1, iterations + 1):
         size = budget.whole(paths * iteration // iterations) - budget.whole(paths * (iteration - 1) // iterations)
         weight, forgetting = (
@@ -139,7 +152,7 @@ def _growing_iterations(problem: Problem, weights: Weights, budget: Budget, star
     """A policy's loss and its hedge's noise both fall with training, so the price weight grows with that before it."""
     size = pilot_paths(problem, budget)
     if start == "european":
-        size = max(budget.whole(min(size, budget.goal / (2 * _EUROPEAN_BURN_IN))), 4)
+        size = max(budget.whole(min(size, budget.goal / (2 * _EUROPEAN_BURN_IN))), _FEWEST_PATHS)
         for _ in range(_EUROPEAN_BURN_IN):
             yield Stage("train", size, 0.0)
     elif start == "warm":
@@ -153,12 +166,12 @@ def _growing_iterations(problem: Problem, weights: Weights, budget: Budget, star
         iteration += 1
         weight = trained**_WEIGHT_POWER if weights.nu is None else _paper_weight(weights, iteration)
         to_train = budget.training - budget.simulated
-        if iteration > 2 and to_train < trained / 4:
+        if iteration > 2 and to_train < _LEAST_TRAINING_SHARE * trained:
             yield _pricing_stage(problem, budget, weight)
             continue
         # A hedge sharpens the targets of the next fit, which repays small steps. The last takes what is left.
         size = trained * (1 if problem.is_hedged else _UNHEDGED_GROWTH)
-        size = size if to_train > 1.5 * size else max(to_train, trained // 2)
+        size = size if to_train > _LONGEST_TRAINING * size else max(to_train, trained // 2)
         size = _leaving_no_scrap(budget, size)
         forgetting = _FORGETTING_OF_START if iteration == 2 and (problem.is_hedged or start != "pilot") else _FORGETTING
         trained += size
@@ -181,8 +194,10 @@ def _pricing(problem: Problem, budget: Budget, weight: float) -> Iterator[Stage]
 def _pricing_stage(problem: Problem, budget: Budget, weight: float) -> Stage:
     """Small enough to keep a running estimate alive, and to learn the speed and the variance before trusting them."""
     size = max(budget.goal / _MOST_PRICING_ROUNDS, _LONGEST_QUIET_SECONDS / problem.forward_seconds)
-    return Stage("price", _leaving_no_scrap(budget, min(size, max(4 * budget.simulated, 16 * TILE))), weight)
+    size = min(size, max(_PRICING_GROWTH * budget.simulated, _LEAST_PRICING))
+    return Stage("price", _leaving_no_scrap(budget, size), weight)
 
 
 def _leaving_no_scrap(budget: Budget, size: float) -> int:
-    return budget.remaining if budget.remaining < 1.25 * size + 8 else max(budget.whole(size), 4)
+    takes_the_rest = budget.remaining < _LONGEST_ROUND * size + 2 * _FEWEST_PATHS
+    return budget.remaining if takes_the_rest else max(budget.whole(size), _FEWEST_PATHS)

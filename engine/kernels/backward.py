@@ -4,9 +4,24 @@ from typing import NamedTuple
 
 from engine.base.arrays import Floats
 from engine.kernels.basis import Basis
+from engine.kernels.columns import Column, Columns, Row, Rows
 from engine.kernels.compiler import Kernel, routine
 from engine.kernels.decisions import Policy, continuation_values, settle
-from engine.kernels.layout import DECISION, FREE, HEDGES, KNOWN, LEVEL, PAYOFF, RIGHT, TILE, UNIT, VALUE
+from engine.kernels.layout import (
+    DECISION,
+    FREE,
+    HEDGES,
+    KNOWN,
+    LEVEL,
+    MOST_SHOCKS,
+    PAYOFF,
+    RIGHT,
+    TILE,
+    UNIT,
+    VALUE,
+    Features,
+    Prices,
+)
 from engine.kernels.least_squares import add_gram, add_projection, evaluate_basis, solve_event
 from engine.kernels.machine import Machine
 from engine.kernels.maths import exp, reciprocal
@@ -14,12 +29,19 @@ from engine.kernels.paths import Paths, Scratch, advance_to, start_tile
 from engine.kernels.rows import combine, dot, mark_counted
 
 
+class Focus(Columns):
+    """One event's Gaussian weights in LEVEL, for the DECISION fit."""
+
+    centre: Column
+    inverse_width: Column  # 0 for plain weights
+
+
 class Training(NamedTuple):
     """What a sweep learns, and the sums that it adds to."""
 
     scaling: Floats  # of the sums; a warm start's policy has another
     is_rescaled: bool
-    focus: Floats  # [event, 2]: centre and inverse width of Gaussian weights in LEVEL; 0 for plain weights
+    focus: Floats  # [event, column of Focus]
     fits_decision: bool
     fits_value: bool
     fits_at_once: bool  # solve each event from all the paths before deciding on it, as Longstaff and Schwartz do
@@ -30,20 +52,30 @@ class Training(NamedTuple):
 
 class Buffers(NamedTuple):
     tape: Floats  # [tile, event, row of the record or the shocks, TILE]
-    realised: Floats  # [tile, parity of the event, state + 2, TILE]
-    believed: Floats  # [state + 2, TILE]
-    features: Floats  # [policy's or sums', feature row, TILE]
+    realised: Floats  # [tile, parity of the event, state + EXTRA_STATES, TILE]: what each path goes on to pay
+    believed: Floats  # [state + EXTRA_STATES, TILE]: the fitted continuation values
+    features: Floats  # [row of Features, padded term, TILE]
     rows: Floats  # [WORK_ROWS, TILE]
-    root: Floats  # [term, term]
+    root: Floats  # [term, term]: scratch for the solve
 
 
-_FIRST_POSITION = 5
-WORK_ROWS = _FIRST_POSITION + 3
+class _Work(Rows):
+    counted: Row  # 1 in the lanes that hold a path of the range
+    weight: Row  # of each path in the DECISION fit
+    per_unit: Row  # counted / UNIT
+    fitted: Row  # the VALUE fit
+    target: Row  # of the regression in hand, times its weight
+    positions: Row  # from here on, the hedge in each kind of shock
+
+
+WORK_ROWS = _Work.positions + MOST_SHOCKS
+
+_NO_SHOCKS = 1e-30  # keeps a divisor positive between two events that are an instant apart
 
 
 @routine
 def _decision_weights(record: Floats, focus: Floats, counted: Floats, weight: Floats) -> None:
-    centre, inverse_width = focus[0], focus[1]
+    centre, inverse_width = focus[Focus.centre], focus[Focus.inverse_width]
     for lane in range(TILE):
         weight[lane] = counted[lane] if record[RIGHT, lane] == FREE else 0.0
     if inverse_width > 0:
@@ -66,18 +98,23 @@ def _subtract_hedges(
 def _learn(
     machine: Machine, policy: Policy, training: Training, buffers: Buffers, event: int, slot: int, stage: int
 ) -> None:
-    """Add one tile's share of an event's sums. Stage 0 adds U as well as V; stage 1 adds V alone."""
+    """Add one tile's share of an event's sums. Stage 0 adds U as well as V; stage 1 adds V alone.
+
+    docs/derivations.md derives the targets of the hedges.
+    """
     record, rows, later = buffers.tape[slot, event], buffers.rows, buffers.realised[slot, (event + 1) & 1]
-    known, features = buffers.features[0], buffers.features[1 if training.is_rescaled else 0]
-    counted, weight, per_unit, fitted, target = rows[0], rows[1], rows[2], rows[3], rows[4]
+    known = buffers.features[Features.of_policy]
+    features = buffers.features[Features.of_sums if training.is_rescaled else Features.of_policy]
+    counted, weight, per_unit = rows[_Work.counted], rows[_Work.weight], rows[_Work.per_unit]
+    fitted, target = rows[_Work.fitted], rows[_Work.target]
     fits_decision = training.fits_decision and machine.chooser[event] != 0
     # A hedge is fitted to what the value leaves unexplained, so it waits for a fitted value.
     is_ready = stage == 1 if training.fits_at_once else policy.is_fitted
     hedges = policy.alpha.shape[1] - HEDGES if is_ready else 0
-    shocks, positions = buffers.tape[slot, event + 1, len(record) - hedges :], rows[_FIRST_POSITION:]
-    inverse_variances = buffers.root[0]
+    shocks, positions = buffers.tape[slot, event + 1, len(record) - hedges :], rows[_Work.positions :]
+    inverse_variances = buffers.root[0]  # borrowed: no solve is under way
     for kind in range(hedges):
-        inverse_variances[kind] = TILE / (dot(shocks[kind], shocks[kind]) + 1e-30)
+        inverse_variances[kind] = TILE / (dot(shocks[kind], shocks[kind]) + _NO_SHOCKS)
     for lane in range(TILE):
         per_unit[lane] = counted[lane] * reciprocal(record[UNIT, lane])
     if fits_decision:
@@ -111,15 +148,11 @@ def _learn(
 @routine
 def _apply_hedge(machine: Machine, policy: Policy, buffers: Buffers, event: int, slot: int) -> None:
     record, later = buffers.tape[slot, event], buffers.realised[slot, (event + 1) & 1]
-    shocks, positions = (
-        buffers.tape[slot, event + 1, len(record) + HEDGES - policy.alpha.shape[1] :],
-        buffers.rows[_FIRST_POSITION:],
-    )
+    hedges, features = policy.alpha.shape[1] - HEDGES, buffers.features[Features.of_policy]
+    shocks, positions = buffers.tape[slot, event + 1, len(record) - hedges :], buffers.rows[_Work.positions :]
     first = machine.first_node[event + 1]
     for state in range(machine.first_node[event + 2] - first):
-        _subtract_hedges(
-            policy.alpha[first + state], buffers.features[0], record[UNIT], shocks, positions, later[state]
-        )
+        _subtract_hedges(policy.alpha[first + state], features, record[UNIT], shocks, positions, later[state])
 
 
 @routine
@@ -134,8 +167,8 @@ def _solve_now(machine: Machine, policy: Policy, training: Training, root: Float
 
 @routine
 def collect(machine: Machine, known: Floats, by_start: Floats, values: Floats, offset: int) -> None:
-    """Write a tile's prices to `values` [2, path]: the weighted sum over the starts, and the first start alone."""
-    total, first = values[0, offset:], values[1, offset:]
+    """Write a tile's prices to `values` [row of Prices, path]."""
+    total, first = values[Prices.weighted, offset:], values[Prices.first_start, offset:]
     for lane in range(TILE):
         total[lane] = known[lane]
         first[lane] = known[lane] + by_start[0, lane]
@@ -160,9 +193,10 @@ def sweep_backward(
 ) -> None:
     """Simulate `count` paths, as many tiles at a time as the tape holds; add to the sums, and write `values`.
 
-    With `fits_at_once` the tape holds every tile, and α, zero on entry, is overwritten.
+    With `fits_at_once` the tape holds every tile, and α, zero on entry, is overwritten. Each event then takes
+    several stages, each a pass over all the tiles: fit the values, fit the hedges to what those leave, and decide.
     """
-    tape, events = buffers.tape, len(machine.chooser)
+    tape, events, features = buffers.tape, len(machine.chooser), buffers.features[Features.of_policy]
     learning_stages = 2 if training.fits_at_once and paths.hedges else 1
     for batch in range(0, (count + TILE - 1) // TILE, len(tape)):
         for slot in range(len(tape)):
@@ -177,17 +211,16 @@ def sweep_backward(
                 for slot in range(len(tape)):
                     record, realised = tape[slot, event], buffers.realised[slot]
                     if is_fitted:
-                        for which in range(1 + training.is_rescaled):
-                            scaling = training.scaling[event] if which else policy.scaling[event]
-                            evaluate_basis(basis, scaling, record, buffers.features[which])
+                        evaluate_basis(basis, policy.scaling[event], record, features)
+                        if training.is_rescaled:
+                            evaluate_basis(basis, training.scaling[event], record, buffers.features[Features.of_sums])
                         if stage < learning_stages:
-                            mark_counted(buffers.rows[0], count - (batch + slot) * TILE)
+                            mark_counted(buffers.rows[_Work.counted], count - (batch + slot) * TILE)
                             _learn(machine, policy, training, buffers, event, slot, stage)
                         elif paths.hedges:
                             _apply_hedge(machine, policy, buffers, event, slot)
                     if stage == last_stage:
                         if chooser != 0:
-                            features = buffers.features[0]
                             continuation_values(machine, policy, event, DECISION, features, record, buffers.believed)
                         later, now = realised[(event + 1) & 1], realised[event & 1]
                         settle(machine, event, chooser, record, buffers.believed, later, now)

@@ -15,7 +15,9 @@ Factor = tuple[int, float]
 Term = tuple[Factor, ...]
 
 LINEAR = -1000.0
+"""Below any real knot, so that it sorts first. The names of stored bases depend on its value."""
 MOST_TERMS = 150
+"""A path's share of U, and the memory of the sums, grow as the square of the terms."""
 
 # How far from the middle of its range a regressor is followed, in half ranges. A spline's last piece is fitted on
 # few paths, and a hedge that is extrapolated adds noise, so neither is followed far.
@@ -64,7 +66,7 @@ def make_basis(terms: Iterable[Term]) -> Basis:
     return _make_basis(tuple(terms))
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=256)  # trades and bumps ask for the same few bases again and again
 def _make_basis(terms: tuple[Term, ...]) -> Basis:
     position: dict[Term, int] = {(): 0}
     for term in terms:

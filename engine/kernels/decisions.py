@@ -17,7 +17,7 @@ class Policy(NamedTuple):
     of two large fitted numbers would not.
     """
 
-    scaling: Floats  # [event, centre or inverse half range, regressor]
+    scaling: Floats  # [event, row of Scaling, regressor]
     alpha: Floats  # [node, fit, padded term]
     is_fitted: bool
     is_margin: bool
@@ -45,19 +45,11 @@ def _settle_pair(
     later: Floats,
     value: Floats,
 ) -> None:
-    flow, payoff, right, least, extra = (
-        record[FLOW],
-        record[PAYOFF],
-        record[RIGHT],
-        quantity[0],
-        quantity[1] - quantity[0],
-    )
-    if_held, if_taken, after_holding, after_taking = (
-        believed[successor[0]],
-        believed[successor[1]],
-        later[successor[0]],
-        later[successor[1]],
-    )
+    """A state with two choices: the first holds, and the second takes."""
+    flow, payoff, right = record[FLOW], record[PAYOFF], record[RIGHT]
+    least, extra = quantity[0], quantity[1] - quantity[0]
+    if_held, if_taken = believed[successor[0]], believed[successor[1]]
+    after_holding, after_taking = later[successor[0]], later[successor[1]]
     for lane in range(TILE):
         gains = chooser * (extra * payoff[lane] + if_taken[lane] - if_held[lane]) > 0
         takes = ((right[lane] == FREE) & gains) | (right[lane] == FORCED)
@@ -71,8 +63,7 @@ def settle(
 ) -> None:
     """For each state at `event`, choose by the `believed` continuation values and collect the `later` ones.
 
-    All three arrays are [state + 2, TILE]. In each, the row ENDED (the last) holds zeros; in `values` the one before
-    it is scratch. A `chooser` of 0 makes no free choice.
+    All three arrays are [state + EXTRA_STATES, TILE]. A `chooser` of 0 makes no free choice.
     """
     flow, payoff, right, best = record[FLOW], record[PAYOFF], record[RIGHT], values[ENDED - 1]
     first = machine.first_node[event]

@@ -2,12 +2,19 @@
 
 from engine.base.arrays import Floats
 from engine.kernels.basis import Basis
+from engine.kernels.columns import Row, Rows
 from engine.kernels.compiler import Kernel, routine
 from engine.kernels.decisions import Policy, continuation_values, settle
 from engine.kernels.layout import DECISION, FORCED, FREE, PAYOFF, RIGHT, TILE, VALUE
 from engine.kernels.least_squares import evaluate_basis
 from engine.kernels.machine import Machine
 from engine.kernels.paths import Paths, Scratch, advance_to, start_tile
+
+
+class InnerWork(Rows, first=VALUE + 1):
+    """After the fits DECISION and VALUE."""
+
+    settled: Row  # each state's value, once its choice is made
 
 
 @routine
@@ -23,7 +30,7 @@ def _evaluate_fits(
 def evaluate_fits(
     machine: Machine, basis: Basis, policy: Policy, event: int, record: Floats, features: Floats, fits: Floats
 ) -> None:
-    """Fill `fits` [DECISION or VALUE, state + 2, TILE] with the continuation values after `event`."""
+    """Fill `fits` [DECISION or VALUE, state + EXTRA_STATES, TILE] with the continuation values after `event`."""
     _evaluate_fits(machine, basis, policy, event, record, features, fits)
 
 
@@ -50,9 +57,9 @@ def expect_fitted_values(
 ) -> None:
     """From each origin, step one tile to `event` and average each state's fitted value into `expected` [state, origin].
 
-    `work` is [3, state + 2, TILE].
+    `work` is [row of InnerWork, state + EXTRA_STATES, TILE].
     """
-    record, values = scratch.state[paths.first_rows[2] :], work[2]
+    record, values = scratch.state[paths.first_rows.record :], work[InnerWork.settled]
     for origin in range(len(paths.origins)):
         start_tile(paths, scratch, origin, first_tile + origin, 1)
         advance_to(paths, scratch, event, first_tile + origin, record)

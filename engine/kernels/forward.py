@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from engine.base.arrays import Floats, Integers
 from engine.kernels.backward import collect
 from engine.kernels.basis import Basis
+from engine.kernels.columns import Column, Columns, Row, Rows
 from engine.kernels.compiler import Kernel, routine
 from engine.kernels.decisions import Policy
 from engine.kernels.layout import (
@@ -32,6 +33,13 @@ from engine.kernels.paths import Paths, Scratch, advance_to, start_tile
 from engine.kernels.rows import combine, dot, fill, mark_counted
 
 
+class Profile(Columns):
+    """Sums over the paths at one event, for the first start."""
+
+    exercises: Column
+    quantity: Column
+
+
 class Course(NamedTuple):
     """Where a forward sweep starts, and what it notes on the way. An empty array turns its note off."""
 
@@ -40,7 +48,7 @@ class Course(NamedTuple):
     paths_per_origin: int  # a multiple or a divisor of TILE
     choices: NDArray[np.int8]  # [tile, event, start, TILE]
     replays: bool  # read `choices` rather than decide and write them
-    profile: Floats  # [event, 2]: paths that exercise, and their quantity, for the first start
+    profile: Floats  # [event, column of Profile]
     idle_quantity: float
     mark_row: Integers  # [event]: the row of `marks` that takes the value just after the event, or -1
     marks: Floats  # [tile, row, TILE]
@@ -58,8 +66,15 @@ class Lanes(NamedTuple):
     choice: NDArray[np.int8]  # [TILE]
 
 
-_KNOWN_TODAY = 4
-WORK_ROWS = 5
+class _Work(Rows):
+    live_unit: Row  # UNIT, or 0 where the contract has ended
+    fitted: Row  # a fit in hand, and otherwise scratch
+    taken: Row  # the quantity chosen at this event
+    counted: Row  # 1 in the lanes that hold a path of the range
+    known_today: Row  # KNOWN at the first event
+
+
+WORK_ROWS = _Work.size
 
 
 @routine
@@ -80,7 +95,7 @@ def _fit_of_states(
     """A fit for the state that each path is in; 0 where it has ended. `alpha` is that of the event's successors."""
     state = lanes.state[start]
     if is_stopping:
-        live_unit = lanes.rows[0]
+        live_unit = lanes.rows[_Work.live_unit]
         for lane in range(TILE):
             live_unit[lane] = unit[lane] if state[lane] != ENDED else 0.0
         combine(alpha[start, fit], lanes.features, live_unit, result)
@@ -153,13 +168,13 @@ def _note(
     course: Course, lanes: Lanes, alpha: Floats, event: int, index: int, count: int, record: Floats, memory: Floats
 ) -> None:
     """Add the first start's exercise at `event` to the profile, and its value after the event to the marks."""
-    value, taken, counted = lanes.rows[1], lanes.rows[2], lanes.rows[3]
+    value, taken, counted = lanes.rows[_Work.fitted], lanes.rows[_Work.taken], lanes.rows[_Work.counted]
     if len(course.profile):
         mark_counted(counted, count - index * TILE)
         for lane in range(TILE):
             value[lane] = 1.0 if taken[lane] > course.idle_quantity else 0.0
-        course.profile[event, 0] += dot(value, counted)
-        course.profile[event, 1] += dot(taken, counted)
+        course.profile[event, Profile.exercises] += dot(value, counted)
+        course.profile[event, Profile.quantity] += dot(taken, counted)
     if len(course.marks):
         state, ended_at, time = lanes.state[0], memory[ENDED_AT], course.event_times[event]
         for lane in range(TILE):
@@ -169,7 +184,7 @@ def _note(
             fill(value, 0.0)
             if len(alpha):
                 _fit_of_states(alpha, VALUE, 0, course.is_stopping, lanes, record[UNIT], value)
-            known_today, total = lanes.rows[_KNOWN_TODAY], lanes.total[0]
+            known_today, total = lanes.rows[_Work.known_today], lanes.total[0]
             for lane in range(TILE):
                 # The record was made before this event's choice, and a contract that ends at a mark leaves nothing.
                 known = 0.0 if ended_at[lane] == time else record[KNOWN, lane]
@@ -190,10 +205,10 @@ def sweep_forward(
     count: int,
     values: Floats,
 ) -> None:
-    """Simulate `count` paths from as many starts as `lanes` has, and write their prices to `values` [2, path]."""
-    record, memory = scratch.state[paths.first_rows[2] :], scratch.state[paths.first_rows[0] :]
-    shocks, is_marked = scratch.state[paths.first_rows[3] :], len(course.marks) > 0
-    believed, taken, known = lanes.rows[1], lanes.rows[2], lanes.rows[_KNOWN_TODAY]
+    """Simulate `count` paths from as many starts as `lanes` has, and write `values` [row of Prices, path]."""
+    record, memory = scratch.state[paths.first_rows.record :], scratch.state[paths.first_rows.memory :]
+    shocks, is_marked = scratch.state[paths.first_rows.shocks :], len(course.marks) > 0
+    believed, taken, known = lanes.rows[_Work.fitted], lanes.rows[_Work.taken], lanes.rows[_Work.known_today]
     for index in range((count + TILE - 1) // TILE):
         origin, origins = index * TILE // course.paths_per_origin, max(TILE // course.paths_per_origin, 1)
         start_tile(paths, scratch, origin, first_tile + index, origins)

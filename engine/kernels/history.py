@@ -5,15 +5,34 @@ a replay turns its increments back into shocks.
 """
 
 from engine.base.arrays import Floats
+from engine.kernels.columns import Block, Column, Columns, block
 from engine.kernels.compiler import call_kernel, model_kernel, product_kernel
 from engine.kernels.layout import TILE
 
-CURSOR = 0
-"""Where the replay's constants hold the position of the current tile's history, which is in the same array."""
 
-# Columns of a replay's step: where its factors are within a tile's history, and how far to move the cursor afterwards;
-# where the motions are at its end and at its start, and one over the square root of its length.
-FACTORS_AT, CURSOR_MOVE, MOTION_AT, EARLIER_MOTION_AT, PER_ROOT_TIME, REPLAY_COLUMNS = range(6)
+class ReplayConstants(Columns):
+    """The histories of a few tiles follow in the same array. Each is [time, factor or motion, TILE], flattened."""
+
+    cursor: Column  # where the current tile's history starts
+
+
+class ReplayStep(Columns):
+    # Positions within a tile's history.
+    factors_at: Column
+    motion_at: Column  # the Brownian motions at the step's end
+    earlier_motion_at: Column  # and at its start
+    per_root_time: Column  # one over the square root of the step's length
+    cursor_move: Column  # afterwards: a tile's whole history at the last step, and 0 before
+
+
+class TraceConstants(Columns):
+    address: Column  # of the traced model's kernel
+    traced: Block  # that model's constants
+
+
+class TraceStep(Columns):
+    root_time: Column  # the square root of the step's length
+    traced: Block  # the traced model's step
 
 
 @product_kernel
@@ -23,27 +42,27 @@ def watch(constants: Floats, date: Floats, factors: Floats, memory: Floats, load
 
 @model_kernel
 def trace(constants: Floats, step: Floats, shocks: Floats, factors: Floats) -> None:
-    """Another model's step. Its address precedes its constants, and the root of the step's length its row."""
-    own = len(factors) - len(shocks)
-    call_kernel(int(constants[0]), (constants[1:], step[1:], shocks, factors[:own]))
+    """Another model's step, with each driver's Brownian motion kept in a factor after that model's own."""
+    own, address = len(factors) - len(shocks), int(constants[TraceConstants.address])
+    call_kernel(
+        address, (block(constants, TraceConstants.traced), block(step, TraceStep.traced), shocks, factors[:own])
+    )
     for driver in range(len(shocks)):
         for lane in range(TILE):
-            factors[own + driver, lane] += step[0] * shocks[driver, lane]
+            factors[own + driver, lane] += step[TraceStep.root_time] * shocks[driver, lane]
 
 
 @model_kernel
 def replay(constants: Floats, step: Floats, shocks: Floats, factors: Floats) -> None:
     """Unlike any other model it overwrites `shocks`, if there are any, with those that moved the history."""
-    history = constants[int(constants[CURSOR]) :]
+    history = constants[int(constants[ReplayConstants.cursor]) :]
     for factor in range(len(factors)):
-        source = history[int(step[FACTORS_AT]) + factor * TILE :]
+        source = history[int(step[ReplayStep.factors_at]) + factor * TILE :]
         for lane in range(TILE):
             factors[factor, lane] = source[lane]
     for driver in range(len(shocks)):
-        now, earlier = (
-            history[int(step[MOTION_AT]) + driver * TILE :],
-            history[int(step[EARLIER_MOTION_AT]) + driver * TILE :],
-        )
+        now = history[int(step[ReplayStep.motion_at]) + driver * TILE :]
+        earlier = history[int(step[ReplayStep.earlier_motion_at]) + driver * TILE :]
         for lane in range(TILE):
-            shocks[driver, lane] = step[PER_ROOT_TIME] * (now[lane] - earlier[lane])
-    constants[CURSOR] += step[CURSOR_MOVE]
+            shocks[driver, lane] = step[ReplayStep.per_root_time] * (now[lane] - earlier[lane])
+    constants[ReplayConstants.cursor] += step[ReplayStep.cursor_move]

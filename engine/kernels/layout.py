@@ -1,7 +1,11 @@
 """The memory layout that models, products and the sweeps share. Every per-path array is [row, TILE]."""
 
+from engine.kernels.columns import Row, Rows
+
 TILE = 256
-"""Paths simulated together. Under antithetic sampling, each odd lane mirrors the lane before it."""
+"""Paths simulated together: enough to spread a kernel's scalar work thin, and few enough for its rows to stay in cache.
+
+Under antithetic sampling, each odd lane mirrors the lane before it."""
 
 # Rows of an event's record, which a product's kernel fills. Money is discounted to today along the path.
 FLOW = 0
@@ -31,9 +35,12 @@ ENDED_AT = 0
 MEMORY = 1
 """The first row of memory that is the product's own."""
 NEVER = 1e30
+"""A time after every other."""
 
 ENDED = -1
 """The successor of a choice that ends the contract."""
+EXTRA_STATES = 2
+"""An array by state has this many rows more: one of scratch, and last the row ENDED, which holds zeros."""
 
 # The functions fitted for each state.
 DECISION = 0
@@ -51,3 +58,25 @@ SQUARED_SHOCK = 1
 """Its square, less its variance."""
 SIDE_SHOCK = 2
 """The increment of a model's side driver, such as that of its volatility."""
+MOST_SHOCKS = SIDE_SHOCK + 1
+
+
+class Scaling(Rows):
+    """What maps each regressor's range at one event to about [-1, 1]. Stored coefficients hold these rows."""
+
+    centre: Row
+    inverse_half_range: Row
+
+
+class Prices(Rows):
+    """What a sweep gives for each path."""
+
+    weighted: Row  # the price: the sum over the machine's starts, by their weights
+    first_start: Row  # that start alone, such as an American's finer grid
+
+
+class Features(Rows):
+    """A worker's two sets of basis functions. They differ where a warm start's policy has a scaling of its own."""
+
+    of_policy: Row
+    of_sums: Row

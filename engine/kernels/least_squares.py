@@ -8,22 +8,24 @@ import math
 from engine.base.arrays import Floats, Integers
 from engine.kernels.basis import LINEAR, Basis
 from engine.kernels.compiler import Kernel, routine
-from engine.kernels.layout import DECISION, REGRESSORS, TILE, VALUE
+from engine.kernels.layout import DECISION, REGRESSORS, TILE, VALUE, Scaling
 from engine.kernels.maths import larger, smaller
+
+_LEAST_PIVOT = 1e-13  # of its diagonal entry; a smaller one is the rounding of a term that the others already span
 
 
 @routine
 def evaluate_basis(basis: Basis, scaling: Floats, record: Floats, features: Floats) -> None:
     """Fill `features` [padded term, TILE], whose first row holds ones and whose padding holds zeros.
 
-    `scaling` [2, regressor] holds centres and inverse half ranges.
+    `scaling` is [row of Scaling, regressor].
     """
     for term in range(1, len(basis.parent)):
         variable, knot, target = basis.variable[term], basis.knot[term], features[term]
         parent, source = features[basis.parent[term]], features[basis.linear_term[variable]]
         if term == basis.linear_term[variable]:
-            centre, inverse_range, reach = scaling[0, variable], scaling[1, variable], basis.reach[variable]
-            source = record[REGRESSORS + variable]
+            centre, inverse_range = scaling[Scaling.centre, variable], scaling[Scaling.inverse_half_range, variable]
+            reach, source = basis.reach[variable], record[REGRESSORS + variable]
             for lane in range(TILE):
                 target[lane] = smaller(larger((source[lane] - centre) * inverse_range, -reach), reach)
         elif knot == LINEAR:
@@ -88,7 +90,7 @@ def _factorise(gram: Floats, ridge: Floats, root: Floats) -> None:
                 root[row, column] = remainder * root[column, column]
             else:
                 remainder += ridge[row]
-                root[row, row] = 1.0 / math.sqrt(remainder) if remainder > 1e-13 * gram[row, row] else 0.0
+                root[row, row] = 1.0 / math.sqrt(remainder) if remainder > _LEAST_PIVOT * gram[row, row] else 0.0
 
 
 @routine

@@ -11,7 +11,7 @@ from engine.kernels.layout import ENDED
 
 HOLDER = 1.0
 ISSUER = -1.0
-MOST_NODES = 500_000
+MOST_NODES = 500_000  # each has its own sums and coefficients, which go to and from every worker
 
 
 class Machine(NamedTuple):
@@ -44,8 +44,9 @@ class Machine(NamedTuple):
         starts = len(self.start_weight)
         if self.quantity.shape != (self.events * starts, 2):
             return False
-        holds = self.successor[:-starts, 0] == np.arange((self.events - 1) * starts) % starts
-        return bool(holds.all() and (self.successor[:, 1] == ENDED).all() and (self.quantity == (0.0, 1.0)).all())
+        goes_on_if_held = self.successor[:-starts, 0] == np.arange((self.events - 1) * starts) % starts
+        ends_if_taken, takes_one_unit = self.successor[:, 1] == ENDED, self.quantity == (0.0, 1.0)
+        return bool(goes_on_if_held.all() and ends_if_taken.all() and takes_one_unit.all())
 
 
 def stopping_machine(may_stop: Flags, chooser: float | Floats = HOLDER, weights: Sequence[float] = (1.0,)) -> Machine:

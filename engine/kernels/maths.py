@@ -9,8 +9,11 @@ from numba.extending import intrinsic
 from engine.kernels.compiler import inline
 
 _LOG_2 = math.log(2.0)
-_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
-_RECIPROCAL_BITS = 0x7FDE623822FC16E6
+_MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023  # of a float64
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD  # a logarithm's series converges fastest for a mantissa from sqrt(1/2) to sqrt(2)
+_RECIPROCAL_BITS = 0x7FDE623822FC16E6  # less a number's bits, these are its reciprocal's to about 5%
+_LARGEST_EXPONENT = 700.0  # near 709, e^x leaves the range of a float64
+_LARGEST_SQUARE = 1000.0  # of a score; its density is then nothing, yet products of it stay clear of slow denormals
 _SAME_WIDTH = {
     types.float64: types.int64,
     types.int64: types.float64,
@@ -112,10 +115,10 @@ def reciprocal(x: float) -> float:
 @inline
 def exp(x: float) -> float:
     """e^x to a relative 1e-13, with x held within ±700."""
-    x = smaller(larger(x, -700.0), 700.0)
+    x = smaller(larger(x, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
     doublings = _nearest_integer(x * (1 / _LOG_2))
     # Adding 2^52 leaves the biased exponent in the low bits, with no conversion (AVX2 has none for 64 bits).
-    power_of_two = reinterpret(reinterpret(doublings + (2.0**52 + 1023)) << 52)
+    power_of_two = reinterpret(reinterpret(doublings + (2.0**_MANTISSA_BITS + _EXPONENT_BIAS)) << _MANTISSA_BITS)
     return float(horner(x - doublings * _LOG_2, _EXP_FIT) * power_of_two)
 
 
@@ -123,8 +126,8 @@ def exp(x: float) -> float:
 def log(x: float) -> float:
     """The natural logarithm of a positive normal number, to 1e-15 plus rounding."""
     bits = reinterpret(x)
-    doublings = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = reinterpret(bits - (doublings << 52))
+    doublings = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
+    mantissa = reinterpret(bits - (doublings << _MANTISSA_BITS))
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     return float(doublings * _LOG_2 + 2.0 * ratio * horner(ratio * ratio, _ATANH_SERIES))
 
@@ -142,7 +145,7 @@ def black(sign: float, forward: float, log_forward: float, deviation: float) -> 
     centre = log_forward / deviation
     upper, lower = centre + 0.5 * deviation, centre - 0.5 * deviation
     # forward * density(upper) = density(lower), so one exponential serves both tails, as does one division.
-    density = exp(-0.5 * smaller(lower * lower, 1000.0))
+    density = exp(-0.5 * smaller(lower * lower, _LARGEST_SQUARE))
     upper_width, lower_width = 4.0 + abs(upper), 4.0 + abs(lower)
     shared = 4.0 / (upper_width * lower_width)
     upper_t, lower_t = shared * lower_width, shared * upper_width

@@ -6,18 +6,45 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.base.arrays import Floats, Integers
+from engine.kernels.columns import Column, Columns, Row, Rows
 from engine.kernels.compiler import Kernel, call_kernel, routine
 from engine.kernels.layout import LINEAR_SHOCK, SIDE_SHOCK, SQUARED_SHOCK, TILE
 from engine.kernels.random import fill_normals
 from engine.kernels.rows import combine, copy_rows, fill
 
 
-class Paths(NamedTuple):
-    """A model and a product bound to random numbers.
+class FirstRows(NamedTuple):
+    """A tile's state is one array [row, TILE]. The model's factors come first, and these parts follow."""
 
-    A tile's state is one array [row, TILE]: the factors, then the product's memory, its loadings, its record
-    and the hedge's shocks.
-    """
+    memory: int  # the product's
+    loadings: int  # one for each driver
+    record: int  # see `layout`
+    shocks: int  # those that the hedge is in
+
+
+class EqualMixing(Columns):
+    """With equal correlations, a driver's shock is own * its normal + common * the sum of all the normals."""
+
+    own: Column
+    common: Column
+
+
+class Turn(Rows):
+    """A small rotation of each driver's normals, in the plane of two vectors over the steps."""
+
+    direction: Row
+    change: Row  # in that direction
+
+
+class Normals(Rows):
+    """Each is [padded driver + 1, TILE], with a last row of scratch."""
+
+    independent: Row
+    correlated: Row
+
+
+class Paths(NamedTuple):
+    """A model and a product bound to random numbers."""
 
     model: int
     model_constants: Floats
@@ -31,37 +58,37 @@ class Paths(NamedTuple):
     hedges: int  # how many kinds of shock to fill
     side_driver: int
     drivers: int
-    mixing: Floats  # [driver, padded driver]; or [[own, common]] for equal correlations; empty for none
+    mixing: Floats  # [driver, padded driver]; or one row of EqualMixing; empty for no correlation
     origins: Floats  # [origin, row]: the states that tiles start from
     spread: Floats  # [factor]: the deviation by which starting factors are scattered; may be empty
-    first_rows: tuple[int, int, int, int]  # of memory, loadings, record and shocks
+    first_rows: FirstRows
     seed: np.uint64
     stream: int
     is_antithetic: bool
     # Two changes to the independent normals of the first steps, which `measures.steering` explains.
     tilt: Floats = np.zeros((0, 0))  # [step, driver]: added to them
-    turn: Floats = np.zeros((2, 0))  # [direction or its change, step]: a small rotation of each driver's
-    projections: Floats = np.zeros((2, 0, TILE))  # scratch for the turn: [direction or its change, driver, TILE]
+    turn: Floats = np.zeros((Turn.size, 0))  # [row of Turn, step]
+    projections: Floats = np.zeros((Turn.size, 0, TILE))  # [row of Turn, driver, TILE]: the normals along each
 
 
 class Scratch(NamedTuple):
     """One worker's buffers for a tile."""
 
     state: Floats  # [row, TILE]
-    shocks: Floats  # [2, padded driver + 1, TILE]
+    shocks: Floats  # [row of Normals, padded driver + 1, TILE]
     bits: NDArray[np.int32]
 
 
-_SCATTER_STEP = 2**32 - 1
+_SCATTER_STEP = 2**32 - 1  # the starting factors draw from the last step numbers, which no path reaches
 
 
 @routine
 def _project(paths: Paths, scratch: Scratch, tile: int) -> None:
     """The turn mixes later steps' normals into earlier ones, so they are drawn once ahead of time."""
-    normals = scratch.shocks[0, : paths.drivers]
+    normals = scratch.shocks[Normals.independent, : paths.drivers]
     for step in range(paths.turn.shape[1]):
         fill_normals(paths.seed, paths.stream, tile, step, paths.is_antithetic, scratch.bits, normals)
-        for row in range(2):
+        for row in range(Turn.size):
             for driver in range(paths.drivers):
                 total, weight = paths.projections[row, driver], paths.turn[row, step]
                 for lane in range(TILE):
@@ -74,8 +101,9 @@ def _steer(paths: Paths, step: int, normals: Floats) -> None:
         for lane in range(TILE if step < len(paths.tilt) else 0):
             normals[driver, lane] += paths.tilt[step, driver]
         for lane in range(TILE if step < paths.turn.shape[1] else 0):
-            along, across = paths.projections[0, driver, lane], paths.projections[1, driver, lane]
-            normals[driver, lane] += paths.turn[1, step] * along - paths.turn[0, step] * across
+            along = paths.projections[Turn.direction, driver, lane]
+            across = paths.projections[Turn.change, driver, lane]
+            normals[driver, lane] += paths.turn[Turn.change, step] * along - paths.turn[Turn.direction, step] * across
 
 
 @routine
@@ -88,7 +116,7 @@ def start_tile(paths: Paths, scratch: Scratch, origin: int, tile: int, origins: 
             target, value = state[row, share * lanes :], source[row]
             for lane in range(lanes):
                 target[lane] = value
-    normals = scratch.shocks[0, :1]
+    normals = scratch.shocks[Normals.independent, :1]
     for row in range(len(paths.spread)):
         fill_normals(paths.seed, paths.stream, tile, _SCATTER_STEP - row, paths.is_antithetic, scratch.bits, normals)
         spread = paths.spread[row]
@@ -101,7 +129,7 @@ def start_tile(paths: Paths, scratch: Scratch, origin: int, tile: int, origins: 
 @routine
 def _correlate(mixing: Floats, normals: Floats, shocks: Floats, spare: Floats) -> None:
     if len(mixing) == 1:
-        own, common = mixing[0, 0], mixing[0, 1]
+        own, common = mixing[0, EqualMixing.own], mixing[0, EqualMixing.common]
         fill(spare, 0.0)
         for driver in range(len(shocks)):
             for lane in range(TILE):
@@ -127,7 +155,7 @@ def _add_shocks(
                 linear[lane] += weight * loadings[driver, lane] * shocks[driver, lane]
         return
     # With equal correlations c and loadings l, the variance is (1 - c) Σ l² + c (Σ l)².
-    own = weight * weight * (paths.mixing[0, 0] ** 2 if len(paths.mixing) else 1.0)
+    own = weight * weight * (paths.mixing[0, EqualMixing.own] ** 2 if len(paths.mixing) else 1.0)
     for driver in range(len(shocks)):
         for lane in range(TILE):
             linear[lane] += weight * loadings[driver, lane] * shocks[driver, lane]
@@ -147,13 +175,12 @@ def _add_shocks(
 @routine
 def advance_to(paths: Paths, scratch: Scratch, event: int, tile: int, notes: Floats) -> None:
     """Move the tile from the event before to `event`. `notes` takes its record and its shocks."""
-    first_memory, first_loading, first_record, first_shock = paths.first_rows
-    state, drivers = scratch.state, paths.drivers
-    factors, memory = state[:first_memory], state[first_memory:first_loading]
-    loadings, record = state[first_loading:first_record], notes[: first_shock - first_record]
-    normals = scratch.shocks[0]
-    shocks = scratch.shocks[1 if len(paths.mixing) else 0, :drivers]
-    increments = notes[first_shock - first_record :]
+    state, drivers, first = scratch.state, paths.drivers, paths.first_rows
+    factors, memory = state[: first.memory], state[first.memory : first.loadings]
+    loadings, record = state[first.loadings : first.record], notes[: first.shocks - first.record]
+    increments = notes[first.shocks - first.record :]
+    normals, correlated = scratch.shocks[Normals.independent], scratch.shocks[Normals.correlated]
+    shocks = scratch.shocks[Normals.correlated if len(paths.mixing) else Normals.independent, :drivers]
     for kind in range(paths.hedges):
         fill(increments[kind], 0.0)
     for observation in range(paths.first_observation[event], paths.first_observation[event + 1]):
@@ -162,10 +189,10 @@ def advance_to(paths: Paths, scratch: Scratch, event: int, tile: int, notes: Flo
             if step < max(len(paths.tilt), paths.turn.shape[1]):
                 _steer(paths, step, normals)
             if len(paths.mixing):
-                _correlate(paths.mixing, normals, shocks, scratch.shocks[1, -1])
+                _correlate(paths.mixing, normals, shocks, correlated[-1])
             call_kernel(paths.model, (paths.model_constants, paths.model_table[step], shocks, factors))
             if paths.hedges:
-                _add_shocks(paths, paths.shock_weight[step], loadings, shocks, scratch.shocks[0, -1], increments)
+                _add_shocks(paths, paths.shock_weight[step], loadings, shocks, normals[-1], increments)
         date = paths.product_table[observation]
         call_kernel(paths.product, (paths.product_constants, date, factors, memory, loadings, record))
     for lane in range(TILE if paths.hedges > SQUARED_SHOCK else 0):
@@ -178,16 +205,16 @@ def record_tiles(paths: Paths, scratch: Scratch, first_tile: int, tape: Floats) 
     for index in range(len(tape)):
         start_tile(paths, scratch, 0, first_tile + index, 1)
         for event in range(tape.shape[1]):
-            advance_to(paths, scratch, event, first_tile + index, scratch.state[paths.first_rows[2] :])
+            advance_to(paths, scratch, event, first_tile + index, scratch.state[paths.first_rows.record :])
             copy_rows(scratch.state, tape[index, event])
 
 
 @Kernel
 def observe_states(paths: Paths, states: Floats) -> None:
     """Fill the records of given states [event, row, TILE], with no simulation."""
-    first_memory, first_loading, first_record, first_shock = paths.first_rows
+    first = paths.first_rows
     for event in range(len(states)):
         state, date = states[event], paths.product_table[paths.first_observation[event + 1] - 1]
-        factors, memory = state[:first_memory], state[first_memory:first_loading]
-        loadings, record = state[first_loading:first_record], state[first_record:first_shock]
+        factors, memory = state[: first.memory], state[first.memory : first.loadings]
+        loadings, record = state[first.loadings : first.record], state[first.record : first.shocks]
         call_kernel(paths.product, (paths.product_constants, date, factors, memory, loadings, record))

@@ -16,10 +16,13 @@ from engine.kernels.maths import horner, reinterpret
 
 _LOW = np.uint64(0xFFFFFFFF)
 _HALF = np.uint64(32)
+# As published.
 _MULTIPLIERS = (np.uint64(0xD2511F53), np.uint64(0xCD9E8D57))
 _KEY_STEPS = (np.uint64(0x9E3779B9), np.uint64(0xBB67AE85))
-_SQRT_HALF_BITS = 0x3F3504F3
+_MANTISSA_BITS, _SQRT_HALF_BITS = 23, 0x3F3504F3  # of a float32; the logarithm is that of `maths`, in single precision
+_BLOCK_BITS = 16  # of a counter's first word; the driver's number is above them
 
+# Highest power first, and just long enough for single precision.
 _ATANH_SERIES = tuple(1 / power for power in range(9, 0, -2))
 _SINE_SERIES = tuple((-1) ** order / math.factorial(2 * order + 1) for order in range(5, -1, -1))
 _COSINE_SERIES = tuple((-1) ** order / math.factorial(2 * order) for order in range(6, -1, -1))
@@ -56,12 +59,11 @@ def philox(counter: Words, key: Word) -> Words:
 def _box_muller(radius_bits: np.int32, angle_bits: np.int32) -> tuple[np.float32, np.float32]:
     uniform = (np.float32(np.int32(radius_bits & 0x7FFFFFFF)) + np.float32(0.5)) * np.float32(2.0**-31)
     bits = reinterpret(uniform)
-    doublings = np.int32(np.int32(bits - _SQRT_HALF_BITS) >> 23)
-    mantissa = reinterpret(np.int32(bits - (doublings << 23)))
+    doublings = np.int32(np.int32(bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS)
+    mantissa = reinterpret(np.int32(bits - (doublings << _MANTISSA_BITS)))
     ratio = (mantissa - np.float32(1)) / (mantissa + np.float32(1))
-    logarithm = np.float32(doublings) * np.float32(math.log(2)) + np.float32(2) * ratio * horner(
-        ratio * ratio, _ATANH_SERIES
-    )
+    log_mantissa = np.float32(2) * ratio * horner(ratio * ratio, _ATANH_SERIES)
+    logarithm = np.float32(doublings) * np.float32(math.log(2)) + log_mantissa
     radius = np.sqrt(abs(np.float32(2) * logarithm))
     # The high bits give an angle in the right half plane, and the lowest bit the half plane.
     angle = np.float32(np.int32(angle_bits | 1)) * np.float32(math.pi / 2.0**32)
@@ -74,11 +76,11 @@ def fill_normals(
     seed: Word, stream: int, tile: int, step: int, is_antithetic: bool, bits: NDArray[np.int32], normals: Floats
 ) -> None:
     """Fill `normals` [driver, TILE] with independent standard normals, or mirrored pairs. `bits` is scratch."""
-    blocks = TILE // 8 if is_antithetic else TILE // 4
+    blocks = TILE // 8 if is_antithetic else TILE // 4  # a block of four words makes four normals
     radii, angles, packed = bits[:TILE], bits[TILE:], bits.view(np.uint64)
     for driver in range(len(normals)):
         for block in range(blocks):
-            counter = (np.uint64(block + (driver << 16)), np.uint64(tile), np.uint64(step), np.uint64(stream))
+            counter = (np.uint64(block + (driver << _BLOCK_BITS)), np.uint64(tile), np.uint64(step), np.uint64(stream))
             words = philox(counter, seed)
             packed[block] = (words[0] & _LOW) | (words[2] << _HALF)
             packed[block + TILE // 2] = (words[1] & _LOW) | (words[3] << _HALF)

@@ -9,6 +9,8 @@ from engine.base.checked import checked
 from engine.base.errors import require
 from engine.market.curves import Curve
 
+_ROUNDING = 1e-14  # a cumulative hazard that stays level must not fall by it
+
 
 @checked("credit")
 class Credit:
@@ -28,7 +30,7 @@ class Credit:
         curve.check(f"{field}.hazard_rate")
         require(0 <= self.recovery <= 1, f"{field}.recovery", "Send a decimal (0.4 for 40%), from 0 to 1.")
         require(
-            (np.diff(curve.integral([0.0, *curve.times])) >= -1e-14).all() and curve.values[-1] >= 0,
+            (np.diff(curve.integral([0.0, *curve.times])) >= -_ROUNDING).all() and curve.values[-1] >= 0,
             f"{field}.hazard_rate",
             "The probability of survival must not rise: send rates whose rate × time never falls.",
         )

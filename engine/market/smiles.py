@@ -13,7 +13,7 @@ from engine.base.arrays import Floats
 from engine.market.quotes import Quotes
 
 _SMOOTHING = 0.1  # the spline ignores detail much finer than this many standard deviations, such as rounding
-_LEAST_VARIANCE = 1e-18
+_LEAST_VARIANCE = 1e-18  # total variance is a divisor, and smoothing may take it below 0
 
 
 @dataclass(frozen=True)

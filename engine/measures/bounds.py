@@ -4,6 +4,8 @@ Along each outer path the chooser is allowed to see the future, and pays for it 
 Any martingale gives a bound. For a right used once it is the policy's value, from inner paths that follow the policy
 to the end (Andersen and Broadie 2004). With many states it is the fitted value, with inner paths of one step.
 In a game each side's bound lets that side see the future while the other follows its policy.
+
+docs/derivations.md derives the recursion.
 """
 
 import math
@@ -23,8 +25,20 @@ from engine.iteration.effort import record_seconds
 from engine.iteration.loop import Outcome, settled_today
 from engine.iteration.tasks import Evaluate
 from engine.kernels.decisions import Policy
-from engine.kernels.fits import evaluate_fits, expect_fitted_values, settle_states
-from engine.kernels.layout import DECISION, FLOW, FREE, KNOWN, NO_RIGHT, RIGHT, TILE, VALUE
+from engine.kernels.fits import InnerWork, evaluate_fits, expect_fitted_values, settle_states
+from engine.kernels.layout import (
+    DECISION,
+    EXTRA_STATES,
+    FLOW,
+    FREE,
+    KNOWN,
+    NO_RIGHT,
+    RIGHT,
+    TILE,
+    VALUE,
+    Features,
+    Prices,
+)
 from engine.kernels.machine import HOLDER, ISSUER
 from engine.kernels.paths import Paths
 from engine.problem.problem import Problem
@@ -32,13 +46,17 @@ from engine.problem.streams import FIRST_INNER_STREAM, OUTER_STREAM, POLICY_VALU
 from engine.problem.workspace import tile_rows, tiles_in, workspace_for
 from engine.results import Bounds
 
+# The outer paths take this many times the price's work, within the limits below. More give a smaller standard error.
 _COST_IN_PRICES = 3.0
 _LEAST_SECONDS = 0.5
 _FEWEST_OUTER, _MOST_OUTER = 64, 50_000
+# Noise in the inner paths loosens the bound, so they grow with the run's precision and with a path's noise.
 _MOST_INNER_TILES = 8
+_ROOT_PATHS_PER_TILE = 300
 _TILES_PER_NOISE = 20
+_NEARLY_A_TILE = 0.75
 _FEWEST_INNER, _LOW_NOISE = 32, 0.02
-_CHUNK_SECONDS = 0.1
+_CHUNK_SECONDS, _FEWEST_CHUNKS = 0.1, 8  # short enough to cancel, and enough to share among the cores
 _SECONDS_PER_EVENT = 1e-4
 _SIDES = (HOLDER, ISSUER)
 
@@ -55,13 +73,15 @@ class _DualGap(Task[Moments]):
         problem, machine, workspace = self.problem, self.problem.contract.machine, workspace_for(self.problem)
         paths = problem.paths
         states = workspace.record(paths._replace(stream=OUTER_STREAM, is_antithetic=False), first_tile)
-        fits, gaps = tile_rows(2, machine.widest + 2), tile_rows(len(_SIDES), machine.widest + 2)
-        expected, later, policy_value, value = tile_rows(4, machine.widest + 2)
-        inner_work = tile_rows(3, machine.widest + 2)
+        rows, features = machine.widest + EXTRA_STATES, workspace.features[Features.of_sums]
+        fits, gaps = tile_rows(VALUE + 1, rows), tile_rows(len(_SIDES), rows)
+        # In the derivation's letters, these are Q, Q + G, L and D.
+        expected, later, policy_value, value = tile_rows(4, rows)
+        inner_work = tile_rows(InnerWork.size, rows)
         for event in range(machine.events - 1, -1, -1):
             stop_if_cancelled()
-            record = states[event, paths.first_rows[2] :]
-            evaluate_fits(machine, problem.contract.basis, self.policy, event, record, workspace.features[1], fits)
+            record = states[event, paths.first_rows.record :]
+            evaluate_fits(machine, problem.contract.basis, self.policy, event, record, features, fits)
             inner = paths._replace(stream=FIRST_INNER_STREAM + event)
             first_inner = first_tile * TILE * tiles_in(self.inner_paths)
             if event < machine.events - 1 and problem.is_stopping:
@@ -76,7 +96,7 @@ class _DualGap(Task[Moments]):
                     np.add(expected, gap, out=later)
                     believed = later if machine.chooser[event] == side else fits[DECISION]
                     settle_states(machine, event, record, believed, later, value)
-                    np.subtract(value[:-2], policy_value[:-2], out=gap[:-2])
+                    np.subtract(value[:-EXTRA_STATES], policy_value[:-EXTRA_STATES], out=gap[:-EXTRA_STATES])
         result = gaps[:, 0] + (0.0 if problem.is_stopping else policy_value[0] + record[KNOWN])
         return Moments.of(np.ascontiguousarray(result), count, is_antithetic=False)
 
@@ -84,7 +104,7 @@ class _DualGap(Task[Moments]):
         self, paths: Paths, state: Floats, event: int, first_tile: int, count: int, expected: Floats
     ) -> None:
         """Where there is no choice the martingale's increment cancels, and no inner paths are needed."""
-        workspace, first_record = workspace_for(self.problem), paths.first_rows[2]
+        workspace, first_record = workspace_for(self.problem), paths.first_rows.record
         expected[:] = 0.0
         lanes = np.flatnonzero(state[first_record + RIGHT, :count] == FREE)
         if len(lanes) and self.problem.contract.machine.chooser[event]:
@@ -95,7 +115,7 @@ class _DualGap(Task[Moments]):
             values = workspace.sweep_forward(
                 paths._replace(origins=origins), self.policy, first_tile, inner_paths, course, 1
             )
-            expected[lanes] = values[1, :inner_paths].reshape(len(lanes), -1).mean(axis=1)
+            expected[lanes] = values[Prices.first_start, :inner_paths].reshape(len(lanes), -1).mean(axis=1)
 
     def _step_once(
         self, paths: Paths, state: Floats, event: int, first_tile: int, work: Floats, expected: Floats
@@ -110,7 +130,7 @@ class _DualGap(Task[Moments]):
             self.policy,
             event + 1,
             first_tile,
-            workspace.features[0],
+            workspace.features[Features.of_policy],
             work,
             expected,
         )
@@ -133,8 +153,9 @@ def _design(problem: Problem, paths: int, price_seconds: float, noise: float = 1
     if not problem.is_stopping:
         inner, seconds = TILE, 0.5 * TILE * problem.backward_seconds
     else:
-        tiles = min(math.sqrt(paths) / 300, _TILES_PER_NOISE * noise, _MOST_INNER_TILES)
-        inner = TILE * round(tiles) if tiles > 0.75 else _FEWEST_INNER if noise < _LOW_NOISE else TILE
+        tiles = min(math.sqrt(paths) / _ROOT_PATHS_PER_TILE, _TILES_PER_NOISE * noise, _MOST_INNER_TILES)
+        fewest = _FEWEST_INNER if noise < _LOW_NOISE else TILE
+        inner = TILE * round(tiles) if tiles > _NEARLY_A_TILE else fewest
         dates = max(int(np.count_nonzero(problem.contract.machine.chooser[:-1])), 1)
         seconds = 0.5 * dates * inner * problem.forward_seconds
     outer = max(_COST_IN_PRICES * price_seconds, _LEAST_SECONDS) / seconds
@@ -142,7 +163,7 @@ def _design(problem: Problem, paths: int, price_seconds: float, noise: float = 1
 
 
 def _chunk(outer: int, inner: int, seconds: float) -> int:
-    return int(min(max(min(_CHUNK_SECONDS / seconds, outer / 8), TILE // inner, 1), TILE))
+    return int(min(max(min(_CHUNK_SECONDS / seconds, outer / _FEWEST_CHUNKS), TILE // inner, 1), TILE))
 
 
 def bounds_seconds(problem: Problem, paths: int, price_seconds: float) -> float:
@@ -169,21 +190,21 @@ def measure_bounds(problem: Problem, outcome: Outcome, executor: Executor, price
     chunks = Chunks(0, outer, _chunk(outer, inner, seconds), outer * seconds)
     gaps = executor.total(_DualGap(problem, policy, inner), chunks)
 
-    def bound(side: int, column: int) -> Estimate:
+    def bound(side: float, column: int) -> Estimate:
         value = Estimate(float(followed.mean[column]), followed.standard_error(column))
-        if not (machine.chooser == _SIDES[side]).any():
+        if not (machine.chooser == side).any():
             return settled_today(problem, value)
-        gap = Estimate(float(gaps.mean[side]), gaps.standard_error(side))
+        gap = Estimate(float(gaps.mean[_SIDES.index(side)]), gaps.standard_error(_SIDES.index(side)))
         if problem.is_stopping:
             gap = Estimate(value.value + gap.value, math.hypot(value.standard_error, gap.standard_error))
         return settled_today(problem, gap)
 
-    lower, upper = bound(1, 1), bound(0, 0)
+    lower, upper = bound(ISSUER, Prices.first_start), bound(HOLDER, Prices.weighted)
     if len(machine.start_weight) == 1:
         if upper.value < lower.value:  # independent estimates of a bracket that is narrower than their noise
             lower, upper = replace(lower, value=upper.value), replace(upper, value=lower.value)
         return Bounds(lower, upper)
-    on_grid = bound(0, 1)
+    on_grid = bound(HOLDER, Prices.first_start)
     note = (
         f"lower is the value of a real exercise policy, so it bounds the American. The dual bounds the option that is "
         f"exercisable on {np.count_nonzero(machine.chooser)} dates, at {on_grid.value:.6g}; upper adds to that the "

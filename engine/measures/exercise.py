@@ -12,6 +12,7 @@ from engine.execution.executor import Executor
 from engine.iteration.effort import probe_seconds, record_seconds
 from engine.iteration.loop import Outcome
 from engine.kernels.decisions import Policy
+from engine.kernels.forward import Profile
 from engine.kernels.layout import TILE
 from engine.problem.problem import Problem
 from engine.problem.streams import PROFILE_STREAM
@@ -21,8 +22,9 @@ from engine.regression.scout import survey
 from engine.results import ExerciseProfile
 
 MOST_PROFILE_PATHS = 1_000_000
+"""Enough for a standard error of at most 0.0005 in each probability."""
 
-_LEAST_SHARE_EXERCISED = 0.002
+_LEAST_SHARE_EXERCISED = 0.002  # lower shows the boundary from an earlier date, where it is less sure
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class _CountExercises(Task[Floats]):
     policy: Policy
 
     def __call__(self, first_tile: int, count: int) -> Floats:
-        workspace, profile = workspace_for(self.problem), np.zeros((self.problem.contract.machine.events, 2))
+        workspace, profile = workspace_for(self.problem), np.zeros((self.problem.contract.machine.events, Profile.size))
         paths = self.problem.paths._replace(stream=PROFILE_STREAM, hedges=0)
         course = workspace.plain_course._replace(profile=profile)
         workspace.sweep_forward(paths, self.policy, first_tile, count, course, starts=1)
@@ -67,14 +69,16 @@ def measure_exercise(problem: Problem, outcome: Outcome, executor: Executor) -> 
         if contract.boundary.boundary_shift is not None:
             levels *= np.exp(contract.boundary.boundary_shift)
         # Until a fair share of paths has reached the boundary, it lies where the fit has next to no data.
-        is_reached = (profile[:, 0].cumsum() >= _LEAST_SHARE_EXERCISED) | (times == times[-1])
-        is_seen = is_reached & (profile[:, 0] > 0) & ~np.isnan(levels)
+        is_reached = (profile[:, Profile.exercises].cumsum() >= _LEAST_SHARE_EXERCISED) | (times == times[-1])
+        is_seen = is_reached & (profile[:, Profile.exercises] > 0) & ~np.isnan(levels)
         boundary = tuple(
             float(level) if seen else None for level, seen in zip(levels[is_shown], is_seen[is_shown], strict=True)
         )
     return ExerciseProfile(
         times=tuple(times[is_shown].tolist()),
-        probability=tuple(profile[is_shown, 0].tolist()),
+        probability=tuple(profile[is_shown, Profile.exercises].tolist()),
         boundary=boundary,
-        expected_volume=None if contract.report.delivers is None else tuple(profile[is_shown, 1].tolist()),
+        expected_volume=None
+        if contract.report.delivers is None
+        else tuple(profile[is_shown, Profile.quantity].tolist()),
     )

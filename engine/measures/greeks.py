@@ -27,8 +27,9 @@ from engine.measures.solved_greeks import solved_greeks, solved_greeks_seconds
 from engine.problem.problem import Problem
 from engine.results import Greeks, PillarRho
 
-_MOST_BYTES = 2**30
+_MOST_BYTES = 2**30  # of all the bumped problems' tables, which go to every worker
 _PAYOFF_BUMP = 0.01  # of a risk's finite bump
+_STRAIGHT, _ROUNDING = 1e-9, 1e-14  # of the bump and of the payoff: a smaller second difference is no gamma
 
 
 def check_greeks(problem: Problem, model: Model) -> None:
@@ -90,7 +91,7 @@ def _of_the_payoff(design: Design, risks: Sequence[Risk]) -> list[Estimate]:
         slope, curvature = (up - down) / (size + min(size, risk.room)), up - 2 * centre + down
         found.append(Estimate(float(f"{slope:.7g}"), 0.0))  # the digits beyond these are rounding
         if risk.greek == "delta":
-            is_curved = abs(curvature) > 1e-9 * size + 1e-14 * abs(centre)
+            is_curved = abs(curvature) > _STRAIGHT * size + _ROUNDING * abs(centre)
             found.append(Estimate(curvature / size**2 if is_curved else 0.0, 0.0))
     return [*found, Estimate(0.0, 0.0)]
 

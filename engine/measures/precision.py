@@ -32,7 +32,7 @@ class Tolerance:
 
 def tolerances(problem: Problem, risks: Sequence[Risk]) -> list[Tolerance]:
     """In the order of `risks`, with gamma after each delta, and then theta."""
-    size = float(workspace_for(problem).record(problem.paths, 0)[0, problem.paths.first_rows[2] + UNIT, 0])
+    size = float(workspace_for(problem).record(problem.paths, 0)[0, problem.paths.first_rows.record + UNIT, 0])
     assets, asset, pillar = max(sum(risk.greek == "delta" for risk in risks), 1), -1, -1
 
     def of(greek: str, field: str, scale: float) -> Tolerance:

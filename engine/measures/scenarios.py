@@ -14,7 +14,8 @@ from engine.execution.moments import Moments
 from engine.interfaces.model import Model
 from engine.interfaces.product import Product
 from engine.kernels.decisions import Policy
-from engine.kernels.layout import TILE
+from engine.kernels.layout import TILE, Prices
+from engine.kernels.paths import Turn
 from engine.measures.steering import likelihood_ratios
 from engine.problem.problem import Problem
 from engine.problem.resolve import make_problem
@@ -65,13 +66,13 @@ class Revalue(Task[Moments]):
             paths = scenario.problem.paths._replace(stream=GREEKS_STREAM, hedges=base.hedges * scenario.is_hedged)
             paths = paths if scenario.tilt is None else paths._replace(tilt=scenario.tilt)
             if scenario.turn is not None:
-                paths = paths._replace(turn=scenario.turn, projections=np.zeros((2, paths.drivers, TILE)))
+                paths = paths._replace(turn=scenario.turn, projections=np.zeros((Turn.size, paths.drivers, TILE)))
             prices = workspace.sweep_forward(paths, scenario.policy, first_tile, count, course)[: len(greeks)]
             if scenario.tilt is not None:
                 # The ratios have a mean of 1, so they need only weigh what differs from a typical price.
                 ratios = likelihood_ratios(paths, workspace.scratch, first_tile, count)
                 prices = self.typical_price + ratios * (prices - self.typical_price)
-            prices[1:] = prices[0] - prices[1:]
+            prices[Prices.first_start :] = prices[Prices.weighted] - prices[Prices.first_start :]  # the extrapolation
             for greek in np.flatnonzero(self.stencil[:, index]):
                 greeks[:, greek] += (self.stencil[greek, index] * scenario.growth) * prices
         return Moments.of(greeks.reshape(-1, greeks.shape[2]), count, base.is_antithetic)

@@ -49,6 +49,10 @@ _DELTAS_APART = 0.5  # of the spot's bump: a difference of deltas has twice the 
 _BARRIER_BUMP = 1.5  # times the usual spot bump, since the noise of a jump falls with the bump's width
 _PATHWISE_COST = 0.9  # in forward sweeps
 _NEAR_THE_BOUNDARY = 0.3  # in deviations of the log-spot at maturity
+_NEAR_IN_BUMPS = 3  # of the spot's: a boundary this close draws a warning
+# Theta's step. Pathwise it need only stay clear of rounding; a finite one lowers the noise as it grows, and adds bias.
+_INSTANT_SHARE, _LONGEST_INSTANT = 1e-3, 1e-5  # of the time to the first date, and in years
+_STEP_SHARE, _BEND_SHARE, _LONGEST_STEP = 0.5, 0.1, 2 / 365  # of that time, of that to the first bend, and in years
 _GRID_BIAS = 0.5  # of what the extrapolation adds to an American's Greek
 
 
@@ -124,12 +128,10 @@ _Reading = tuple[Estimate, float]
 
 def _pooled(first: _Reading, second: _Reading, first_paths: int, second_paths: int) -> _Reading:
     share = second_paths / (first_paths + second_paths)
-    value, extrapolation = (
-        one + share * (other - one) for one, other in ((first[0].value, second[0].value), (first[1], second[1]))
-    )
-    return Estimate(
-        value, math.hypot((1 - share) * first[0].standard_error, share * second[0].standard_error)
-    ), extrapolation
+    (one, one_extrapolation), (other, other_extrapolation) = first, second
+    value = one.value + share * (other.value - one.value)
+    error = math.hypot((1 - share) * one.standard_error, share * other.standard_error)
+    return Estimate(value, error), one_extrapolation + share * (other_extrapolation - one_extrapolation)
 
 
 class SimulatedGreeks:
@@ -221,7 +223,7 @@ class SimulatedGreeks:
             model = self._design.model
             for index, risk in enumerate(self._usual_risks):
                 if risk.greek == "delta":
-                    model = model.risks(self._problem.horizon)[index].bumped(side * 3 * risk.size)
+                    model = model.risks(self._problem.horizon)[index].bumped(side * _NEAR_IN_BUMPS * risk.size)
             moved.append(self._design.problem(model))
         return moved
 
@@ -258,6 +260,7 @@ class SimulatedGreeks:
             return [{above: 0.5 / size, below: -0.5 / size}, {above: size**-2, 0: -2 * size**-2, below: size**-2}]
         size = -size if _stops_today(up) else size
         near, middle, far = map(add, (up if size > 0 else down, *(self._bumped(risk, n * size) for n in (2, 3))))
+        # One-sided differences, both of second order.
         delta = {0: -1.5 / size, near: 2 / size, middle: -0.5 / size}
         return [delta, {0: 2 / size**2, near: -5 / size**2, middle: 4 / size**2, far: -1 / size**2}]
 
@@ -309,9 +312,9 @@ class SimulatedGreeks:
             return {}
         first_date = min([problem.timeline.times[1], *(time for time in design.model.step_breaks() if time > 0)])
         if self._is_pathwise:
-            origin = min(1e-3 * first_date, 1e-5)
+            origin = min(_INSTANT_SHARE * first_date, _LONGEST_INSTANT)
         else:
-            origin = min(0.5 * first_date, 0.1 * first_bend(problem), 2 / 365)
+            origin = min(_STEP_SHARE * first_date, _BEND_SHARE * first_bend(problem), _LONGEST_STEP)
         growth = 1 / float(design.model.discount([origin])[0])
         later = Scenario(design.problem(design.model, origin), self._base.policy, growth=growth)
         if self._is_pathwise:

@@ -10,7 +10,7 @@ from engine.problem.problem import Problem
 
 _SMALL_BUMP = 1e-3  # of a risk's finite bump: the boundary then moves by far less than a node
 _SPOT_BUMP = 0.7  # of the usual one; a narrower bump would magnify the grid's noise
-_WITH_COARSER_GRID = 1.3
+_WITH_COARSER_GRID = 1.3  # the cost of both grids over that of the fine one, as the other has a quarter of its points
 
 
 def solved_greeks_seconds(problem: Problem, model: Model, risks: Sequence[Risk]) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 from engine.base.arrays import SAME_TIME, Floats
 from engine.kernels.compiler import Kernel
 from engine.kernels.layout import TILE
-from engine.kernels.paths import Paths, Scratch
+from engine.kernels.paths import Normals, Paths, Scratch, Turn
 from engine.kernels.random import fill_normals
 from engine.problem.problem import Problem
 from engine.problem.workspace import tiles_in, workspace_for
@@ -39,7 +39,10 @@ def _direction(problem: Problem, steps: int) -> Floats:
 def turn_between(problem: Problem, later: Problem, until: float) -> Floats:
     """`Paths.turn` for `later`, which starts an instant after `problem`: both reach `until` on the same total shock."""
     steps = _steps_until(problem, until)
-    return np.stack([_direction(problem, steps), _direction(later, steps) - _direction(problem, steps)])
+    turn = np.empty((Turn.size, steps))
+    turn[Turn.direction] = _direction(problem, steps)
+    turn[Turn.change] = _direction(later, steps) - turn[Turn.direction]
+    return turn
 
 
 class Tilting:
@@ -58,7 +61,7 @@ class Tilting:
     def _factors(self, paths: Paths) -> Floats:
         """Their medians, which a ruined path cannot move, at the first event after the tilt."""
         states = workspace_for(self._problem).record(paths, 0)
-        return np.asarray(np.median(states[self._event, : paths.first_rows[0]], axis=1))
+        return np.asarray(np.median(states[self._event, : paths.first_rows.memory], axis=1))
 
     def undoing(self, bumped: Problem) -> Floats:
         """[step, driver]: the tilt that brings the paths of `bumped` back."""
@@ -74,7 +77,7 @@ def likelihood_ratios(paths: Paths, scratch: Scratch, first_tile: int, count: in
 
 @Kernel
 def _subtract_projections(paths: Paths, scratch: Scratch, first_tile: int, exponents: Floats) -> None:
-    normals = scratch.shocks[0, : paths.drivers]
+    normals = scratch.shocks[Normals.independent, : paths.drivers]
     for index in range(len(exponents)):
         for step in range(len(paths.tilt)):
             fill_normals(paths.seed, paths.stream, first_tile + index, step, paths.is_antithetic, scratch.bits, normals)

@@ -15,6 +15,7 @@ from engine.base.cancellation import stop_if_cancelled
 from engine.base.checked import checked
 from engine.base.errors import InputError, require
 from engine.interfaces.model import Dynamics, Risk
+from engine.kernels.columns import Block, Column, Columns, block
 from engine.kernels.compiler import model_kernel, routine
 from engine.kernels.layout import TILE
 from engine.kernels.maths import larger, log, smaller
@@ -46,8 +47,22 @@ _LADDER = np.linspace(-_REACH, _REACH, _NODES)
 _POINTS = _LADDER / (1 - np.abs(_LADDER))  # in widths
 _BYTES_PER_STEP = 2 * 8 * _NODES
 _STEPS_AT_ONCE = 2048  # the temporaries are ten times the table, and each piece interpolates the smiles anew
-# An asset's columns in a step's row. A surface's deviations and skews follow them, and _WIDTH is 0 without one.
-_GROWTH, _CASH, _DEVIATION, _WIDTH, _ESCROW, _LOG_FORWARD, _COLUMNS = range(7)
+_LAST_POSITION = _NODES - 1 - 1e-9  # just short of the last node, so that every position has a node after it
+_NANOSECONDS_PER_ASSET, _NANOSECONDS_PER_SURFACE = 0.2, 3.0  # the cost model's, per path and step
+
+
+class _Step(Columns):
+    """One asset's; a step's row holds one after another."""
+
+    growth: Column  # the log of the forward's
+    cash: Column  # taken off the spot at the step's end; negative where it puts the escrow back
+    deviation: Column  # of the log-spot, for an asset without a surface
+    # The rest are for a surface, and are 0 or empty without one.
+    width: Column  # the nodes' scale, in log-moneyness
+    escrow: Column  # the value of the cash dividends to come, which is set aside while the rest of the spot diffuses
+    log_forward: Column  # of that rest, at the step's start: log-moneyness is measured from it
+    deviations: Block  # [node]: the coefficient of Z
+    skews: Block  # [node]: the coefficient of Z^2
 
 
 @checked("market")
@@ -212,24 +227,31 @@ class LocalVolatility(EquityModel):
         growth, cash = self.step_growth(times)
         total_variance = self.total_variance(times)
         variance = np.maximum(np.diff(total_variance, axis=0), 0.0)
-        blocks = []
+        by_asset, steps = [], len(times) - 1
         for index in range(len(self.assets)):
-            block = np.zeros((len(times) - 1, _COLUMNS))
-            block[:, _GROWTH], block[:, _CASH] = growth[:, index], cash[:, index]
-            block[:, _DEVIATION] = np.sqrt(variance[:, index])
-            blocks.append(block)
+            paid, width, escrow, log_forward = cash[:, index], 0.0, np.zeros(len(times)), np.zeros(len(times))
+            deviations = skews = np.zeros((steps, 0))
             if index in self._smiles:
                 smiles, width = self._smiles[index], _WIDTH_IN_DEVIATIONS * np.sqrt(total_variance[-1, index])
                 risky, escrow = self._split_forward(index, times, smiles.quotes.times[-1])
-                block[:, _WIDTH], block[:, _ESCROW], block[:, _LOG_FORWARD] = width, escrow[:-1], np.log(risky[:-1])
                 # A dividend that the escrow held is paid from it, and leaves the rest of the spot alone.
-                block[:, _CASH] = np.where(escrow[:-1] > 0, -escrow[1:], cash[:, index])
-                firsts = range(0, max(len(times) - 1, 1), _STEPS_AT_ONCE)
-                pieces = (_step_coefficients(smiles, times[at : at + _STEPS_AT_ONCE + 1], width)[1:] for at in firsts)
-                blocks.append(np.vstack([np.hstack(piece) for piece in pieces]))
-        nanoseconds = 0.2 * len(self.assets) + 3.0 * len(self._smiles)
+                paid, log_forward = np.where(escrow[:-1] > 0, -escrow[1:], paid), np.log(risky)
+                _, deviations, skews = _step_coefficients(smiles, times, width)
+            own = _Step.table(
+                steps,
+                growth=growth[:, index],
+                cash=paid,
+                deviation=np.sqrt(variance[:, index]),
+                width=width,
+                escrow=escrow[:-1],
+                log_forward=log_forward[:-1],
+                deviations=deviations,
+                skews=skews,
+            )
+            by_asset.append(own)
+        nanoseconds = _NANOSECONDS_PER_ASSET * len(self.assets) + _NANOSECONDS_PER_SURFACE * len(self._smiles)
         return Dynamics(
-            advance, np.zeros(0), np.hstack(blocks), self.log_spots, self.correlations, nanoseconds, is_diffusion=True
+            advance, np.zeros(0), np.hstack(by_asset), self.log_spots, self.correlations, nanoseconds, is_diffusion=True
         )
 
 
@@ -240,26 +262,27 @@ def _step_coefficients(smiles: Smiles, times: Floats, width: float) -> tuple[Flo
     centre = np.sqrt(local_variance(smiles, (times[1:] + times[:-1]) / 2, points) * np.diff(times)[:, np.newaxis])
 
     def deviation_at(moved: Floats) -> Floats:
-        position = np.clip((moved / (width + np.abs(moved)) + _REACH) * _NODES_PER_UNIT, 0, _NODES - 1 - 1e-9)
+        position = np.clip((moved / (width + np.abs(moved)) + _REACH) * _NODES_PER_UNIT, 0, _LAST_POSITION)
         node = position.astype(np.int64)
         left, right = np.take_along_axis(centre, node, axis=1), np.take_along_axis(centre, node + 1, axis=1)
         return np.asarray(left + (position - node) * (right - left))
 
     up, down = deviation_at(points + centre), deviation_at(points - centre)
     skew = np.clip((up - down) / 4, -_LARGEST_SKEW, _LARGEST_SKEW)
+    # The first term is Platen's without a drift. The second is what the drift, -deviation^2 / 2, adds to it.
     return centre, (up + down + 2 * centre) / 4 - 1.5 * centre * skew, skew
 
 
 @routine
 def _diffuse(columns: Floats, shocks: Floats, log_spots: Floats) -> None:
-    growth, width, log_forward = columns[_GROWTH], columns[_WIDTH], columns[_LOG_FORWARD]
-    deviation_by_node, skew_by_node = columns[_COLUMNS:], columns[_COLUMNS + _NODES :]
+    growth, width, log_forward = columns[_Step.growth], columns[_Step.width], columns[_Step.log_forward]
+    deviation_by_node, skew_by_node = block(columns, _Step.deviations), block(columns, _Step.skews)
     deviations, skews = stack_row(), stack_row()
     for lane in range(TILE):
         moneyness = log_spots[lane] - log_forward
         # In this order a NaN becomes node 0, and never an index outside the table.
         position = larger(0.0, (moneyness / (width + abs(moneyness)) + _REACH) * _NODES_PER_UNIT)
-        position = smaller(position, _NODES - 1 - 1e-9)
+        position = smaller(position, _LAST_POSITION)
         node = np.uint32(position)
         following, share = node + np.uint32(1), position - node
         deviations[lane] = deviation_by_node[node] + share * (deviation_by_node[following] - deviation_by_node[node])
@@ -276,16 +299,15 @@ def advance(constants: Floats, step: Floats, shocks: Floats, factors: Floats) ->
     first = 0
     for asset in range(len(factors)):
         columns, log_spots = step[first:], factors[asset]
-        first += _COLUMNS
-        if columns[_WIDTH] > 0:
-            first += 2 * _NODES
-            if columns[_ESCROW] > 0:
-                pay_cash_dividend(log_spots, columns[_ESCROW])
+        first += _Step.size + len(block(columns, _Step.deviations)) + len(block(columns, _Step.skews))
+        if columns[_Step.width] > 0:
+            if columns[_Step.escrow] > 0:
+                pay_cash_dividend(log_spots, columns[_Step.escrow])
             _diffuse(columns, shocks[asset], log_spots)
         else:
-            deviation = columns[_DEVIATION]
-            drift = columns[_GROWTH] - 0.5 * deviation * deviation
+            deviation = columns[_Step.deviation]
+            drift = columns[_Step.growth] - 0.5 * deviation * deviation
             for lane in range(TILE):
                 log_spots[lane] += drift + deviation * shocks[asset, lane]
-        if columns[_CASH] != 0:
-            pay_cash_dividend(log_spots, columns[_CASH])
+        if columns[_Step.cash] != 0:
+            pay_cash_dividend(log_spots, columns[_Step.cash])

@@ -14,15 +14,26 @@ from engine.interfaces.product import Timeline
 from engine.kernels.basis import LINEAR
 from engine.kernels.decisions import Policy
 from engine.kernels.layout import HEDGES, MEMORY, NEVER, REGRESSORS, TILE
-from engine.kernels.paths import Paths
+from engine.kernels.paths import EqualMixing, FirstRows, Paths
 from engine.market.correlation import square_root
 
-_CONSTANT_RIDGE, _RIDGE = 1e-12, 0.05
+# In paths. A larger ridge steadies the terms that few paths reach, and bends the fit towards 0.
+_CONSTANT_RIDGE, _RIDGE = 1e-12, 0.05  # the constant term is the mean, which must not shrink
 _EXPOSURE_RIDGE, _EXPOSURE_KNOT_RIDGE = 0.02, 0.001  # a value just before an exercise date bends sharply
-_TERMS_AT_UNIT_RIDGE = 8
+_TERMS_AT_UNIT_RIDGE = 8  # a hedge's ridge grows as the square of the terms, since each can go wild
 _EXPOSURE_HEDGE_RIDGE = 4.0  # times a price's: with many dates, the hedges' errors in the tails feed on each other
 _WORK_ROWS = 40  # in a workspace, beside the state and the features
 _RIDGE_PER_HINGE = 0.4  # unhedged, noisy targets cannot pay for a spline's finer bends until there are many paths
+_MOST_HINGES = 8  # that count towards it, so that a large basis can still bend
+_SHORTEST_HEDGE = 10 * INSTANT  # over less there is no move to hedge
+
+# The cost model's nanoseconds per path. They size the chunks, so a change to one changes the last digits of prices.
+_PER_PATH = _PER_BACKWARD_EVENT = _PER_BACKWARD_NODE = 1.0
+_PER_NORMAL, _PER_ANTITHETIC_NORMAL = 1.1, 0.7
+_PER_EQUAL_MIX, _PER_MATRIX_ENTRY = 0.2, 0.06  # to correlate the normals
+_PER_TERM, _PER_GRAM_ENTRY = 0.12, 0.03  # to evaluate a basis function, and to add to U
+_PER_COEFFICIENT, _PER_COEFFICIENT_BY_LANE = 0.08, 1.0  # a fit is scalar code where paths are in different states
+_PER_FORWARD_START = 0.4
 
 
 def padded(size: int) -> int:
@@ -114,7 +125,7 @@ class Problem:
             ridge[HEDGES:, 1:] *= _EXPOSURE_HEDGE_RIDGE
         if not self.is_hedged:
             hinges = np.flatnonzero(self.contract.basis.knot != LINEAR)
-            ridge[:, hinges] = _RIDGE_PER_HINGE * min(len(hinges), 8)
+            ridge[:, hinges] = _RIDGE_PER_HINGE * min(len(hinges), _MOST_HINGES)
         return ridge
 
     @functools.cached_property
@@ -134,7 +145,8 @@ class Problem:
             return np.zeros((0, 0))
         if (others == others[0]).all():
             own = math.sqrt(1 - others[0])
-            return np.array([[own, (math.sqrt(max(1 + (drivers - 1) * others[0], 0.0)) - own) / drivers]])
+            common = (math.sqrt(max(1 + (drivers - 1) * others[0], 0.0)) - own) / drivers
+            return EqualMixing.table(1, own=own, common=common)
         return np.pad(square_root(correlation), ((0, 0), (0, padded(drivers) - drivers)))
 
     @functools.cached_property
@@ -158,11 +170,11 @@ class Problem:
             mixing=self.mixing,
             origins=self.initial_state[np.newaxis],
             spread=self.spread,
-            first_rows=(
-                first_memory,
-                first_loading,
-                first_loading + len(dynamics.correlation),
-                len(self.initial_state) - self.hedges,
+            first_rows=FirstRows(
+                memory=first_memory,
+                loadings=first_loading,
+                record=first_loading + len(dynamics.correlation),
+                shocks=len(self.initial_state) - self.hedges,
             ),
             seed=np.uint64(self.seed),
             stream=0,
@@ -172,15 +184,16 @@ class Problem:
     def _shock_weights(self) -> Floats:
         events = self.timeline.event_times
         interval = np.diff(events)[np.searchsorted(events, self.step_times[1:] - SAME_TIME) - 1]
-        return np.where(interval > 10 * INSTANT, np.sqrt(np.diff(self.step_times) / interval), 0.0)
+        return np.where(interval > _SHORTEST_HEDGE, np.sqrt(np.diff(self.step_times) / interval), 0.0)
 
     @functools.cached_property
     def simulation_seconds(self) -> float:
         """The cost model, here and below: core-seconds per path on a current x86 server, within a factor of two."""
         drivers, dense = len(self.dynamics.correlation), len(self.mixing) > 1
-        step = drivers * ((0.7 if self.is_antithetic else 1.1) + (0.06 * drivers if dense else 0.2))
+        draw = _PER_ANTITHETIC_NORMAL if self.is_antithetic else _PER_NORMAL
+        step = drivers * (draw + (_PER_MATRIX_ENTRY * drivers if dense else _PER_EQUAL_MIX))
         steps = (len(self.step_times) - 1) * (step + self.dynamics.nanoseconds)
-        return 1e-9 * (steps + len(self.timeline.times) * self.contract.nanoseconds + 1.0)
+        return 1e-9 * (steps + len(self.timeline.times) * self.contract.nanoseconds + _PER_PATH)
 
     @property
     def set_up_seconds(self) -> float:
@@ -232,16 +245,19 @@ class Problem:
     @functools.cached_property
     def forward_seconds(self) -> float:
         machine = self.contract.machine
-        per_state = (0.08 if self.is_stopping else 1.0) * self.terms * (1 + self.hedges) + 0.4
-        per_event = 0.12 * self.terms + per_state * len(machine.start_weight)
+        per_coefficient = _PER_COEFFICIENT if self.is_stopping else _PER_COEFFICIENT_BY_LANE
+        per_state = per_coefficient * self.terms * (1 + self.hedges) + _PER_FORWARD_START
+        per_event = _PER_TERM * self.terms + per_state * len(machine.start_weight)
         return self.simulation_seconds + 1e-9 * machine.events * per_event
 
     @functools.cached_property
     def backward_seconds(self) -> float:
         machine = self.contract.machine
         grams = self.fits_value + (not self.contract.fitting.is_always_free)
-        per_event = 1.0 + 0.12 * self.terms + 0.03 * grams * self.terms * (self.terms + 4)
-        per_node = 1.0 + 0.08 * self.terms * (1 + grams + self.is_hedged + 2 * self.hedges)
+        for_grams = _PER_GRAM_ENTRY * grams * self.terms * (self.terms + 4)  # the triangle is summed in blocks of four
+        per_event = _PER_BACKWARD_EVENT + _PER_TERM * self.terms + for_grams
+        passes = 1 + grams + self.is_hedged + 2 * self.hedges  # over a node's coefficients or sums
+        per_node = _PER_BACKWARD_NODE + _PER_COEFFICIENT * self.terms * passes
         return self.simulation_seconds + 1e-9 * (machine.events * per_event + len(machine.choices) * per_node)
 
 

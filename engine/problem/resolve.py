@@ -13,11 +13,14 @@ from engine.base.sharing import shared
 from engine.interfaces.contract import Contract
 from engine.interfaces.model import Dynamics, Model
 from engine.interfaces.product import LONGEST_MATURITY, Product, Purpose, Timeline
+from engine.kernels.layout import LINEAR_SHOCK, SIDE_SHOCK, SQUARED_SHOCK
 from engine.problem.problem import Problem
 
+# Each worker holds a tile's record at every event, a table row for every step, and a copy of the sums.
 MOST_EVENTS = 6_000
 MOST_STEPS = 50_000
 MOST_SUM_BYTES = 256 * 2**20
+_ROUNDING = 1e-9  # in steps: a length that is a whole number of them must not take one more
 _DEGREE_BY_METHOD = {"tuned": None, "paper": 2, "longstaff_schwartz": 3}
 
 
@@ -78,8 +81,10 @@ def _shape(problem: Problem) -> tuple[Any, ...]:
 def _hedges(dynamics: Dynamics) -> int:
     """The squared shock needs its exact variance, which is cheap only where all correlations are equal."""
     if len(set(dynamics.cross_correlations)) > 1:
-        return 1
-    return 2 if dynamics.side_driver is None else 3
+        last = LINEAR_SHOCK
+    else:
+        last = SQUARED_SHOCK if dynamics.side_driver is None else SIDE_SHOCK
+    return last + 1
 
 
 def make_timeline(product: Product[Any], model: Model, origin: float, exposure_times: Times | None) -> Timeline:
@@ -110,7 +115,7 @@ def make_steps(model: Model, times: Floats, counts: Integers | None = None) -> t
     lengths = ends[1:] - ends[:-1]
     if counts is None or len(counts) != len(lengths):
         longest = shared(model.longest_step, float(times[-1])) if len(lengths) else np.inf
-        counts = np.maximum(np.ceil(lengths / longest - 1e-9), 1).astype(np.int64)
+        counts = np.maximum(np.ceil(lengths / longest - _ROUNDING), 1).astype(np.int64)
     steps = int(counts.sum())
     require(steps <= MOST_STEPS, "product", f"It needs {steps:,} time steps: the limit is {MOST_STEPS:,}.")
     if steps == len(lengths):

@@ -13,12 +13,13 @@ from engine.base.cancellation import stop_if_cancelled
 from engine.kernels import backward, forward
 from engine.kernels.backward import Buffers, Training, sweep_backward
 from engine.kernels.decisions import Policy
-from engine.kernels.forward import Course, Lanes, sweep_forward
-from engine.kernels.layout import REGRESSORS, TILE
-from engine.kernels.paths import Paths, Scratch, record_tiles
+from engine.kernels.forward import Course, Lanes, Profile, sweep_forward
+from engine.kernels.layout import EXTRA_STATES, REGRESSORS, TILE, Features, Prices
+from engine.kernels.paths import Normals, Paths, Scratch, record_tiles
 from engine.problem.problem import Problem, padded
 
 _CACHE_LINE = 8  # in numbers; a vector load that straddles two lines costs double
+_ONE_ORIGIN = 2**62  # more paths than any run has, so that all start from the first origin
 
 _workspaces: "weakref.WeakKeyDictionary[Problem, threading.local]" = weakref.WeakKeyDictionary()
 
@@ -55,18 +56,18 @@ class Workspace:
         drivers = len(problem.dynamics.correlation)
         self.scratch = Scratch(
             state=tile_rows(len(problem.initial_state)),
-            shocks=tile_rows(2, padded(drivers) + 1),
+            shocks=tile_rows(Normals.size, padded(drivers) + 1),
             bits=tile_rows(1).view(np.int32).ravel(),
         )
-        self.features = tile_rows(2, self._terms)
+        self.features = tile_rows(Features.size, self._terms)
         self.features[:, 0] = 1.0
         self.plain_course = Course(
             is_stopping=problem.is_stopping,
             resumes_at=-1,
-            paths_per_origin=2**62,
+            paths_per_origin=_ONE_ORIGIN,
             choices=np.zeros((0, 0, 0, 0), dtype=np.int8),
             replays=False,
-            profile=np.zeros((0, 2)),
+            profile=np.zeros((0, Profile.size)),
             idle_quantity=float(self._contract.report.idle_quantity),
             mark_row=np.zeros(0, dtype=np.int64),
             marks=np.zeros((0, 0, TILE)),
@@ -79,7 +80,8 @@ class Workspace:
     def lanes(self) -> Lanes:
         starts = len(self._contract.machine.start_weight)
         state, total, hedge = tile_rows(starts), tile_rows(starts), tile_rows(starts, self._hedges)
-        return Lanes(state, total, hedge, self.features[0], tile_rows(forward.WORK_ROWS), np.zeros(TILE, dtype=np.int8))
+        features, rows = self.features[Features.of_policy], tile_rows(forward.WORK_ROWS)
+        return Lanes(state, total, hedge, features, rows, np.zeros(TILE, dtype=np.int8))
 
     @functools.cached_property
     def _one_tile_buffers(self) -> Buffers:
@@ -89,8 +91,8 @@ class Workspace:
         machine = self._contract.machine
         return Buffers(
             tape=tile_rows(tiles, machine.events, REGRESSORS + self._contract.regressors + self._hedges),
-            realised=tile_rows(tiles, 2, machine.widest + 2),
-            believed=tile_rows(machine.widest + 2),
+            realised=tile_rows(tiles, 2, machine.widest + EXTRA_STATES),
+            believed=tile_rows(machine.widest + EXTRA_STATES),
             features=self.features,
             rows=tile_rows(backward.WORK_ROWS),
             root=np.zeros((self._terms, self._terms)),
@@ -108,9 +110,9 @@ class Workspace:
         return np.asarray(tape[0])
 
     def sweep_backward(self, paths: Paths, policy: Policy, training: Training, first_tile: int, count: int) -> Floats:
-        """Add to the sums in `training`, and return the paths' prices: [weighted or first start, path]."""
+        """Add to the sums in `training`, and return the paths' prices: [row of Prices, path]."""
         buffers = self._buffers(tiles_in(count)) if training.fits_at_once else self._one_tile_buffers
-        values = np.empty((2, tiles_in(count) * TILE))
+        values = np.empty((Prices.size, tiles_in(count) * TILE))
         machine, basis = self._contract.machine, self._contract.basis
         sweep_backward(paths, self.scratch, machine, basis, policy, training, buffers, first_tile, count, values)
         return values
@@ -120,7 +122,7 @@ class Workspace:
     ) -> Floats:
         """The paths' prices, as `sweep_backward`. With `starts`, only that many of the machine's are followed."""
         stop_if_cancelled()
-        values = np.empty((2, tiles_in(count) * TILE))
+        values = np.empty((Prices.size, tiles_in(count) * TILE))
         lanes = self.lanes
         if starts:
             lanes = lanes._replace(state=lanes.state[:starts], total=lanes.total[:starts], hedge=lanes.hedge[:starts])

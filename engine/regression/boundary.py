@@ -5,7 +5,7 @@ import numpy as np
 from engine.base.arrays import Floats
 from engine.kernels.decisions import Policy
 from engine.kernels.fits import exercise_margins
-from engine.kernels.layout import LEVEL, TILE
+from engine.kernels.layout import LEVEL, TILE, Features
 from engine.kernels.paths import observe_states
 from engine.problem.problem import Problem
 from engine.problem.workspace import tile_rows, workspace_for
@@ -31,8 +31,9 @@ class BoundaryProbe:
 
     def locate(self, policy: Policy) -> tuple[Floats, Floats]:
         """Per event: the boundary's LEVEL (NaN where the ladder shows none), and the rungs on either side of it."""
-        problem, first_record = self._problem, self._problem.paths.first_rows[2]
-        machine, basis, features = problem.contract.machine, problem.contract.basis, workspace_for(problem).features[0]
+        problem, first_record = self._problem, self._problem.paths.first_rows.record
+        machine, basis = problem.contract.machine, problem.contract.basis
+        features = workspace_for(problem).features[Features.of_policy]
         believed, margins = tile_rows(machine.widest), tile_rows(machine.events)
         exercise_margins(machine, basis, policy, self._states, first_record, features, believed, margins)
         exercises = margins > 0

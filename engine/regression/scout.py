@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.base.arrays import Floats
-from engine.kernels.layout import REGRESSORS
+from engine.kernels.layout import REGRESSORS, Scaling
 from engine.problem.problem import Problem
 from engine.problem.workspace import workspace_for
 from engine.regression.sums import blocks_of
 
 _NO_RANGE = 1e-9  # regressors are scale-free, so a range this narrow is a constant's rounding
-_WIDE_TILES = 16
+_WIDE_TILES = 16  # more reach further into the tails, and each simulates the whole trade
 
 
 @dataclass(frozen=True)
 class Survey:
-    scaling: Floats  # [event, centre or inverse half range, regressor]
+    scaling: Floats  # [event, row of Scaling, regressor]
     first_factor_range: Floats  # [event, lowest or highest]
 
 
@@ -27,7 +27,7 @@ def surveyed_tiles(problem: Problem) -> int:
 def survey(problem: Problem, dates_per_block: int = 1) -> Survey:
     """Dates in a block share their coefficients, and so their scaling."""
     states = workspace_for(problem).record(problem.paths, 0)
-    first = problem.paths.first_rows[2] + REGRESSORS
+    first = problem.paths.first_rows.record + REGRESSORS
     regressors = states[:, first : first + len(problem.contract.basis.reach)]
     lowest, highest = (
         _wide_ranges(problem) if problem.fits_all_paths else (regressors.min(axis=2), regressors.max(axis=2))
@@ -37,7 +37,9 @@ def survey(problem: Problem, dates_per_block: int = 1) -> Survey:
         firsts = np.flatnonzero(np.diff(block, prepend=-1))
         lowest, highest = np.minimum.reduceat(lowest, firsts)[block], np.maximum.reduceat(highest, firsts)[block]
     half_range = (highest - lowest) / 2
-    scaling = np.stack([lowest + half_range, 1 / np.where(half_range > _NO_RANGE, half_range, 1.0)], axis=1)
+    scaling = np.empty((len(lowest), Scaling.size, lowest.shape[1]))
+    scaling[:, Scaling.centre] = lowest + half_range
+    scaling[:, Scaling.inverse_half_range] = 1 / np.where(half_range > _NO_RANGE, half_range, 1.0)
     return Survey(scaling, np.stack([states[:, 0].min(axis=1), states[:, 0].max(axis=1)], axis=1))
 
 
@@ -48,7 +50,7 @@ def _wide_ranges(problem: Problem) -> tuple[Floats, Floats]:
     followed far. A spline keeps its knots where the paths are: over a tile's mean range, which hardly differs from one
     date to the next, so that the errors of a date and of its margin date are alike.
     """
-    basis, first = problem.contract.basis, problem.paths.first_rows[2] + REGRESSORS
+    basis, first = problem.contract.basis, problem.paths.first_rows.record + REGRESSORS
     lowest, highest = np.empty((2, _WIDE_TILES, problem.contract.machine.events, len(basis.reach)))
     for tile in range(_WIDE_TILES):
         regressors = workspace_for(problem).record(problem.paths, tile)[:, first : first + len(basis.reach)]

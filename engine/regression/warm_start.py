@@ -7,12 +7,15 @@ import numpy as np
 from engine.base.arrays import INSTANT, Flags, Floats, Integers
 from engine.coefficients import Coefficients
 from engine.kernels.decisions import Policy
-from engine.kernels.layout import HEDGES, SQUARED_SHOCK
+from engine.kernels.layout import HEDGES, SQUARED_SHOCK, Scaling
 from engine.problem.problem import Problem
 
 _BULK = 0.6  # of the half range that the survey found: about 1.7 standard deviations
+# A later date's fit covers more spots, but is that of a shorter trade.
 _MOST_DELAY = 0.15  # of the time to maturity
 _MOST_DATES_OF_DELAY = 32
+_WORTH_A_DELAY = 0.8  # a later date must leave at most this share of what the best so far leaves uncovered
+_LEAST_RANGE = 1e-12  # a divisor
 _NO_STEP = 2 * INSTANT
 _MOST_STRETCH = 4.0  # a hedge fitted over a much shorter step is mostly noise, and stretching it would magnify that
 
@@ -105,7 +108,8 @@ def _kinds(time_to_maturity: Floats, chooser: Floats) -> Integers:
     steps = _steps(time_to_maturity)
     is_before_jump = (steps > 0) & (steps < _NO_STEP)
     jumps_ahead = np.cumsum(is_before_jump[::-1])[::-1]
-    return np.asarray(3 * (2 * jumps_ahead + is_before_jump) + np.sign(chooser).astype(np.int64))
+    stretch = 2 * jumps_ahead + is_before_jump
+    return np.asarray(3 * stretch + np.sign(chooser).astype(np.int64))  # a chooser has three signs
 
 
 def _covering(stored: Coefficients, kinds: Integers, date: Integers, scaling: Floats, is_used: Flags) -> Integers:
@@ -113,19 +117,24 @@ def _covering(stored: Coefficients, kinds: Integers, date: Integers, scaling: Fl
 
     So a date whose paths now go elsewhere takes a slightly later one, by when the stored paths had spread that far.
     """
-    stored_half_range, half_range = (
-        np.where(each[:, 1] == 1, 0.0, 1 / each[:, 1]) for each in (stored.scaling, scaling)
-    )
+    stored_half_range, half_range = _half_ranges(stored.scaling), _half_ranges(scaling)
     latest = np.searchsorted(-stored.time_to_maturity, -(1 - _MOST_DELAY) * stored.time_to_maturity[date], "right") - 1
     chosen, least_excess = date.copy(), np.full(len(date), np.inf)
     for delay in range(min(int((latest - date).max()), _MOST_DATES_OF_DELAY) + 1):
         later = np.minimum(date + delay, latest)
-        distance = np.abs(scaling[:, 0] - stored.scaling[later, 0]) + _BULK * half_range
+        distance = np.abs(scaling[:, Scaling.centre] - stored.scaling[later, Scaling.centre]) + _BULK * half_range
         is_varied = is_used & (stored_half_range[latest] > 0)
-        excess = np.where(is_varied, distance / (stored_half_range[later] + 1e-12) - 1, 0.0).max(axis=1).clip(min=0)
-        is_better = (excess < 0.8 * least_excess) & (kinds[later] == kinds[date])
+        overshoot = distance / (stored_half_range[later] + _LEAST_RANGE) - 1
+        excess = np.where(is_varied, overshoot, 0.0).max(axis=1).clip(min=0)
+        is_better = (excess < _WORTH_A_DELAY * least_excess) & (kinds[later] == kinds[date])
         chosen[is_better], least_excess[is_better] = later[is_better], excess[is_better]
     return chosen
+
+
+def _half_ranges(scaling: Floats) -> Floats:
+    """[event, regressor]; 0 for one that does not vary, which the survey scales by exactly 1."""
+    inverse = scaling[:, Scaling.inverse_half_range]
+    return np.where(inverse == 1, 0.0, 1 / inverse)
 
 
 def _nearest(increasing: Floats, wanted: Floats) -> Integers:

@@ -23,7 +23,7 @@ def values_at(option, model, time, *factors):
     states[:] = problem.initial_state[:, np.newaxis]
     states[:, : len(factors), :count] = factors
     observe_states(problem.paths, states)
-    known = states[problem.timeline.index([time])[0], problem.paths.first_rows[2] + KNOWN, :count]
+    known = states[problem.timeline.index([time])[0], problem.paths.first_rows.record + KNOWN, :count]
     return known / model.discount([time])[0]
 
 

@@ -90,7 +90,7 @@ def test_the_sums_and_the_block_solve_are_the_papers_regression():
     scaling, tiles = survey(problem, 10).scaling, 200
     lesson = Train(problem, problem.policy(scaling, is_fitted=False), scaling, np.zeros((51, 2)))(0, tiles * TILE)
     alpha = solve_by_block(problem, lesson.sums, 10)
-    level_row = problem.paths.first_rows[2] + LEVEL
+    level_row = problem.paths.first_rows.record + LEVEL
     levels = np.hstack([workspace_for(problem).record(problem.paths, tile)[:, level_row] for tile in range(tiles)])
     times, block = np.arange(51)[:, np.newaxis] / 50 + 0 * levels, slice(21, 31)
     margins = np.exp(-0.06 * (1 - times)) * np.maximum(1 - levels[-1], 0) - (1 - levels)
