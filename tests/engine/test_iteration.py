@@ -147,7 +147,8 @@ def test_every_path_asked_for_is_simulated(paths, method):
     result = paper_put(paths=paths, method=method)
     assert result.paths == (paths // 2 * 2 if method == "tuned" else paths)
     assert result.standard_error > 0
-    assert paths > 101 or any("fitted on only" in warning for warning in result.warnings)
+    too_few = "partly foresees them" if method == "longstaff_schwartz" else "fitted on only"
+    assert paths > 101 or any(too_few in warning for warning in result.warnings)
 
 
 def test_a_target_error_picks_the_paths():
