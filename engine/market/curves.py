@@ -34,6 +34,9 @@ def check_years(time: float, field: str) -> None:
     refuse_serial_date(time, field)
 
 
+_ROUNDING = 1e-12  # relative; a total variance that stays level must not fall by it
+
+
 def check_pillar_times(times: Sequence[float], field: str) -> None:
     for index, time in enumerate(times):
         check_years(time, f"{field}.times.{index}")
@@ -160,7 +163,7 @@ class VolatilityCurve(Pillars):
         variances = [time * volatility**2 for time, volatility in zip(self.times, self.values, strict=True)]
         for pillar in range(1, len(variances)):
             require(
-                variances[pillar] >= variances[pillar - 1] * (1 - 1e-12),
+                variances[pillar] >= variances[pillar - 1] * (1 - _ROUNDING),
                 f"{field}.values.{pillar}",
                 f"Total variance falls at time {self.times[pillar]:g}, which is an arbitrage: send a volatility of at "
                 f"least {np.sqrt(variances[pillar - 1] / self.times[pillar]):.6g} there.",

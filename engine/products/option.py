@@ -30,6 +30,8 @@ from engine.products.terms import option_sign, require_maturity, require_within_
 
 LARGEST_WEIGHT = 1e12
 
+_EVEN_STEPS = 48  # the dates of the hedge are sampled from a grid as fine as local volatility at its coarsest
+
 # The payoffs measure a level in strikes, so a strike of 0 is priced as this share of the level: far below any
 # standard error, and far above the rounding of the level less the strike.
 _NO_STRIKE = 2.0**-33
@@ -170,7 +172,7 @@ class Option(Product[EquityMarket]):
         if self.average is not None:
             return Schedule(np.append(events, sample_of(self.average.fixings, events)), self.average.fixings)
         if not market.is_lognormal(self.maturity):
-            return Schedule(np.append(events, sample_of(np.linspace(0, self.maturity, 49), events)))
+            return Schedule(np.append(events, sample_of(np.linspace(0, self.maturity, _EVEN_STEPS + 1), events)))
         return Schedule(events)
 
     def _first_bend(self, market: EquityMarket) -> float:
