@@ -8,6 +8,7 @@ from typing import ClassVar, Literal, Self
 
 import numpy as np
 
+from engine.base.arrays import SAME_TIME
 from engine.base.checked import checked, with_changes
 from engine.base.errors import require
 from engine.market.rates import RatesMarket
@@ -108,7 +109,8 @@ class Fra(_OnOneLeg):
             "product.index",
             "An overnight rate is not known when its period starts: send a swap of one period.",
         )
-        require_not_expired(self.periods[0].start, "product.start")
+        message = "The trade has expired: an FRA is settled at its start, which has passed."
+        require(self.periods[0].start > -SAME_TIME, "product.start", message)
 
     def rate_terms(self, field: str) -> RateTerms:
         return self._rate_terms(field, "fixed_rate")

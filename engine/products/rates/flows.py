@@ -96,7 +96,10 @@ class FlowTable:
         """Flows that a right takes wholly up to and including `taken_until`, and not at all after it."""
         columns = _PLAIN_PAYMENT | {"kind": kind, "paid": paid, "notional": notional, **given}
         columns |= {"whole_until": np.add(taken_until, SAME_TIME), "none_from": np.add(taken_until, 2 * SAME_TIME)}
-        return cls(**{name: np.full(len(paid), column, float) for name, column in columns.items()}, floating=floating)
+        rows = np.empty((len(_COLUMNS), len(paid)))
+        for row, name in zip(rows, _COLUMNS, strict=True):
+            row[:] = columns[name]
+        return cls(**dict(zip(_COLUMNS, rows, strict=True)), floating=floating)
 
     @classmethod
     def joined(cls, tables: Sequence["FlowTable"]) -> "FlowTable":

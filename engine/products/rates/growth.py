@@ -67,16 +67,6 @@ class Exponent(NamedTuple):
         return Exponent(*(own - others for own, others in zip(self, other, strict=True)))
 
 
-def martingale(per_deflator: Floats, loading: Floats, spread: Spread) -> Exponent:
-    """The log of a lognormal variable of mean 1 that has these exposures; `spread` runs from the origin.
-
-    With a `per_deflator` of 1 it is a deflated bond over its price today.
-    """
-    own = per_deflator * (per_deflator - 1) * spread.integral_variance / 2
-    constant = -own - (per_deflator - 1) * loading * spread.covariance - loading**2 * spread.variance / 2
-    return Exponent(constant, per_deflator, -loading)
-
-
 def expected_growth(
     market: RatesMarket, growth: Growth, paid: Floats, now: Floats, spread: Spread, is_after: bool = False
 ) -> Exponent:
@@ -89,7 +79,9 @@ def expected_growth(
     power, has_steps = growth.power * (stage < growth.fixed_at), np.isfinite(growth.steps).any(axis=1)
     following = np.where(growth.steps > stage[:, np.newaxis], growth.steps, np.inf).min(axis=1, initial=np.inf)
     start = np.where(np.isfinite(following), following, growth.start)
-    bond = market.loading(now, paid)
-    tilt = power * (market.loading(now, start) - market.loading(now, growth.end))
-    claim = martingale(1 - power * ((stage > growth.start) & ~has_steps), bond + tilt, spread)
-    return claim.less(martingale(np.ones(len(now)), bond, spread))
+    bond, to_start, to_end = market.loading(now, np.stack([paid, start, growth.end]))
+    tilt, accrual = power * (to_start - to_end), power * ((stage > growth.start) & ~has_steps)
+    # With L the log of the deflator, the bond goes as exp(L - bond x), and the claim as that times
+    # exp(-accrual L - tilt x). The constant gives both a mean of 1, from E[L] = -var(L) / 2 and E[x] = -cov(L, x).
+    constant = accrual * ((1 - accrual) * spread.integral_variance / 2 + (bond + tilt) * spread.covariance)
+    return Exponent(constant - tilt * (bond + tilt / 2) * spread.variance, -accrual, -tilt)

@@ -27,8 +27,11 @@ _LEAST_PAR_GROWTH = 0.1  # of a period, at the par yield: only a path far beyond
 @routine
 def _series(coefficients: Floats, terms: int, state: Floats, result: Floats) -> None:
     """A polynomial in x, lowest power first, whose number of `terms` is a multiple of four."""
-    fill(result, 0.0)
-    for first in range(terms - 4, -1, -4):
+    a, b, c, d = coefficients[terms - 4], coefficients[terms - 3], coefficients[terms - 2], coefficients[terms - 1]
+    for lane in range(TILE):
+        x = state[lane]
+        result[lane] = ((d * x + c) * x + b) * x + a
+    for first in range(terms - 8, -1, -4):
         a, b, c, d = coefficients[first], coefficients[first + 1], coefficients[first + 2], coefficients[first + 3]
         for lane in range(TILE):
             x = state[lane]
@@ -75,6 +78,9 @@ def _add_cell(cell: Floats, scale: float, deflates: float, factors: Floats, memo
             total[lane] += (
                 held * (sure + floating * growth) * exp(deflates * log_deflator[lane] - loading * state[lane])
             )
+    elif taken == 0:  # a swap's running coupon, which is most of a netting set's work
+        for lane in range(TILE):
+            total[lane] += (sure + floating * source[lane]) * exp(deflates * log_deflator[lane] - loading * state[lane])
     else:
         for lane in range(TILE):
             amount = (kept + taken * _share(none_from, per_year, ended_at[lane])) * (sure + floating * source[lane])
@@ -206,7 +212,7 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
     if date[Date.has_rights]:
         _value_next_right(constants, date, factors, memory, record)
         _offer(constants, date, factors, record)
-    else:
+    elif date[Date.chooser]:  # with no rights at any time, these rows stay at 0
         for row in (PAYOFF, RIGHT, LEVEL):
             fill(record[row], 0.0)
         for row in range(REGRESSORS, len(record)):

@@ -93,7 +93,7 @@ class Date(Columns):
     held_cells: Block  # of `Cell`
 
     has_rights: Column  # 1 if a right is to come, now or later. The rest describes the next one.
-    chooser: Column  # HOLDER or ISSUER
+    chooser: Column  # HOLDER or ISSUER; 0 only if the trade has no rights
     hurdle: Column  # the gain to the chooser below which the right is not worth considering
     right_past_hurdle: Column  # NO_RIGHT, FREE or FORCED
     taken: Block  # the series of the flows that the right takes

@@ -73,10 +73,11 @@ class Table:
 
     def rows(self) -> Floats:
         """[time, column]."""
-        is_event, columns = self._timeline.is_event, {}
+        is_event, events, columns = self._timeline.is_event, np.flatnonzero(self._timeline.is_event), {}
         for name, values in self._columns.items():
             columns[name] = np.zeros((len(is_event), *values.shape[1:]))
-            columns[name][is_event] = values
+            if values.size:
+                columns[name][events] = values
         columns["reset_count"], columns["resets"] = self._cells.resets(self._timeline)
         return Date.table(len(is_event), **columns)
 
