@@ -95,15 +95,20 @@ def _life_and_size(trade: Trade, model: object) -> tuple[float, float]:
 
 
 def exposed(dice: Dice, book: Book, is_margined: bool = False) -> Exposure:
-    """One date in each fifth of the set's life, and the eve of its end."""
     positions, model = book
     life, size = map(max, zip(*(_life_and_size(trade, model) for trade in positions), strict=True))
+    marker = mark_rates if isinstance(model, HullWhite) else mark_assets
+    return marked_by(marker, dice, book, life, size, is_margined)
+
+
+def marked_by(marker: object, dice: Dice, book: Book, life: float, size: float, is_margined: bool) -> Exposure:
+    """One date in each fifth of the set's life, and the eve of its end."""
+    positions, model = book
     last = round(365 * life) - 1
     edges = [_FIRST_DAY + (last - _FIRST_DAY) * fifth // 5 for fifth in range(6)]
     times = years(sorted({last, *(dice.whole(*edges[fifth : fifth + 2]) for fifth in range(5))}))
     collateral, quantile = None, dice.pick((0.95, 0.95, 0.975, 0.99))
     if is_margined:
         collateral = Collateral(round(size * dice.pick((0, 0, 0.005, 0.02)), 2), dice.pick((5, 10, 14, 14)) / 365)
-    marker = mark_rates if isinstance(model, HullWhite) else mark_assets
     oracle = exposures(marker, positions, model, times, quantile, collateral)
     return Exposure(positions, model, times, quantile, collateral, size, oracle)

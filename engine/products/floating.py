@@ -19,6 +19,7 @@ from engine.products.coupons import FloatingTerms, PerPeriod
 from engine.products.rates.flows import Floating, FlowTable, Kind, Observations
 
 _NEEDS_DATES = "This needs dates: send the periods' start and end as dates, or leave it out."
+_DAYS_PER_TIME = 50  # of overnight fixings, which take about as long to lay out as one generated period
 _SAME_TENOR = 14 / 365  # a period this near its index's tenor differs from it only by rolls
 
 
@@ -52,6 +53,7 @@ def observed(
     assert today is not None
     spans = [[today + timedelta(round(time * 365)) for time in (each.start, each.end)] for each in accruals.periods]
     if isinstance(index, OvernightIndex):
+        axis._spend((spans[-1][1] - spans[0][0]).days // _DAYS_PER_TIME, f"{field}.end")
         observations = [_nights(index, terms, start, end, today, field) for start, end in spans]
     elif index is None:
         require(getattr(periods, "calendar", None), f"{field}.calendar", "A fixing_lag needs a calendar or an index.")

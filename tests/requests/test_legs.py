@@ -7,9 +7,11 @@ from pathlib import Path
 import pytest
 
 import engine
+from engine.market.time_axis import MOST_GENERATED_TIMES, TimeAxis
 from service.cli.report.cash_flows import cash_flow_sections
 from service.cli.report.terminal import console
 from service.schemas import parse_price
+from service.translation.arguments import price_arguments
 from service.valuation import value_price
 from service.warm_start.terms import ContractTerms
 from tests.requests.support import EXAMPLES, LEFT_OUT, changed, refusal, valued
@@ -43,6 +45,12 @@ NUMERIC = {"side": "pay", "notional": 1, "start": 0, "end": 2, "every": "1Y"}
         ("cancellable-swap", {"product.legs.0.zero_coupon": True}, "product.cancel.times", "zero-coupon"),
         ("cancellable-swap", {"product.cancel.times": ["2040-01-01"]}, "product.cancel.times", "after the swap's end"),
         ("swap", {"product.fixed_rate": LEFT_OUT}, "product.fixed_rate", "Required"),
+        (
+            "swap",
+            {"product.payment_lag": 2, "market.valuation_date": "2027-02-18"},
+            "product.floating.current_fixing",
+            "Two unpaid",
+        ),
         ("fra", {"product.index": "ESTR"}, "product.index", "swap of one period"),
         ("fra", {"market.valuation_date": "2027-03-24"}, "product.start", "expired"),
         ("american-swaption", {"product.settlement": "cash_par_yield"}, "product.settlement", "whole periods"),
@@ -84,6 +92,21 @@ def test_a_refusal_names_the_field(example, changes, field, words):
 )
 def test_what_is_assumed_is_warned_of(example, changes, words):
     assert any(words in warning for warning in valued(changed(example, FEW | changes)).warnings)
+
+
+@pytest.mark.parametrize(
+    "product",
+    [
+        {"type": "floor", "notional": 1, "strike": 0, "index": "SOFR", "start": "1Y", "end": "99Y", "every": "once"},
+        changed("callable-bond", {"product.calls": [{"start": 0, "price": 1}]})["product"],
+    ],
+)
+def test_nights_and_windows_count_towards_the_limit_on_generated_times(product):
+    trade = price_arguments(parse_price(changed("cap", {"product": product}))).product
+    axis = TimeAxis(date(2026, 12, 21))
+    axis._spend(MOST_GENERATED_TIMES - 100, "other trades")
+    with pytest.raises(engine.InputError, match="200,000 times"):
+        axis.resolve(trade, "product")
 
 
 def test_the_report_has_the_confirmations_dates_and_adds_up_to_the_price(capsys):

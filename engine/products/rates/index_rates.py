@@ -76,6 +76,9 @@ def index_rates(leg: Floating, flows: FlowTable, market: RatesMarket, is_needed:
 
 
 def _missing(leg: Floating, times: Floats) -> InputError:
+    if leg.name is None and leg.current_fixing is not None:
+        message = "Two unpaid coupons have had their rates set: send legs with an index, and its fixings in the market."
+        return InputError(f"{leg.field}.current_fixing", message)
     if leg.name is None:
         message = "A floating period is running, and its rate was set in the past: send that rate, before the spread."
         return InputError(f"{leg.field}.current_fixing", message)

@@ -212,12 +212,13 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
     if date[Date.has_rights]:
         _value_next_right(constants, date, factors, memory, record)
         _offer(constants, date, factors, record)
-    elif date[Date.chooser]:  # with no rights at any time, these rows stay at 0
-        for row in (PAYOFF, RIGHT, LEVEL):
-            fill(record[row], 0.0)
-        for row in range(REGRESSORS, len(record)):
-            fill(record[row], 0.0)
+    else:
         fill(record[UNIT], date[Date.scale])
+        if date[Date.chooser]:  # with no rights at any time, these rows stay at 0
+            for row in (PAYOFF, RIGHT, LEVEL):
+                fill(record[row], 0.0)
+            for row in range(REGRESSORS, len(record)):
+                fill(record[row], 0.0)
     if constants[Constants.control_size]:
         size, flow, opened_at = constants[Constants.control_size], record[FLOW], memory[Memory.opened_at]
         _value_control(size, block(date, Date.closes), factors, flow)
