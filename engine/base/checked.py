@@ -68,6 +68,8 @@ def checked(place: str, /, **elsewhere: str) -> Callable[[_Class], _Class]:
                 value = getattr(self, name)
                 if type(value) is float and kind.takes_floats and math.isfinite(value):
                     continue  # most values end here, and a netting set has a million
+                if value is None and getattr(type(self), name, 0) is None:
+                    continue  # as do the options that were left at their default
                 try:
                     value = kind.read(value)
                 except InputError as error:

@@ -32,7 +32,7 @@ MOST_DATES = 1_000
 MOST_MARKS = 1_000_000
 
 _LATEST_TRADES = 3  # a glance may misjudge which trade ends last by a roll or a lag
-_SECONDS_PER_OWN_DATE = 3e-5  # to generate and roll it
+_SECONDS_PER_OWN_DATE = 7e-5  # to generate and roll it
 _RANKING_PATHS = 50_000
 
 

@@ -1,5 +1,6 @@
 """The base of every request object: unknown and missing fields, nulls, and unions with plain error paths."""
 
+import functools
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
@@ -44,9 +45,12 @@ def invalid_field(field: str, message: str) -> ValidationError:
 
 def bare_spelling(text: str) -> str:
     """Text without case or separators, under which "Modified Following" and "modified_following" agree."""
-    return "".join(
-        character for character in unicodedata.normalize("NFKC", text[:100]).casefold() if character.isalnum()
-    )
+    return _bare(text[:100])
+
+
+@functools.lru_cache(maxsize=1024)  # a netting set spells the same few choices thousands of times
+def _bare(text: str) -> str:
+    return "".join(character for character in unicodedata.normalize("NFKC", text).casefold() if character.isalnum())
 
 
 def choices_message(value: object, choices: Sequence[str]) -> str:
