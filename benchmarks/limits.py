@@ -53,7 +53,10 @@ def _time_rows() -> list[list[Any]]:
     ratios: dict[str, list[float]] = {}
     for number in range(REQUESTS):
         request = draw(number, LONGEST_SECONDS)
-        ratio = _processor_seconds(request.ready()) / request.cost().seconds
+        estimate = request.cost().seconds
+        # Noisy Greeks take what a limit leaves, so here it leaves nothing.
+        limit = None if request.simulation.is_open_ended else 1.05 * estimate
+        ratio = _processor_seconds(functools.partial(request.ready(), work_limit=limit)) / estimate
         for name, applies in _features(request).items():
             ratios.setdefault(name, []).extend([ratio] * bool(applies))
     return [

@@ -192,7 +192,7 @@ def price(
         outcome = iterate(problem, simulation, executor, warm_start, seconds, on_goal)
         price_seconds = executor.done_seconds
         warnings = [*model.warnings(problem.horizon), *product.warnings(model), *run_warnings(simulation, outcome)]
-        bias, doubts = american_bias(outcome, model)
+        bias, doubts = american_bias(outcome, model, price_seconds)
         warnings += doubts
         greeks = None
         if "greeks" in outputs:

@@ -26,6 +26,11 @@ def _is_open_ended(item: Item) -> bool:
     return simulation.target_error is not None or simulation.time_limit is not None
 
 
+def _may_run_on(item: Item) -> bool:
+    """Whether it can use work beyond its estimate: to meet a target, or to sharpen a noisy Greek."""
+    return _is_open_ended(item) or "greeks" in item.request.outputs
+
+
 def _is_short(item: Item) -> bool:
     return item.cost.seconds <= LONGEST_TRADE_SECONDS and not _is_open_ended(item)
 
@@ -66,7 +71,7 @@ class Book:
         cores = cpu_count()
         side_by_side, memory = self._share_memory(cores)
         tally = _Tally(self.seconds, run.on_progress)
-        open_ended = sum(map(_is_open_ended, self.items.values()))
+        sharers = sum(map(_may_run_on, self.items.values()))
         # Without a cache, each process would compile the kernels for itself.
         is_long = sum(map(_is_short, self.items.values())) >= FEWEST_TRADES
         value_short = start_processes() if is_long and engine.kernels_are_cached() else valuation.value_price
@@ -78,10 +83,10 @@ class Book:
             if is_small and request.simulation.workers is None:
                 alone = request.simulation.model_copy(update={"workers": 1})
                 request = request.model_copy(update={"simulation": alone})
-            # Trades that run until a target is met share what the estimates leave of the limit.
+            # Trades that may run on share what the estimates leave of the limit.
             allowance = None
-            if _is_open_ended(item) and self._limit.seconds is not None:
-                allowance = item.seconds + max(self._limit.seconds - self.seconds, 0.0) / open_ended
+            if _may_run_on(item) and self._limit.seconds is not None:
+                allowance = item.seconds + max(self._limit.seconds - self.seconds, 0.0) / sharers
 
             def on_progress(progress: engine.Progress) -> None:
                 tally.record(position, progress.fraction * item.seconds)

@@ -56,7 +56,8 @@ def start_processes() -> ValuePrice:
             raise engine.Cancelled
         if started.done():
             with contextlib.suppress(BrokenProcessPool, ShutdownExecutorError):
-                priced: Priced = pool.submit(valuation.value_price, request, coefficients, engine.Run()).result()
+                limited = engine.Run(work_limit=run.work_limit)
+                priced: Priced = pool.submit(valuation.value_price, request, coefficients, limited).result()
                 return priced
         return valuation.value_price(request, coefficients, run)
 

@@ -141,10 +141,11 @@ class Simulation:
 
 @checked("run")
 class Run:
-    """Where a run happens and who watches it; none of this changes the answer.
+    """Where a run happens and who watches it; none of this changes a price.
 
     `on_progress` is called on the caller's thread. Setting `cancel` raises `Cancelled`. Work above `work_limit`
-    (core-seconds, as `estimate_seconds` counts them) raises `WorkLimitError`. `scheduler` is a Dask address.
+    (core-seconds, as `estimate_seconds` counts them) raises `WorkLimitError`, and a noisy Greek takes more paths only
+    within it. `scheduler` is a Dask address.
     A run takes fewer workers to stay within `memory_limit` (bytes), and raises `MemoryLimitError` if one is too many.
     """
 

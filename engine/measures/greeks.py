@@ -13,12 +13,12 @@ from engine.execution.executor import Executor
 from engine.interfaces.model import Model, Risk
 from engine.interfaces.product import Product
 from engine.iteration.loop import Outcome
+from engine.measures.estimators import Estimators, narrowed
 from engine.measures.free_boundary import Grid, is_solvable
 from engine.measures.precision import imprecise, tolerances
 from engine.measures.scenarios import Design
 from engine.measures.simulated_greeks import (
-    SimulatedGreeks,
-    narrowed,
+    Rounds,
     simulated_greeks_memory,
     simulated_greeks_seconds,
     sweeps,
@@ -30,6 +30,15 @@ from engine.results import Greeks, PillarRho
 _MOST_BYTES = 2**30  # of all the bumped problems' tables, which go to every worker
 _PAYOFF_BUMP = 0.01  # of a risk's finite bump
 _STRAIGHT, _ROUNDING = 1e-9, 1e-14  # of the bump and of the payoff: a smaller second difference is no gamma
+
+_JUST_INSIDE = (
+    "The option counts as exercised today, but the boundary is close, and may be placed wrongly. If so, delta is a "
+    "little smaller than the payoff's, and gamma, vega, rho and theta are not 0."
+)
+_JUST_OUTSIDE = (
+    "The spot is close to the exercise boundary, where gamma jumps and vega, rho and theta vanish. They may be off by "
+    "more than their standard errors show, the last three by half of their size."
+)
 
 
 def check_greeks(problem: Problem, model: Model) -> None:
@@ -71,11 +80,17 @@ def measure_greeks(
             else solved_greeks(grid, base, model, narrowed(problem, model, risks))
         )
         return _assemble(risks, found), imprecise(needs, found, np.zeros(len(found)).tolist())
-    simulated = SimulatedGreeks(design, risks, outcome, executor)
-    if outcome.is_exercised_today:
-        return _assemble(risks, _of_the_payoff(design, risks)), simulated.boundary_warnings()
-    found, biases = simulated.measure(needs)
-    return _assemble(risks, found), [*simulated.boundary_warnings(), *imprecise(needs, found, biases)]
+    price_seconds, is_exercised = executor.done_seconds, outcome.is_exercised_today
+    is_american = problem.contract.is_extrapolated and problem.contract.boundary.exercise_value_today is not None
+    if is_exercised and not is_american:
+        return _assemble(risks, _of_the_payoff(design, risks)), []
+    estimators = Estimators(design, risks, outcome, executor)
+    is_near = is_american and estimators.is_near_the_boundary()
+    if is_exercised:
+        return _assemble(risks, _of_the_payoff(design, risks)), [_JUST_INSIDE] * is_near
+    readings = Rounds(estimators, outcome.budget, executor, price_seconds).measure(needs)
+    found, biases = [reading.estimate for reading in readings], [reading.bias for reading in readings]
+    return _assemble(risks, found), [_JUST_OUTSIDE] * is_near + imprecise(needs, found, biases)
 
 
 def _of_the_payoff(design: Design, risks: Sequence[Risk]) -> list[Estimate]:

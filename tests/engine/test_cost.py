@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 import engine
-from engine import American, Bermudan, Option, Run, Simulation, Trade
+from engine import American, Bermudan, CallableNote, KnockIn, Option, Run, Simulation, Trade
 from engine.base.sampling import Measured, Outline, stand_ins
 from engine.counterparty.admission import NettingSet
 from engine.counterparty.profile import exposure_cost
@@ -20,7 +20,7 @@ from engine.pricing import price_cost
 from engine.problem import resolve, workspace
 from engine.regression.boundary import BoundaryProbe
 from engine.regression.sums import RegressionSums
-from tests.engine.cases import PAPER_MARKET, PAPER_PUT, every
+from tests.engine.cases import PAPER_MARKET, PAPER_PUT, every, flat
 from tests.engine.workloads import draw
 from validation import markets, rates
 from validation.dice import Dice
@@ -72,8 +72,21 @@ def test_the_estimate_covers_the_work_that_is_counted(number, work):
         request = replace(request, simulation=replace(request.simulation, time_limit=None, paths=40_000))
     run, estimate = request.ready(), request.cost().seconds
     work.clear()
-    run()
+    run(work_limit=1.05 * estimate)  # noisy Greeks take what a limit leaves
     assert 0 < work.total() <= 1.25 * estimate, (request, work)
+
+
+def test_noisy_greeks_take_more_paths_but_never_beyond_the_work_limit(work):
+    note, market = CallableNote(100, 1, [100], knock_in=KnockIn(0.65, every(250))), flat(68, 0.03, 0, 0.35)
+    simulation, errors = Simulation(paths=20_000), []
+    estimate = engine.estimate_seconds(note, market, simulation, ["greeks"])
+    for limit in (estimate, 8 * estimate):
+        work.clear()
+        result = engine.price(note, market, simulation, ["greeks"], run=Run(work_limit=limit))
+        assert work.total() <= 1.25 * limit
+        assert "gamma" in result.warnings[0]
+        errors.append(result.greeks.gamma[0].standard_error)
+    assert errors[1] < errors[0] / 2
 
 
 @pytest.mark.parametrize(
