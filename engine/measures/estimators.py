@@ -28,6 +28,7 @@ from engine.problem.workspace import workspace_for
 _INFINITESIMAL = 1e-4  # of a risk's finite bump: its own bias is negligible, and rounding still is
 _SCATTER = 1.5  # in spot bumps: wide enough to cover them, and narrow enough to keep the fit sharp at today's spot
 _DELTAS_APART = 0.5  # of the spot's bump: a difference of deltas has twice the bias of a second difference
+_RARE_CROSSINGS = 4.0  # caution for a second difference, in which one changed decision counts as one over the bump²
 _BARRIER_BUMP = 1.5  # times the usual spot bump, since the noise of a jump falls with the bump's width
 _LONG_STEERING = 8  # times the time to the first bend: past a date tomorrow, and on to the next
 _AT_ONCE = 0.002  # of the maturity: an American's first steps are so short that the fit may put exercise off by some
@@ -57,11 +58,13 @@ class Estimator:
     """One way to a Greek. `steered` builds others, which cost more to set up and may be far less noisy.
 
     With `leans_on_policy`, the policy's error biases it in proportion, where it biases the others by its square.
+    `caution` multiplies the variance that a short trial finds, which may have missed rare and large values.
     """
 
     weights: Weights
     steered: Callable[[], list["Estimator"]] | None = None
     leans_on_policy: bool = False
+    caution: float = 1.0
 
 
 class Estimators:
@@ -147,7 +150,7 @@ class Estimators:
                 of_deltas |= {follower: side / (2 * size * tiny), leader: -side / (2 * size * tiny)}
                 of_prices[leader] = 1 / size**2
         leaning = [Estimator(weights, leans_on_policy=self.problem.has_decisions) for weights in from_deltas]
-        return [*map(Estimator, from_prices), *leaning]
+        return [*(Estimator(weights, caution=_RARE_CROSSINGS) for weights in from_prices), *leaning]
 
     @functools.cached_property
     def _tiltings(self) -> list[Tilting]:

@@ -152,7 +152,7 @@ class Rounds:
         for (plain, first, need), others in zip(noisy, rivals, strict=True):
             tried = [(rival, next(trials)) for rival in others]
             field = [(plain, first), *(pair for pair in tried if pair[1].variance < _WORTH_SWITCHING * first.variance)]
-            field.sort(key=lambda pair: pair[1].variance)
+            field.sort(key=lambda pair: pair[0].caution * pair[1].variance)
             value = min((reading.estimate for _, reading in field), key=lambda each: each.standard_error).value
             # On one path the standard error is the root of the variance, and it falls as the root of the paths.
             excess = [need.used_by(Estimate(value, reading.variance**0.5)) / _AIM for _, reading in field]

@@ -17,6 +17,7 @@ from engine.market.equity import EquityMarket
 _SINCE_TODAY = 0.7  # in deviations of the level since today
 _BETWEEN_TESTS = 1.5  # in deviations of the move between neighbouring tests, which must stay distinct
 _WIDEST = 0.12  # in the log of the level: wider bands would reach the payoff's other kinks
+_WIDEST_WITH_CHOICES = 0.025  # whoever chooses on a blurred state chooses less well, in proportion to the width
 _UNDER_STOCHASTIC_VOLATILITY = 0.4  # of the above: paths whose variance has collapsed give the density a sharp peak
 _NARROWEST = 1e-9
 
@@ -33,18 +34,21 @@ def smooth_step(distance: float) -> float:
     return 0.5 + u * (105.0 - square * (175.0 - square * (147.0 - square * 45.0))) / 64.0
 
 
-def inverse_half_widths(market: EquityMarket, times: Floats, is_tested: Flags) -> Floats:
+def inverse_half_widths(market: EquityMarket, times: Floats, is_tested: Flags, *, has_choices: bool) -> Floats:
     """[time]: one over the band's half width in the log of a level, for a test that is made where `is_tested`."""
     if market.variance_row:
         by_step = -np.diff(market.typical_variance(times, float(times[-1])))
     else:
         law = market.transition(times, float(times[-1]))
-        by_step = (-np.diff(law.variance, axis=0) / np.maximum(law.slope[1:] ** 2, 1e-300)).min(axis=1)
+        by_step = (-np.diff(law.variance, axis=0) / np.maximum(law.slope[1:] ** 2, np.finfo(np.float64).tiny)).min(
+            axis=1
+        )
     variance = np.append(0.0, np.cumsum(np.maximum(by_step, 0.0)))
     tests = np.flatnonzero(is_tested[1:]) + 1
     gaps = np.diff(variance[tests], prepend=0.0, append=np.inf)
     between = _BETWEEN_TESTS * np.sqrt(np.minimum(gaps[:-1], gaps[1:]))
     half_widths = np.full(len(times), _WIDEST)
     half_widths[tests] = np.minimum(_SINCE_TODAY * np.sqrt(variance[tests]), between)
+    widest = _WIDEST_WITH_CHOICES if has_choices else _WIDEST
     narrowing = _UNDER_STOCHASTIC_VOLATILITY if market.variance_row else 1.0
-    return np.asarray(1 / (narrowing * half_widths.clip(_NARROWEST, _WIDEST)))
+    return np.asarray(1 / (narrowing * half_widths.clip(_NARROWEST, _WIDEST)).clip(max=widest))

@@ -44,6 +44,19 @@ def test_a_notes_greeks_are_precise_and_right(note, market):
         assert estimate.standard_error < 0.03 * abs(expected) + 0.3 * floor, name
 
 
+def test_an_issuer_who_calls_to_save_remembered_coupons_does_not_bias_vega():
+    dates = [0.05 + quarter / 4 for quarter in range(10)]
+    features = (
+        Coupon(dates, 0.034, 0.82, memory=True),
+        IssuerCall(dates[:-1]),
+        None,
+        KnockIn(0.66, dates[-1:], 0.9, True),
+    )
+    note, market = CallableNote(100, dates[-1], [100], *features), flat(68, 0.017, 0.03, 0.3)
+    expected = float(np.mean(priced(note, market).oracle(1.5)(Output("vega", 0))))
+    assert_close(price(note, market, Simulation(paths=400_000), ["greeks"]).greeks.vega[0], expected, allowance=0.2)
+
+
 def test_two_days_moves_above_a_daily_knock_in():
     """Against backward quadrature on 16,385 nodes."""
     greeks = price(DAILY, flat(67.6, 0.03, 0, 0.35), outputs=["greeks"]).greeks

@@ -212,9 +212,9 @@ def _barriers(note: Note, worst_today: float) -> Floats:
 
 def _sharpness(note: Note, reference: EquityMarket, times: Floats) -> Floats:
     """[coupon and autocall, or knock-in; time]: one over each test's half width, the same under every bump."""
-    dated = np.append(0.0, times[1:])
+    dated, has_choices = np.append(0.0, times[1:]), bool(note.may_call.any())
     tests = ((note.coupons > 0) | note.may_autocall, note.may_knock_in)
-    return np.array([inverse_half_widths(reference, dated, is_tested) for is_tested in tests])
+    return np.array([inverse_half_widths(reference, dated, is_tested, has_choices=has_choices) for is_tested in tests])
 
 
 def _terms(note: Note, purpose: Purpose, places: int, is_even: bool, has_variance: bool) -> list[Term]:
