@@ -10,7 +10,7 @@ _OF_EXTRAPOLATION = 0.05  # what is left of the grid's error, once its leading t
 _OF_STANDARD_ERROR = 1.0  # the policy's loss from finite training, which the budget keeps in step with the error
 _OF_PRICE = 1.5e-5  # its loss from the basis
 # With more factors, or an average, the basis fits less well, and there is no second method to measure that by.
-_OF_PRICE_UNCHECKED = 3e-4
+_UNCHECKED_OF_PRICE, _UNCHECKED_OF_TIME_VALUE = 1e-4, 2e-3
 # Near the boundary the grid's error is not yet proportional to its step, so the extrapolation cancels less of it.
 _NEAR_THE_BOUNDARY = 0.005  # time value over payoff
 _NEAR_OF_EXTRAPOLATION = 0.3
@@ -35,12 +35,14 @@ def american_bias(outcome: Outcome, model: Model, price_seconds: float) -> tuple
         return None, []
     if problem.contract.boundary.is_sure_to_stop_today or not problem.has_decisions:
         return 0.0, []
-    is_near = estimate.value < (1 + _NEAR_THE_BOUNDARY) * (problem.contract.boundary.exercise_value_today or 0.0)
+    payoff = max(problem.contract.boundary.exercise_value_today or 0.0, 0.0)
+    is_near = estimate.value < (1 + _NEAR_THE_BOUNDARY) * payoff
     extrapolation = abs(float(latest.mean[0] - latest.mean[1]))
     from_training = _OF_STANDARD_ERROR * estimate.standard_error
     if not is_solvable(problem):
         from_grid = (_NEAR_OF_EXTRAPOLATION if is_near else _OF_EXTRAPOLATION) * extrapolation
-        return from_grid + from_training + _OF_PRICE_UNCHECKED * abs(estimate.value), []
+        from_basis = _UNCHECKED_OF_PRICE * estimate.value + _UNCHECKED_OF_TIME_VALUE * (estimate.value - payoff)
+        return from_grid + from_training + from_basis, []
     usual = _OF_EXTRAPOLATION * extrapolation + from_training + _OF_PRICE * abs(estimate.value)
     if not is_near and _ROUGH_CHECK * solve_seconds(problem, model) > _AFFORDABLE * price_seconds:
         return usual, []
