@@ -142,4 +142,6 @@ def _window_times(window: Window, legs: Sequence[Accruals], axis: TimeAxis, fiel
     start, end = max(start, 0.0), min(end, last.effective)
     opens = min(max(start, min(leg.start for leg in legs).effective), end)
     starts = [period.start for leg in legs for period in leg.periods]
-    return _WindowTimes(days_within(opens, end, step_for(end - opens), starts).tolist())
+    days = days_within(opens, end, step_for(end - opens), starts)
+    axis._spend(len(days), f"{field}.end")
+    return _WindowTimes(days.tolist())
