@@ -31,6 +31,7 @@ class Window:
         """In years; `last` is the trade's end."""
         end = last if self.end is None else axis.years(self.end, f"{field}.end")
         start = min(0.0, end) if self.start is None else axis.years(self.start, f"{field}.start")
+        require(start <= max(last, end), f"{field}.start", "Send a start no later than the trade's end.")
         require(start <= end, f"{field}.end", "Send an end that is no earlier than the start.")
         return start, end
 
