@@ -136,6 +136,12 @@ def test_the_report_has_the_confirmations_dates_and_adds_up_to_the_price(capsys)
     ]
 
 
+def test_a_risky_bonds_report_is_dated_throughout_and_adds_up_to_its_price():
+    response = valued(changed("sinking-bond", {"product.calls": []}))
+    assert all(isinstance(flow.payment, date) for leg in response.cash_flows.legs for flow in leg.flows)
+    assert response.cash_flows.value == pytest.approx(response.price)
+
+
 def test_an_index_curves_pillars_have_their_rhos():
     pillars = valued(EXAMPLES["amortising-swap"]).greeks.rho_by_pillar
     assert [pillar.curve for pillar in pillars] == ["rate"] * 3 + ["indices.EURIBOR-6M.rate"] * 3

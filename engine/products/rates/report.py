@@ -26,9 +26,10 @@ def report(position: Position, names: Sequence[str], market: RatesMarket, today:
     for leg in flows.floating:
         fixing[leg.rows] = np.maximum.reduceat(leg.observations.fixed_at, leg.firsts)
 
-    def when(time: float) -> date | float:
+    def when(time: float, is_rounded: bool = False) -> date | float:
         days = round(time * DAYS_PER_YEAR)
-        return today + timedelta(days) if today and abs(time - days / DAYS_PER_YEAR) < SAME_TIME else float(time)
+        is_a_day = is_rounded or abs(time - days / DAYS_PER_YEAR) < SAME_TIME
+        return today + timedelta(days) if today and is_a_day else float(time)
 
     def row(same: Sequence[int]) -> CashFlow:
         flow = same[0]
@@ -39,7 +40,7 @@ def report(position: Position, names: Sequence[str], market: RatesMarket, today:
             start=None if start is None else when(start),
             end=None if end is None else when(end),
             fixing=None if fixed_at is None else when(fixed_at),
-            payment=when(flows.paid[flow]),
+            payment=when(flows.paid[flow], is_rounded=flows.kind[flow] == Kind.RECOVERY),
             accrual=float(flows.accrual[flow]) if is_interest else None,
             notional=abs(float(flows.notional[flow])) if is_interest else None,
             index_rate=None if fixed_at is None else _known(expected.index_rate[flow]),
