@@ -12,7 +12,7 @@ from tests.engine import lives
 from tests.engine.cases import PAPER_PUT, flat
 from validation.oracles import black_scholes as oracles
 
-YEAR = 365
+YEAR, QUARTER = 365, 92
 
 
 def _one_day() -> str:
@@ -65,7 +65,7 @@ def _american_year() -> str:
 def _every_product() -> str:
     rows = []
     for life in lives.LIVES:
-        warm, cold, slowing = _warm_and_cold(life, lives.days(YEAR - 5, 1), engine.Simulation(paths=5000))
+        warm, cold, slowing = _warm_and_cold(life, lives.days(QUARTER, 1), engine.Simulation(paths=5000))
         errors = np.array([[result.standard_error for result in results] for results in (warm, cold)])
         ratios = np.divide(*errors[:, (errors > 0).all(axis=0)])
         rows.append([life.__name__.replace("_", " "), _warm_days(warm), f"{np.median(ratios):.2f}", times(slowing)])
@@ -89,8 +89,7 @@ moving market the spot, the volatility and the rate all walk at random.
 
 {_american_year()}
 
-Every product and model, on each day of a year in the moving market. A day on which a trade has no decision left, or is
-certain to be exercised, counts as cold.
+Every product and model, on each day of a quarter in the moving market.
 
 {_every_product()}
 """

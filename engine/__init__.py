@@ -33,7 +33,7 @@ from engine.products.window import Window
 from engine.results import Bounds, ExerciseProfile, ExposureResult, Greeks, PillarRho, PriceResult
 from engine.startup import compile_kernels, kernels_are_cached
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "American",

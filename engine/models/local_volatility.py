@@ -32,6 +32,8 @@ from engine.models.stack import stack_row
 
 MOST_TABLE_BYTES = 64 * 2**20
 MOST_SURFACES_FOR_GREEKS = 10
+# To smooth and check a surface, for the estimate of work. A smile's spline is solved as a dense matrix.
+_SECONDS_PER_SURFACE, _SECONDS_PER_EXPIRY, _SECONDS_PER_STRIKE_PAIR = 0.01, 1.5e-3, 6e-8
 
 # A surface gets more steps in proportion to its roughness. On the smiles tried, from mild to steep or noisy, this kept
 # the steps' bias within 0.05 volatility points out to three standard deviations.
@@ -198,7 +200,10 @@ class LocalVolatility(EquityModel):
 
     def set_up_seconds(self) -> float:
         shapes = (smiles.quotes.variances.shape for smiles in self._smiles.values())
-        by_surface = (0.01 + expiries * (1.5e-3 + 6e-8 * strikes**2) for expiries, strikes in shapes)
+        by_surface = (
+            _SECONDS_PER_SURFACE + expiries * (_SECONDS_PER_EXPIRY + _SECONDS_PER_STRIKE_PAIR * strikes**2)
+            for expiries, strikes in shapes
+        )
         return super().set_up_seconds() + sum(by_surface)
 
     def warnings(self, horizon: float) -> list[str]:

@@ -35,6 +35,11 @@ _PER_TERM, _PER_GRAM_ENTRY = 0.12, 0.03  # to evaluate a basis function, and to 
 _PER_COEFFICIENT, _PER_COEFFICIENT_BY_LANE = 0.08, 1.0  # a fit is scalar code where paths are in different states
 _PER_FORWARD_START = 0.4
 
+# What building a problem takes. These only feed estimates, which `benchmarks.limits` holds against the clock.
+_SECONDS_PER_CONTRACT, _SECONDS_PER_FACTOR, _SECONDS_PER_TIME = 1.5e-3, 1e-4, 1e-6
+_SECONDS_PER_ENTRY, _SECONDS_PER_CONSTANT = 5e-8, 1e-7  # of a table, and of the constants, which may hold a solved one
+_BYTES_PER_TIME, _BYTES_OF_OBJECTS = 40, 16_000
+
 
 def padded(size: int) -> int:
     """The kernels work on four rows at a time."""
@@ -203,15 +208,16 @@ class Problem:
     @property
     def contract_seconds(self) -> float:
         numbers = self.contract.table.size + self.contract.machine.quantity.size
-        return 1.5e-3 + 1e-4 * len(self.dynamics.initial) + 1e-6 * len(self.timeline.times) + 5e-8 * numbers
+        by_size = _SECONDS_PER_FACTOR * len(self.dynamics.initial) + _SECONDS_PER_TIME * len(self.timeline.times)
+        return _SECONDS_PER_CONTRACT + by_size + _SECONDS_PER_ENTRY * numbers
 
     @property
     def constants_seconds(self) -> float:
-        return 1e-7 * self.contract.constants.size
+        return _SECONDS_PER_CONSTANT * self.contract.constants.size
 
     @property
     def dynamics_seconds(self) -> float:
-        return 5e-8 * self.dynamics.table.size
+        return _SECONDS_PER_ENTRY * self.dynamics.table.size
 
     @property
     def table_bytes(self) -> int:
@@ -221,7 +227,7 @@ class Problem:
     def contract_bytes(self) -> int:
         """Without the constants. `paths` adds indices for each time, and Python's own objects take the rest."""
         arrays = (self.contract.table, *self.contract.machine, self.step_times)
-        return sum(array.nbytes for array in arrays) + 40 * len(self.timeline.times) + 16_000
+        return sum(array.nbytes for array in arrays) + _BYTES_PER_TIME * len(self.timeline.times) + _BYTES_OF_OBJECTS
 
     @property
     def dynamics_bytes(self) -> int:
