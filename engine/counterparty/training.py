@@ -61,6 +61,4 @@ def training_sizes(positions: Sequence[Position], paths: int) -> list[int]:
 
 def is_noisy(problem: Problem) -> bool:
     """Whether much of the value is fitted, and from targets that a hedge leaves noisy."""
-    # Under a short rate, one factor's hedge and a closed form leave as little as a premium does.
-    is_quiet = problem.contract.fitting.variant == "premium" or problem.dynamics.deflator_row is not None
-    return problem.learns and not is_quiet
+    return problem.learns and not problem.contract.marking.is_mostly_known

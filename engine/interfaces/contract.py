@@ -72,6 +72,8 @@ class Marking:
 
     value_range: tuple[float, float] = (-np.inf, np.inf)
     """Limits on the value beyond KNOWN while the contract is live: (0, inf) for a right held."""
+    is_mostly_known: bool = False
+    """True if closed forms and the hedge leave the fit little noise, so that it needs no extra training."""
     fit_scale: Floats | None = None
     """Per event: what the fitted value is multiplied by, as when cash flows are weighted by a chance of surviving."""
 

@@ -173,7 +173,7 @@ class TimeAxis:
         if isinstance(schedule, Recurring):
             return self._recurring(schedule, field)
         if isinstance(schedule, Count):
-            self._spend(schedule.count, field)
+            self.spend(schedule.count, field)
             times = [maturity * step / schedule.count for step in range(1, schedule.count)] if maturity else []
             times.append(maturity)
         else:
@@ -210,7 +210,7 @@ class TimeAxis:
         if count > MOST_TIMES:
             message = f"This makes {count:,} times: send a tenor that makes at most {MOST_TIMES:,}."
             raise InputError(tenor_field, message)
-        self._spend(count, tenor_field)
+        self.spend(count, tenor_field)
         steps = make_steps(cycle, field)
         for guess in steps.guesses:
             self.warn(guess)
@@ -246,7 +246,7 @@ class TimeAxis:
     def of_rolled_date(self, day: RolledDate, field: str) -> RolledTime:
         return RolledTime(self._years_to(day.scheduled, field), self._years_to(day.effective, field))
 
-    def _spend(self, times: int, field: str) -> None:
+    def spend(self, times: int, field: str) -> None:
         self._times_left -= times
         if self._times_left < 0:
             raise InputError(field, f"The schedules make over {MOST_GENERATED_TIMES:,} times in all: send fewer.")

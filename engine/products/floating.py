@@ -53,7 +53,7 @@ def observed(
     assert today is not None
     spans = [[today + timedelta(round(time * 365)) for time in (each.start, each.end)] for each in accruals.periods]
     if isinstance(index, OvernightIndex):
-        axis._spend((spans[-1][1] - spans[0][0]).days // _DAYS_PER_TIME, f"{field}.end")
+        axis.spend((spans[-1][1] - spans[0][0]).days // _DAYS_PER_TIME, f"{field}.end")
         observations = [_nights(index, terms, start, end, today, field) for start, end in spans]
     elif index is None:
         require(getattr(periods, "calendar", None), f"{field}.calendar", "A fixing_lag needs a calendar or an index.")

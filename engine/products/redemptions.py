@@ -66,7 +66,7 @@ def on_leg(rights: Sequence[Redemption], leg: Accruals, axis: TimeAxis, field: s
         require(is_apart, f"{place}.start", "This window overlaps another right: send one price for each day.")
         taken = last
         days = days_within(max(first, 0.0), last, step, spans.closes)
-        axis._spend(len(days), f"{place}.end")
+        axis.spend(len(days), f"{place}.end")
         for day in days.tolist():
             if (time := _coupon_meant_by(day, spans)) not in listed:
                 by_time[time] = Redemption(time, price, 0.0 if time in spans.closes else leg.accrued_at(time))

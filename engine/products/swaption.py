@@ -143,5 +143,5 @@ def _window_times(window: Window, legs: Sequence[Accruals], axis: TimeAxis, fiel
     opens = min(max(start, min(leg.start for leg in legs).effective), end)
     starts = [period.start for leg in legs for period in leg.periods]
     days = days_within(opens, end, step_for(end - opens), starts)
-    axis._spend(len(days), f"{field}.end")
+    axis.spend(len(days), f"{field}.end")
     return _WindowTimes(days.tolist())

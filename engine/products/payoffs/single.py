@@ -171,7 +171,9 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
             boundary_shift=None if len(payoff.machine.start_weight) == 1 else _boundary_shift(sign, law, timeline),
             is_sure_to_stop_today=is_sure,
         ),
-        marking=Marking(value_range=(0.0 if is_exact or not table else -np.inf, np.inf)),
+        marking=Marking(
+            value_range=(0.0 if is_exact or not table else -np.inf, np.inf), is_mostly_known=use == _CONTROL
+        ),
         report=Report(tail_variance=0.0 if numeraire.any() or is_known else None),
     )
     return _with_table(built, table, law.typical_variance) if table else built
