@@ -48,7 +48,7 @@ class _UsedAxis(TimeAxis):
 
     def __init__(self, valuation_date: date | None, times: int) -> None:
         super().__init__(valuation_date)
-        self._spend(times, "trades")
+        self.spend(times, "trades")
 
 
 class NettingSet:

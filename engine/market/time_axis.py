@@ -247,6 +247,7 @@ class TimeAxis:
         return RolledTime(self._years_to(day.scheduled, field), self._years_to(day.effective, field))
 
     def spend(self, times: int, field: str) -> None:
+        """Count generated times against the limit for one request."""
         self._times_left -= times
         if self._times_left < 0:
             raise InputError(field, f"The schedules make over {MOST_GENERATED_TIMES:,} times in all: send fewer.")
