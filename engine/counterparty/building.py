@@ -20,6 +20,13 @@ from engine.problem.resolve import MOST_STEPS, make_problem, make_steps, make_ti
 
 _TIMELINES_AT_ONCE = 64  # merged together: fewer would refuse sooner, and sort more often
 
+# With hundreds of chances to exercise and no closed form under the value of waiting, a fit's noise ends paths early.
+_FITTED_EXERCISE = (
+    "When this American is exercised rests on a fit alone. A close choice hardly changes the price, but it decides "
+    "which paths are still exposed, so its part in expected_exposure, expected_negative_exposure and pfe may be "
+    "several percent low."
+)
+
 
 class Netted(NamedTuple):
     """Equal trades as one: their places in the set, and their net quantity."""
@@ -112,7 +119,8 @@ class Builder:
         if known is None or known.field != field:
             with self._model_of(trade, netted.first) as model:
                 problem = make_problem(trade.product, model, self.simulation, exposure_times=mark_times)
-            warnings = tuple(f"{field}: {warning}" for warning in trade.product.warnings(model))
+            doubts = [_FITTED_EXERCISE] if problem.contract.is_extrapolated and is_noisy(problem) else []
+            warnings = tuple(f"{field}: {warning}" for warning in (*trade.product.warnings(model), *doubts))
             known = self._built[key] = Position(problem, netted.quantity, trade.asset, warnings, field)
         return replace(known, quantity=netted.quantity)
 

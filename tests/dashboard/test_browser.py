@@ -76,7 +76,8 @@ def test_a_newcomer_prices_in_two_clicks(page, service):
     result = json.loads(saved.value.path().read_text())
     prices, lower, upper, _ = series(page, "Convergence")
     assert prices == [point["price"] for point in result["convergence"]]
-    assert [lower[-1], upper[-1]] == pytest.approx(result["confidence_interval"])
+    bias = result["bias_estimate"]  # the band shows the sampling error alone
+    assert [lower[-1] - bias, upper[-1] + bias] == pytest.approx(result["confidence_interval"])
     assert series(page, "Exercise boundary") == [result["exercise"]["boundary"]]
     assert series(page, "Exercise probability") == [result["exercise"]["probability"]]
     expect(page.locator(".job-row [aria-current=true]")).to_contain_text(tile(page, "Price").inner_text())

@@ -20,13 +20,13 @@ from engine import (
     KnockIn,
     Option,
     Regression,
+    Run,
     Simulation,
     Trade,
     Underlying,
     exposure,
 )
-from engine.counterparty.netting_set import resolve
-from engine.counterparty.training import on_shared_steps
+from engine.counterparty.admission import NettingSet
 from engine.problem.workspace import workspace_for
 from tests.engine.cases import every, flat
 from tests.engine.test_european_tables import BOX
@@ -176,10 +176,16 @@ def test_trades_with_different_dates_train_on_the_same_paths():
     trades = [
         Trade(Option("call", 100, life, average=Average(every(count, life)))) for life, count in ((1, 12), (0.8, 7))
     ]
-    positions = on_shared_steps(resolve(trades, model, Simulation(), np.array([0.55])), model)
+    positions = NettingSet(trades, model, [0.55], Simulation(), None, None).build(Run())[0].common.positions
     first, second = (
         workspace_for(problem).record(problem.paths, 0)[np.searchsorted(problem.timeline.event_times, 0.55), :2]
         for problem in (position.problem for position in positions)
     )
     assert first.std(axis=1).min() > 0
     assert first == pytest.approx(second, rel=1e-9)
+
+
+def test_an_american_with_no_closed_form_under_it_says_that_its_exercise_is_fitted():
+    asian, plain = (Option("put", 40, 1, American(), average=average) for average in (Average(every(4)), None))
+    result = exposure([Trade(plain), Trade(asian)], flat(), [0.5], Simulation(paths=2000))
+    assert [warning.partition(":")[0] for warning in result.warnings if "rests on a fit" in warning] == ["trades.1"]

@@ -45,7 +45,7 @@ function priceTiles(result) {
   return [
     tile(isBond ? "Dirty price" : "Price", value, `± ${error} standard error`),
     isBond && tile("Clean price", write(result.price - result.accrued), `accrued ${write(result.accrued)}`),
-    tile("95% interval", `${low} to ${high}`, "sampling error only"),
+    tile("95% interval", `${low} to ${high}`, result.bias_estimate ? "with the estimated bias" : "sampling error only"),
   ];
 }
 
