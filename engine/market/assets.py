@@ -29,7 +29,8 @@ class Dividend:
 class Asset:
     """A spot price and its market data. A `forward` curve takes the place of the rate, yield and dividends.
 
-    `fixings` are its past levels, from which a trade's averages, coupons and barriers are replayed.
+    `fixings` are its past levels, from which a trade's averages, coupons and barriers are replayed. A script may
+    call it by its `name`.
     """
 
     spot: float
@@ -38,6 +39,7 @@ class Asset:
     dividends: Sequence[Dividend] = ()
     forward: float | ForwardCurve | None = None
     fixings: Mapping[date, float] | None = None
+    name: str | None = None
 
     @property
     def future_dividends(self) -> list[Dividend]:

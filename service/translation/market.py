@@ -76,4 +76,5 @@ def _asset(asset: market.Asset, field: str) -> engine.Asset:
         volatility = to_curve(engine.VolatilityCurve, asset.volatility)
     dividends = tuple(_dividend(paid, f"{field}.dividends.{index}") for index, paid in enumerate(asset.dividends))
     forward = None if asset.forward is None else to_curve(engine.ForwardCurve, asset.forward)
-    return engine.Asset(asset.spot, volatility, _rate_curve(asset.dividend_yield), dividends, forward, asset.fixings)
+    dividend_yield = _rate_curve(asset.dividend_yield)
+    return engine.Asset(asset.spot, volatility, dividend_yield, dividends, forward, asset.fixings, asset.name)

@@ -246,6 +246,8 @@ def _asset(arguments: Sequence[ast.expr], place: Place, scope: Scope) -> int:
             if name not in scope.asset_names:
                 advice = suggestion(name, filter(None, scope.asset_names))
                 raise scope.visit(arguments[0]).error(f"No asset of this trade's market is named {name!r}.{advice}")
+            if scope.asset_names.count(name) > 1:
+                raise scope.visit(arguments[0]).error(f"Several assets are named {name!r}: give each its own name.")
             return scope.asset_names.index(name)
     position = _constant(arguments[0], scope)
     if position % 1 or not 0 <= position < count:
