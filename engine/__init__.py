@@ -3,6 +3,7 @@
 from engine.base.errors import Cancelled, ClusterError, CoefficientsError, InputError, MemoryLimitError, WorkLimitError
 from engine.base.estimates import Estimate, Iteration, Progress
 from engine.base.settings import Regression, Run, Simulation, Weights
+from engine.calibration.market import CalibratedMarket, calibrate
 from engine.coefficients import Coefficients
 from engine.counterparty.netting_set import Collateral, Trade
 from engine.counterparty.profile import estimate_exposure_seconds, exposure
@@ -30,7 +31,18 @@ from engine.products.swap import Cancel, LegSwap, Payment, Swap
 from engine.products.swaption import Swaption
 from engine.products.swing import Limits, Swing
 from engine.products.window import Window
-from engine.results import Bounds, ExerciseProfile, ExposureResult, Greeks, PillarRho, PriceResult
+from engine.results import (
+    Bounds,
+    Calibration,
+    ExerciseProfile,
+    ExposureResult,
+    FittedPart,
+    FittedQuote,
+    Greeks,
+    PillarRho,
+    PriceResult,
+    QuoteRisk,
+)
 from engine.startup import compile_kernels, kernels_are_cached
 
 __version__ = "1.1.0"
@@ -44,6 +56,8 @@ __all__ = [
     "BlackScholes",
     "Bond",
     "Bounds",
+    "CalibratedMarket",
+    "Calibration",
     "CallableNote",
     "Cancel",
     "Cancelled",
@@ -63,6 +77,8 @@ __all__ = [
     "European",
     "ExerciseProfile",
     "ExposureResult",
+    "FittedPart",
+    "FittedQuote",
     "Floor",
     "ForwardCurve",
     "Fra",
@@ -89,6 +105,7 @@ __all__ = [
     "PillarRho",
     "PriceResult",
     "Progress",
+    "QuoteRisk",
     "Recurring",
     "Redemption",
     "Regression",
@@ -105,6 +122,7 @@ __all__ = [
     "Window",
     "WorkLimitError",
     "__version__",
+    "calibrate",
     "compile_kernels",
     "estimate_exposure_seconds",
     "estimate_seconds",

@@ -1,7 +1,7 @@
 """The engine's entry point."""
 
 import functools
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -10,10 +10,11 @@ from engine.base.cancellation import watching_for
 from engine.base.checked import checked_arguments, is_dated
 from engine.base.errors import require
 from engine.base.settings import DEFAULT_RUN, DEFAULT_SIMULATION, MOST_PATHS, Run, Simulation
+from engine.calibration.market import Calibrated, calibrated
 from engine.coefficients import Coefficients
 from engine.execution.cost import Cost, Memory
 from engine.execution.threads import available_cores
-from engine.interfaces.model import Model
+from engine.interfaces.model import Model, Risk
 from engine.interfaces.product import Product
 from engine.iteration.budget import first_goal
 from engine.iteration.effort import Effort
@@ -44,15 +45,20 @@ class _Request(Workload):
     """A validated request, and what the cost model makes of it."""
 
     problem: Problem
-    model: Model
+    market: Calibrated
+    risks: Sequence[Risk]
     simulation: Simulation
     outputs: Collection[str]
     is_warm: bool
     effort: Effort
 
+    @property
+    def set_up_seconds(self) -> float:
+        return self.market.seconds + self.problem.set_up_seconds
+
     @functools.cached_property
     def _fixed_seconds(self) -> float:
-        return self.problem.set_up_seconds + american_bias_seconds(self.problem, self.model)
+        return self.set_up_seconds + american_bias_seconds(self.problem, self.market.model)
 
     def price_share(self, paths: int) -> float:
         """The share of the work that is the price's own, and not its other outputs'."""
@@ -62,7 +68,8 @@ class _Request(Workload):
         problem, iterations = self.problem, self.effort.of_price(paths, training, is_warm=self.is_warm)
         seconds = self._fixed_seconds + iterations.total
         if "greeks" in self.outputs:
-            seconds += greeks_seconds(problem, self.model, self.simulation, paths, iterations.sweeps)
+            seconds += greeks_seconds(problem, self.market.model, self.risks, self.simulation, paths, iterations.sweeps)
+            seconds += self.market.risk_seconds
         if "bounds" in self.outputs and problem.has_decisions:
             seconds += bounds_seconds(problem, paths, iterations.sweeps)
         if "exercise" in self.outputs:
@@ -82,7 +89,7 @@ class _Request(Workload):
         paths = simulation.paths or (MOST_PATHS if simulation.is_open_ended else first_goal(simulation))
         tables = Memory(_COPIES_WHILE_BUILDING * problem.table_bytes + problem.has_decisions * problem.policy_bytes)
         if "greeks" in self.outputs:
-            extra += greeks_memory(problem, self.model)
+            extra += greeks_memory(problem, self.risks)
         if "bounds" in self.outputs and problem.has_decisions:
             extra += bounds_memory(problem)
         if "exercise" in self.outputs:
@@ -100,7 +107,7 @@ class _Request(Workload):
         is_many = simulation.iterations and 2 * self.effort.of_price(first_goal(simulation)).beside_sweeps > seconds
         return Cost(
             seconds=seconds,
-            set_up_seconds=problem.set_up_seconds,
+            set_up_seconds=self.set_up_seconds,
             field="simulation.iterations" if is_many else simulation.size_field,
             memory=sum(memories.values(), Memory()),
             memory_field=field,
@@ -109,22 +116,22 @@ class _Request(Workload):
         )
 
 
-def _validated(
-    product: Product[Any], model: Model, simulation: Simulation, outputs: Collection[str], *, is_warm: bool
-) -> _Request:
+def _validated(market: Calibrated, simulation: Simulation, outputs: Collection[str], *, is_warm: bool) -> _Request:
     require(set(outputs) <= set(_ALL_OUTPUTS), "outputs", f"Send a list from {', '.join(_ALL_OUTPUTS)}.")
+    product, model = market.product, market.model
     problem = make_problem(product, model, simulation)
     check_stored_paths(problem, simulation)
     effort = Effort(problem, simulation)  # checks the settings that depend on the product
+    risks = market.risks(problem.horizon) if "greeks" in outputs else []
     if "greeks" in outputs:
-        check_greeks(problem, model)
+        check_greeks(problem, risks)
     if "bounds" in outputs:
         check_bounds(problem)
     if "exercise" in outputs:
         check_exercise(problem)
     if "cash_flows" in outputs:
         product.cash_flows(model, None)
-    return _Request(problem, model, simulation, outputs, is_warm, effort)
+    return _Request(problem, market, risks, simulation, outputs, is_warm, effort)
 
 
 def price_cost(
@@ -137,8 +144,8 @@ def price_cost(
     is_warm: bool = False,
 ) -> Cost:
     """What `price` holds against its run's limits."""
-    product, model = TimeAxis(valuation_date).resolve_trade(product, model)
-    return _validated(product, model, simulation, outputs, is_warm=is_warm).cost
+    market = calibrated(model, TimeAxis(valuation_date), product)
+    return _validated(market, simulation, outputs, is_warm=is_warm).cost
 
 
 @checked_arguments
@@ -178,12 +185,12 @@ def price(
     """
     axis, dates_from = TimeAxis(valuation_date), valuation_date if is_dated(product) else None
     with watching_for(run.cancel):
-        product, model = axis.resolve_trade(product, model)
-        request = _validated(product, model, simulation, outputs, is_warm=warm_start is not None)
-    problem = request.problem
+        market = calibrated(model, axis, product)
+        request = _validated(market, simulation, outputs, is_warm=warm_start is not None)
+    product, model, problem = market.product, market.model, request.problem
     request.cost.check(run)
     with request.executor(run) as executor:
-        executor.other_seconds = problem.set_up_seconds
+        executor.other_seconds = request.set_up_seconds
         on_goal = functools.partial(request.aim_at, executor) if simulation.is_open_ended else None
         seconds = simulation.time_limit
         if seconds is not None and outputs:
@@ -196,7 +203,7 @@ def price(
         warnings += doubts
         greeks = None
         if "greeks" in outputs:
-            greeks, doubts = measure_greeks(product, model, simulation, outcome, executor)
+            greeks, doubts = measure_greeks(product, model, request.risks, simulation, outcome, executor)
             warnings += doubts
         bounds = measure_bounds(problem, outcome, executor, price_seconds) if "bounds" in outputs else None
         exercise = None
@@ -207,7 +214,8 @@ def price(
         standard_error=outcome.estimate.standard_error,
         paths=outcome.budget.simulated,
         seed=simulation.seed,
-        warnings=(*axis.warnings, *warnings),
+        warnings=(*axis.warnings, *market.warnings, *warnings),
+        calibration=market.report,
         iterations=len(outcome.convergence),
         convergence=outcome.convergence,
         coefficients=to_coefficients(problem, outcome.learner.policy, outcome.learner.trained),

@@ -1,6 +1,8 @@
 """What the engine returns. Values are to the holder, in the trade's currency; times are years from valuation."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from engine.base.estimates import Estimate, Iteration
 from engine.coefficients import Coefficients
@@ -20,11 +22,22 @@ class PillarRho:
 
 
 @dataclass(frozen=True)
+class QuoteRisk:
+    """The derivative by one `quote`, or one group of them, among those at `field`, such as "market.rate"."""
+
+    field: str
+    quote: str
+    value: float
+    standard_error: float
+
+
+@dataclass(frozen=True)
 class Greeks:
     """Plain derivatives: per unit of spot, per 1.0 of volatility or rate, per year.
 
     `delta`, `gamma` and `vega` hold one estimate per asset. Under a rates model `delta` and `gamma` are empty,
-    `vega` holds one estimate and `rho_by_pillar` splits `rho`.
+    `vega` holds one estimate and `rho_by_pillar` splits `rho`. Those hold any fitted parameters still. `dv01`, per
+    basis point, and `vega_by_quote` move one quote and hold the others still.
     """
 
     delta: tuple[Estimate, ...]
@@ -33,6 +46,8 @@ class Greeks:
     rho: Estimate
     theta: Estimate
     rho_by_pillar: tuple[PillarRho, ...] | None = None
+    dv01: tuple[QuoteRisk, ...] | None = None
+    vega_by_quote: tuple[QuoteRisk, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -55,12 +70,47 @@ class ExerciseProfile:
 
 
 @dataclass(frozen=True)
+class FittedQuote:
+    """A quote, and what the fitted `model` makes of it, in the same units."""
+
+    name: str
+    quote: float
+    model: float
+
+    @property
+    def miss(self) -> float:
+        return self.model - self.quote
+
+
+@dataclass(frozen=True)
+class FittedPart:
+    """The quotes at `field` in a request, and the `parameters` that can stand there in their place, as plain JSON."""
+
+    field: str
+    parameters: Mapping[str, Any]
+    quotes: tuple[FittedQuote, ...]
+
+    @property
+    def largest_miss(self) -> float:
+        return max((abs(quote.miss) for quote in self.quotes), default=0.0)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """All that was fitted or repaired before pricing, in order. The result's own warnings include these."""
+
+    fits: tuple[FittedPart, ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class _Valuation:
     price: float
     standard_error: float
     paths: int
     seed: int
     warnings: tuple[str, ...]
+    calibration: Calibration | None = field(default=None, kw_only=True)
 
     @property
     def confidence_interval(self) -> tuple[float, float]:

@@ -15,6 +15,7 @@ from engine.base.errors import InputError, require
 from engine.base.sampling import LEEWAY, Measured, stand_ins
 from engine.base.settings import Run, Simulation
 from engine.base.sharing import sharing
+from engine.calibration.market import calibrated
 from engine.counterparty.building import Builder, Tables, net
 from engine.counterparty.common_paths import CommonPaths
 from engine.counterparty.effort import MEMORY_REMEDY, SetRequest
@@ -70,7 +71,8 @@ class NettingSet:
             require(getattr(simulation, name) is None, f"simulation.{name}", message)
         self._trades, self._times, self._collateral, self._today = trades, times, collateral, valuation_date
         self.axis = TimeAxis(valuation_date)
-        self._model, self._simulation = self.axis.resolve(model, "market"), simulation
+        self.market = calibrated(model, self.axis)
+        self._model, self._simulation = self.market.model, simulation
         self._builder = Builder(self._model, simulation)
 
     def _resolved(self, index: int, axis: TimeAxis) -> Trade:
@@ -139,7 +141,7 @@ class NettingSet:
             sample.append((positions[at].problem, len(run), len(seen) - before))
             repeated += [positions[at]] * sum(netted[each].quantity != 0 for each in run)
         tables.add_sample(sample)
-        tables.seconds += _SECONDS_PER_OWN_DATE * sum(glance.dates for glance in glances)
+        tables.seconds += self.market.seconds + _SECONDS_PER_OWN_DATE * sum(glance.dates for glance in glances)
         common = replace(common, positions=repeated)
         sampled = {(positions[at].asset, glances[at].calendar): positions[at].problem.timeline.times for at in runs}
         growth = 1 + _unseen_dates(list(sampled.values()), len(seen)) / len(common.market.timeline.times)
@@ -158,6 +160,7 @@ class NettingSet:
             calendars.setdefault((trade.asset, Glance(trade.product, None).calendar), []).append(at)
         by_index: dict[int, Position] = {}
         tables = Tables()
+        tables.seconds += self.market.seconds
         with sharing():
             firsts = [netted[group[0]].first for group in calendars.values()]
             self._builder.check_dates([(trades[index], index) for index in firsts], marks.mark_times)
@@ -171,7 +174,7 @@ class NettingSet:
         request = SetRequest(marks.times, marks.margin_times, common, self._simulation, tables)
         request.cost.check(run, LEEWAY)
         own = (text for position in positions for text in position.warnings)
-        return request, [*self._model.warnings(common.market.horizon), *own]
+        return request, [*self.market.warnings, *self._model.warnings(common.market.horizon), *own]
 
 
 def _unseen_dates(timelines: Sequence[Floats], calendars: int) -> float:

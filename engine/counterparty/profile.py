@@ -92,6 +92,7 @@ def exposure(
         for name, party in parties.items():
             party.loss_weights(np.zeros(0), name)  # refuses a bad curve before the trades are built
         request, set_warnings = terms.build(run)
+    calibration = terms.market.report
     del terms  # and with them the tables that finer ones have replaced
     common, dates = request.common, len(request.times)
     loss_weights = [
@@ -127,6 +128,7 @@ def exposure(
         paths=paths,
         seed=simulation.seed,
         warnings=tuple(warnings),
+        calibration=calibration,
         times=tuple(request.times.tolist()),
         expected_exposure=means[Figures.exposures : split],
         expected_exposure_error=errors[Figures.exposures : split],

@@ -45,16 +45,17 @@ class Risk:
     `size` is a bump large enough to cross barriers and small enough for a central difference; `room` is how far
     the input may be lowered. A delta gives the spot as `level`, and names in `row` the log-spot factor if the bump
     moves nothing but that factor's starting point; without a row the policy is fitted again for each bump. A pillar
-    gives its curve and time.
+    gives its curve and time, and a `quote` its field and name.
     """
 
-    greek: Literal["delta", "vega", "rho", "pillar"]
+    greek: Literal["delta", "vega", "rho", "pillar", "dv01", "vega_by_quote"]
     bumped: Callable[[float], "Model"]
     size: float
     room: float = np.inf
     row: int | None = None
     level: float = 1.0
     pillar: tuple[str, float] | None = None
+    quote: tuple[str, str] | None = None
 
 
 class Model(ABC):

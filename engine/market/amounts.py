@@ -3,6 +3,7 @@
 from engine.base.errors import require
 
 # The squares of amounts within these add up without overflow.
+BASIS_POINT = 1e-4
 SMALLEST_AMOUNT = 1e-30
 LARGEST_AMOUNT = 1e30
 

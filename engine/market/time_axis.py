@@ -29,7 +29,6 @@ FLOAT_ROUNDING = 1e-9
 _ENDS = ("start", "end", "first_date", "last_date")
 
 _Terms = TypeVar("_Terms")
-_Model = TypeVar("_Model")
 _Cycle = TypeVar("_Cycle", bound=Cycle)
 
 
@@ -59,10 +58,6 @@ class TimeAxis:
 
     def warn(self, warning: str) -> None:
         self._warnings[warning] = None
-
-    def resolve_trade(self, product: _Terms, model: _Model) -> tuple[_Terms, _Model]:
-        model = self.resolve(model, "market")
-        return self.resolve_product(product, model, "product"), model
 
     def resolve_product(self, product: _Terms, model: object, field: str, asset: int | None = None) -> _Terms:
         """As `resolve`, beside a resolved market: the product sees its assets' past, and its rates are compared.

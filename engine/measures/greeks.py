@@ -25,7 +25,7 @@ from engine.measures.simulated_greeks import (
 )
 from engine.measures.solved_greeks import solved_greeks, solved_greeks_seconds
 from engine.problem.problem import Problem
-from engine.results import Greeks, PillarRho
+from engine.results import Greeks, PillarRho, QuoteRisk
 
 _MOST_BYTES = 2**30  # of all the bumped problems' tables, which go to every worker
 _PAYOFF_BUMP = 0.01  # of a risk's finite bump
@@ -41,33 +41,39 @@ _JUST_OUTSIDE = (
 )
 
 
-def check_greeks(problem: Problem, model: Model) -> None:
+def check_greeks(problem: Problem, risks: Sequence[Risk]) -> None:
     """Every bump has tables of its own."""
     numbers = problem.contract.table.size + problem.dynamics.table.size + problem.dynamics.constants.size
     require(
-        8 * numbers * sweeps(problem, model.risks(problem.horizon)) <= _MOST_BYTES,
+        8 * numbers * sweeps(problem, risks) <= _MOST_BYTES,
         "outputs",
         'With this many assets and dates the Greeks need too much memory: send fewer, or leave out "greeks".',
     )
 
 
-def greeks_seconds(problem: Problem, model: Model, simulation: Simulation, paths: int, price_seconds: float) -> float:
-    risks = model.risks(problem.horizon)
+def greeks_seconds(
+    problem: Problem, model: Model, risks: Sequence[Risk], simulation: Simulation, paths: int, price_seconds: float
+) -> float:
     if is_solvable(problem):
         return solved_greeks_seconds(problem, model, risks)
     return simulated_greeks_seconds(problem, risks, simulation, paths, price_seconds)
 
 
-def greeks_memory(problem: Problem, model: Model) -> Memory:
-    return Memory() if is_solvable(problem) else simulated_greeks_memory(problem, model.risks(problem.horizon))
+def greeks_memory(problem: Problem, risks: Sequence[Risk]) -> Memory:
+    return Memory() if is_solvable(problem) else simulated_greeks_memory(problem, risks)
 
 
 def measure_greeks(
-    product: Product[Any], model: Model, simulation: Simulation, outcome: Outcome, executor: Executor
+    product: Product[Any],
+    model: Model,
+    risks: Sequence[Risk],
+    simulation: Simulation,
+    outcome: Outcome,
+    executor: Executor,
 ) -> tuple[Greeks, list[str]]:
     """The Greeks, and any warnings about them."""
     problem = outcome.learner.problem
-    risks, design = model.risks(problem.horizon), Design(product, model, simulation, problem, outcome.estimate.value)
+    design = Design(product, model, simulation, problem, outcome.estimate.value)
     if problem.contract.boundary.is_sure_to_stop_today:
         return _assemble(risks, _of_the_payoff(design, risks)), []
     needs = tolerances(problem, risks)
@@ -123,4 +129,11 @@ def _assemble(risks: Sequence[Risk], found: Sequence[Estimate]) -> Greeks:
         PillarRho(*pillar, estimate.value, estimate.standard_error)
         for pillar, estimate in zip(pillars, of("pillar"), strict=True)
     )
-    return Greeks(of("delta"), of("gamma"), of("vega"), of("rho")[0], found[-1], by_pillar or None)
+
+    def by_quote(greek: str) -> tuple[QuoteRisk, ...] | None:
+        quotes = [risk.quote for risk in risks if risk.greek == greek and risk.quote]
+        pairs = zip(quotes, of(greek), strict=True)
+        return tuple(QuoteRisk(*quote, estimate.value, estimate.standard_error) for quote, estimate in pairs) or None
+
+    plain = of("delta"), of("gamma"), of("vega"), of("rho")[0], found[-1]
+    return Greeks(*plain, by_pillar or None, by_quote("dv01"), by_quote("vega_by_quote"))

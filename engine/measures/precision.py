@@ -1,17 +1,20 @@
 """How precise a desk needs each Greek to be, and the warning for those that are not."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from engine.base.estimates import Estimate
 from engine.interfaces.model import Risk
 from engine.kernels.layout import UNIT
+from engine.market.amounts import BASIS_POINT
 from engine.problem.problem import Problem
 from engine.problem.workspace import workspace_for
 
 # A share of the Greek itself, and a floor for one near 0. The floor is a share of the trade's strike or notional, for
 # delta per spot and for gamma per spot squared. Several assets share one floor.
 _TOLERANCES = {"delta": (0.02, 0.005), "gamma": (0.1, 0.1), "vega": (0.05, 0.005), "rho": (0.05, 0.005)}
+_BY_QUOTE = {"dv01": ("rho", BASIS_POINT), "vega_by_quote": ("vega", 1.0)}  # whose tolerance, and in what unit
 _THETA_TOLERANCE = (0.1, 0.005)
 _STANDARD_ERRORS = 3.5  # so that a Greek outside its tolerance all but never goes without a warning
 _MOST_NAMED = 4
@@ -39,7 +42,7 @@ def tolerances(problem: Problem, risks: Sequence[Risk]) -> list[Tolerance]:
         share, floor = _TOLERANCES[greek]
         return Tolerance(field, share, floor * size * scale)
 
-    found = []
+    found, quotes = [], Counter[str]()
     for risk in risks:
         asset, pillar = asset + (risk.greek == "delta"), pillar + (risk.greek == "pillar")
         suffix = f".{asset}" if assets > 1 else ""
@@ -49,6 +52,10 @@ def tolerances(problem: Problem, risks: Sequence[Risk]) -> list[Tolerance]:
             ]
         elif risk.greek == "vega":
             found.append(of("vega", f"vega{suffix}", 1 / assets))
+        elif risk.greek in _BY_QUOTE:
+            like, unit = _BY_QUOTE[risk.greek]
+            found.append(of(like, f"{risk.greek}.{quotes[risk.greek]}", unit))
+            quotes[risk.greek] += 1
         else:
             found.append(of("rho", "rho" if risk.greek == "rho" else f"rho_by_pillar.{pillar}", 1.0))
     return [*found, Tolerance("theta", _THETA_TOLERANCE[0], _THETA_TOLERANCE[1] * size)]

@@ -40,6 +40,13 @@ class PillarRho(Estimate):
     time: float
 
 
+class QuoteRisk(Estimate):
+    """The derivative by one quote, with the market fitted again and every other quote held still."""
+
+    field: str = Field(description="Where the quotes stand in the request, such as `market.rate`.")
+    quote: str = Field(description="Which of them, or which group.")
+
+
 class Greeks(Answer):
     """Plain derivatives of the price: per 1.0 of spot, volatility or rate, and per year."""
 
@@ -49,6 +56,8 @@ class Greeks(Answer):
     rho: Estimate = Field(description="For a parallel shift of the zero rates.")
     theta: Estimate = Field(description="For the passing of time.")
     rho_by_pillar: list[PillarRho] | None = _if_present("Under Hull-White, `rho` split among the curves' pillars.")
+    dv01: list[QuoteRisk] | None = _if_present("For each quote of a rate curve, per basis point that its rate rises.")
+    vega_by_quote: list[QuoteRisk] | None = _if_present("By swaption quote or surface expiry, per 1.0 of volatility.")
 
 
 class Bounds(Answer):
@@ -112,6 +121,31 @@ class WarmStartReport(Answer):
     stored: bool = Field(False, description="Whether this run's coefficients were stored.")
 
 
+class FittedQuote(Answer):
+    """A quote beside the fitted model's value of it."""
+
+    name: str
+    quote: float
+    model: float
+    miss: float = Field(description="`model` less `quote`.")
+
+
+class FittedPart(Answer):
+    """One curve, model or surface that was fitted to quotes."""
+
+    field: str = Field(description="Where the quotes stand in the request, such as `market.rate`.")
+    parameters: dict[str, Any] = Field(description="What can be sent there in their place.")
+    quotes: list[FittedQuote]
+    largest_miss: float = Field(description="Without its sign.")
+
+
+class Calibration(Answer):
+    """All that was fitted or repaired before pricing, in order."""
+
+    fits: list[FittedPart]
+    warnings: list[str] = Field(description="Those of the result's warnings that are about the fits.")
+
+
 class Valuation(Answer):
     price: float = Field(description="The value today. A bond's is dirty.")
     standard_error: float = Field(description="The sampling error alone, not that of the exercise policy or the model.")
@@ -120,6 +154,7 @@ class Valuation(Answer):
     elapsed_seconds: float
     engine_version: str
     warnings: list[str] = Field(description="Reasons to treat the result with care.")
+    calibration: Calibration | None = _if_present("What was fitted to quotes, or repaired.")
 
 
 class PriceResponse(Valuation):

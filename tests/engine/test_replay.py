@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import engine as e
+from engine.calibration.market import calibrated
 from engine.market.time_axis import TimeAxis
 from tests.engine.cases import assert_close
 from validation.oracles.products import fine_price
@@ -31,7 +32,7 @@ def market(*histories, others=None):
 
 def resolved(product, model):
     axis = TimeAxis(TODAY)
-    return axis.resolve_trade(product, model)[0], " ".join(axis.warnings)
+    return calibrated(model, axis, product).product, " ".join(axis.warnings)
 
 
 def stating(missed, breached, triggered=False):

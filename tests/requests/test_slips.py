@@ -2,6 +2,7 @@
 
 import pytest
 
+from engine.calibration.market import calibrated
 from engine.market.time_axis import TimeAxis
 from service.schemas import parse_price
 from service.translation.arguments import price_arguments
@@ -12,7 +13,7 @@ from tests.requests.support import LEFT_OUT, changed, refusal, translated, value
 def warnings_of(example, changes):
     request = parse_price(changed(example, changes))
     trade, axis = price_arguments(request), TimeAxis(request.market.valuation_date)
-    axis.resolve_trade(trade.product, trade.model)
+    calibrated(trade.model, axis, trade.product)
     return axis.warnings
 
 

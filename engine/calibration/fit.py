@@ -1,0 +1,101 @@
+"""What a stage of calibration is given, and what it gives back."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+
+from engine.base.arrays import Floats
+from engine.base.cancellation import stop_if_cancelled
+from engine.interfaces.model import Model
+from engine.interfaces.product import Product
+from engine.market.time_axis import TimeAxis
+from engine.results import FittedPart
+
+_Model = TypeVar("_Model", bound=Model)
+
+Refit = Callable[[Any, Floats], Any]
+"""Given a model and `shifts` [quote]: that model with one fit's parameters set to match its quotes plus the shifts.
+
+Whatever was fitted earlier, such as a curve, may have moved in the model that it is given.
+"""
+
+# A central difference's step, as a share of the parameter, and its floor: bias and rounding both stay near 1e-9.
+_STEP, _LEAST_STEP = 1e-5, 1e-8
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`product` is the resolved trade that the market is fitted for; a netting set, or a market alone, has none.
+
+    `index` names that of the quoted curve which sets floating rates: `projection_rate`, or else `rate`.
+    """
+
+    axis: TimeAxis
+    product: Product[Any] | None = None
+    index: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Bucket:
+    """One figure of risk: the derivative along `shifts` [quote]. `size` and `room` are a `Risk`'s, in those units."""
+
+    name: str
+    shifts: Floats
+    size: float
+    room: float = np.inf
+    greek: Literal["dv01", "vega"] = "vega"
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One set of quotes, fitted. `model` holds its parameters; the `seconds` are the cost model's.
+
+    A `report` with no quotes is not shown: it stands for quotes that were taken as they came.
+    """
+
+    model: Model
+    report: FittedPart
+    refit: Refit
+    buckets: Sequence[Bucket] = ()
+    warnings: Sequence[str] = ()
+    seconds: float = 0.0
+    refit_seconds: float = 0.0
+
+    @property
+    def quote_count(self) -> int:
+        """The length of the `shifts` that `refit` takes."""
+        return len(self.buckets[0].shifts) if self.buckets else len(self.report.quotes)
+
+
+def linearised(
+    model: _Model,
+    parameters: Floats,
+    with_parameters: Callable[[_Model, Floats], _Model],
+    values: Callable[[_Model], Floats],
+    sensitivity: Floats | None = None,
+) -> Refit:
+    """A refit by one Newton step from the fitted `model`, which is exact to first order and free of a solver's noise.
+
+    `values` gives a model's value of each quote, and `with_parameters` a copy that is not validated. `sensitivity`
+    [parameter, quote] is the derivative of the fit; by default, the least-squares inverse of the Jacobian of `values`.
+    """
+
+    @functools.cache
+    def at_the_fit() -> tuple[Floats, Floats]:
+        if sensitivity is not None:
+            return values(model), sensitivity
+        columns = []
+        for step in np.diag(np.maximum(_STEP * np.abs(parameters), _LEAST_STEP)):
+            stop_if_cancelled()
+            up, down = (values(with_parameters(model, parameters + side * step)) for side in (1, -1))
+            columns.append((up - down) / (2 * step.sum()))
+        return values(model), np.linalg.pinv(np.column_stack(columns))
+
+    def refit(moved: _Model, shifts: Floats) -> _Model:
+        fitted, inverse = at_the_fit()
+        return with_parameters(moved, parameters + inverse @ (shifts - (values(moved) - fitted)))
+
+    return refit
