@@ -14,6 +14,7 @@ from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
 from engine.market.indices import Index
 from engine.market.schedules import Count, Periods, Recurring
 from engine.market.surface import VolatilitySurface
+from engine.market.swaption_matrix import QuotedSwaption, SwaptionVolatilities
 from engine.models.black_scholes import BlackScholes
 from engine.models.heston import Heston
 from engine.models.hull_white import HullWhite, PiecewiseVolatility
@@ -106,6 +107,7 @@ __all__ = [
     "PriceResult",
     "Progress",
     "QuoteRisk",
+    "QuotedSwaption",
     "Recurring",
     "Redemption",
     "Regression",
@@ -113,6 +115,7 @@ __all__ = [
     "Simulation",
     "Swap",
     "Swaption",
+    "SwaptionVolatilities",
     "Swing",
     "Trade",
     "Underlying",

@@ -12,12 +12,13 @@ from engine.base.cancellation import stop_if_cancelled, watching_for
 from engine.base.checked import checked_arguments
 from engine.base.settings import DEFAULT_RUN, Run
 from engine.calibration.fit import Bucket, Fit, Setting
+from engine.calibration.swaptions.stage import fit_swaptions
 from engine.interfaces.model import Model, Risk
 from engine.interfaces.product import Product
 from engine.market.time_axis import TimeAxis
 from engine.results import Calibration
 
-_STAGES: Sequence[Callable[[Model, Setting], Iterator[Fit]]] = ()
+_STAGES: Sequence[Callable[[Model, Setting], Iterator[Fit]]] = (fit_swaptions,)
 """In order. Each sees the curves and all that was fitted before it, and yields nothing for a model that is not its."""
 
 

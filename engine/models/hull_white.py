@@ -25,6 +25,7 @@ from engine.market.curves import Curve, Pillars
 from engine.market.fixings import Fixings
 from engine.market.indices import Index, by_index_name
 from engine.market.rates import LOG_DEFLATOR, STATE, RatesMarket, Spread
+from engine.market.swaption_matrix import SwaptionVolatilities
 from engine.models.reversion import decayed_time
 
 LOWEST_MEAN_REVERSION, HIGHEST_MEAN_REVERSION = -0.5, 10.0
@@ -85,12 +86,13 @@ def _squared_loading_integral(speed: float, lengths: Floats) -> Floats:
 class HullWhite(Model, RatesMarket):
     """`rate` discounts; `projection_rate`, by default the same curve, sets floating rates.
 
-    `indices` give an index, by its name, its past fixings and a curve of its own.
+    `indices` give an index, by its name, its past fixings and a curve of its own. Swaption quotes as the
+    `volatility` are replaced, before pricing, by piecewise volatilities that are fitted to them.
     """
 
     rate: float | Curve
     mean_reversion: float
-    volatility: float | PiecewiseVolatility
+    volatility: float | PiecewiseVolatility | SwaptionVolatilities
     projection_rate: float | Curve | None = None
     indices: Mapping[str, Index] | None = None
 
@@ -104,7 +106,8 @@ class HullWhite(Model, RatesMarket):
             "market.model.mean_reversion",
             f"Send a decimal (0.03 for 3% a year), from {LOWEST_MEAN_REVERSION:g} to {HIGHEST_MEAN_REVERSION:g}.",
         )
-        PiecewiseVolatility.of(self.volatility).check("market.model.volatility")
+        if not isinstance(self.volatility, SwaptionVolatilities):
+            self._pieces.check("market.model.volatility")
 
     def unusual_values(self, field: str) -> Iterator[str]:
         for name, curve in self._curves.items():
@@ -113,7 +116,17 @@ class HullWhite(Model, RatesMarket):
             fixings = (index.fixings or {}).values()
             yield from unusual.doubts_beside(self.rate_level, fixings, f"{field}.indices.{name}.fixings")
         yield from unusual.MEAN_REVERSIONS.doubts([self.mean_reversion], f"{field}.model.mean_reversion")
-        yield from PiecewiseVolatility.of(self.volatility).doubts(f"{field}.model.volatility")
+        if not isinstance(self.volatility, SwaptionVolatilities):
+            yield from self._pieces.doubts(f"{field}.model.volatility")
+
+    def with_volatility(self, volatility: PiecewiseVolatility) -> Self:
+        """A copy that is not validated again."""
+        return self._varied({"volatility": volatility})
+
+    @property
+    def _pieces(self) -> PiecewiseVolatility:
+        assert not isinstance(self.volatility, SwaptionVolatilities), "The quotes have not been fitted yet."
+        return PiecewiseVolatility.of(self.volatility)
 
     @property
     def rate_level(self) -> float:
@@ -152,7 +165,7 @@ class HullWhite(Model, RatesMarket):
 
     def spread(self, starts: Floats | float, ends: Floats | float) -> Spread:
         """Each piece of volatility adds its own share, carried to the interval's end; no term is negative."""
-        speed, volatility = self.mean_reversion, PiecewiseVolatility.of(self.volatility)
+        speed, volatility = self.mean_reversion, self._pieces
         first, last = np.asarray(starts)[..., np.newaxis], np.asarray(ends)[..., np.newaxis]
         edges = np.minimum(np.maximum(np.array([-np.inf, *volatility.times[:-1], np.inf]), first), last)
         lengths, piece_ends = edges[..., 1:] - edges[..., :-1], edges[..., 1:]
@@ -192,10 +205,10 @@ class HullWhite(Model, RatesMarket):
 
     def risks(self, horizon: float) -> list[Risk]:
         """Every pillar is listed: a swap's flows run on past its last exercise. A flat rate counts as one pillar."""
-        volatility, curves = PiecewiseVolatility.of(self.volatility), self._curves
+        volatility, curves = self._pieces, self._curves
 
         def with_volatility_bump(bump: float) -> Model:
-            return self._varied({"volatility": volatility.shifted(bump)})
+            return self.with_volatility(volatility.shifted(bump))
 
         def with_rate_bump(names: list[str], pillar: int | None, bump: float) -> Model:
             return self._varied({name: curves[name].shifted(bump, pillar) for name in names})

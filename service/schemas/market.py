@@ -11,10 +11,11 @@ from engine.models.heston import HIGHEST_KAPPA, HIGHEST_VARIANCE, HIGHEST_XI
 from engine.models.hull_white import HIGHEST_MEAN_REVERSION, LOWEST_MEAN_REVERSION
 from engine.models.mean_reverting import HIGHEST_SPEED
 from service.schemas.base import Schema, by_shape, by_tag, invalid_field
-from service.schemas.curves import ForwardCurve, RateCurve, RateVolatility, Volatility
+from service.schemas.curves import ForwardCurve, RateCurve, Volatility
 from service.schemas.fixings import Indices, LevelFixings
 from service.schemas.scalars import Amount, Between, Fraction, Level, Name, Share
 from service.schemas.sizes import MOST_DIVIDENDS
+from service.schemas.swaption_matrix import HullWhiteVolatility
 from service.schemas.times import Date, Time
 
 ONE_PER_ASSET = Field(min_length=1, max_length=MOST_ASSETS, fail_fast=True)
@@ -103,7 +104,9 @@ class HullWhite(Schema):
     mean_reversion: Annotated[
         float, Share(LOWEST_MEAN_REVERSION, HIGHEST_MEAN_REVERSION, unusual.MEAN_REVERSIONS.hint)
     ] = Field(description="The short rate's speed of mean reversion, per year.")
-    volatility: RateVolatility = Field(description="The short rate's normal volatility: 0.01 is 100 basis points.")
+    volatility: HullWhiteVolatility = Field(
+        description="The short rate's normal volatility (0.01 is 100 basis points), or swaption quotes to fit it to."
+    )
 
 
 _Models = BlackScholes | LocalVolatility | Heston | MeanReverting | HullWhite

@@ -7,7 +7,9 @@ from engine.interfaces.model import Model
 from engine.market.curves import DiscountFactors, Pillars
 from engine.market.indices import Index
 from service.schemas import RequestError, curves, fixings, market
+from service.schemas.swaption_matrix import SwaptionVolatilities
 from service.translation.errors import as_request_errors
+from service.translation.swaption_matrix import to_swaption_volatilities
 
 _Curve = TypeVar("_Curve", bound=Pillars)
 
@@ -18,7 +20,11 @@ def to_model(terms: market.Market) -> Model:
         if terms.assets or terms.correlation is not None:
             field = "market.assets" if terms.assets else "market.correlation"
             raise RequestError.at(field, "The hull_white model moves interest rates alone: leave this out.")
-        volatility = to_curve(engine.PiecewiseVolatility, model.volatility)
+        volatility = (
+            to_swaption_volatilities(model.volatility)
+            if isinstance(model.volatility, SwaptionVolatilities)
+            else to_curve(engine.PiecewiseVolatility, model.volatility)
+        )
         projection = None if terms.projection_rate is None else _rate_curve(terms.projection_rate)
         return engine.HullWhite(rate, model.mean_reversion, volatility, projection, to_indices(terms.indices))
 

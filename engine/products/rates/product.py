@@ -40,6 +40,10 @@ class RatesProduct(Product[RatesMarket]):
     def rate_terms(self, field: str) -> RateTerms:
         """The path and the values of each term that is a rate of interest."""
 
+    def position(self, market: RatesMarket) -> Position:
+        """As it is priced today."""
+        return self._position(market, 0.0, is_exposure=False)
+
     def unusual_values(self, field: str) -> Iterator[str]:
         for path, rates in self.rate_terms(field):
             yield from unusual.RATES.doubts(rates, path)
@@ -70,10 +74,10 @@ class RatesProduct(Product[RatesMarket]):
         return make_contract(position, market, timeline, purpose).hinted(is_never_negative=position.is_option)
 
     def cash_flows(self, market: RatesMarket, today: date | None) -> CashFlows:
-        return report(self._position(market, 0.0, is_exposure=False), self._leg_names, market, today)
+        return report(self.position(market), self._leg_names, market, today)
 
     def warnings(self, market: RatesMarket) -> list[str]:
-        position = self._position(market, 0.0, is_exposure=False)
+        position = self.position(market)
         flows, warnings = position.flows, []
         if not position.is_live.any():
             warnings.append("The last payment falls today and counts as made, so nothing is left to value.")

@@ -1,0 +1,1 @@
+"""Hull-White's volatilities, fitted to at-the-money swaptions."""

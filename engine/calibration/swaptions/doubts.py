@@ -1,0 +1,51 @@
+"""What a user should know of a fit to swaptions before trusting a price."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from engine.base.arrays import Flags, Floats
+from engine.calibration.swaptions.basket import Basket
+from engine.market.swaption_matrix import FIELD, SwaptionMatrix
+
+_POOR_FIT = 0.03  # of a quote, and so of that swaption's price: about the gap between a bid and an offer
+_NOTABLY_OUTSIDE = 1.25  # times the matrix's last term, or a share of its first
+_BASIS_POINTS = 1e4
+
+
+def doubts_of_fit(basket: Basket, quotes: Floats, values: Floats, is_still: Flags) -> Iterator[str]:
+    """Each array is [swaption]. One `is_still` if the piece up to its expiry has no volatility."""
+    misses = np.abs(values / quotes - 1)
+    worst = int(misses.argmax())
+    miss = (
+        f"The largest miss is the {basket.name(worst)} swaption's, at {_BASIS_POINTS * values[worst]:.1f} basis points "
+        f"for a quote of {_BASIS_POINTS * quotes[worst]:.1f}."
+    )
+    if is_still.any():
+        first = int(is_still.argmax())
+        yield (
+            f"No volatilities match {FIELD}: the short rate's variance would have to fall from the "
+            f"{basket.name(first - 1)} swaption to the {basket.name(first)}, so the closest fit was used, with no "
+            f"volatility there. {miss} Check those quotes, or send a higher mean reversion."
+        )
+    elif misses[worst] > _POOR_FIT:
+        yield (
+            f"The fit to {FIELD} is poor, since one volatility for each expiry cannot match several tenors. {miss} "
+            f"Try another mean reversion, or list the swaptions that matter most in {FIELD}.swaptions."
+        )
+
+
+def doubts_of_reach(basket: Basket, matrix: SwaptionMatrix) -> Iterator[str]:
+    """Most Bermudans end on a short swap and pass through a short expiry, so those count only where most are short."""
+    is_long, is_short = np.zeros((2, len(basket.expiries)), dtype=np.bool_)
+    for terms, quoted in ((basket.expiries, matrix.expiries), (basket.tenors, matrix.tenors)):
+        is_long |= terms > quoted[-1] * _NOTABLY_OUTSIDE
+        is_short |= terms < quoted[0] / _NOTABLY_OUTSIDE
+    is_outside = is_long | (is_short & (2 * is_short.sum() > len(is_short)))
+    if is_outside.any():
+        count = int(is_outside.sum())
+        others = f", and {count - 1} more," if count > 1 else ""
+        yield (
+            f"The {basket.name(int(is_outside.argmax()))} swaption{others} that the model was fitted to lay outside "
+            f"{FIELD}, and took the nearest quotes: send a matrix that covers the trade."
+        )

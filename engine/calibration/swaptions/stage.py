@@ -1,0 +1,95 @@
+"""The stage of calibration that puts piecewise volatilities in place of a matrix of swaption quotes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from engine.base.arrays import Floats
+from engine.base.errors import InputError
+from engine.calibration.fit import Bucket, Fit, Setting
+from engine.calibration.swaptions import basket as baskets
+from engine.calibration.swaptions.basket import Basket
+from engine.calibration.swaptions.doubts import doubts_of_fit, doubts_of_reach
+from engine.calibration.swaptions.formula import SwapTerms, Swaptions
+from engine.calibration.swaptions.solver import Solver
+from engine.calibration.swaptions.terms import index_of, own_terms, standard_terms
+from engine.interfaces.model import Model
+from engine.market.swaption_matrix import FIELD, SwaptionMatrix, SwaptionVolatilities
+from engine.models.hull_white import HIGHEST_VOLATILITY, HullWhite, PiecewiseVolatility
+from engine.products.rates.product import RatesProduct
+from engine.results import FittedPart, FittedQuote
+
+_QUOTE_BUMP = 0.0001  # a larger one is less noisy, but more often meets a variance that would have to fall
+_LEAST_WEIGHT = 1e-6  # of a quote in a swaption; less is rounding, and gets no vega
+_STEP_SECONDS, _BOND_SECONDS, _STEPS = 1.5e-4, 1.5e-7, 8  # for the cost model
+
+_UNKNOWN_PRODUCT = (
+    "The volatilities were fitted to swaptions from each of the trade's dates to its last. If it depends on other "
+    f"rates, list their swaptions in {FIELD}.swaptions."
+)
+
+
+def fit_swaptions(model: Model, setting: Setting) -> Iterator[Fit]:
+    if not (isinstance(model, HullWhite) and isinstance(model.volatility, SwaptionVolatilities)):
+        return
+    matrix = SwaptionMatrix(model.volatility, setting.axis)
+    model = model.with_volatility(PiecewiseVolatility.of(float(matrix.quotes.mean())))
+    basket, terms, notes = _chosen(matrix, model, setting)
+    weights = matrix.weights(basket.expiries, basket.tenors)
+    quotes, solver = weights @ matrix.quotes, Solver(basket.expiries, model.mean_reversion)
+    swaptions = Swaptions(model, basket.expiries, basket.tenors, terms)
+    levels = solver.solve(swaptions, quotes)
+    if levels is None or solver.volatilities(levels).max() > HIGHEST_VOLATILITY:
+        raise InputError(
+            FIELD,
+            f"At a mean reversion of {model.mean_reversion:g}, no short-rate volatility up to {HIGHEST_VOLATILITY:g} "
+            f"gives quotes as high as {quotes.max():.4g}: check that they are normal volatilities, as decimals, or "
+            "send a lower mean reversion.",
+        )
+    times, volatilities = solver.times.tolist(), solver.volatilities(levels)
+    fitted = model.with_volatility(PiecewiseVolatility(times, volatilities.tolist()))
+    values = swaptions.volatilities(solver.deviations(levels))[0]
+
+    def refit(moved: HullWhite, shifts: Floats) -> HullWhite:
+        on_curves = swaptions if moved is fitted else Swaptions(moved, basket.expiries, basket.tenors, terms)
+        stepped = solver.step(levels, on_curves, quotes + weights @ shifts)
+        return moved.with_volatility(PiecewiseVolatility(times, solver.volatilities(stepped).tolist()))
+
+    warnings = list(matrix.doubts())
+    if basket.is_sensitive:
+        warnings += [*notes, *doubts_of_reach(basket, matrix)]
+        warnings += doubts_of_fit(basket, quotes, values, volatilities[solver.pieces] == 0)
+    reported = map(FittedQuote, map(basket.name, range(len(quotes))), quotes.tolist(), values.tolist())
+    step_seconds = _STEP_SECONDS + _BOND_SECONDS * swaptions.bonds
+    yield Fit(
+        model=fitted,
+        report=FittedPart(FIELD, {"times": times, "values": volatilities.tolist()}, tuple(reported)),
+        refit=refit,
+        buckets=_buckets(matrix, weights),
+        warnings=warnings,
+        seconds=_STEPS * step_seconds,
+        refit_seconds=2 * step_seconds,
+    )
+
+
+def _chosen(matrix: SwaptionMatrix, model: HullWhite, setting: Setting) -> tuple[Basket, SwapTerms, list[str]]:
+    """The swaptions to fit, their swaps' terms, and any warning about the choice."""
+    product, is_dated = setting.product, setting.axis.valuation_date is not None
+    position = product.position(model) if isinstance(product, RatesProduct) else None
+    index = matrix.given.index or (position and index_of(position)) or setting.index
+    terms = standard_terms(index) if index else own_terms(position, is_dated) if position else SwapTerms()
+    # A product that this model cannot price is refused later, in the usual words.
+    if matrix.stated or product is None or not isinstance(model, product.market_type):
+        return baskets.stated(matrix), terms, []
+    if position is None:
+        return baskets.of_any_product(product, model, is_dated), terms, [_UNKNOWN_PRODUCT]
+    return baskets.of_position(position, is_dated), terms, []
+
+
+def _buckets(matrix: SwaptionMatrix, weights: Floats) -> list[Bucket]:
+    """One for each quote that the fit reads; the price does not depend on any other."""
+    numbers = np.arange(len(matrix.quotes))
+    return [
+        Bucket(matrix.name(quote), 1.0 * (numbers == quote), _QUOTE_BUMP, room=matrix.quotes[quote] / 2)
+        for quote in np.flatnonzero(weights.max(axis=0) > _LEAST_WEIGHT)
+    ]
