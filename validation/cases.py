@@ -41,6 +41,9 @@ class Pricing:
 
     def run(self, simulation: engine.Simulation) -> tuple[list[Number], Sequence[str]]:
         result = engine.price(self.product, self.model, simulation, ["greeks"])
+        return list(self.numbers(result)), result.warnings
+
+    def numbers(self, result: engine.PriceResult) -> Sequence[Number]:
         is_american = isinstance(getattr(self.product, "exercise", None), engine.American)
         interval = result.confidence_interval if is_american else None
         numbers = [
@@ -56,7 +59,7 @@ class Pricing:
                 numbers.append(
                     Number(output, estimate.value, estimate.standard_error, TOLERANCES[name], self.size, spot)
                 )
-        return numbers, result.warnings
+        return numbers
 
 
 @dataclass(frozen=True)

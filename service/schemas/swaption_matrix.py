@@ -11,6 +11,7 @@ from service.schemas.scalars import Name, Share
 from service.schemas.times import Time
 
 _TERMS = Field(min_length=1, max_length=MOST_TERMS, fail_fast=True)
+_SWAPTIONS = Field(min_length=1, max_length=MOST_SWAPTIONS, fail_fast=True)
 # The engine holds a quote to its limits, since it can name it and say what its units look like.
 _Quote = Annotated[float, Share(-1e6, 1e6)]
 _OWN_PILLARS: TypeAdapter[Any] = TypeAdapter(curves.RateVolatility)
@@ -31,14 +32,11 @@ class SwaptionVolatilities(Schema):
     values: Annotated[list[Annotated[list[_Quote | None], _TERMS]], _TERMS] = Field(
         description="A row for each expiry, with a quote or null for each tenor: 0.0093 is 93 basis points a year."
     )
-    swaptions: (
-        Annotated[list[QuotedSwaption], Field(min_length=1, max_length=MOST_SWAPTIONS, fail_fast=True)] | None
-    ) = Field(
-        None, description="Those to fit. Default: a trade's co-terminal swaptions; with no one trade, all quotes."
+    swaptions: Annotated[list[QuotedSwaption], _SWAPTIONS] | None = Field(
+        None, description="Those to fit. Default: a trade's co-terminal swaptions; with no single trade, every quote."
     )
     index: Name | None = Field(
-        None,
-        description="The index on whose standard terms the swaps are quoted. Default: the trade's, or the curve's.",
+        None, description="On whose standard terms the swaps are quoted. Default: the trade's index, or the curve's."
     )
 
 

@@ -37,6 +37,8 @@ SAMPLES = [
     e.Heston(0.05, [ASSET], 0.04, 1.0, 0.04, 0.5, -0.5),
     e.MeanReverting(0.05, [e.Asset(36.0, 0.2)], 1.0),
     e.HullWhite(0.03, 0.03, 0.01, 0.03),
+    quoted_swaption := e.QuotedSwaption(1.0, 5.0),
+    e.SwaptionVolatilities([1.0], [5.0], [[0.01]], swaptions=[quoted_swaption]),
     underlying := e.Underlying("basket", [1.0]),
     average := e.Average([0.5], [36.0]),
     e.Option("put", 40.0, 1.0, e.American(), underlying, average),
@@ -63,6 +65,7 @@ SAMPLES = [
 ]
 RESULTS = {"Bounds", "Coefficients", "Estimate", "ExerciseProfile", "Greeks", "Iteration", "PillarRho", "Progress"}
 RESULTS |= {"CashFlow", "CashFlows", "ExposureResult", "LegFlows", "PriceResult"}
+RESULTS |= {"CalibratedMarket", "Calibration", "FittedPart", "FittedQuote", "QuoteRisk"}
 IN_A_REQUEST = {
     "fixed_periods": "fixed",
     "floating_periods": "floating",

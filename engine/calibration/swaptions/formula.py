@@ -18,7 +18,7 @@ _SHORTEST_STUB = 0.05  # of a period; a shorter one is joined to the next
 _ROOT_STEPS = 3  # the price is level in the root, so its error is the square of the root's
 
 
-class SwapTerms(NamedTuple):
+class QuotedTerms(NamedTuple):
     """What a quoted swap's volatility depends on. Lengths are in years, and `basis` is a year's day-count fraction.
 
     Rolls are left out: a swap's annuity and its value move together when a date does.
@@ -34,7 +34,7 @@ class SwapTerms(NamedTuple):
 class Swaptions:
     """At-the-money swaptions on `market`'s curves and mean reversion. Each argument and result is [swaption]."""
 
-    def __init__(self, market: RatesMarket, expiries: Floats, tenors: Floats, terms: SwapTerms) -> None:
+    def __init__(self, market: RatesMarket, expiries: Floats, tenors: Floats, terms: QuotedTerms) -> None:
         starts = expiries + terms.spot_lag
         fixed, floating = (_edges(starts, tenors, period) for period in (terms.fixed_period, terms.floating_period))
         coupons = terms.basis * np.diff(fixed) * market.discount(fixed[:, 1:])

@@ -10,7 +10,7 @@ from engine.calibration.fit import Bucket, Fit, Setting
 from engine.calibration.swaptions import basket as baskets
 from engine.calibration.swaptions.basket import Basket
 from engine.calibration.swaptions.doubts import doubts_of_fit, doubts_of_reach
-from engine.calibration.swaptions.formula import SwapTerms, Swaptions
+from engine.calibration.swaptions.formula import QuotedTerms, Swaptions
 from engine.calibration.swaptions.solver import Solver
 from engine.calibration.swaptions.terms import index_of, own_terms, standard_terms
 from engine.interfaces.model import Model
@@ -72,12 +72,12 @@ def fit_swaptions(model: Model, setting: Setting) -> Iterator[Fit]:
     )
 
 
-def _chosen(matrix: SwaptionMatrix, model: HullWhite, setting: Setting) -> tuple[Basket, SwapTerms, list[str]]:
+def _chosen(matrix: SwaptionMatrix, model: HullWhite, setting: Setting) -> tuple[Basket, QuotedTerms, list[str]]:
     """The swaptions to fit, their swaps' terms, and any warning about the choice."""
     product, is_dated = setting.product, setting.axis.valuation_date is not None
     position = product.position(model) if isinstance(product, RatesProduct) else None
     index = matrix.given.index or (position and index_of(position)) or setting.index
-    terms = standard_terms(index) if index else own_terms(position, is_dated) if position else SwapTerms()
+    terms = standard_terms(index) if index else own_terms(position, is_dated) if position else QuotedTerms()
     # A product that this model cannot price is refused later, in the usual words.
     if matrix.stated or product is None or not isinstance(model, product.market_type):
         return baskets.stated(matrix), terms, []

@@ -1,15 +1,20 @@
 """The terms of the swaps that a matrix of volatilities is quoted on."""
 
+from datetime import date
+
 import numpy as np
 
 from engine.base.arrays import Flags
-from engine.calibration.swaptions.formula import SwapTerms
-from engine.market.dates import DAYS_PER_YEAR
-from engine.market.indices import conventions
+from engine.calibration.standard_terms import swap_terms
+from engine.calibration.swaptions.formula import QuotedTerms
+from engine.market.dates import DAYS_PER_YEAR, tenor_in_years, years_between
+from engine.market.day_counts import fraction
 from engine.products.rates.flows import FlowTable
 from engine.products.rates.position import Position
 
 _WHOLE_DAY = 1e-6  # in days
+_LEAP_CYCLE = date(2001, 1, 1), date(2005, 1, 1)
+_BUSINESS_DAYS_PER_YEAR = 252
 
 
 def index_of(position: Position) -> str | None:
@@ -17,15 +22,17 @@ def index_of(position: Position) -> str | None:
     return next((leg.name for leg in position.flows.floating if leg.name), None)
 
 
-def standard_terms(index: str) -> SwapTerms:
+def standard_terms(index: str) -> QuotedTerms:
     """Those of the swaps that are quoted on an index."""
-    basis = DAYS_PER_YEAR / 360 if conventions(index).day_count == "ACT/360" else 1.0
-    return SwapTerms(index, basis=basis)
+    terms = swap_terms(index)
+    basis = fraction(terms.fixed_day_count, *_LEAP_CYCLE) / years_between(*_LEAP_CYCLE)
+    fixed, floating = map(tenor_in_years, (terms.fixed_every, terms.floating_every))
+    return QuotedTerms(index, fixed, basis, floating, terms.spot_lag / _BUSINESS_DAYS_PER_YEAR)
 
 
-def own_terms(position: Position, is_dated: bool) -> SwapTerms:
+def own_terms(position: Position, is_dated: bool) -> QuotedTerms:
     """For a trade that names no index. A swap between dates is taken to be on the market's terms."""
-    flows, terms = position.flows, SwapTerms()
+    flows, terms = position.flows, QuotedTerms()
     if flows.floating:
         terms = terms._replace(floating_period=_period(flows, flows.floating[0].rows))
     fixed = position.fixed_coupons
