@@ -6,10 +6,12 @@ from rich.console import RenderableType
 
 from service.cli.price_outcome import Document
 from service.cli.report import numbers
+from service.cli.report.calibration import calibration_sections
 from service.cli.report.terminal import facts, table, warning_sections
 
 
 def exposure_sections(result: Document) -> Iterator[RenderableType]:
+    yield from calibration_sections(result)
     pfe_name = f"PFE {100 * result['quantile']:.10g}%"
     columns = {"Years": numbers.years(result["times"])}
     for title, field in (("EE", "expected_exposure"), ("ENE", "expected_negative_exposure"), (pfe_name, "pfe")):

@@ -8,6 +8,7 @@ from rich.text import Text
 
 from service.cli.price_outcome import Document
 from service.cli.report import numbers
+from service.cli.report.calibration import calibration_sections, quote_risk_sections
 from service.cli.report.cash_flows import cash_flow_sections
 from service.cli.report.terminal import facts, table, warning_sections
 
@@ -21,6 +22,7 @@ _GREEK_UNITS = {
 
 
 def price_sections(result: Document) -> Iterator[RenderableType]:
+    yield from calibration_sections(result)
     if cash_flows := result.get("cash_flows"):
         yield from cash_flow_sections(cash_flows)
     if exercise := result.get("exercise"):
@@ -28,6 +30,7 @@ def price_sections(result: Document) -> Iterator[RenderableType]:
     if greeks := result.get("greeks"):
         if pillars := greeks.get("rho_by_pillar"):
             yield _pillar_table(pillars)
+        yield from quote_risk_sections(greeks)
         yield _greeks_table(greeks)
     yield _summary(result)
     yield from warning_sections(result["warnings"])

@@ -1,5 +1,6 @@
 // The result of an exposure request.
 
+import { calibrationCards } from "./calibration-view.js";
 import { exposureFigure } from "./figures.js";
 import { columnOf, estimate, fixed, pfeName, priceOf, years } from "./format.js";
 import { chart } from "./plot.js";
@@ -28,6 +29,7 @@ export function exposureView(result) {
     ),
     profile,
     card("Exposure by date", null, profileTable(result)),
+    result.calibration && calibrationCards(result.calibration),
   ];
 }
 

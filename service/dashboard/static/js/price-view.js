@@ -1,5 +1,6 @@
 // The result of a price request.
 
+import { calibrationCards, quoteRiskCards } from "./calibration-view.js";
 import { cashFlowCards } from "./cash-flows-view.js";
 import { element } from "./dom.js";
 import { boundaryFigure, convergenceFigure, probabilityFigure, volumeFigure } from "./figures.js";
@@ -20,10 +21,12 @@ export function priceView(result) {
       {},
       convergence.length > 0 && convergenceCard(() => convergenceFigure(convergence, name)),
       greeks && greeksCard(greeks),
+      greeks && quoteRiskCards(greeks),
       greeks?.rho_by_pillar?.length > 0 && pillarCard(greeks.rho_by_pillar),
       exercise && exerciseCards(exercise),
       bounds && boundsCard(bounds),
     ),
+    result.calibration && calibrationCards(result.calibration),
     result.cash_flows && cashFlowCards(result.cash_flows),
     exercise && folded("Exercise by date", () => exerciseTable(exercise)),
   ];
