@@ -11,7 +11,7 @@ import engine
 from engine.base.sampling import LEEWAY
 from engine.execution.cost import Memory
 from service import valuation
-from service.batch_check import Item, Total, check_batch, check_trade
+from service.batch_check import Item, Refusal, Total, check_batch, check_trade
 from service.batch_processes import FEWEST_TRADES, LONGEST_TRADE_SECONDS, Priced, start_processes
 from service.problems import problem_for
 from service.schemas import BatchRequest, Problem
@@ -42,15 +42,16 @@ class Book:
         self._limit, self._total = limit, Total()
         self.items: dict[int, Item] = {}
         self.refusals: dict[int, Problem] = {}
-        sample = check_batch(batch, limit)
+        sample, checked_so_far = check_batch(batch, limit), Total()
         for position, document in enumerate(batch.requests):
             checked = sample[position] if position in sample else check_trade(document, limit)[0]
-            if isinstance(checked, Problem):
-                self.refusals[position] = checked
+            if isinstance(checked, Refusal):
+                self.refusals[position] = checked.problem
             else:
                 self.items[position] = checked
                 self._total.add(checked)
-                limit.check(self._total.cost, LEEWAY)
+            checked_so_far.add(checked)
+            limit.check(checked_so_far.cost, LEEWAY)
 
     @property
     def seconds(self) -> float:

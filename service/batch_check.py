@@ -43,7 +43,15 @@ class Item:
         return (self.request.instrument_key is not None) * _COPIES_OF_COEFFICIENTS * self.cost.coefficient_bytes
 
 
-def check_trade(document: object, limit: WorkLimit) -> tuple[Item | Problem, float]:
+@dataclass(frozen=True)
+class Refusal:
+    """A trade that fails alone. The core-`seconds` that it took to tell still count against the batch."""
+
+    problem: Problem
+    seconds: float
+
+
+def check_trade(document: object, limit: WorkLimit) -> tuple[Item | Refusal, float]:
     """The trade or its refusal, and the core-seconds that it took to tell."""
     stop_if_cancelled()
     seconds = _PARSING_SECONDS
@@ -56,21 +64,22 @@ def check_trade(document: object, limit: WorkLimit) -> tuple[Item | Problem, flo
     except engine.Cancelled:
         raise
     except Exception as error:
-        return problem_for(error), seconds
+        return Refusal(problem_for(error), seconds), seconds
 
 
 class Total:
     """The cost of trades that are priced in turn."""
 
-    def __init__(self, items: Iterable[tuple[Item, int]] = ()) -> None:
+    def __init__(self, items: Iterable[tuple[Item | Refusal, int]] = ()) -> None:
         self.seconds = self.kept_bytes = self.largest_bytes = 0.0
         for item, count in items:
             self.add(item, count)
 
-    def add(self, item: Item, count: int = 1) -> None:
+    def add(self, item: Item | Refusal, count: int = 1) -> None:
         self.seconds += count * item.seconds
-        self.kept_bytes += count * item.kept_bytes
-        self.largest_bytes = max(self.largest_bytes, item.cost.memory.least)
+        if isinstance(item, Item):
+            self.kept_bytes += count * item.kept_bytes
+            self.largest_bytes = max(self.largest_bytes, item.cost.memory.least)
 
     @property
     def cost(self) -> Cost:
@@ -80,20 +89,20 @@ class Total:
         )
 
 
-def check_batch(batch: BatchRequest, limit: WorkLimit) -> dict[int, Item | Problem]:
-    """Raises RequestError if the valid trades together are over a limit. A bad trade is left to fail alone.
+def check_batch(batch: BatchRequest, limit: WorkLimit) -> dict[int, Item | Refusal]:
+    """Raises RequestError if the trades together are over a limit. A bad trade is left to fail alone.
 
     Returns the trades that were checked, by position.
     """
-    checked: dict[int, Item | Problem] = {}
+    checked: dict[int, Item | Refusal] = {}
 
     def measure(position: int) -> Measured:
         checked[position], building = check_trade(batch.requests[position], limit)
-        return Measured(item.seconds if isinstance(item := checked[position], Item) else 0.0, building)
+        return Measured(checked[position].seconds, building)
 
     if limit.seconds is not None or limit.memory is not None:
         runs = stand_ins([_outline(document) for document in batch.requests], measure)
-        limit.check(Total((item, len(runs[at])) for at, item in checked.items() if isinstance(item, Item)).cost)
+        limit.check(Total((item, len(runs[at])) for at, item in checked.items()).cost)
     return checked
 
 

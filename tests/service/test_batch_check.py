@@ -12,6 +12,7 @@ from service.pricing import Pricer
 from service.schemas import RequestError, parse_batch
 from service.settings import Settings
 from service.work_limit import UNLIMITED, job_limit
+from tests.service.heavy import SURFACE, option
 from tests.service.trades import put
 
 
@@ -54,6 +55,20 @@ def test_a_few_costly_trades_are_found_among_many_cheap_ones():
 
 def test_bad_trades_and_those_too_large_by_themselves_refuse_nothing():
     check([*mixed_book(300), put(paths=10**10), put(spot=float("nan")), put(spot=10**400), None, [], "x"], 100)
+
+
+def test_building_trades_that_are_then_refused_counts_as_work():
+    too_long = {"product": option(0, style="bermudan", times={"count": 5000}), "market": SURFACE}
+    too_long["simulation"] = {"paths": 10**7}
+    check([too_long], 120)
+    with pytest.raises(RequestError, match="AMC_MAX_JOB_WORK"):
+        check([too_long] * 10_000, 120)
+
+
+def test_refused_trades_that_the_sample_missed_stop_the_building(monkeypatch):
+    monkeypatch.setattr("service.batch.check_batch", lambda batch, limit: {})
+    with pytest.raises(RequestError, match="requests"):
+        Book(parse_batch({"requests": [put(paths=10**10)] * 10_000}), job_limit(Settings(max_job_work=0.05)))
 
 
 def test_bad_trades_in_the_sample_do_not_hide_the_rest():
