@@ -3,6 +3,8 @@
 Redis's own text is not passed on: it can quote a command's arguments, a password among them, or the server's address.
 """
 
+import re
+
 from redis import exceptions
 from redis.asyncio.sentinel import MasterNotFoundError
 
@@ -38,7 +40,9 @@ def reason_for(error: exceptions.RedisError) -> str:
         case exceptions.AuthenticationError():
             return "Redis refuses the user or the password"
         case exceptions.NoPermissionError():
-            return "the Redis user lacks rights; it needs the ACL in docs/operations.md"
+            command = re.search(r"to run the '([a-z|]+)' command", str(error))
+            right = f"to run {command[1].upper()}" if command else "to the keys amc:*"
+            return f"the Redis user lacks rights {right}; it needs the ACL in docs/operations.md"
         case exceptions.BusyLoadingError():
             return "Redis is loading its data"
         case exceptions.TimeoutError():

@@ -45,7 +45,12 @@ def test_missing_rights_are_named_at_the_start_and_the_documented_ones_are_enoug
     use_everything(client, "least")
     assert {entry["object"] for entry in server.client.acl_log()} == {"info"}
 
-    allow("resetkeys", "~other:*")
-    wait_for(lambda: "lacks rights" in service.log())
+    # The check is itself a script, so this refusal comes from Redis.
+    allow("-eval")
+    assert metric(client, "amc_store_up") == 0
+    wait_for(lambda: "lacks rights to run EVAL" in service.log())
+
+    allow("+eval", "resetkeys", "~other:*")
+    wait_for(lambda: "lacks rights to the keys amc:*" in service.log())
     problem(client.post("/jobs", json=put()), 503)
     assert "PASSWORD" not in service.log()
