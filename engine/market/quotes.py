@@ -79,23 +79,24 @@ def _implied_deviation(log_moneyness: Floats, prices: Floats, guess: Floats) -> 
 
 def check_strike_arbitrage(quotes: Quotes, field: str) -> None:
     """At each expiry the put's price must be convex in the strike, from 0 at strike 0, with a slope of at most 1."""
-    for expiry, time in enumerate(quotes.times):
-        log_moneyness, deviation = quotes.log_moneyness[expiry], np.sqrt(quotes.variances[expiry])
-        strikes = np.exp(log_moneyness)
-        puts = time_value(log_moneyness, deviation) + np.maximum(strikes - 1, 0.0)
-        slack = vega(log_moneyness, deviation) * ROUNDING * math.sqrt(time) + _NEGLIGIBLE_PRICE
-        lowest, highest = puts - slack, puts + slack
-        points, ceiling = np.append(0.0, strikes), np.append(0.0, highest)
-        share = (points[1:-1] - points[:-2]) / (points[2:] - points[:-2])
-        butterflies = lowest[:-1] - ((1 - share) * ceiling[:-2] + share * ceiling[2:])
-        call_spreads = np.append(-1.0, lowest[1:] - highest[:-1] - np.diff(strikes))
-        for gains, reason in (
-            (np.where(np.isnan(puts), 1.0, -1.0), "the put costs more than the dividends to come let it ever pay"),
-            (butterflies, "the butterfly around this strike has a negative price"),
-            (call_spreads, "the call costs more than the one at the strike below"),
-        ):
-            if (gains > 0).any():
-                strike = int(np.argmax(gains))
+    log_moneyness, deviation = quotes.log_moneyness, np.sqrt(quotes.variances)
+    strikes, zero = np.exp(log_moneyness), np.zeros((len(quotes.times), 1))
+    puts = time_value(log_moneyness, deviation) + np.maximum(strikes - 1, 0.0)
+    slack = vega(log_moneyness, deviation) * ROUNDING * np.sqrt(quotes.times)[:, np.newaxis] + _NEGLIGIBLE_PRICE
+    lowest, highest = puts - slack, puts + slack
+    points, ceiling = np.hstack([zero, strikes]), np.hstack([zero, highest])
+    share = (points[:, 1:-1] - points[:, :-2]) / (points[:, 2:] - points[:, :-2])
+    butterflies = lowest[:, :-1] - ((1 - share) * ceiling[:, :-2] + share * ceiling[:, 2:])
+    call_spreads = np.hstack([zero - 1, lowest[:, 1:] - highest[:, :-1] - np.diff(strikes)])
+    gains_by_reason = {
+        "the put costs more than the dividends to come let it ever pay": np.where(np.isnan(puts), 1.0, -1.0),
+        "the butterfly around this strike has a negative price": butterflies,
+        "the call costs more than the one at the strike below": call_spreads,
+    }
+    for expiry in range(len(quotes.times)):
+        for reason, gains in gains_by_reason.items():
+            if (gains[expiry] > 0).any():
+                strike = int(np.argmax(gains[expiry]))
                 raise InputError(
                     f"{field}.values.{quotes.rows[expiry]}.{strike}",
                     f"The quote at {quotes.name(expiry, strike)} is an arbitrage: {reason}. Send a lower volatility "

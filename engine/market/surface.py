@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.base.arrays import SAME_TIME
 from engine.base.checked import checked
-from engine.base.errors import require
+from engine.base.errors import InputError, require
 from engine.market import unusual
 from engine.market.amounts import LARGEST_AMOUNT, SMALLEST_AMOUNT
 from engine.market.curves import HIGHEST_VOLATILITY, check_pillar_times, require_one_each
@@ -54,8 +54,6 @@ class VolatilitySurface:
         for index, row in enumerate(self.values):
             require_one_each(row, f"{field}.values.{index}", strikes, "strikes")
             for column, value in enumerate(row):
-                require(
-                    LOWEST_QUOTE <= value <= HIGHEST_VOLATILITY,
-                    f"{field}.values.{index}.{column}",
-                    f"Send a decimal (0.2 for 20%), from {LOWEST_QUOTE:g} to {HIGHEST_VOLATILITY:g}.",
-                )
+                if not LOWEST_QUOTE <= value <= HIGHEST_VOLATILITY:
+                    message = f"Send a decimal (0.2 for 20%), from {LOWEST_QUOTE:g} to {HIGHEST_VOLATILITY:g}."
+                    raise InputError(f"{field}.values.{index}.{column}", message)
