@@ -8,6 +8,7 @@ from service.schemas.errors import RequestError, shortened
 
 DEEPEST_NESTING = 20
 
+_PLAIN = frozenset({int, float, bool, type(None)})
 _TOO_DEEP = f"The JSON is nested more than {DEEPEST_NESTING} levels deep, which no request needs."
 
 
@@ -78,12 +79,16 @@ def _check(value: object, path: tuple[str | int, ...]) -> None:
         except UnicodeEncodeError:
             raise _fault(path, "The text holds half of a surrogate pair: send whole Unicode characters.") from None
     elif isinstance(value, dict):
+        may_skip = len(path) < DEEPEST_NESTING
         for key, item in value.items():
-            _check(key, path)
+            if not key.isascii():
+                _check(key, path)
+            if may_skip and (type(item) in _PLAIN or (type(item) is str and item.isascii())):
+                continue  # most values end here, and a netting set has hundreds of thousands
             _check(item, (*path, key))
     elif isinstance(value, list):
         for index, item in enumerate(value):
-            if not isinstance(item, int | float):
+            if type(item) not in _PLAIN:
                 _check(item, (*path, index))
 
 

@@ -23,17 +23,22 @@ _FIELD_OF_ARGUMENT = {
     "valuation_date": "market.valuation_date",
     "factors": "discount_factors",
 }
+_NEVER_DATED = frozenset({str, int, float, bool, type(None)})
 _DECLARED: dict[dataclasses.Field[Any], tuple[Kind, str]] = {}
 """The kind of each field of a checked class, and its path from the class's place."""
 
 
 def is_dated(value: Any) -> bool:
     """Whether `value` is or holds a date or a schedule, and so has yet to be resolved to years."""
-    if isinstance(value, list | tuple):
+    if type(value) in _NEVER_DATED:
+        return False
+    if isinstance(value, date):
+        return True
+    if isinstance(value, (list, tuple)):
         return any(type(item) is not float and is_dated(item) for item in value)
     if isinstance(value, dict):
         return any(isinstance(key, date) or is_dated(item) for key, item in value.items())
-    return isinstance(value, date) or getattr(value, "is_dated", False)
+    return getattr(value, "is_dated", False)
 
 
 def checked_fields(terms: object) -> list[tuple[str, Kind, str]]:
@@ -45,6 +50,17 @@ def checked_fields(terms: object) -> list[tuple[str, Kind, str]]:
 @functools.lru_cache(maxsize=256)  # bounded, since a program may make classes without end
 def _checked_fields(cls: Any) -> list[tuple[str, Kind, str]]:
     return [(field.name, *_DECLARED[field]) for field in dataclasses.fields(cls) if field in _DECLARED]
+
+
+@functools.lru_cache(maxsize=256)
+def _with_plain_defaults(cls: Any) -> list[tuple[str, Kind, str, object]]:
+    """As `checked_fields`, and each field's default if that is too plain to need a check."""
+    fields = []
+    for name, kind, path in _checked_fields(cls):
+        default = cls.__dataclass_fields__[name].default
+        is_plain = type(default) in _NEVER_DATED or (type(default) is tuple and not default)
+        fields.append((name, kind, path, default if is_plain else dataclasses.MISSING))
+    return fields
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
@@ -64,18 +80,18 @@ def checked(place: str, /, **elsewhere: str) -> Callable[[_Class], _Class]:
 
         def __post_init__(self: Any) -> None:
             holds_dates = False
-            for name, kind, path in checked_fields(self):
+            own_class: type = type(self)
+            for name, kind, path, default in _with_plain_defaults(own_class):
                 value = getattr(self, name)
-                if type(value) is float and kind.takes_floats and math.isfinite(value):
+                if value is default or (type(value) is float and kind.takes_floats and math.isfinite(value)):
                     continue  # most values end here, and a netting set has a million
-                if value is None and getattr(type(self), name, 0) is None:
-                    continue  # as do the options that were left at their default
                 try:
-                    value = kind.read(value)
+                    read = kind.read(value)
                 except InputError as error:
                     raise within(f"{place}.{path}", error) from None
-                object.__setattr__(self, name, value)
-                holds_dates = holds_dates or is_dated(value)
+                if read is not value:
+                    object.__setattr__(self, name, read)
+                holds_dates = holds_dates or is_dated(read)
             if holds_dates and not hasattr(cls, "is_dated"):
                 object.__setattr__(self, "is_dated", True)
             elif check_values:

@@ -77,6 +77,8 @@ def within(field: str, error: InputError) -> InputError:
 
 
 def _is_number(value: Any) -> bool:
+    if type(value) in (str, date, type(None)):  # the abstract classes below are slow to say no
+        return False
     if type(value) is np.ndarray and value.ndim == 0:
         value = value[()]
     # Both of those refused count as integers to Python.
@@ -122,7 +124,7 @@ class _Date(Kind):
     wanted = "a date"
 
     def fits(self, value: Any) -> bool:
-        return isinstance(value, date | np.datetime64)
+        return isinstance(value, (date, np.datetime64))
 
     def _checked(self, value: Any) -> Any:
         if type(value) is date:
@@ -156,7 +158,7 @@ class _Flag(Kind):
 
 class _Word(Kind):
     def __init__(self, words: tuple[str, ...]) -> None:
-        self._words = words
+        self._words = frozenset(words)
         self.wanted = "one of " + ", ".join(f'"{word}"' for word in words)
 
     def fits(self, value: Any) -> bool:
@@ -201,6 +203,8 @@ class _List(Kind):
         is_kept = isinstance(value, list | tuple | range) or (type(value) is np.ndarray and value.dtype.kind in "fiu")
         # A pandas object is indexed by its labels, and a frame iterates over them.
         given = value if is_kept or not hasattr(value, "__array__") else np.asanyarray(value)
+        if is_kept and self._item.takes_floats and all(type(item) is float and math.isfinite(item) for item in given):
+            return value
         items = []
         for index, item in enumerate(given):
             try:

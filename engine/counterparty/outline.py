@@ -45,12 +45,14 @@ class Glance:
         return float(time) if isinstance(time, int | float) and math.isfinite(time) else 0.0
 
     def _read(self, value: object, name: str) -> None:
-        if name in _TIMES and isinstance(value, int | float | date | str):
+        if value is None:
+            self._kind.append(None)
+        elif name in _TIMES and isinstance(value, (int, float, date, str)):
             self._calendar.append(value)
             self.life = max(self.life, self._years(value))
-        elif value is None or isinstance(value, str | bool):
+        elif isinstance(value, (str, bool)):
             self._kind.append(None if name in _FREE_CHOICES else value)
-        elif isinstance(value, int | float):
+        elif isinstance(value, (int, float)):
             return
         elif isinstance(value, Count):
             self._calendar.append(value.count)
@@ -64,7 +66,7 @@ class Glance:
             if not (isinstance(value.start, str) or isinstance(value.end, str)):  # a tenor's origin is not known here
                 self.generated += int(steps)
             self.life = max(self.life, end)
-        elif isinstance(value, list | tuple):
+        elif isinstance(value, (list, tuple)):
             self.dates += len(value)
             if value and isinstance(value[0], int | float | date):
                 self._calendar.append((len(value), str(value[0]), str(value[-1])))

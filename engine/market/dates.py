@@ -1,6 +1,7 @@
 """Dates and tenors, and the years that they stand for."""
 
 import calendar
+import functools
 import re
 from datetime import date, timedelta
 
@@ -48,6 +49,7 @@ def refuse_serial_date(number: float, field: str) -> None:
         raise InputError(field, message)
 
 
+@functools.lru_cache(maxsize=256)  # a netting set asks of the same few, thousands of times
 def is_tenor(text: str) -> bool:
     return re.fullmatch(TENOR_PATTERN, text) is not None and tenor_in_years(text) <= LONGEST_TENOR
 

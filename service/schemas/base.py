@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from typing import Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ModelWrapValidatorHandler, ValidationError, WrapValidator, model_validator
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from service.schemas.errors import shortened, shown
@@ -68,19 +69,22 @@ class Schema(BaseModel):
     def _explain_faults(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
         if isinstance(data, cls):
             return data
-        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+        fields = fields_of(cls)
         if not isinstance(data, dict):
             raise invalid([((), f"Send an object with the fields {', '.join(fields)}, not {shown(data)}.")])
         data = cls._rearranged(data)
         given = {name: value for name, value in data.items() if name in fields and value is not None}
-        unknown = [shortened(str(name)) for name in data if name not in fields][:_MOST_UNKNOWN_FIELDS]
-        meant = {name: _likely_meant(name, list(fields)) for name in unknown}
-        faults: list[tuple[Location, str]] = [
-            ((name,), f'Unknown field; did you mean "{right}"?')
-            if right
-            else ((name,), f"Unknown field; the fields here are {', '.join(fields)}.")
-            for name, right in meant.items()
-        ]
+        meant: dict[str, str | None] = {}
+        faults: list[tuple[Location, str]] = []
+        if len(given) < len(data):
+            unknown = [shortened(str(name)) for name in data if name not in fields][:_MOST_UNKNOWN_FIELDS]
+            meant = {name: _likely_meant(name, list(fields)) for name in unknown}
+            faults = [
+                ((name,), f'Unknown field; did you mean "{right}"?')
+                if right
+                else ((name,), f"Unknown field; the fields here are {', '.join(fields)}.")
+                for name, right in meant.items()
+            ]
         try:
             result = handler(given)
         except ValidationError as error:
@@ -105,6 +109,12 @@ class Schema(BaseModel):
     def _rearranged(cls, data: dict[str, Any]) -> dict[str, Any]:
         """Lets an object accept one of its fields in a second place."""
         return data
+
+
+@functools.cache  # pydantic's `model_fields` is slow to read, and a netting set reads it for every leg
+def fields_of(schema: type[Schema]) -> dict[str, FieldInfo]:
+    """By the names that a request uses."""
+    return {field.alias or name: field for name, field in schema.model_fields.items()}
 
 
 def _likely_meant(name: str, fields: list[str]) -> str | None:

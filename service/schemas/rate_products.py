@@ -71,8 +71,10 @@ class SwapTerms(PeriodDates):
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
+        if self.legs is None and self.fixed is not None:
+            return self
         for name in (*_SHORT_FORM, *PeriodDates.model_fields):
-            if getattr(self, name) is not None and (self.legs is not None or self.fixed is None):
+            if getattr(self, name) is not None:
                 raise invalid_field(name, 'With "legs", each leg has all its own terms: leave this out here.')
         return self
 

@@ -1,5 +1,6 @@
 """Dates, times and schedules."""
 
+import contextlib
 import re
 from collections.abc import Callable
 from datetime import date, datetime, time
@@ -18,6 +19,7 @@ from service.schemas.errors import shown
 from service.schemas.scalars import AnySpelling, Between, is_number_in_quotes, read_number
 from service.schemas.sizes import MOST_HOLIDAYS, MOST_JOINT_CALENDARS, MOST_LISTED_TIMES
 
+_USUAL_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _YEAR_FIRST = re.compile(r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})(?:[Tt ](.+))?")
 _YEAR_LAST = re.compile(r"[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{2,4}\b.*")
 # Where dates are written with dots, the day comes first.
@@ -74,6 +76,10 @@ def read_date(value: object) -> date:
 
 
 def _read_time(value: object) -> float | date | str:
+    if isinstance(value, str) and _USUAL_DATE.fullmatch(value):
+        with contextlib.suppress(ValueError):  # `read_date` says what is wrong with it
+            if dates.FIRST_YEAR <= (day := date.fromisoformat(value)).year <= dates.LAST_YEAR:
+                return day
     if isinstance(value, str) and (tenor := _TENOR.fullmatch(value.strip().upper())):
         return kinds.Tenor(tenor[1] + tenor[2])
     if isinstance(value, dict | list):

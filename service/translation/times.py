@@ -5,6 +5,7 @@ from typing import Any
 import engine
 from engine.market.day_counts import DayCount
 from engine.market.schedules import Time, Timetable
+from service.schemas.base import fields_of
 from service.schemas.times import CountSchedule, Cycle, PeriodDates, PeriodicSchedule
 
 
@@ -21,4 +22,4 @@ def to_periods(dates: PeriodDates, every: str, day_count: DayCount | None) -> en
 
 
 def _given(terms: Cycle, kind: type[Cycle]) -> dict[str, Any]:
-    return {name: value for name in kind.model_fields if (value := getattr(terms, name)) is not None}
+    return {name: value for name in fields_of(kind) if (value := getattr(terms, name)) is not None}
