@@ -7,8 +7,9 @@ from typing import ClassVar
 from engine.base.arrays import Floats, Times
 from engine.market.fixings import Fixings
 
-STATE, LOG_DEFLATOR = range(2)
-"""The risk factors: x, the short rate less today's forward rate, and the log of the discount factor over today's."""
+# The rows of the risk factors. A model's kernel writes them and a product's reads them, both by these names.
+STATE = 0  # x, the short rate less today's forward rate
+LOG_DEFLATOR = 1  # the log of the discount factor over today's
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ from engine.products.rates.product import RatesProduct, RateTerms
 
 MOST_LEGS = 20
 
-_NOTABLE_GAP = 7 / 365
+_NOTABLE_GAP = 7 / 365  # between the legs' first periods after a right; rolls alone part them by less
 _NOTHING_TO_CANCEL = "There are no periods to cancel: send legs, or leave this out."
 
 

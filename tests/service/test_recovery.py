@@ -91,7 +91,7 @@ def test_a_job_that_keeps_killing_workers_fails_and_its_neighbour_does_not(redis
 
 
 def test_sigterm_hands_a_job_to_another_replica_which_can_cancel_it(redis_server, start_service, start_worker):
-    # With an hour's lease and one attempt, only a hand-back lets the job run again.
+    # With an hour's lease and one attempt, the job runs again only if its worker returns it to the queue.
     settings = {"AMC_JOB_LEASE_SECONDS": 3600, "AMC_JOB_ATTEMPTS": 1, "AMC_CONCURRENT_JOBS": 1}
     worker = start_worker(**settings)
     client = start_service(AMC_REDIS_URL=redis_server.url, AMC_CONCURRENT_JOBS=0).client

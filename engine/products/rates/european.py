@@ -13,10 +13,10 @@ from engine.products.rates.claims import Basket
 from engine.products.rates.layout import Delivered, Root
 from engine.products.rates.series import FARTHEST, Valuer
 
-_LEAST_DEVIATION = 1e-30
-_LEAST_RANGE = 1e-9
+_LEAST_DEVIATION = 1e-30  # a divisor, which is otherwise 0 at expiry
+_LEAST_RANGE = 1e-9  # of x, so that the ladder has a width where there is no volatility
 _LADDER = np.linspace(-1, 1, 65)
-_NEWTON_STEPS = 4
+_NEWTON_STEPS = 4  # the ladder gives a close start, and a fixed number lets all the roots move together
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from engine.products.rates.claims import Basket
 FARTHEST = 8.0
 """The standard deviations of x within which the series holds to its tolerance."""
 
-_TOLERANCE = 1e-13
+_TOLERANCE = 1e-13  # the first term left out; a looser one saves terms, but shows in a bumped price
 _TERMS = np.arange(4, 100, 4)
 _REACH = np.array([(_TOLERANCE * math.factorial(terms)) ** (1 / terms) for terms in _TERMS])  # of |c x|
 
