@@ -4,15 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.base.arrays import SAME_TIME, Flags, Floats, distinct_times
+from engine.base.arrays import INSTANT, SAME_TIME, Flags, Floats, distinct_times
 from engine.interfaces.product import Product
 from engine.market.dates import DAYS_PER_YEAR
 from engine.market.rates import RatesMarket
-from engine.market.swaption_matrix import SHORTEST_TERM, SwaptionMatrix, swaption_name
+from engine.market.swaption_matrix import SwaptionMatrix, swaption_name
+from engine.market.time_axis import TimeAxis
 from engine.products.rates.flows import FlowTable, shares
 from engine.products.rates.position import Position
 
 _WEEK, _MONTH = 7 / DAYS_PER_YEAR, 1 / 12
+_CALENDAR_YEAR = 365.25  # days
 # Each expiry is a piece of volatility in every step's table. Up to this many are all kept; beyond, as in a window of
 # daily rights, about a third as many, which moves a price by about 0.01% of itself.
 _MOST_EXPIRIES, _THINNED_EXPIRIES = 60, 20
@@ -23,52 +25,51 @@ class Basket(NamedTuple):
 
     expiries: Floats
     tenors: Floats
+    names: tuple[str, ...]
     is_sensitive: bool = True
-    stated_names: tuple[str, ...] = ()
-
-    def name(self, number: int) -> str:
-        if self.stated_names:
-            return self.stated_names[number]
-        return swaption_name(float(self.expiries[number]), float(self.tenors[number]))
 
 
 def stated(matrix: SwaptionMatrix) -> Basket:
     """In order of expiry. Where none are stated, every quote."""
     if not matrix.stated:
         names = tuple(map(matrix.name, range(len(matrix.quotes))))
-        return Basket(matrix.expiries[matrix.rows], matrix.tenors[matrix.columns], stated_names=names)
+        return Basket(matrix.expiries[matrix.rows], matrix.tenors[matrix.columns], names)
     terms = sorted(matrix.stated)
     expiries, tenors = np.array(terms).T
-    return Basket(expiries, tenors, stated_names=tuple(matrix.stated[each] for each in terms))
+    return Basket(expiries, tenors, tuple(matrix.stated[each] for each in terms))
 
 
-def of_position(position: Position, is_dated: bool) -> Basket:
+def of_position(position: Position, axis: TimeAxis) -> Basket:
     """The co-terminal swaptions of its rights; failing any, one for each coupon whose value depends on volatility."""
     flows, rights = position.flows, position.rights
     if rights is not None and rights.times[-1] > SAME_TIME:
         expiries = rights.times[_thinned(rights.times)]
-        return _basket(expiries, _equivalent_ends(flows, expiries) - expiries, is_dated)
+        return _basket(expiries, _equivalent_ends(flows, expiries) - expiries, axis)
     fixings, lengths = _convex_coupons(position)
     if len(fixings):
         kept = _thinned(fixings)
-        return _basket(fixings[kept], lengths[kept], is_dated)
+        return _basket(fixings[kept], lengths[kept], axis)
     half_life = np.array([flows.paid.max() / 2])
-    return _basket(half_life, half_life, is_dated)._replace(is_sensitive=False)
+    return _basket(half_life, half_life, axis)._replace(is_sensitive=False)
 
 
-def of_any_product(product: Product[Any], market: RatesMarket, is_dated: bool) -> Basket:
+def of_any_product(product: Product[Any], market: RatesMarket, axis: TimeAxis) -> Basket:
     """Co-terminal swaptions from each of its events to the last, for want of knowing which rates it reads."""
     events = distinct_times([0.0], product.schedule(market, 0.0).events)
     expiries = events[_thinned(events)] if len(events) > 1 else events
-    return _basket(expiries, events[-1] - expiries, is_dated)
+    return _basket(expiries, events[-1] - expiries, axis)
 
 
-def _basket(expiries: Floats, tenors: Floats, is_dated: bool) -> Basket:
-    if is_dated:
+def _basket(expiries: Floats, tenors: Floats, axis: TimeAxis) -> Basket:
+    if axis.valuation_date is not None:
         # Leap days, rolls and the days from an exercise to its swap do not make a quoted tenor another one.
-        months = np.round(tenors * DAYS_PER_YEAR / 365.25 / _MONTH) * _MONTH
-        tenors = np.where(np.abs(tenors * DAYS_PER_YEAR / 365.25 - months) <= _WEEK, months, tenors)
-    return Basket(np.maximum(expiries, SHORTEST_TERM * 1e-3), np.maximum(tenors, _MONTH))
+        years = tenors * DAYS_PER_YEAR / _CALENDAR_YEAR
+        whole_months = np.round(12 * years) / 12
+        tenors = np.where(np.abs(years - whole_months) <= _WEEK, whole_months, years)
+    # A trade that ends today, or a right to the last few days of a swap, still needs a swaption that can be priced.
+    expiries, tenors = np.maximum(expiries, INSTANT), np.maximum(tenors, _MONTH)
+    terms = zip(expiries.tolist(), tenors.tolist(), strict=True)
+    return Basket(expiries, tenors, tuple(swaption_name(axis.date_of(time) or time, tenor) for time, tenor in terms))
 
 
 def _thinned(times: Floats) -> Flags:
@@ -103,7 +104,7 @@ def _equivalent_ends(flows: FlowTable, expiries: Floats) -> Floats:
         first = np.where(weights > 0, starts, np.inf).min(axis=1)
         mirrored = (weights * (starts + last)).sum(axis=1) / weights.sum(axis=1) - first
         ends[has_any] = np.maximum(ends[has_any], np.minimum(mirrored, last.max()))
-    return np.round(ends - expiries, 9) + expiries
+    return ends
 
 
 def _convex_coupons(position: Position) -> tuple[Floats, Floats]:

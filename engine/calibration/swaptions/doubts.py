@@ -18,14 +18,14 @@ def doubts_of_fit(basket: Basket, quotes: Floats, values: Floats, is_still: Flag
     misses = np.abs(values / quotes - 1)
     worst = int(misses.argmax())
     miss = (
-        f"The largest miss is the {basket.name(worst)} swaption's, at {_BASIS_POINTS * values[worst]:.1f} basis points "
+        f"The largest miss is the {basket.names[worst]} swaption's, at {_BASIS_POINTS * values[worst]:.1f} basis points "
         f"for a quote of {_BASIS_POINTS * quotes[worst]:.1f}."
     )
     if is_still.any():
         first = int(is_still.argmax())
         yield (
             f"No volatilities match {FIELD}: the short rate's variance would have to fall from the "
-            f"{basket.name(first - 1)} swaption to the {basket.name(first)}, so the closest fit was used, with no "
+            f"{basket.names[first - 1]} swaption to the {basket.names[first]}, so the closest fit was used, with no "
             f"volatility there. {miss} Check those quotes, or send a higher mean reversion."
         )
     elif misses[worst] > _POOR_FIT:
@@ -46,6 +46,6 @@ def doubts_of_reach(basket: Basket, matrix: SwaptionMatrix) -> Iterator[str]:
         count = int(is_outside.sum())
         others = f", and {count - 1} more," if count > 1 else ""
         yield (
-            f"The {basket.name(int(is_outside.argmax()))} swaption{others} that the model was fitted to lay outside "
+            f"The {basket.names[is_outside.argmax()]} swaption{others} that the model was fitted to lay outside "
             f"{FIELD}, and took the nearest quotes: send a matrix that covers the trade."
         )

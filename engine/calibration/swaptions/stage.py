@@ -59,7 +59,7 @@ def fit_swaptions(model: Model, setting: Setting) -> Iterator[Fit]:
     if basket.is_sensitive:
         warnings += [*notes, *doubts_of_reach(basket, matrix)]
         warnings += doubts_of_fit(basket, quotes, values, volatilities[solver.pieces] == 0)
-    reported = map(FittedQuote, map(basket.name, range(len(quotes))), quotes.tolist(), values.tolist())
+    reported = map(FittedQuote, basket.names, quotes.tolist(), values.tolist())
     step_seconds = _STEP_SECONDS + _BOND_SECONDS * swaptions.bonds
     yield Fit(
         model=fitted,
@@ -82,8 +82,8 @@ def _chosen(matrix: SwaptionMatrix, model: HullWhite, setting: Setting) -> tuple
     if matrix.stated or product is None or not isinstance(model, product.market_type):
         return baskets.stated(matrix), terms, []
     if position is None:
-        return baskets.of_any_product(product, model, is_dated), terms, [_UNKNOWN_PRODUCT]
-    return baskets.of_position(position, is_dated), terms, []
+        return baskets.of_any_product(product, model, setting.axis), terms, [_UNKNOWN_PRODUCT]
+    return baskets.of_position(position, setting.axis), terms, []
 
 
 def _buckets(matrix: SwaptionMatrix, weights: Floats) -> list[Bucket]:
