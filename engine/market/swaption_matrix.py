@@ -21,7 +21,7 @@ MOST_TERMS = 40
 MOST_SWAPTIONS = 400
 LONGEST_TERM = 60.0
 """In years, of an expiry or a tenor."""
-SHORTEST_TERM = 1 / dates.DAYS_PER_YEAR
+_SHORTEST_EXPIRY, _SHORTEST_TENOR = 1 / dates.DAYS_PER_YEAR, 1 / 12
 LOWEST_QUOTE, HIGHEST_QUOTE = 1e-5, 0.1
 
 _USUAL_QUOTES = (0.0005, 0.04)  # the yen's have been about 0.001, and the dollar's reached 0.02 in 2008
@@ -157,14 +157,14 @@ def _likely_unit(quote: float) -> str:
 def _expiry(time: Time, axis: TimeAxis, field: str) -> float:
     years = axis.years(time, field)
     message = f"Send an expiry from a day to {LONGEST_TERM:g} years after valuation."
-    require(SHORTEST_TERM <= years <= LONGEST_TERM + 1, field, message)  # a year more, for leap days
+    require(_SHORTEST_EXPIRY <= years <= LONGEST_TERM + 1, field, message)  # a year more, for leap days
     return float(years)
 
 
 def _tenor(time: Time, field: str) -> float:
     years = dates.tenor_in_years(time) if isinstance(time, str) else time
-    message = f'Send a length of up to {LONGEST_TERM:g} years: a number of years, or a tenor such as "5Y".'
-    require(isinstance(years, int | float | np.number) and SHORTEST_TERM <= years <= LONGEST_TERM, field, message)
+    message = f'Send a length from a month to {LONGEST_TERM:g} years: a number of years, or a tenor such as "5Y".'
+    require(isinstance(years, int | float | np.number) and _SHORTEST_TENOR <= years <= LONGEST_TERM, field, message)
     return float(years)
 
 

@@ -14,7 +14,7 @@ from engine.products.rates.flows import FlowTable, shares
 from engine.products.rates.position import Position
 
 _WEEK, _MONTH = 7 / DAYS_PER_YEAR, 1 / 12
-_CALENDAR_YEAR = 365.25  # days
+CALENDAR_YEAR = 365.25  # days
 # Each expiry is a piece of volatility in every step's table. Up to this many are all kept; beyond, as in a window of
 # daily rights, about a third as many, which moves a price by about 0.01% of itself.
 _MOST_EXPIRIES, _THINNED_EXPIRIES = 60, 20
@@ -63,7 +63,7 @@ def of_any_product(product: Product[Any], market: RatesMarket, axis: TimeAxis) -
 def _basket(expiries: Floats, tenors: Floats, axis: TimeAxis) -> Basket:
     if axis.valuation_date is not None:
         # Leap days, rolls and the days from an exercise to its swap do not make a quoted tenor another one.
-        years = tenors * DAYS_PER_YEAR / _CALENDAR_YEAR
+        years = tenors * DAYS_PER_YEAR / CALENDAR_YEAR
         whole_months = np.round(12 * years) / 12
         tenors = np.where(np.abs(years - whole_months) <= _WEEK, whole_months, years)
     # A trade that ends today, or a right to the last few days of a swap, still needs a swaption that can be priced.

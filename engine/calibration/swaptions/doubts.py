@@ -18,8 +18,8 @@ def doubts_of_fit(basket: Basket, quotes: Floats, values: Floats, is_still: Flag
     misses = np.abs(values / quotes - 1)
     worst = int(misses.argmax())
     miss = (
-        f"The largest miss is the {basket.names[worst]} swaption's, at {_BASIS_POINTS * values[worst]:.1f} basis points "
-        f"for a quote of {_BASIS_POINTS * quotes[worst]:.1f}."
+        f"The largest miss is the {basket.names[worst]} swaption's, at {_BASIS_POINTS * values[worst]:.1f} basis "
+        f"points for a quote of {_BASIS_POINTS * quotes[worst]:.1f}."
     )
     if is_still.any():
         first = int(is_still.argmax())

@@ -18,27 +18,27 @@ _SHORTEST_STUB = 0.05  # of a period; a shorter one is joined to the next
 _ROOT_STEPS = 3  # the price is level in the root, so its error is the square of the root's
 
 
-class QuotedTerms(NamedTuple):
-    """What a quoted swap's volatility depends on. Lengths are in years, and `basis` is a year's day-count fraction.
+class QuotedSwaps(NamedTuple):
+    """Each array is [swap], and times are in years. `bases` are the fixed legs' day-count fractions for a year.
 
-    Rolls are left out: a swap's annuity and its value move together when a date does.
+    The dates between a start and an end are evenly spaced: a roll moves a swap's annuity and its value together.
     """
 
+    starts: Floats
+    ends: Floats
+    bases: Floats
+    fixed_period: float
+    floating_period: float
     index: str | None = None
-    fixed_period: float = 1.0
-    basis: float = 1.0
-    floating_period: float = 0.5
-    spot_lag: float = 0.0
 
 
 class Swaptions:
     """At-the-money swaptions on `market`'s curves and mean reversion. Each argument and result is [swaption]."""
 
-    def __init__(self, market: RatesMarket, expiries: Floats, tenors: Floats, terms: QuotedTerms) -> None:
-        starts = expiries + terms.spot_lag
-        fixed, floating = (_edges(starts, tenors, period) for period in (terms.fixed_period, terms.floating_period))
-        coupons = terms.basis * np.diff(fixed) * market.discount(fixed[:, 1:])
-        discount, projection = market.discount(floating), market.index_projection(terms.index, floating)
+    def __init__(self, market: RatesMarket, expiries: Floats, tenors: Floats, swaps: QuotedSwaps) -> None:
+        fixed, floating = (_edges(swaps, tenors, period) for period in (swaps.fixed_period, swaps.floating_period))
+        coupons = swaps.bases[:, np.newaxis] * np.diff(fixed) * market.discount(fixed[:, 1:])
+        discount, projection = market.discount(floating), market.index_projection(swaps.index, floating)
         # A floating coupon is a bond to its start, grown by the gap between the curves, less a bond to its end.
         loans = np.zeros(floating.shape)
         loans[:, :-1] = discount[:, 1:] * projection[:, :-1] / projection[:, 1:]
@@ -75,8 +75,9 @@ class Swaptions:
         return (values * ndtr(-beyond)).sum(axis=1), slopes
 
 
-def _edges(starts: Floats, tenors: Floats, period: float) -> Floats:
+def _edges(swaps: QuotedSwaps, tenors: Floats, period: float) -> Floats:
     """[swaption, edge]: periods counted back from the end. A shorter swap opens with periods of no length."""
     counts = np.maximum(np.ceil(tenors / period - _SHORTEST_STUB), 1)[:, np.newaxis]
     left = np.arange(counts.max(), -1, -1)
-    return np.asarray(starts[:, np.newaxis] + np.where(left < counts, tenors[:, np.newaxis] - left * period, 0.0))
+    elapsed = np.where(left < counts, 1 - left * period / tenors[:, np.newaxis], 0.0)
+    return np.asarray(swaps.starts[:, np.newaxis] + elapsed * (swaps.ends - swaps.starts)[:, np.newaxis])

@@ -10,18 +10,19 @@ from engine.calibration.fit import Bucket, Fit, Setting
 from engine.calibration.swaptions import basket as baskets
 from engine.calibration.swaptions.basket import Basket
 from engine.calibration.swaptions.doubts import doubts_of_fit, doubts_of_reach
-from engine.calibration.swaptions.formula import QuotedTerms, Swaptions
+from engine.calibration.swaptions.formula import QuotedSwaps, Swaptions
 from engine.calibration.swaptions.solver import Solver
-from engine.calibration.swaptions.terms import index_of, own_terms, standard_terms
+from engine.calibration.swaptions.terms import index_of, own_swaps, plain_swaps, standard_swaps
 from engine.interfaces.model import Model
 from engine.market.swaption_matrix import FIELD, SwaptionMatrix, SwaptionVolatilities
 from engine.models.hull_white import HIGHEST_VOLATILITY, HullWhite, PiecewiseVolatility
+from engine.products.rates.position import Position
 from engine.products.rates.product import RatesProduct
 from engine.results import FittedPart, FittedQuote
 
 _QUOTE_BUMP = 0.0001  # a larger one is less noisy, but more often meets a variance that would have to fall
 _LEAST_WEIGHT = 1e-6  # of a quote in a swaption; less is rounding, and gets no vega
-_STEP_SECONDS, _BOND_SECONDS, _STEPS = 1.5e-4, 1.5e-7, 8  # for the cost model
+_STEP_SECONDS, _BOND_SECONDS, _SWAP_SECONDS, _STEPS = 1.5e-4, 1e-7, 5e-5, 8  # for the cost model
 
 _UNKNOWN_PRODUCT = (
     "The volatilities were fitted to swaptions from each of the trade's dates to its last. If it depends on other "
@@ -34,10 +35,12 @@ def fit_swaptions(model: Model, setting: Setting) -> Iterator[Fit]:
         return
     matrix = SwaptionMatrix(model.volatility, setting.axis)
     model = model.with_volatility(PiecewiseVolatility.of(float(matrix.quotes.mean())))
-    basket, terms, notes = _chosen(matrix, model, setting)
+    position = setting.product.position(model) if isinstance(setting.product, RatesProduct) else None
+    basket, notes = _chosen(matrix, model, position, setting)
+    swaps = _swaps(basket, matrix.given.index, position, setting)
     weights = matrix.weights(basket.expiries, basket.tenors)
     quotes, solver = weights @ matrix.quotes, Solver(basket.expiries, model.mean_reversion)
-    swaptions = Swaptions(model, basket.expiries, basket.tenors, terms)
+    swaptions = Swaptions(model, basket.expiries, basket.tenors, swaps)
     levels = solver.solve(swaptions, quotes)
     if levels is None or solver.volatilities(levels).max() > HIGHEST_VOLATILITY:
         raise InputError(
@@ -51,7 +54,7 @@ def fit_swaptions(model: Model, setting: Setting) -> Iterator[Fit]:
     values = swaptions.volatilities(solver.deviations(levels))[0]
 
     def refit(moved: HullWhite, shifts: Floats) -> HullWhite:
-        on_curves = swaptions if moved is fitted else Swaptions(moved, basket.expiries, basket.tenors, terms)
+        on_curves = swaptions if moved is fitted else Swaptions(moved, basket.expiries, basket.tenors, swaps)
         stepped = solver.step(levels, on_curves, quotes + weights @ shifts)
         return moved.with_volatility(PiecewiseVolatility(times, solver.volatilities(stepped).tolist()))
 
@@ -67,23 +70,28 @@ def fit_swaptions(model: Model, setting: Setting) -> Iterator[Fit]:
         refit=refit,
         buckets=_buckets(matrix, weights),
         warnings=warnings,
-        seconds=_STEPS * step_seconds,
+        seconds=_STEPS * step_seconds + _SWAP_SECONDS * len(quotes),
         refit_seconds=2 * step_seconds,
     )
 
 
-def _chosen(matrix: SwaptionMatrix, model: HullWhite, setting: Setting) -> tuple[Basket, QuotedTerms, list[str]]:
-    """The swaptions to fit, their swaps' terms, and any warning about the choice."""
-    product, is_dated = setting.product, setting.axis.valuation_date is not None
-    position = product.position(model) if isinstance(product, RatesProduct) else None
-    index = matrix.given.index or (position and index_of(position)) or setting.index
-    terms = standard_terms(index) if index else own_terms(position, is_dated) if position else QuotedTerms()
+def _chosen(
+    matrix: SwaptionMatrix, model: HullWhite, position: Position | None, setting: Setting
+) -> tuple[Basket, list[str]]:
+    """The swaptions to fit, and any warning about the choice."""
+    product = setting.product
     # A product that this model cannot price is refused later, in the usual words.
     if matrix.stated or product is None or not isinstance(model, product.market_type):
-        return baskets.stated(matrix), terms, []
+        return baskets.stated(matrix), []
     if position is None:
-        return baskets.of_any_product(product, model, setting.axis), terms, [_UNKNOWN_PRODUCT]
-    return baskets.of_position(position, setting.axis), terms, []
+        return baskets.of_any_product(product, model, setting.axis), [_UNKNOWN_PRODUCT]
+    return baskets.of_position(position, setting.axis), []
+
+
+def _swaps(basket: Basket, stated_index: str | None, position: Position | None, setting: Setting) -> QuotedSwaps:
+    if index := stated_index or (position and index_of(position)) or setting.index:
+        return standard_swaps(basket, index, setting.axis)
+    return plain_swaps(basket) if position is None else own_swaps(basket, position, setting.axis)
 
 
 def _buckets(matrix: SwaptionMatrix, weights: Floats) -> list[Bucket]:

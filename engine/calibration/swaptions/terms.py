@@ -1,20 +1,22 @@
-"""The terms of the swaps that a matrix of volatilities is quoted on."""
+"""The swaps that a matrix of volatilities is quoted on. A normal volatility depends on its fixed leg's terms."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
 from engine.base.arrays import Flags
-from engine.calibration.standard_terms import swap_terms
-from engine.calibration.swaptions.formula import QuotedTerms
-from engine.market.dates import DAYS_PER_YEAR, tenor_in_years, years_between
+from engine.calibration.standard_terms import SwapTerms, swap_terms
+from engine.calibration.swaptions.basket import CALENDAR_YEAR, Basket
+from engine.calibration.swaptions.formula import QuotedSwaps
+from engine.market import dates
 from engine.market.day_counts import fraction
+from engine.market.time_axis import TimeAxis
 from engine.products.rates.flows import FlowTable
 from engine.products.rates.position import Position
 
-_WHOLE_DAY = 1e-6  # in days
+_ROUNDING = 1e-6  # of a number of days or months that is whole
+_USUAL_NOTICE = 7 / dates.DAYS_PER_YEAR  # a period that ends this soon after an expiry is not its swap's
 _LEAP_CYCLE = date(2001, 1, 1), date(2005, 1, 1)
-_BUSINESS_DAYS_PER_YEAR = 252
 
 
 def index_of(position: Position) -> str | None:
@@ -22,27 +24,48 @@ def index_of(position: Position) -> str | None:
     return next((leg.name for leg in position.flows.floating if leg.name), None)
 
 
-def standard_terms(index: str) -> QuotedTerms:
-    """Those of the swaps that are quoted on an index."""
-    terms = swap_terms(index)
-    basis = fraction(terms.fixed_day_count, *_LEAP_CYCLE) / years_between(*_LEAP_CYCLE)
-    fixed, floating = map(tenor_in_years, (terms.fixed_every, terms.floating_every))
-    return QuotedTerms(index, fixed, basis, floating, terms.spot_lag / _BUSINESS_DAYS_PER_YEAR)
+def plain_swaps(basket: Basket) -> QuotedSwaps:
+    """From the expiry, with a yearly fixed leg that accrues its length."""
+    return QuotedSwaps(basket.expiries, basket.expiries + basket.tenors, np.ones(len(basket.tenors)), 1.0, 0.5)
 
 
-def own_terms(position: Position, is_dated: bool) -> QuotedTerms:
+def standard_swaps(basket: Basket, index: str, axis: TimeAxis) -> QuotedSwaps:
+    """On an index's standard terms. Without dates, only their periods and day count."""
+    terms, today = swap_terms(index), axis.valuation_date
+    fixed, floating = map(dates.tenor_in_years, (terms.fixed_every, terms.floating_every))
+    swaps = plain_swaps(basket)._replace(fixed_period=fixed, floating_period=floating, index=index)
+    if today is None or today.year + swaps.ends.max() >= dates.LAST_YEAR:
+        return swaps._replace(bases=swaps.bases * _basis(terms, *_LEAP_CYCLE))
+    expiries = (today + timedelta(round(time * dates.DAYS_PER_YEAR)) for time in basket.expiries.tolist())
+    spans = [_span(terms, day, tenor) for day, tenor in zip(expiries, basket.tenors.tolist(), strict=True)]
+    starts, ends = np.array([[dates.years_between(today, day) for day in span] for span in spans]).T
+    return swaps._replace(starts=starts, ends=ends, bases=np.array([_basis(terms, *span) for span in spans]))
+
+
+def own_swaps(basket: Basket, position: Position, axis: TimeAxis) -> QuotedSwaps:
     """For a trade that names no index. A swap between dates is taken to be on the market's terms."""
-    flows, terms = position.flows, QuotedTerms()
+    flows, fixed, swaps = position.flows, position.fixed_coupons, plain_swaps(basket)
     if flows.floating:
-        terms = terms._replace(floating_period=_period(flows, flows.floating[0].rows))
-    fixed = position.fixed_coupons
-    if fixed is None or not is_dated:
-        return terms
-    days = flows.end[fixed] * DAYS_PER_YEAR
-    if np.abs(days - np.round(days)).max() > _WHOLE_DAY:
-        return terms
-    basis = flows.accrual[fixed].sum() / (flows.end - flows.start)[fixed].sum()
-    return terms._replace(fixed_period=_period(flows, fixed), basis=float(basis))
+        swaps = swaps._replace(floating_period=_period(flows, flows.floating[0].rows))
+    if fixed is None or axis.valuation_date is None:
+        return swaps
+    days = flows.end[fixed] * dates.DAYS_PER_YEAR
+    if np.abs(days - np.round(days)).max() > _ROUNDING:
+        return swaps
+    is_left = flows.end[fixed] > np.minimum(flows.start[fixed].max(), basket.expiries[:, np.newaxis] + _USUAL_NOTICE)
+    bases = (is_left @ flows.accrual[fixed]) / (is_left @ (flows.end - flows.start)[fixed])
+    return swaps._replace(bases=bases, fixed_period=_period(flows, fixed))
+
+
+def _span(terms: SwapTerms, expiry: date, tenor: float) -> tuple[date, date]:
+    start, months = terms.spot_date(expiry), round(12 * tenor)
+    is_whole = months and abs(12 * tenor - months) < _ROUNDING
+    end = terms.end_date(start, f"{months}M") if is_whole else start + timedelta(round(tenor * CALENDAR_YEAR))
+    return start, terms.index.business_days.rolled(end, "modified_following")
+
+
+def _basis(terms: SwapTerms, start: date, end: date) -> float:
+    return fraction(terms.fixed_day_count, start, end) / dates.years_between(start, end)
 
 
 def _period(flows: FlowTable, rows: Flags | slice) -> float:
