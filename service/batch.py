@@ -11,7 +11,7 @@ import engine
 from engine.base.sampling import LEEWAY
 from engine.execution.cost import Memory
 from service import valuation
-from service.batch_check import Item, Refusal, Total, check_batch, check_trade
+from service.batch_check import Item, Refusal, Total, check_batch, check_unsampled
 from service.batch_processes import FEWEST_TRADES, LONGEST_TRADE_SECONDS, Priced, start_processes
 from service.problems import problem_for
 from service.schemas import BatchRequest, Problem
@@ -44,7 +44,7 @@ class Book:
         self.refusals: dict[int, Problem] = {}
         sample, checked_so_far = check_batch(batch, limit), Total()
         for position, document in enumerate(batch.requests):
-            checked = sample[position] if position in sample else check_trade(document, limit)[0]
+            checked = sample[position] if position in sample else check_unsampled(document, limit)
             if isinstance(checked, Refusal):
                 self.refusals[position] = checked.problem
             else:

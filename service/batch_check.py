@@ -2,6 +2,7 @@
 
 import math
 import re
+import time
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
@@ -65,6 +66,15 @@ def check_trade(document: object, limit: WorkLimit) -> tuple[Item | Refusal, flo
         raise
     except Exception as error:
         return Refusal(problem_for(error), seconds), seconds
+
+
+def check_unsampled(document: object, limit: WorkLimit) -> Item | Refusal:
+    """A fault that shows late in the building leaves no estimate, so here a refusal counts the time that it took."""
+    started = time.thread_time()
+    checked, _ = check_trade(document, limit)
+    if isinstance(checked, Refusal):
+        return Refusal(checked.problem, max(checked.seconds, time.thread_time() - started))
+    return checked
 
 
 class Total:

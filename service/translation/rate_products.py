@@ -7,7 +7,7 @@ from engine.market.schedules import ONCE
 from engine.market.time_axis import TimeAxis
 from service.schemas import RequestError, legs
 from service.schemas import rate_products as terms
-from service.schemas.base import Schema
+from service.schemas.base import Schema, fields_of
 from service.translation.errors import as_request_errors
 from service.translation.market import to_curve
 from service.translation.times import to_periods, to_timetable
@@ -15,7 +15,7 @@ from service.translation.times import to_periods, to_timetable
 
 def _given(part: Schema, *names: str) -> dict[str, Any]:
     """The floating rate's fields and those `names`, as far as they were sent: the engine has the defaults."""
-    values = {name: getattr(part, name, None) for name in (*legs.BoundedRate.model_fields, *names)}
+    values = {name: vars(part).get(name) for name in (*fields_of(legs.BoundedRate), *names)}
     return {name: value for name, value in values.items() if value is not None}
 
 

@@ -104,7 +104,7 @@ def test_what_is_assumed_is_warned_of(example, changes, words):
 def test_nights_and_windows_count_towards_the_limit_on_generated_times(product):
     trade = price_arguments(parse_price(changed("cap", {"product": product}))).product
     axis = TimeAxis(date(2026, 12, 21))
-    axis._spend(MOST_GENERATED_TIMES - 100, "other trades")
+    axis.spend(MOST_GENERATED_TIMES - 100, "other trades")
     with pytest.raises(engine.InputError, match="200,000 times"):
         axis.resolve(trade, "product")
 

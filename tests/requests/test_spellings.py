@@ -3,9 +3,11 @@
 import json
 
 import pytest
+from pydantic import TypeAdapter, ValidationError
 
 from service.decoding import decode_json
 from service.schemas import RequestError, parse_any, parse_batch, parse_exposure, parse_price
+from service.schemas.times import Time, read_date
 from tests.requests.support import EXAMPLES, LEFT_OUT, changed
 
 SINGLE_REQUESTS = [name for name in EXAMPLES if name != "batch"]
@@ -93,3 +95,12 @@ def test_a_nan_in_a_stored_batch_does_not_become_a_default():
     assert parse_price(first).product.strike == 32
     with pytest.raises(RequestError, match="dividend_yield"):
         parse_price(second)
+
+
+@pytest.mark.parametrize("text", ["2027-02-30", "2027-13-01", "0000-01-01", "1949-12-31", "2151-01-01"])
+def test_a_time_in_the_usual_form_is_refused_as_any_date_is(text):
+    with pytest.raises(ValueError, match=r"[Ss]end") as as_date:
+        read_date(text)
+    with pytest.raises(ValidationError) as as_time:
+        TypeAdapter(Time).validate_python(text)
+    assert str(as_date.value) in str(as_time.value)

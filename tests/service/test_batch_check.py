@@ -65,10 +65,12 @@ def test_building_trades_that_are_then_refused_counts_as_work():
         check([too_long] * 10_000, 120)
 
 
-def test_refused_trades_that_the_sample_missed_stop_the_building(monkeypatch):
+def test_trades_whose_fault_shows_only_once_they_are_built_stop_the_building(monkeypatch):
     monkeypatch.setattr("service.batch.check_batch", lambda batch, limit: {})
+    late = {"product": option(0, style="bermudan", times={"count": 5000}), "market": SURFACE, "outputs": ["cash_flows"]}
+    # By the cost model, which sees only their parsing, these are within the limit.
     with pytest.raises(RequestError, match="requests"):
-        Book(parse_batch({"requests": [put(paths=10**10)] * 10_000}), job_limit(Settings(max_job_work=0.05)))
+        Book(parse_batch({"requests": [late] * 100}), job_limit(Settings(max_job_work=0.1)))
 
 
 def test_bad_trades_in_the_sample_do_not_hide_the_rest():
