@@ -12,6 +12,7 @@ from engine.market.assets import Asset, Dividend
 from engine.market.credit import Credit
 from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
 from engine.market.indices import Index
+from engine.market.quoted_curves import CdsSpreads, Future, QuotedCurve
 from engine.market.schedules import Count, Periods, Recurring
 from engine.market.surface import VolatilitySurface
 from engine.market.swaption_matrix import QuotedSwaption, SwaptionVolatilities
@@ -65,6 +66,7 @@ __all__ = [
     "Cap",
     "CashFlow",
     "CashFlows",
+    "CdsSpreads",
     "ClusterError",
     "Coefficients",
     "CoefficientsError",
@@ -83,6 +85,7 @@ __all__ = [
     "Floor",
     "ForwardCurve",
     "Fra",
+    "Future",
     "Greeks",
     "Heston",
     "HullWhite",
@@ -107,6 +110,7 @@ __all__ = [
     "PriceResult",
     "Progress",
     "QuoteRisk",
+    "QuotedCurve",
     "QuotedSwaption",
     "Recurring",
     "Redemption",

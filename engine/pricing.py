@@ -113,6 +113,8 @@ class _Request(Workload):
             memory_field=field,
             memory_remedy=remedy,
             coefficient_bytes=problem.has_decisions * problem.policy_bytes // 2,  # single precision
+            report_bytes=self.market.report_bytes,
+            seconds_by_fit=self.market.seconds_by_fit,
         )
 
 
@@ -185,7 +187,7 @@ def price(
     """
     axis, dates_from = TimeAxis(valuation_date), valuation_date if is_dated(product) else None
     with watching_for(run.cancel):
-        market = calibrated(model, axis, product)
+        market = calibrated(model, axis, product, run)
         request = _validated(market, simulation, outputs, is_warm=warm_start is not None)
     product, model, problem = market.product, market.model, request.problem
     request.cost.check(run)

@@ -1,7 +1,8 @@
 """What the engine returns. Values are to the holder, in the trade's currency; times are years from valuation."""
 
+import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from engine.base.estimates import Estimate, Iteration
@@ -71,15 +72,15 @@ class ExerciseProfile:
 
 @dataclass(frozen=True)
 class FittedQuote:
-    """A quote, and what the fitted `model` makes of it, in the same units."""
+    """A quote, and what the fitted `model` makes of it, in the same units; None if it was left out."""
 
     name: str
     quote: float
-    model: float
+    model: float | None
 
     @property
-    def miss(self) -> float:
-        return self.model - self.quote
+    def miss(self) -> float | None:
+        return None if self.model is None else self.model - self.quote
 
 
 @dataclass(frozen=True)
@@ -89,10 +90,12 @@ class FittedPart:
     field: str
     parameters: Mapping[str, Any]
     quotes: tuple[FittedQuote, ...]
+    other_changes: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    """What else must then change in the request, by path. None removes a field."""
 
     @property
     def largest_miss(self) -> float:
-        return max((abs(quote.miss) for quote in self.quotes), default=0.0)
+        return max((abs(quote.miss or 0.0) for quote in self.quotes), default=0.0)
 
 
 @dataclass(frozen=True)
@@ -110,7 +113,7 @@ class _Valuation:
     paths: int
     seed: int
     warnings: tuple[str, ...]
-    calibration: Calibration | None = field(default=None, kw_only=True)
+    calibration: Calibration | None = dataclasses.field(default=None, kw_only=True)
 
     @property
     def confidence_interval(self) -> tuple[float, float]:

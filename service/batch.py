@@ -87,7 +87,8 @@ class Book:
             # Trades that may run on share what the estimates leave of the limit.
             allowance = None
             if _may_run_on(item) and self._limit.seconds is not None:
-                allowance = item.seconds + max(self._limit.seconds - self.seconds, 0.0) / sharers
+                allowance = item.seconds + item.fitting_seconds
+                allowance += max(self._limit.seconds - self.seconds, 0.0) / sharers
 
             def on_progress(progress: engine.Progress) -> None:
                 tally.record(position, progress.fraction * item.seconds)

@@ -23,6 +23,7 @@ _LABELS = frozenset(
 _MONTH = re.compile(r"(\d{4})-(\d\d)-")
 _DEEPEST = 8  # no valid request nests further
 _PARSING_SECONDS = 5e-4
+_LOOK_UP_SHARE = 0.1  # of a calibration's work, when its result has been kept
 _COPIES_OF_COEFFICIENTS = 3  # those read, a job's pinned copy, and those fitted
 
 
@@ -35,13 +36,19 @@ class Item:
 
     @property
     def seconds(self) -> float:
-        """Core-seconds. It is built twice: to be checked, and to be priced."""
-        return self.cost.seconds + self.cost.set_up_seconds
+        """Core-seconds. It is built twice: to be checked, and to be priced. Its market is counted with the book."""
+        return self.cost.seconds + self.cost.set_up_seconds - 2 * self.fitting_seconds
+
+    @property
+    def fitting_seconds(self) -> float:
+        """What the first trade on its market takes to calibrate it, beyond what any takes to look that up."""
+        return (1 - _LOOK_UP_SHARE) * sum(self.cost.seconds_by_fit.values())
 
     @property
     def kept_bytes(self) -> int:
-        """Warm starts are all read before the first trade is priced."""
-        return (self.request.instrument_key is not None) * _COPIES_OF_COEFFICIENTS * self.cost.coefficient_bytes
+        """Warm starts are all read before the first trade is priced, and answers are all sent after the last."""
+        is_keyed = self.request.instrument_key is not None
+        return is_keyed * _COPIES_OF_COEFFICIENTS * self.cost.coefficient_bytes + self.cost.report_bytes
 
 
 @dataclass(frozen=True)
@@ -82,12 +89,16 @@ class Total:
 
     def __init__(self, items: Iterable[tuple[Item | Refusal, int]] = ()) -> None:
         self.seconds = self.kept_bytes = self.largest_bytes = 0.0
+        self._fits: set[int] = set()
         for item, count in items:
             self.add(item, count)
 
     def add(self, item: Item | Refusal, count: int = 1) -> None:
         self.seconds += count * item.seconds
         if isinstance(item, Item):
+            fits = item.cost.seconds_by_fit
+            self.seconds += (1 - _LOOK_UP_SHARE) * sum(fits[key] for key in fits.keys() - self._fits)
+            self._fits.update(fits)
             self.kept_bytes += count * item.kept_bytes
             self.largest_bytes = max(self.largest_bytes, item.cost.memory.least)
 
@@ -95,7 +106,12 @@ class Total:
     def cost(self) -> Cost:
         memory = Memory(self.kept_bytes, self.largest_bytes)
         return Cost(
-            self.seconds, 0.0, "requests", memory, "requests", "send fewer trades with an instrument_key at once"
+            self.seconds,
+            0.0,
+            "requests",
+            memory,
+            "requests",
+            "send fewer trades with an instrument_key or quotes at once",
         )
 
 

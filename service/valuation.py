@@ -29,7 +29,14 @@ def estimate_cost(request: PriceRequest | ExposureRequest) -> Cost:
             )
         book = exposure_arguments(request)
         return exposure_cost(
-            book.trades, book.model, book.times, book.simulation, valuation_date=today, collateral=book.collateral
+            book.trades,
+            book.model,
+            book.times,
+            book.simulation,
+            valuation_date=today,
+            counterparty=book.counterparty,
+            own=book.own,
+            collateral=book.collateral,
         )
 
 

@@ -1,6 +1,7 @@
 """What a stage of calibration is given, and what it gives back."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
@@ -11,10 +12,11 @@ from engine.base.arrays import Floats
 from engine.base.cancellation import stop_if_cancelled
 from engine.interfaces.model import Model
 from engine.interfaces.product import Product
+from engine.market.amounts import BASIS_POINT
 from engine.market.time_axis import TimeAxis
 from engine.results import FittedPart
 
-_Model = TypeVar("_Model", bound=Model)
+_Model = TypeVar("_Model")
 
 Refit = Callable[[Any, Floats], Any]
 """Given a model and `shifts` [quote]: that model with one fit's parameters set to match its quotes plus the shifts.
@@ -24,6 +26,9 @@ Whatever was fitted earlier, such as a curve, may have moved in the model that i
 
 # A central difference's step, as a share of the parameter, and its floor: bias and rounding both stay near 1e-9.
 _STEP, _LEAST_STEP = 1e-5, 1e-8
+_RATE_BUMP = (
+    5.0  # basis points; less than a zero rate's, since one par rate moves the forwards beside it many times over
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,12 @@ class Setting:
     axis: TimeAxis
     product: Product[Any] | None = None
     index: str | None = None
+    find_horizon: Callable[[], float] = lambda: math.inf
+
+    @functools.cached_property
+    def horizon(self) -> float:
+        """In years, the last flow of the trade or of the netting set; infinite for a market alone."""
+        return self.find_horizon()
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +74,21 @@ class Fit:
     warnings: Sequence[str] = ()
     seconds: float = 0.0
     refit_seconds: float = 0.0
+    reach: float = math.inf
+    """In years, the time beyond which no quote says anything."""
+    refit_product: Callable[[Any, Model, Floats], Any] | None = None
+    """As `refit`, for parameters that stand in the trade: given it, the model and the shifts, the trade."""
 
     @property
     def quote_count(self) -> int:
         """The length of the `shifts` that `refit` takes."""
         return len(self.buckets[0].shifts) if self.buckets else len(self.report.quotes)
+
+
+def rate_buckets(report: FittedPart) -> list[Bucket]:
+    """One for each quote of a curve, in basis points of its rate."""
+    shifts = BASIS_POINT * np.eye(len(report.quotes))
+    return [Bucket(quote.name, row, _RATE_BUMP, greek="dv01") for quote, row in zip(report.quotes, shifts, strict=True)]
 
 
 def linearised(

@@ -1,8 +1,10 @@
 """The one step before pricing: a market as it was sent, to a model in years with every parameter set."""
 
 import functools
+import math
+import numbers
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -10,16 +12,25 @@ import numpy as np
 
 from engine.base.cancellation import stop_if_cancelled, watching_for
 from engine.base.checked import checked_arguments
+from engine.base.errors import InputError
 from engine.base.settings import DEFAULT_RUN, Run
+from engine.calibration.curves.credit import fit_issuer, fit_party
+from engine.calibration.curves.stage import fit_curves
 from engine.calibration.fit import Bucket, Fit, Setting
 from engine.calibration.swaptions.stage import fit_swaptions
 from engine.interfaces.model import Model, Risk
 from engine.interfaces.product import Product
+from engine.market.credit import Credit
+from engine.market.rates import RatesMarket
 from engine.market.time_axis import TimeAxis
+from engine.products.rates.product import RatesProduct
 from engine.results import Calibration
 
 _STAGES: Sequence[Callable[[Model, Setting], Iterator[Fit]]] = (fit_swaptions,)
 """In order. Each sees the curves and all that was fitted before it, and yields nothing for a model that is not its."""
+
+_NOTABLE_OVERRUN = 0.1  # years beyond a curve's last pillar; a roll or a lag takes a trade a few days past it
+_BYTES_PER_QUOTE = 1500  # of a report: the engine's, a service's copy of it, and its text
 
 
 @dataclass(frozen=True)
@@ -29,10 +40,23 @@ class Calibrated:
     model: Model
     product: Any
     fits: Sequence[Fit]
+    setting: Setting
+
+    def beside(self, fits: Sequence[Fit]) -> "Calibrated":
+        """With further `fits` that leave the model as it is, such as a counterparty's."""
+        return replace(self, fits=(*self.fits, *fits))
 
     @property
     def warnings(self) -> list[str]:
-        return [warning for fit in self.fits for warning in fit.warnings]
+        warnings = [warning for fit in self.fits for warning in fit.warnings]
+        for fit in self.fits:
+            if fit.reach < math.inf and fit.reach + _NOTABLE_OVERRUN < self.setting.horizon < math.inf:
+                warnings.append(
+                    f"The quotes of {fit.report.field} reach {fit.reach:.3g} years, and there are flows up to "
+                    f"{self.setting.horizon:.3g}. Beyond the last quote the average rate is held flat: send a longer "
+                    "quote if the curve is needed there."
+                )
+        return warnings
 
     @property
     def report(self) -> Calibration | None:
@@ -40,9 +64,18 @@ class Calibrated:
         return Calibration(parts, tuple(self.warnings)) if parts else None
 
     @property
+    def report_bytes(self) -> int:
+        return _BYTES_PER_QUOTE * sum(len(fit.report.quotes) for fit in self.fits)
+
+    @property
     def seconds(self) -> float:
         """As if nothing were kept, so that a verdict does not depend on earlier requests."""
         return sum(fit.seconds for fit in self.fits)
+
+    @property
+    def seconds_by_fit(self) -> dict[int, float]:
+        """By a number that equal fits share, in this process: among many trades, each is solved once."""
+        return {hash((fit.report.field, repr(fit.report.parameters))): fit.seconds for fit in self.fits if fit.seconds}
 
     @property
     def risk_seconds(self) -> float:
@@ -52,6 +85,7 @@ class Calibrated:
 
     def risks(self, horizon: float) -> list[Risk]:
         """The model's own, which hold the fitted parameters still, and then one for each bucket of quotes."""
+        moves_terms = any(fit.refit_product for fit in self.fits)
         by_quote = [
             Risk(
                 "dv01" if bucket.greek == "dv01" else "vega_by_quote",
@@ -59,37 +93,80 @@ class Calibrated:
                 bucket.size,
                 room=bucket.room,
                 quote=(fit.report.field, bucket.name),
+                product=functools.partial(self._moved_product, position, bucket) if moves_terms else None,
             )
             for position, fit in enumerate(self.fits)
             for bucket in fit.buckets
         ]
         return [*self.model.risks(horizon), *by_quote]
 
-    def _moved(self, position: int, bucket: Bucket, bump: float) -> Model:
+    def _shifts(self, position: int, bucket: Bucket, bump: float) -> Iterator[tuple[Fit, Any]]:
         """Whatever was fitted later is fitted again, to quotes that have not moved."""
-        model: Model = self.fits[position].refit(self.model, bump * bucket.shifts)
+        yield self.fits[position], bump * bucket.shifts
         for later in self.fits[position + 1 :]:
-            model = later.refit(model, np.zeros(later.quote_count))
+            yield later, np.zeros(later.quote_count)
+
+    def _moved(self, position: int, bucket: Bucket, bump: float) -> Model:
+        model = self.model
+        for fit, shifts in self._shifts(position, bucket, bump):
+            model = fit.refit(model, shifts)
         return model
 
+    def _moved_product(self, position: int, bucket: Bucket, model: Model, bump: float) -> Any:
+        product = self.product
+        for fit, shifts in self._shifts(position, bucket, bump):
+            product = fit.refit_product(product, model, shifts) if fit.refit_product else product
+        return product
 
-def calibrated(model: Model, axis: TimeAxis, product: Product[Any] | None = None) -> Calibrated:
-    model = axis.resolve(model, "market")
+
+def calibrated(
+    model: Model,
+    axis: TimeAxis,
+    product: Product[Any] | None = None,
+    run: Run = DEFAULT_RUN,
+    find_horizon: Callable[[], float] = lambda: math.inf,
+) -> Calibrated:
+    """`find_horizon` gives `Setting.horizon` where there is no `product`."""
+    curves = fit_curves(model, axis, run)
+    model, fits = curves.model, list(curves.fits)
     if product is not None:
+        product, of_issuer = fit_issuer(product, model, axis, "product")
         product = axis.resolve_product(product, model, "product")
-    fits: list[Fit] = []
+        fits, find_horizon = fits + of_issuer, functools.partial(_last_flow, product, model)
+    setting = Setting(axis, product, curves.index, find_horizon)
     for stage in _STAGES:
         stop_if_cancelled()
-        fits += stage(model, Setting(axis, product))
+        fits += stage(model, setting)
         model = fits[-1].model if fits else model
-    return Calibrated(model, product, fits)
+    return Calibrated(model, product, fits, setting)
+
+
+def _last_flow(product: Product[Any], model: Model) -> float:
+    """A swaption's swap counts, however it is settled."""
+    if isinstance(product, RatesProduct) and isinstance(model, RatesMarket):
+        return float(product._position(model, 0.0, is_exposure=False).flows.paid.max())
+    return end_of(product, model) or math.inf
+
+
+def end_of(product: Product[Any], model: Model) -> float:
+    """When the trade ends. One that cannot say gives 0, and is refused later."""
+    maturity = getattr(product, "maturity", None)
+    if isinstance(maturity, numbers.Real):
+        return float(maturity)
+    try:
+        events = product.exposure_schedule(model).events if isinstance(model, product.market_type) else ()
+    except InputError:
+        events = ()
+    return float(max(events, default=0.0))
 
 
 @dataclass(frozen=True)
 class CalibratedMarket:
-    """`model` holds parameters in place of quotes, and years in place of dates. It prices as the quoted one does."""
+    """Each part holds parameters in place of quotes, and years in place of dates, and prices as the quoted one does."""
 
     model: Model
+    counterparty: Credit | None
+    own: Credit | None
     calibration: Calibration
     warnings: tuple[str, ...]
 
@@ -100,10 +177,17 @@ def calibrate(
     product: Product[Any] | None = None,
     *,
     valuation_date: date | None = None,
+    counterparty: Credit | None = None,
+    own: Credit | None = None,
     run: Run = DEFAULT_RUN,
 ) -> CalibratedMarket:
-    """Fit whatever `model` holds as quotes, as `price` does for `product`; without one, as `exposure` does."""
-    axis = TimeAxis(valuation_date)
+    """Fit whatever is quoted, as `price` does for `product`; without one, as `exposure` does. Raises `InputError`."""
+    axis, parties = TimeAxis(valuation_date), dict[str, Credit]()
     with watching_for(run.cancel):
-        market = calibrated(model, axis, product)
-    return CalibratedMarket(market.model, market.report or Calibration((), ()), (*axis.warnings, *market.warnings))
+        market = calibrated(model, axis, product, run)
+        for name, party in (("counterparty", counterparty), ("own", own)):
+            if party is not None:
+                parties[name], fits = fit_party(party, market.model, axis, name)
+                market = market.beside(fits)
+    report, warnings = market.report or Calibration((), ()), (*axis.warnings, *market.warnings)
+    return CalibratedMarket(market.model, parties.get("counterparty"), parties.get("own"), report, warnings)

@@ -10,8 +10,6 @@ from engine.market.schedules import Periods
 from engine.products.leg import Leg
 from engine.products.swap import LegSwap
 
-_ROLL = "modified_following"
-
 # Business days to the start, and from a period's end to its payment. Both legs are yearly, by the index's day count.
 _OVERNIGHT = {
     "SOFR": (2, 2),
@@ -83,7 +81,7 @@ class SwapTerms:
             every,
             self.fixed_day_count if is_fixed else self.index.day_count,
             calendar=self.index.calendar,
-            roll=_ROLL,
+            roll="modified_following",
             stub="short_last" if is_whole_number_of(tenor, every) else "short_first",
             end_of_month=dates.is_in_months(every) and self._keeps_to_month_ends(start, tenor),
             payment_lag=self.payment_lag,

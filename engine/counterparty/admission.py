@@ -1,30 +1,31 @@
 """From a netting set's terms to a validated request. A sample of the trades is judged before the rest are touched."""
 
-import numbers
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any
 
 import numpy as np
 
 from engine.base.arrays import INSTANT, Floats, distinct_times
 from engine.base.cancellation import stop_if_cancelled
 from engine.base.checked import with_changes
-from engine.base.errors import InputError, require
+from engine.base.errors import require
 from engine.base.sampling import LEEWAY, Measured, stand_ins
-from engine.base.settings import Run, Simulation
+from engine.base.settings import DEFAULT_RUN, Run, Simulation
 from engine.base.sharing import sharing
-from engine.calibration.market import calibrated
+from engine.calibration.curves.credit import fit_issuer, fit_party
+from engine.calibration.fit import Fit
+from engine.calibration.market import calibrated, end_of
 from engine.counterparty.building import Builder, Tables, net
 from engine.counterparty.common_paths import CommonPaths
 from engine.counterparty.effort import MEMORY_REMEDY, SetRequest
-from engine.counterparty.netting_set import Collateral, Position, Trade
+from engine.counterparty.netting_set import Collateral, Credit, Position, Trade
 from engine.counterparty.outline import Glance
 from engine.counterparty.training import on_shared_steps
 from engine.execution.cost import Cost, Memory
 from engine.interfaces.model import Model
-from engine.interfaces.product import LONGEST_MATURITY, Product
+from engine.interfaces.product import LONGEST_MATURITY
 from engine.market.schedules import Count, Timetable
 from engine.market.time_axis import MOST_GENERATED_TIMES, TimeAxis
 from engine.problem.resolve import MOST_STEPS
@@ -63,6 +64,8 @@ class NettingSet:
         simulation: Simulation,
         collateral: Collateral | None,
         valuation_date: date | None,
+        parties: Mapping[str, Credit | None] | None = None,
+        run: Run = DEFAULT_RUN,
     ) -> None:
         message = 'Exposure needs values on all paths: send "tuned".'
         require(simulation.method == "tuned", "simulation.method", message)
@@ -71,19 +74,32 @@ class NettingSet:
             require(getattr(simulation, name) is None, f"simulation.{name}", message)
         self._trades, self._times, self._collateral, self._today = trades, times, collateral, valuation_date
         self.axis = TimeAxis(valuation_date)
-        self.market = calibrated(model, self.axis)
+        self.market = calibrated(model, self.axis, None, run, self._horizon)
         self._model, self._simulation = self.market.model, simulation
         self._builder = Builder(self._model, simulation)
+        self._issuers: dict[str, Fit] = {}
+        self.parties: dict[str, Credit] = {}
+        for name, party in (parties or {}).items():
+            if party is not None:
+                self.parties[name], fits = fit_party(party, self._model, self.axis, name)
+                self.market = self.market.beside(fits)
+
+    def _horizon(self) -> float:
+        return max((Glance(trade.product, self._today).life or math.inf for trade in self._trades), default=math.inf)
 
     def _resolved(self, index: int, axis: TimeAxis) -> Trade:
         stop_if_cancelled()
         trade, field = self._trades[index], f"trades.{index}"
-        product = axis.resolve_product(trade.product, self._model, f"{field}.product", trade.asset)
+        product, fits = fit_issuer(trade.product, self._model, axis, f"{field}.product")
+        if axis is self.axis:
+            for fit in fits:  # the bonds of one issuer are reported once
+                self._issuers.setdefault(repr(fit.report.parameters), fit)
+        product = axis.resolve_product(product, self._model, f"{field}.product", trade.asset)
         return with_changes(trade, field, product=product)
 
     def _marks(self, resolved: Sequence[Trade], axis: TimeAxis) -> _Marks:
         """A `Count` of times runs to the end of the last of `resolved`."""
-        ends = [_end(trade.product, self._model) for trade in resolved] if isinstance(self._times, Count) else []
+        ends = [end_of(trade.product, self._model) for trade in resolved] if isinstance(self._times, Count) else []
         times = [time.effective for time in axis.rolled_times(self._times, max(ends, default=0.0), "times")]
         message = f"Send times within {LONGEST_MATURITY:g} years."
         require(all(time <= LONGEST_MATURITY for time in times), "times", message)
@@ -152,6 +168,7 @@ class NettingSet:
         if run.work_limit is not None or run.memory_limit is not None:
             self.forecast().check(run)
         trades = [self._resolved(index, self.axis) for index in range(len(self._trades))]
+        self.market = self.market.beside(list(self._issuers.values()))
         netted, marks = list(net(trades).values()), self._marks(trades, self.axis)
         # Trades on the same dates are built one after another, while what they share is at hand.
         calendars: dict[Hashable, list[int]] = {}
@@ -186,15 +203,3 @@ def _unseen_dates(timelines: Sequence[Floats], calendars: int) -> float:
     counts = np.unique(np.concatenate(timelines), return_counts=True)[1]
     once, twice = int((counts == 1).sum()), int((counts == 2).sum())
     return min(once * (calendars / len(timelines) - 1), once**2 / (2 * twice + 1), MOST_STEPS)
-
-
-def _end(product: Product[Any], model: Model) -> float:
-    """When the trade ends. One that cannot say is refused later, with its place in the set."""
-    maturity = getattr(product, "maturity", None)
-    if isinstance(maturity, numbers.Real):
-        return float(maturity)
-    try:
-        events = product.exposure_schedule(model).events if isinstance(model, product.market_type) else ()
-    except InputError:
-        events = ()
-    return float(max(events, default=0.0))

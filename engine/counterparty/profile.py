@@ -43,10 +43,13 @@ def exposure_cost(
     simulation: Simulation,
     *,
     valuation_date: date | None = None,
+    counterparty: Credit | None = None,
+    own: Credit | None = None,
     collateral: Collateral | None = None,
 ) -> Cost:
     """What `exposure` holds against its run's limits. It is quick, since it validates only a sample of a large set."""
-    return NettingSet(trades, model, times, simulation, collateral, valuation_date).forecast()
+    parties = {"counterparty": counterparty, "own": own}
+    return NettingSet(trades, model, times, simulation, collateral, valuation_date, parties).forecast()
 
 
 @checked_arguments
@@ -86,11 +89,9 @@ def exposure(
     started = time.monotonic()
     require(0 < quantile < 1, "quantile", "Send a decimal between 0 and 1, such as 0.95.")
     with watching_for(run.cancel):
-        terms = NettingSet(trades, model, times, simulation, collateral, valuation_date)
-        axis, given = terms.axis, {"counterparty": counterparty, "own": own}
-        parties = {name: axis.resolve(party, name) for name, party in given.items() if party}
-        for name, party in parties.items():
-            party.loss_weights(np.zeros(0), name)  # refuses a bad curve before the trades are built
+        given = {"counterparty": counterparty, "own": own}
+        terms = NettingSet(trades, model, times, simulation, collateral, valuation_date, given, run)
+        axis, parties = terms.axis, terms.parties
         request, set_warnings = terms.build(run)
     calibration = terms.market.report
     del terms  # and with them the tables that finer ones have replaced

@@ -1,5 +1,7 @@
 """What a request will take, by the cost model, and whether a run's limits allow it."""
 
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from engine.base.errors import MemoryLimitError, WorkLimitError
@@ -47,6 +49,9 @@ class Cost:
     memory_field: str
     memory_remedy: str
     coefficient_bytes: int = 0
+    report_bytes: int = 0
+    seconds_by_fit: Mapping[int, float] = dataclasses.field(default_factory=dict)
+    """The part of `set_up_seconds` that is calibration. Requests that share a key need that fit only once."""
 
     def check(self, run: Run, leeway: float = 1.0) -> None:
         """Raises `WorkLimitError` if the cost is over `leeway` times a limit."""

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -56,6 +56,8 @@ class Risk:
     level: float = 1.0
     pillar: tuple[str, float] | None = None
     quote: tuple[str, str] | None = None
+    product: Callable[["Model", float], Any] | None = None
+    """Where the input reaches the trade's own terms, as an issuer's credit: the trade, in the bumped model."""
 
 
 class Model(ABC):

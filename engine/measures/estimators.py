@@ -8,8 +8,9 @@ cannot, these too are central differences.
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -158,10 +159,13 @@ class Estimators:
 
     def _first_order(self, risk: Risk) -> Estimator:
         design, size = self.design, risk.size * (_INFINITESIMAL if self._replays else 1.0)
-        up = design.add(Scenario(design.problem(risk.bumped(size)), self._policy, 0 if self._replays else None))
+        raised = design.bumped(risk, size)
+        if risk.greek in ("pillar", "dv01") and _is_unmoved(raised, self.problem):
+            return Estimator({})
+        up = design.add(Scenario(raised, self._policy, 0 if self._replays else None))
         if self._replays or risk.room < size:
             return Estimator({up: 1 / size, 0: -1 / size})
-        down = design.add(Scenario(design.problem(risk.bumped(-size)), self._policy))
+        down = design.add(Scenario(design.bumped(risk, -size), self._policy))
         return Estimator({up: 0.5 / size, down: -0.5 / size})
 
     def _theta(self) -> Estimator:
@@ -186,6 +190,12 @@ class Estimators:
             return [Estimator(against_today(replace(later, turn=turn))) for turn in turns]
 
         return Estimator(against_today(later), turned if self._is_pathwise else None)
+
+
+def _is_unmoved(bumped: Problem, problem: Problem) -> bool:
+    """Whether the kernels would read the very same numbers, as when a rate beyond the trade's end is bumped."""
+    pairs: Iterable[tuple[Any, Any]] = zip(bumped.paths, problem.paths, strict=True)
+    return all(np.array_equal(new, old, equal_nan=True) for new, old in pairs if isinstance(old, np.ndarray | float))
 
 
 def _stops_today(scenario: Scenario) -> bool:

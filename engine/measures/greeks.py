@@ -103,7 +103,7 @@ def _of_the_payoff(design: Design, risks: Sequence[Risk]) -> list[Estimate]:
     """Where the trade is exercised today its value is the payoff, whose derivatives need no paths."""
 
     def payoff(risk: Risk, bump: float) -> float:
-        return design.problem(risk.bumped(bump)).contract.boundary.exercise_value_today or 0.0
+        return design.bumped(risk, bump).contract.boundary.exercise_value_today or 0.0
 
     found = []
     for risk in risks:

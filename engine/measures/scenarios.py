@@ -11,7 +11,7 @@ from engine.base.cancellation import stop_if_cancelled
 from engine.base.settings import Simulation
 from engine.execution.chunks import Task
 from engine.execution.moments import Moments
-from engine.interfaces.model import Model
+from engine.interfaces.model import Model, Risk
 from engine.interfaces.product import Product
 from engine.kernels.decisions import Policy
 from engine.kernels.layout import TILE, Prices
@@ -93,6 +93,10 @@ class Design:
         stop_if_cancelled()
         like = (self.priced, self.model)
         return make_problem(self.product, model, self.simulation, smooths=smooths, origin=origin, like=like)
+
+    def bumped(self, risk: Risk, bump: float) -> Problem:
+        model = risk.bumped(bump)
+        return (replace(self, product=risk.product(model, bump)) if risk.product else self).problem(model)
 
     def add(self, scenario: Scenario) -> int:
         self.scenarios.append(scenario)

@@ -66,7 +66,7 @@ def observed(
             require(not compounds or len(spans) == 1, f"{field}.every", message)
             axis.warn(f"The periods of {field} are not as long as the tenor of {index.name}: check that this is meant.")
         observations = [
-            _term_rate(index, terms, start, end, today, is_on_tenor, period.accrual if compounds else 0.0)
+            term_rate(index, terms, start, end, today, is_on_tenor, period.accrual if compounds else 0.0)
             for (start, end), period in zip(spans, accruals.periods, strict=True)
         ]
     resolved = tuple(
@@ -93,7 +93,7 @@ def _nights(index: OvernightIndex, terms: FloatingTerms, start: date, end: date,
     return np.stack([fixed_at, fixed_at, dates.years_to(today, nights.maturity), nights.fraction, nights.weight])
 
 
-def _term_rate(
+def term_rate(
     index: TermIndex, terms: FloatingTerms, start: date, end: date, today: date, is_on_tenor: bool, weight: float
 ) -> Floats:
     """On a leg of the index's own tenor, a rate is projected up to the next one's value date, as a par coupon is.

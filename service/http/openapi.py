@@ -9,13 +9,14 @@ from pydantic.json_schema import models_json_schema
 
 from service.examples import load_examples
 from service.http.guard import OPEN_PATHS
-from service.schemas import BatchRequest, ExposureRequest, PriceRequest, Problem
+from service.schemas import BatchRequest, CalibrateRequest, ExposureRequest, PriceRequest, Problem
 
-BODIES: dict[str, type[BaseModel]] = {
+JOB_BODIES: dict[str, type[BaseModel]] = {
     "/price": PriceRequest,
     "/price/batch": BatchRequest,
     "/exposure": ExposureRequest,
 }
+BODIES = JOB_BODIES | {"/calibrate": CalibrateRequest}
 SECURITY_SCHEMES = {
     "bearer": {"type": "http", "scheme": "bearer"},
     "header": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
@@ -38,7 +39,7 @@ def openapi_document(app: FastAPI) -> dict[str, Any]:
 
     for path in BODIES:
         document["paths"][path]["post"]["requestBody"] = _request_body([path])
-    document["paths"]["/jobs"]["post"]["requestBody"] = _request_body(list(BODIES))
+    document["paths"]["/jobs"]["post"]["requestBody"] = _request_body(list(JOB_BODIES))
     for path, operations in document["paths"].items():
         for operation in operations.values():
             if path not in OPEN_PATHS:

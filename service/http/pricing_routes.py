@@ -6,11 +6,21 @@ from collections.abc import Callable
 from fastapi import APIRouter, Request
 
 import engine
+from service import calibration
 from service.decoding import decode_json
 from service.http.context import context_of
 from service.http.responses import RawJSON, documented_problems
 from service.pricing import AnyRequest
-from service.schemas import BatchResponse, ExposureResponse, PriceResponse, parse_batch, parse_exposure, parse_price
+from service.schemas import (
+    BatchResponse,
+    CalibrateResponse,
+    ExposureResponse,
+    PriceResponse,
+    parse_batch,
+    parse_calibrate,
+    parse_exposure,
+    parse_price,
+)
 
 router = APIRouter(tags=["pricing"], responses=documented_problems(401, 403, 408, 413, 422, 429, 503))
 
@@ -31,6 +41,20 @@ async def price_batch(request: Request) -> RawJSON:
 async def exposure(request: Request) -> RawJSON:
     """Simulate a netting set's future value, for its expected exposure, PFE, CVA and DVA."""
     return await _answer(request, parse_exposure)
+
+
+@router.post("/calibrate", response_model=CalibrateResponse)
+async def calibrate(request: Request) -> RawJSON:
+    """Fit a market's quotes. The market that comes back can be sent as it is, and prices as the quoted one does."""
+    context = context_of(request)
+    limit = context.runtime.request_pricer.limit
+
+    def work(body: bytes, cancel: threading.Event) -> str:
+        parsed = parse_calibrate(decode_json(body))
+        context.runtime.kernels.result()
+        return calibration.calibrate(parsed, limit.applied_to(engine.Run(cancel=cancel))).model_dump_json()
+
+    return RawJSON(await context.pricing.serve(request, work))
 
 
 async def _answer(request: Request, parse: Callable[[object], AnyRequest]) -> RawJSON:

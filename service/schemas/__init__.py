@@ -3,16 +3,19 @@
 from service.schemas.errors import FieldError, Problem, RequestError
 from service.schemas.requests import (
     BatchRequest,
+    CalibrateRequest,
     ExposureRequest,
     PriceRequest,
     parse_any,
     parse_batch,
+    parse_calibrate,
     parse_exposure,
     parse_price,
 )
 from service.schemas.responses import (
     BatchItem,
     BatchResponse,
+    CalibrateResponse,
     ConvergencePoint,
     Estimate,
     ExposureResponse,
@@ -24,6 +27,8 @@ __all__ = [
     "BatchItem",
     "BatchRequest",
     "BatchResponse",
+    "CalibrateRequest",
+    "CalibrateResponse",
     "ConvergencePoint",
     "Estimate",
     "ExposureRequest",
@@ -36,6 +41,7 @@ __all__ = [
     "StoredCoefficients",
     "parse_any",
     "parse_batch",
+    "parse_calibrate",
     "parse_exposure",
     "parse_price",
 ]

@@ -9,6 +9,7 @@ from engine.market.curves import HIGHEST_RATE, HIGHEST_VOLATILITY
 from engine.market.surface import LOWEST_QUOTE, MOST_STRIKES
 from engine.models import hull_white
 from service.schemas.base import Schema, by_shape, invalid_field
+from service.schemas.quotes import CdsSpreads, QuotedCurve
 from service.schemas.scalars import Level, Positive, Rate, Share
 from service.schemas.sizes import MOST_PILLARS
 from service.schemas.times import Time
@@ -94,8 +95,22 @@ def _flat_or(number: Any, pillars: type[Pillars]) -> WrapValidator:
     return by_shape(read)
 
 
-RateCurve = Annotated[Rate | RatePillars, _flat_or(Rate, RatePillars)]
-HazardCurve = Annotated[_HazardRate | HazardPillars, _flat_or(_HazardRate, HazardPillars)]
+def _quoted_or(quoted: type[Schema], plain: Any) -> WrapValidator:
+    """An object is taken as quotes if it has any of their fields."""
+    adapter = TypeAdapter(plain)
+
+    def read(value: Any) -> Any:
+        if isinstance(value, quoted) or (isinstance(value, dict) and value.keys() & quoted.model_fields.keys()):
+            return quoted.model_validate(value)
+        return adapter.validate_python(value)
+
+    return by_shape(read)
+
+
+_PlainRates = Annotated[Rate | RatePillars, _flat_or(Rate, RatePillars)]
+_PlainHazard = Annotated[_HazardRate | HazardPillars, _flat_or(_HazardRate, HazardPillars)]
+RateCurve = Annotated[Rate | RatePillars | QuotedCurve, _quoted_or(QuotedCurve, _PlainRates)]
+HazardCurve = Annotated[_HazardRate | HazardPillars | CdsSpreads, _quoted_or(CdsSpreads, _PlainHazard)]
 ForwardCurve = Annotated[Level | ForwardPillars, _flat_or(Level, ForwardPillars)]
 Volatility = Annotated[_Volatility | VolatilityPillars | VolatilitySurface, _flat_or(_Volatility, VolatilityPillars)]
 RateVolatility = Annotated[_RateVolatility | RateVolatilityPillars, _flat_or(_RateVolatility, RateVolatilityPillars)]

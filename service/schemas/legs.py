@@ -6,7 +6,7 @@ from pydantic import Field, TypeAdapter
 
 from engine.products.coupons import HIGHEST_GEARING
 from service.schemas.base import Schema, by_shape
-from service.schemas.fixings import IndexName
+from service.schemas.keyed import IndexName
 from service.schemas.scalars import Amount, AnySpelling, Between, Level, Rate
 from service.schemas.sizes import MOST_LISTED_TIMES
 from service.schemas.times import BusinessDays, DayCount, Every, PeriodDates

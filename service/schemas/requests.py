@@ -1,4 +1,4 @@
-"""The three request bodies."""
+"""The request bodies."""
 
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -98,6 +98,20 @@ class ExposureRequest(Schema):
     simulation: Simulation = Field(Simulation(), description="Accuracy and method.")
 
 
+class CalibrateRequest(Schema):
+    """Quotes to fit. The body of a price request will do."""
+
+    market: Market = Field(description=_MARKET)
+    product: Product | None = Field(None, description="The trade to fit for. Default: as for a netting set.")
+    counterparty: Credit | None = Field(None, description="CDS spreads to strip over the market's curve.")
+    own: Credit | None = Field(None, description="As `counterparty`.")
+
+    @classmethod
+    def _rearranged(cls, data: dict[str, Any]) -> dict[str, Any]:
+        unused = PriceRequest.model_fields.keys() - cls.model_fields.keys()
+        return {name: part for name, part in data.items() if name not in unused}
+
+
 def _parse(schema: type[_Request], document: object) -> _Request:
     try:
         return schema.model_validate(document)
@@ -117,6 +131,10 @@ def parse_batch(document: object) -> BatchRequest:
 
 def parse_exposure(document: object) -> ExposureRequest:
     return _parse(ExposureRequest, document)
+
+
+def parse_calibrate(document: object) -> CalibrateRequest:
+    return _parse(CalibrateRequest, document)
 
 
 def parse_any(document: object) -> PriceRequest | BatchRequest | ExposureRequest:

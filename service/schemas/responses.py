@@ -126,8 +126,8 @@ class FittedQuote(Answer):
 
     name: str
     quote: float
-    model: float
-    miss: float = Field(description="`model` less `quote`.")
+    model: float | None = Field(description="Null for a quote that was left out.")
+    miss: float | None = Field(description="`model` less `quote`.")
 
 
 class FittedPart(Answer):
@@ -203,6 +203,19 @@ class ExposureResponse(Valuation):
     pfe_error: list[float] = Field(description="The uncertainty of each `pfe`.")
     cva: Estimate | None = _if_present("The expected loss from the counterparty's default, given `counterparty`.")
     dva: Estimate | None = _if_present("The counterparty's expected loss from one's own default, given `own`.")
+
+
+class CalibrateResponse(Answer):
+    """The parts of the request, each with parameters in place of its quotes, ready to be sent again."""
+
+    market: dict[str, Any]
+    product: dict[str, Any] | None = _if_present("If one was sent.")
+    counterparty: dict[str, Any] | None = _if_present("If one was sent.")
+    own: dict[str, Any] | None = _if_present("If one was sent.")
+    calibration: Calibration
+    warnings: list[str] = Field(description="Reasons to treat the result with care.")
+    elapsed_seconds: float
+    engine_version: str
 
 
 class StoredEntry(Answer):

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 import engine
 from engine.base.cancellation import stop_if_cancelled
 from engine.interfaces.model import Model
@@ -14,14 +12,21 @@ from engine.market.rates import RatesMarket
 from engine.market.schedules import Timetable
 from engine.market.time_axis import TimeAxis
 from engine.products.rates.product import RatesProduct
-from service.schemas import ExposureRequest, PriceRequest, RequestError, asset_products, rate_products, requests
-from service.schemas.credit import Credit
+from service.schemas import (
+    CalibrateRequest,
+    ExposureRequest,
+    PriceRequest,
+    RequestError,
+    asset_products,
+    rate_products,
+    requests,
+)
 from service.schemas.errors import shown
 from service.schemas.market import Heston, HullWhite, Market
 from service.schemas.simulation import Simulation
 from service.translation.asset_products import to_note, to_option, to_swing
 from service.translation.errors import as_request_errors
-from service.translation.market import to_curve, to_model
+from service.translation.market import to_credit, to_model
 from service.translation.rate_products import to_bond, to_cap, to_fra, to_swap, to_swaption
 from service.translation.times import to_timetable
 
@@ -47,6 +52,23 @@ class ExposureArguments:
     own: engine.Credit | None
     collateral: engine.Collateral | None
     warnings: list[str]
+
+
+@dataclass(frozen=True)
+class CalibrateArguments:
+    model: Model
+    product: Product | None
+    counterparty: engine.Credit | None
+    own: engine.Credit | None
+    warnings: list[str]
+
+
+def calibrate_arguments(request: CalibrateRequest) -> CalibrateArguments:
+    axis = TimeAxis(request.market.valuation_date)
+    products = {} if request.product is None else {"product": _product(request.product, axis, "product")}
+    _check_market_fits(products, request.market, axis)
+    parties = to_credit(request.counterparty), to_credit(request.own)
+    return CalibrateArguments(to_model(request.market), products.get("product"), *parties, axis.warnings)
 
 
 def price_arguments(request: PriceRequest) -> PriceArguments:
@@ -75,8 +97,8 @@ def exposure_arguments(request: ExposureRequest) -> ExposureArguments:
         to_model(request.market),
         to_timetable(request.times),
         _simulation(request.simulation),
-        _credit(request.counterparty, axis, "counterparty"),
-        _credit(request.own, axis, "own"),
+        to_credit(request.counterparty),
+        to_credit(request.own),
         engine.Collateral(terms.threshold, terms.margin_period_days / DAYS_PER_YEAR) if terms else None,
         axis.warnings,
     )
@@ -94,7 +116,9 @@ def _check_market_fits(products: dict[str, Product], market: Market, axis: TimeA
         if not is_rates:
             message = "Only rates products have a floating leg: leave this out."
             raise RequestError.at("market.projection_rate", message)
-        if all(isinstance(product, engine.Bond) and product.coupon_rate is not None for product in products.values()):
+        if products and all(
+            isinstance(product, engine.Bond) and product.coupon_rate is not None for product in products.values()
+        ):
             axis.warn("market.projection_rate was not used: no trade has a floating leg.")
     if isinstance(market.model, Heston) and market.correlation is not None and len(market.assets) == 1:
         raise RequestError.at("market.correlation", "Heston's correlation is market.model.rho: leave this out.")
@@ -140,14 +164,6 @@ def _asset_index(asset: str | int | None, market: Market, field: str) -> int | N
         f"No asset is {shown(asset)}: send {names}{'or ' * bool(names)}a position from 0 to {len(market.assets) - 1}."
     )
     raise RequestError.at(field, message)
-
-
-def _credit(credit: Credit | None, axis: TimeAxis, field: str) -> engine.Credit | None:
-    if credit is None:
-        return None
-    terms = engine.Credit(to_curve(engine.Curve, credit.hazard_rate), credit.recovery)
-    axis.resolve(terms, field).loss_weights(np.zeros(0), field)  # Checks the curve now, before a job is accepted.
-    return terms
 
 
 def _simulation(simulation: Simulation) -> engine.Simulation:

@@ -6,7 +6,7 @@ import engine
 from engine.interfaces.model import Model
 from engine.market.curves import DiscountFactors, Pillars
 from engine.market.indices import Index
-from service.schemas import RequestError, curves, fixings, market
+from service.schemas import RequestError, credit, curves, fixings, market, quotes
 from service.schemas.swaption_matrix import SwaptionVolatilities
 from service.translation.errors import as_request_errors
 from service.translation.swaption_matrix import to_swaption_volatilities
@@ -53,7 +53,18 @@ def to_curve(
     return kind(tuple(curve.times), tuple(curve.values)) if isinstance(curve, curves.Pillars) else curve
 
 
-def _rate_curve(curve: float | curves.RatePillars) -> float | engine.Curve:
+def to_credit(terms: credit.Credit | None) -> engine.Credit | None:
+    if terms is None:
+        return None
+    if isinstance(terms.hazard_rate, quotes.CdsSpreads):
+        return engine.Credit(engine.CdsSpreads(terms.hazard_rate.quotes), terms.recovery)
+    return engine.Credit(to_curve(engine.Curve, terms.hazard_rate), terms.recovery)
+
+
+def _rate_curve(curve: float | curves.RatePillars | quotes.QuotedCurve) -> float | engine.Curve:
+    if isinstance(curve, quotes.QuotedCurve):
+        futures = tuple(engine.Future(**dict(future)) for future in curve.futures)
+        return engine.QuotedCurve(**{**dict(curve), "futures": futures})
     if not isinstance(curve, curves.RatePillars):
         return curve
     if curve.discount_factors is None:

@@ -9,7 +9,7 @@ from service.schemas import RequestError, legs
 from service.schemas import rate_products as terms
 from service.schemas.base import Schema, fields_of
 from service.translation.errors import as_request_errors
-from service.translation.market import to_curve
+from service.translation.market import to_credit
 from service.translation.times import to_periods, to_timetable
 
 
@@ -83,7 +83,5 @@ def _redemption(right: terms.Redemption) -> engine.Redemption:
 
 def to_bond(bond: terms.Bond) -> engine.Bond:
     calls, puts = ([_redemption(right) for right in rights] for rights in (bond.calls, bond.puts))
-    issuer = bond.credit
-    credit = engine.Credit(to_curve(engine.Curve, issuer.hazard_rate), issuer.recovery) if issuer else None
     periods, others = to_periods(bond, bond.every, bond.day_count), _given(bond, "settlement_days", "ex_coupon_days")
-    return engine.Bond(bond.notional, bond.coupon_rate, periods, calls, puts, credit=credit, **others)
+    return engine.Bond(bond.notional, bond.coupon_rate, periods, calls, puts, credit=to_credit(bond.credit), **others)

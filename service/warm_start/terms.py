@@ -14,8 +14,8 @@ from service.schemas.rate_products import Swaption
 from service.translation.errors import as_request_errors
 from service.translation.times import to_timetable
 
-# What a trade's own history changes.
-_STATE = {"past_fixings", "consumed", "missed", "triggered", "breached", "current_fixing"}
+# What a trade's own history changes, and an issuer's credit, which moves with the market.
+_STATE = {"past_fixings", "consumed", "missed", "triggered", "breached", "current_fixing", "hazard_rate"}
 _MATURITIES = {"product.maturity", "product.end", "product.swap.end"}
 _ONE_TIME = ("start", "end", "first_date", "last_date")
 # A client that sends numbers may count years in business days, or step them by an exercise date.
