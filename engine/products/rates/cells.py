@@ -72,7 +72,9 @@ class Cells:
         part, event, flow = np.nonzero(sizes)
         now, paid, growth = valuer.times[event], live.paid[flow], worth.growth.at(flow)
         spread = Spread(*(column[event] for column in vars(valuer.spread).values()))
-        constant, per_deflator, per_state = expected_growth(valuer.market, growth, paid, now, spread)
+        # Memory is reset before it is read, so a growth that reads it has the form that holds from now on.
+        has_begun = now > growth.begins + SAME_TIME
+        constant, per_deflator, per_state = expected_growth(valuer.market, growth, paid, now, spread, has_begun)
         loading = valuer.market.loading(now, paid)
         weight = sizes[part, event, flow] * np.exp(-0.5 * loading**2 * spread.variance) / valuer.discount[event]
         strike, sign, floating = (
@@ -88,7 +90,7 @@ class Cells:
             "sure": weight * worth.sure[flow] * (part == 0),
             "floating": weight * floating * strike,
             "loading": loading,
-            "source": np.where(now > growth.begins + SAME_TIME, self._row[flow], Memory.one),
+            "source": np.where(has_begun, self._row[flow], Memory.one),
             "constant": constant - np.log(strike),
             "per_deflator": per_deflator,
             "per_state": per_state,

@@ -68,14 +68,14 @@ class Exponent(NamedTuple):
 
 
 def expected_growth(
-    market: RatesMarket, growth: Growth, paid: Floats, now: Floats, spread: Spread, is_after: bool = False
+    market: RatesMarket, growth: Growth, paid: Floats, now: Floats, spread: Spread, is_after: Flags | bool
 ) -> Exponent:
     """The log of the growth's power as expected `now`, over today's expectation, apart from what memory holds.
 
     It is the value of a claim to the growth over that of a bond, both paid at `paid`. Its form changes at each of the
     growth's `breaks`: this is the one that holds up to `now`, or with `is_after` from then on.
     """
-    stage = now + (SAME_TIME if is_after else -SAME_TIME)
+    stage = now + np.where(is_after, SAME_TIME, -SAME_TIME)
     power, has_steps = growth.power * (stage < growth.fixed_at), np.isfinite(growth.steps).any(axis=1)
     following = np.where(growth.steps > stage[:, np.newaxis], growth.steps, np.inf).min(axis=1, initial=np.inf)
     start = np.where(np.isfinite(following), following, growth.start)
