@@ -92,6 +92,8 @@ class Report:
     """The quantity that is taken without exercising."""
     accrued: float | None = None
     """The accrued interest that the price includes."""
+    without_rights: float | None = None
+    """For rights over a table of flows: the closed-form value of what is held if none is used."""
 
 
 _GROUPS = {"fitting": Fitting, "boundary": Boundary, "smoothness": Smoothness, "marking": Marking, "report": Report}

@@ -12,6 +12,8 @@ from engine.market.curves import Curve, ForwardCurve, VolatilityCurve, check_yea
 from engine.market.schedules import Time
 from engine.market.surface import VolatilitySurface
 
+_FAR_FROM_THE_SPOT = 20  # as a ratio, for the latest fixing: pence for pounds is 100, and few crashes come near
+
 
 @checked("dividend")
 class Dividend:
@@ -57,6 +59,10 @@ class Asset:
         yield from unusual.YEARS.doubts((dividend.time for dividend in self.dividends), f"{field}.dividends")
         if isinstance(self.forward, ForwardCurve):
             yield from self.forward.doubts(f"{field}.forward")
+        if self.fixings:
+            hint = f"The spot is {self.spot:g}, and fixings are in the same units."
+            beside_the_spot = unusual.Usual(self.spot / _FAR_FROM_THE_SPOT, self.spot * _FAR_FROM_THE_SPOT, hint)
+            yield from beside_the_spot.doubts([self.fixings[max(self.fixings)]], f"{field}.fixings")
 
     def check(self, field: str) -> None:
         require_amount(self.spot, f"{field}.spot")

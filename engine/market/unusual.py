@@ -1,5 +1,6 @@
 """Values that can be priced, but are more often a slip of units than meant: 1.5 sent for a rate of 1.5%."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -29,6 +30,8 @@ DISCOUNT_FACTORS = Usual(0, 10, "That is a discount factor, and they are decimal
 YEARS = Usual(-100, 100, "A time given as a number is in years from valuation.")
 DIVIDEND_FRACTIONS = Usual(0, 0.45, "Fractions are decimals: 0.005 is 0.5%.")
 NOTE_COUPONS = Usual(0, 0.45, "It is a fraction of notional on each date: 0.005 is 0.5%.")
+GEARINGS = Usual(-10, 10, "It is a multiple of the index: 0.5 is 50%.")
+REDEMPTION_PRICES = Usual(0.1, math.inf, "It is the whole price and not the premium: 1.02 is 2% above par.")
 
 # A rate under 1% that is sent as a percentage passes for a decimal, and only the market gives it away. A lower limit
 # catches smaller slips, and troubles more of the high coupons and spreads that are real.

@@ -11,6 +11,7 @@ _OF_STANDARD_ERROR = 1.0  # the policy's loss from finite training, which the bu
 _OF_PRICE = 1.5e-5  # its loss from the basis
 # With more factors, or an average, the basis fits less well, and there is no second method to measure that by.
 _UNCHECKED_OF_PRICE, _UNCHECKED_OF_TIME_VALUE = 1e-4, 2e-3
+_OF_RIGHTS_OVER_FLOWS = 1e-4  # of their value: the rate is one factor, which a spline fits closely
 # Near the boundary the grid's error is not yet proportional to its step, so the extrapolation cancels less of it.
 _NEAR_THE_BOUNDARY = 0.005  # time value over payoff
 _NEAR_OF_EXTRAPOLATION = 0.3
@@ -39,6 +40,9 @@ def american_bias(outcome: Outcome, model: Model, price_seconds: float) -> tuple
     is_near = estimate.value < (1 + _NEAR_THE_BOUNDARY) * payoff
     extrapolation = abs(float(latest.mean[0] - latest.mean[1]))
     from_training = _OF_STANDARD_ERROR * estimate.standard_error
+    if (straight := problem.contract.report.without_rights) is not None:
+        from_basis = _OF_RIGHTS_OVER_FLOWS * abs(estimate.value - straight)
+        return _OF_EXTRAPOLATION * extrapolation + from_training + from_basis, []
     if not is_solvable(problem):
         from_grid = (_NEAR_OF_EXTRAPOLATION if is_near else _OF_EXTRAPOLATION) * extrapolation
         from_basis = _UNCHECKED_OF_PRICE * estimate.value + _UNCHECKED_OF_TIME_VALUE * (estimate.value - payoff)

@@ -204,6 +204,14 @@ def measure_bounds(problem: Problem, outcome: Outcome, executor: Executor, price
         if upper.value < lower.value:  # independent estimates of a bracket that is narrower than their noise
             lower, upper = replace(lower, value=upper.value), replace(upper, value=lower.value)
         return Bounds(lower, upper)
+    if (machine.chooser == ISSUER).any():
+        if not (machine.chooser == HOLDER).any():
+            upper = bound(HOLDER, Prices.first_start)
+        note = (
+            f"The rights are exercised on {np.count_nonzero(machine.chooser)} dates. The bound that each side's rights "
+            "push outwards includes the extrapolated value of exercise between those, which is an estimate."
+        )
+        return Bounds(min(lower, bound(ISSUER, Prices.weighted), key=lambda each: each.value), upper, note)
     on_grid = bound(HOLDER, Prices.first_start)
     note = (
         f"lower is the value of a real exercise policy, so it bounds the American. The dual bounds the option that is "

@@ -1,7 +1,7 @@
 """A bond, which its issuer may call and its holder may put."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, replace
 from typing import ClassVar, NamedTuple, Self
 
@@ -12,6 +12,7 @@ from engine.base.checked import checked, is_dated, with_changes
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.product import Purpose, Timeline
+from engine.market import unusual
 from engine.market.calendars import LONGEST_LAG
 from engine.market.credit import Credit
 from engine.market.curves import Curve
@@ -21,13 +22,13 @@ from engine.market.time_axis import TimeAxis
 from engine.products.accruals import Accruals, LegPeriods
 from engine.products.cash_flows import Spans, check_periods, require_not_expired
 from engine.products.coupons import FloatingTerms, PerPeriod, check_notionals, check_rates, fixed_coupons
-from engine.products.floating import floating_coupons, observed
-from engine.products.rates.accrued import accrued_interest
+from engine.products.floating import floating_coupons, observed, warn_of_undated_fixing
+from engine.products.rates.accrued import accrued_interest, with_interest_to
 from engine.products.rates.contract import make_contract
 from engine.products.rates.flows import FlowTable, Kind
 from engine.products.rates.position import Position
 from engine.products.rates.product import RatesProduct, RateTerms
-from engine.products.redemptions import Redemption, Repayments, check_redemptions, on_leg, rights_of
+from engine.products.redemptions import Redemption, Repayments, check_redemptions, extrapolation_of, on_leg, rights_of
 
 # A default is taken to fall in the middle of a step of at most this many years. That is exact to a millionth of
 # notional at a hazard rate of 10%.
@@ -86,18 +87,25 @@ class Bond(RatesProduct, FloatingTerms):
         longest, remedy = spans.accrual.max() + SAME_TIME, "Send the day-count fraction run in the period by then."
         require(0 <= self.accrual_today <= longest, "product.accrual_today", remedy)
         for name in ("calls", "puts"):
-            check_redemptions(getattr(self, name), spans, self.coupon_rate is None, f"product.{name}")
+            check_redemptions(getattr(self, name), spans, self.in_arrears, f"product.{name}")
         if self.credit is not None:
             self.credit.loss_weights(np.zeros(0), "product.credit")
 
     def rate_terms(self, field: str) -> RateTerms:
         return self._rate_terms(field, "coupon_rate")
 
+    def unusual_values(self, field: str) -> Iterator[str]:
+        yield from super().unusual_values(field)
+        yield from self._unusual_gearing(field)
+        for name in ("calls", "puts"):
+            yield from unusual.REDEMPTION_PRICES.doubts((each.price for each in getattr(self, name)), f"{field}.{name}")
+
     def on_axis(self, axis: TimeAxis, field: str) -> Self:
         credit = axis.resolve(self.credit, f"{field}.credit")
         if not is_dated(self) and ("_settlement" in vars(self) or not (self.settlement_days or self.ex_coupon_days)):
             return self
         leg = observed(self, self.periods, axis, field)
+        warn_of_undated_fixing(self.current_fixing, leg, axis, field)
         if isinstance(self.periods, Periods) and self.periods.accrual is None and self.coupon_rate is not None:
             _warn_of_rolled_accrual(leg, axis, field)
         settlement = self._find_settlement(leg, axis, field)
@@ -151,7 +159,7 @@ class Bond(RatesProduct, FloatingTerms):
     def _next_coupon(self) -> int:
         return int(np.searchsorted(self._spans.paid, self._settlement.time + SAME_TIME))
 
-    def _straight(self) -> FlowTable:
+    def _flows(self, *sides: Repayments) -> FlowTable:
         """A right at maturity has nothing left to be uncertain about: it only changes what is repaid."""
         spans, coupons, last = self._spans, self._coupons, self._spans.closes[-1] - INSTANT
         calls, puts = ([right.price for right in rights if right.time >= last] for rights in (self.calls, self.puts))
@@ -161,6 +169,13 @@ class Bond(RatesProduct, FloatingTerms):
         taken_until = spans.closes[is_repaid] - 3 * SAME_TIME
         if self._settlement.is_ex_coupon:
             coupons = replace(coupons, chance=1.0 * (np.arange(len(repaid)) != self._next_coupon))
+        if self.coupon_rate is None:
+            times, firsts = np.unique(np.concatenate([side.times for side in sides]), return_index=True)
+            accruals = np.concatenate([side.accruals for side in sides])[firsts]
+            times, accruals = times[accruals != 0], accruals[accruals != 0]
+            coupons = with_interest_to(
+                coupons, np.searchsorted(spans.closes, times + SAME_TIME), times, accruals, leg=3
+            )
         principal = FlowTable.of(Kind.PRINCIPAL, spans.paid[is_repaid], repaid[is_repaid], taken_until, leg=1)
         return FlowTable.joined([coupons, principal])
 
@@ -172,12 +187,12 @@ class Bond(RatesProduct, FloatingTerms):
         times = np.where(times > SAME_TIME, times, 0.0)
         period = np.searchsorted(spans.closes, times + SAME_TIME)
         if self._settlement.is_ex_coupon:
-            message = "A floating coupon that stays with the seller cannot be redeemed in part: drop this right."
-            require(self.coupon_rate is not None or self._next_coupon not in period, "product.ex_coupon_days", message)
             accruals = accruals - (period == self._next_coupon) * spans.accrual[period]
         is_on_coupon = (period > 0) & (times < spans.closes[period - 1] + SAME_TIME)
-        amounts = self._notionals[period] * (prices + self._coupons.rate[period] * accruals)
-        return Repayments(times, amounts, np.where(is_on_coupon, spans.paid[period - 1], times))
+        rates = 0.0 if self.coupon_rate is None else self._coupons.rate[period]
+        amounts = self._notionals[period] * (prices + rates * accruals)
+        paid = np.where(is_on_coupon, spans.paid[period - 1], times)
+        return Repayments(times, amounts, paid, accruals, np.array([extrapolation_of(right) for right in live]))
 
     def _floor_today(self, calls: Repayments, puts: Repayments) -> float | None:
         """Today's put, if there is also a call today.
@@ -190,7 +205,7 @@ class Bond(RatesProduct, FloatingTerms):
         calls, puts = self._repayments(self.calls), self._repayments(self.puts)
         if self._floor_today(calls, puts) is not None and not is_exposure:
             puts = Repayments(*(column[puts.times > 0] for column in puts))
-        flows, rights, settles = self._straight(), rights_of(calls, puts), self._settlement.time
+        flows, rights, settles = self._flows(calls, puts), rights_of(calls, puts), self._settlement.time
         # A price is paid at settlement, if the issuer has survived; an exposure is a value on its own date.
         since = 0.0 if is_exposure else settles
         factor = float(np.divide(*market.discount([origin, origin + since])) / self._survival(np.array(since)))
@@ -223,6 +238,8 @@ class Bond(RatesProduct, FloatingTerms):
         contract = make_contract(position, market, timeline, purpose)
         floor = self._floor_today(self._repayments(self.calls), self._repayments(self.puts))
         accrued = accrued_interest(self._coupons, market, self.accrual_today, *self._settlement)
+        if floor is not None and self.coupon_rate is None:
+            floor += accrued
         return contract.hinted(exercise_value_today=floor or contract.boundary.exercise_value_today, accrued=accrued)
 
 

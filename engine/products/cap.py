@@ -2,7 +2,7 @@
 
 import functools
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
@@ -16,7 +16,7 @@ from engine.market.time_axis import TimeAxis
 from engine.products.accruals import LegPeriods
 from engine.products.cash_flows import Spans, check_periods, require_not_expired, require_rate
 from engine.products.coupons import FloatingTerms, PerPeriod, check_notionals, check_rates
-from engine.products.floating import floating_coupons, observed
+from engine.products.floating import floating_coupons, observed, warn_of_undated_fixing
 from engine.products.rates.flows import FlowTable, Kind
 from engine.products.rates.position import Position
 from engine.products.rates.product import RatesProduct, RateTerms
@@ -32,8 +32,13 @@ class _OnOneLeg(RatesProduct, FloatingTerms):
         self._check_floating(len(self.periods), "product")
         self._check_observation("product")
 
+    def unusual_values(self, field: str) -> Iterator[str]:
+        yield from super().unusual_values(field)
+        yield from self._unusual_gearing(field)
+
     def on_axis(self, axis: TimeAxis, field: str) -> Self:
         accruals = observed(self, self.periods, axis, field, compounds=isinstance(self, Fra))
+        warn_of_undated_fixing(self.current_fixing, accruals, axis, field)
         return with_changes(self, field, periods=accruals.periods)
 
     @property

@@ -1,7 +1,7 @@
 """A leg's coupons: the terms that set them, and their rows in the table of flows."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,6 +10,7 @@ import numpy as np
 from engine.base.arrays import Floats
 from engine.base.checked import checked
 from engine.base.errors import require
+from engine.market import unusual
 from engine.market.amounts import LARGEST_AMOUNT, SMALLEST_AMOUNT
 from engine.market.calendars import LONGEST_LAG
 from engine.market.indices import conventions
@@ -88,6 +89,9 @@ class FloatingTerms:
     def _check_fixed(self, rate_name: str, field: str) -> None:
         given = [name for name in self._given() if name != "spread" or np.any(self.spread)]
         require(not given, f"{field}.{''.join(given[:1])}", f"This is for a floating rate: drop it, or {rate_name}.")
+
+    def _unusual_gearing(self, field: str) -> Iterator[str]:
+        return unusual.GEARINGS.doubts(np.atleast_1d(self.gearing).tolist(), f"{field}.gearing")
 
     def _rate_terms(self, field: str, *others: str) -> RateTerms:
         for name in (*others, "spread", "cap", "floor", "current_fixing"):

@@ -43,8 +43,6 @@ def observed(
     if index is not None and isinstance(periods, Periods):
         periods = _with_conventions(periods, index)
     accruals = Accruals.of(periods, axis, field, field if isinstance(periods, Periods) else f"{field}.periods")
-    if terms.current_fixing is not None:
-        warn_of_undated_fixing(accruals, axis, field)
     if (index is None and not terms.fixing_lag) or isinstance(accruals.periods[0], _ObservedPeriod):
         return accruals
 
@@ -163,10 +161,17 @@ def floating_coupons(
     )
 
 
-def warn_of_undated_fixing(leg: Accruals, axis: TimeAxis, field: str) -> None:
-    """A trade that is sent unchanged as it ages would go on using its first fixing."""
+def warn_of_undated_fixing(
+    fixing: float | None, leg: Accruals, axis: TimeAxis, field: str, held_from: float = -np.inf
+) -> None:
+    """A trade that is sent unchanged as it ages would go on using its first fixing.
+
+    Periods that start before `held_from` are no part of the trade.
+    """
+    if fixing is None:
+        return
     unpaid = next((number for number, period in enumerate(leg.periods) if period.paid > SAME_TIME), 0)
-    if unpaid and leg.dated and leg.periods[unpaid].start <= 0:
+    if unpaid and leg.dated and held_from - SAME_TIME <= leg.periods[unpaid].start <= 0:
         period = leg.dated[unpaid]
         axis.warn(
             f"{field}.current_fixing has no date, and was taken to be the rate from {period.start.effective} to "

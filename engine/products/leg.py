@@ -17,7 +17,7 @@ from engine.products.coupons import (
     check_rates,
     fixed_coupons,
 )
-from engine.products.floating import floating_coupons, observed
+from engine.products.floating import floating_coupons, observed, warn_of_undated_fixing
 from engine.products.rates.flows import FlowTable, Kind
 from engine.products.rates.product import RateTerms
 
@@ -61,7 +61,9 @@ class Leg(FloatingTerms):
         return self._rate_terms(field, "fixed_rate")
 
     def on_axis(self, axis: TimeAxis, field: str) -> Self:
-        return self.with_accruals(axis, field)[0]
+        leg, accruals = self.with_accruals(axis, field)
+        warn_of_undated_fixing(self.current_fixing, accruals, axis, field)
+        return leg
 
     def with_accruals(self, axis: TimeAxis, field: str) -> tuple[Self, Accruals]:
         """The leg in years, and its periods as they were generated."""
@@ -85,7 +87,9 @@ class Leg(FloatingTerms):
         # Each period borrows its own notional, so a right that takes some periods takes what is outstanding with them.
         times = np.concatenate([spans.start[:1], spans.paid[:-1], spans.paid])
         amounts, taken_until = np.append(-notional, notional), np.tile(taken_until, 2)
-        return FlowTable.joined([coupons, FlowTable.of(Kind.PRINCIPAL, times, amounts, taken_until, leg=number)])
+        ends = np.append(np.full(len(notional), np.nan), spans.end)
+        principal = FlowTable.of(Kind.PRINCIPAL, times, amounts, taken_until, leg=number, end=ends)
+        return FlowTable.joined([coupons, principal])
 
 
 def _paid_at_the_end(coupons: FlowTable) -> FlowTable:

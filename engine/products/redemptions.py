@@ -1,6 +1,7 @@
 """A bond's calls and puts: from their terms to the rights that the engine lays over its flows."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -38,6 +39,15 @@ class Redemption:
     accrual: float = 0.0
 
 
+@dataclass(frozen=True)
+class _WindowDay(Redemption):
+    extrapolation: float = 0.0  # see `Rights`
+
+
+def extrapolation_of(right: Redemption) -> float:
+    return right.extrapolation if isinstance(right, _WindowDay) else 0.0
+
+
 def on_leg(rights: Sequence[Redemption], leg: Accruals, axis: TimeAxis, field: str) -> tuple[Redemption, ...]:
     """The rights in years and in order, each window as its days. A day shared by two windows is the later one's."""
     spans, end = Spans.of(leg.periods), max(leg.end.effective, leg.periods[-1].paid)
@@ -66,10 +76,11 @@ def on_leg(rights: Sequence[Redemption], leg: Accruals, axis: TimeAxis, field: s
         require(is_apart, f"{place}.start", "This window overlaps another right: send one price for each day.")
         taken = last
         days = days_within(max(first, 0.0), last, step, spans.closes)
-        axis.spend(len(days), f"{place}.end")
-        for day in days.tolist():
+        axis.spend(len(days.times), f"{place}.end")
+        for day, extrapolation in zip(days.times.tolist(), days.extrapolation.tolist(), strict=True):
             if (time := _coupon_meant_by(day, spans)) not in listed:
-                by_time[time] = Redemption(time, price, 0.0 if time in spans.closes else leg.accrued_at(time))
+                accrual = 0.0 if time in spans.closes else leg.accrued_at(time)
+                by_time[time] = _WindowDay(time, price, accrual, extrapolation * (time == day))
     return tuple(by_time[time] for time in sorted(by_time))
 
 
@@ -85,7 +96,7 @@ def _require_price(price: float, field: str) -> None:
     require(0 <= price <= HIGHEST_PRICE, field, message)
 
 
-def check_redemptions(rights: Sequence[Redemption], spans: Spans, is_floating: bool, field: str) -> None:
+def check_redemptions(rights: Sequence[Redemption], spans: Spans, is_in_arrears: bool, field: str) -> None:
     """Of rights that are in years."""
     longest, remedy = spans.accrual.max() + SAME_TIME, "Send the day-count fraction run in the period by then."
     for index, right in enumerate(rights):
@@ -95,19 +106,24 @@ def check_redemptions(rights: Sequence[Redemption], spans: Spans, is_floating: b
         require(0 <= right.accrual <= longest, f"{place}.accrual", remedy)
     times = np.sort([right.time for right in rights])
     require((np.diff(times) > INSTANT).all(), field, "A time is listed twice: send it once.")
-    if is_floating:
+    if is_in_arrears:
         future = times[times > max(spans.start[0], -SAME_TIME)]
         is_on_coupon = future < spans.closes[np.searchsorted(spans.closes, future + SAME_TIME) - 1] + SAME_TIME
-        message = "A floating coupon is not valued in part: send rights on coupon dates only, and no window."
+        message = "A rate in arrears is not known before its period ends: send rights on coupon dates only."
         require((is_on_coupon & (future > spans.closes[0] - SAME_TIME)).all(), field, message)
 
 
 class Repayments(NamedTuple):
-    """One side's rights at `times`, each of which repays its amount at `paid`."""
+    """One side's rights at `times`, each of which repays its amount at `paid`.
+
+    Interest has accrued for the day-count fractions `accruals`; it is in `amounts` only if the coupon is fixed.
+    """
 
     times: Floats
     amounts: Floats
     paid: Floats
+    accruals: Floats
+    extrapolation: Floats
 
 
 def rights_of(calls: Repayments, puts: Repayments) -> Rights | None:
@@ -123,4 +139,5 @@ def rights_of(calls: Repayments, puts: Repayments) -> Rights | None:
     times, amounts = np.append(puts.times, call_times), np.append(puts.amounts, calls.amounts)
     chooser, order = np.repeat([HOLDER, ISSUER], [len(puts.times), len(call_times)]), np.argsort(times)
     paid = np.maximum(np.append(puts.paid, calls.paid), times)
-    return Rights(times[order], chooser[order], "cancel", amounts[order], paid[order], is_certain[order])
+    extrapolation = np.append(puts.extrapolation, calls.extrapolation)[order]
+    return Rights(times[order], chooser[order], "cancel", amounts[order], paid[order], is_certain[order], extrapolation)

@@ -14,6 +14,7 @@ from engine.base.errors import require
 from engine.interfaces.product import LONGEST_MATURITY
 from engine.kernels.machine import HOLDER, ISSUER
 from engine.market.amounts import LARGEST_AMOUNT, require_amount
+from engine.market.indices import conventions
 from engine.market.rates import RatesMarket
 from engine.market.schedules import Time, Timetable
 from engine.market.time_axis import TYPED_ROUNDING, TimeAxis
@@ -66,6 +67,16 @@ class AnySwap(RatesProduct):
         """The fields that hold the legs, in years; and the legs as they were generated."""
 
     @abstractmethod
+    def _current_fixings(self) -> Sequence[float | None]:
+        """For each leg."""
+
+    def _warn_of_undated_fixings(
+        self, legs: Sequence[Accruals], axis: TimeAxis, field: str, held_from: float = -np.inf
+    ) -> None:
+        for fixing, leg, name in zip(self._current_fixings(), legs, self._leg_names, strict=False):
+            warn_of_undated_fixing(fixing, leg, axis, f"{field}.{name}", held_from)
+
+    @abstractmethod
     def _leg_flows(self, field: str) -> list[FlowTable]: ...
 
     @property
@@ -77,7 +88,11 @@ class AnySwap(RatesProduct):
         """Refuses rights at `times` if the legs cannot be divided there."""
 
     def on_axis(self, axis: TimeAxis, field: str) -> Self:
-        return self.with_accruals(axis, field)[0] if is_dated(self) else self
+        if not is_dated(self):
+            return self
+        swap, accruals = self.with_accruals(axis, field)
+        self._warn_of_undated_fixings(accruals, axis, field)
+        return swap
 
     def with_accruals(self, axis: TimeAxis, field: str) -> tuple[Self, list[Accruals]]:
         """The swap in years, and its legs as they were generated."""
@@ -122,8 +137,9 @@ class AnySwap(RatesProduct):
         warnings, rights = super().warnings(market), self._held.rights
         if self.cancel is not None and rights is None:
             warnings.append("No time to cancel is left before a period's start, so the swap was priced without it.")
-        if rights is not None:
-            warnings += uneven_warnings(self._held.flows, rights.times, self._leg_names, "Cancelling", "drops")
+        if self.cancel is not None and rights is not None:
+            times = distinct_times(self.cancel.times)
+            warnings += uneven_warnings(self._held.flows, times, self._leg_names, "Cancelling", "drops")
         return warnings
 
 
@@ -167,9 +183,10 @@ class Swap(AnySwap):
     def _legs_on_axis(self, axis: TimeAxis, field: str) -> tuple[dict[str, Any], list[Accruals]]:
         fixed = Accruals.of(self.fixed_periods, axis, field, f"{field}.fixed")
         floating = Accruals.of(self.floating_periods, axis, field, f"{field}.floating")
-        if self.current_fixing is not None:
-            warn_of_undated_fixing(floating, axis, f"{field}.floating")
         return {"fixed_periods": fixed.periods, "floating_periods": floating.periods}, [fixed, floating]
+
+    def _current_fixings(self) -> Sequence[float | None]:
+        return None, self.current_fixing
 
     @property
     def _leg_names(self) -> Sequence[str]:
@@ -206,12 +223,19 @@ class LegSwap(AnySwap):
 
     def unusual_values(self, field: str) -> Iterator[str]:
         yield from super().unusual_values(field)
+        for number, leg in enumerate(self.legs):
+            yield from leg._unusual_gearing(f"{field}.legs.{number}")
         if len(self.legs) > 1 and len({leg.side for leg in self.legs}) == 1:
             yield f'Every leg of {field} has the side "{self.legs[0].side}": check that none is the other way.'
+        if len(currencies := sorted({conventions(leg.index).currency for leg in self.legs if leg.index})) > 1:
+            yield f"The indices of {field} are in {' and '.join(currencies)}, but all legs were valued in one currency."
 
     def _legs_on_axis(self, axis: TimeAxis, field: str) -> tuple[dict[str, Any], list[Accruals]]:
         resolved = [leg.with_accruals(axis, f"{field}.legs.{number}") for number, leg in enumerate(self.legs)]
         return {"legs": tuple(leg for leg, _ in resolved)}, [accruals for _, accruals in resolved]
+
+    def _current_fixings(self) -> Sequence[float | None]:
+        return [leg.current_fixing for leg in self.legs]
 
     @property
     def _leg_names(self) -> Sequence[str]:
@@ -252,17 +276,24 @@ def useful_times(times: Sequence[float], flows: FlowTable) -> Floats:
 
 
 def uneven_warnings(flows: FlowTable, times: Floats, names: Sequence[str], right: str, verb: str) -> list[str]:
-    """A right that takes more of one leg than of another is seldom meant."""
+    """A right that takes more of one leg than of another is seldom meant; nor is one that just misses a period."""
     is_period = ~np.isnan(flows.start)
     numbers, end = np.unique(flows.leg[is_period]).astype(int), flows.end[is_period].max()
     starts = [flows.start[is_period & (flows.leg == number)] for number in numbers]
     firsts = np.array([np.append(leg, end)[np.searchsorted(leg, times - SAME_TIME)] for leg in starts])
-    for time, first in zip(times, firsts.T, strict=True):
+    lasts = np.array([np.append(-np.inf, leg)[np.searchsorted(leg, times - SAME_TIME)] for leg in starts]).min(axis=0)
+    for time, first, last in zip(times, firsts.T, lasts, strict=True):
         if np.ptp(first) > _NOTABLE_GAP:
             one, other = sorted((first.argmin(), first.argmax()))
             legs = [name if "." in name else f"the {name} leg" for name in (names[numbers[one]], names[numbers[other]])]
             return [
                 f"{right} at {time:.4g} years {verb} {legs[0]} from {first[one]:.4g} but {legs[1]} from "
                 f"{first[other]:.4g}, since it {verb} only whole periods: check the times."
+            ]
+        if time - last < _NOTABLE_GAP + SAME_TIME and first.min() - time > 2 * _NOTABLE_GAP:
+            taken = f"only those from {first.min():.4g}" if first.min() < end else "nothing"
+            return [
+                f"{right} at {time:.4g} years is just after the periods that start at {last:.4g}, so it {verb} "
+                f"{taken}: check the times, and their roll."
             ]
     return []

@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, replace
 from typing import Literal, Self
 
 import numpy as np
 
-from engine.base.arrays import SAME_TIME, distinct_times
+from engine.base.arrays import SAME_TIME, Floats, distinct_times
 from engine.base.checked import checked, is_dated, with_changes
 from engine.base.errors import require
 from engine.kernels.machine import HOLDER
@@ -27,7 +27,9 @@ Settlement = Literal["physical", "cash", "cash_par_yield"]
 
 
 class _WindowTimes(tuple[float, ...]):
-    """The times that stand for an American's window."""
+    """The times that stand for an American's window, and their `extrapolation`, as for `Rights`."""
+
+    extrapolation: Floats
 
 
 @checked("product", exercise_times="exercise.times", fee="exercise.fee")
@@ -35,8 +37,8 @@ class Swaption(RatesProduct):
     """Exercise enters, on each leg, the periods that start at that time or later, and costs the holder `fee`.
 
     One time makes a European, and by default it is the swap's start. A `Window` makes an American, which also enters
-    the share of each running period that is left. `settlement` in cash pays the swap's value at exercise: on the
-    curve, or with the fixed leg's annuity discounted at the swap rate.
+    the share of each running period that is left, and exchanges any notional at once. `settlement` in cash pays the
+    swap's value at exercise: on the curve, or with the fixed leg's periods discounted at the swap rate.
     """
 
     swap: Swap | LegSwap
@@ -62,9 +64,6 @@ class Swaption(RatesProduct):
         )
         require(len(self._rights.times), field, "No period starts at or after any of these times: send an earlier one.")
         self.swap._check_rights(self._rights.times, field)
-        if self._is_american:
-            message = "An American enters broken periods, which lend no notional: leave out exchange_notional."
-            require(not (flows.kind == Kind.PRINCIPAL).any(), "product.exercise.style", message)
         if self.settlement == "cash_par_yield":
             self._check_par_yield()
 
@@ -72,12 +71,11 @@ class Swaption(RatesProduct):
         flows, is_fixed, field = self._flows, self._held.fixed_coupons, "product.settlement"
         is_plain = (flows.kind == Kind.COUPON).all() and np.isinf([flows.floor, flows.cap]).all()
         require(
-            is_plain and self._held.fixed_rate is not None,
+            is_plain and is_fixed is not None,
             field,
-            "A par yield needs one fixed leg at one rate against floating ones, with no cap, floor, payment or "
-            'exchange of notional: send "cash".',
+            "A par yield needs one fixed leg against floating ones, with no cap, floor, payment or exchange of "
+            'notional: send "cash".',
         )
-        require(not self._is_american, field, 'A par yield needs whole periods, unlike an American: send "cash".')
         is_entered = flows.share(self._rights.times[-1]) * flows.notional != 0
         require(is_entered[is_fixed].any(), field, "The last exercise enters no fixed period, so it has no par yield.")
 
@@ -94,11 +92,16 @@ class Swaption(RatesProduct):
         require(legs, f"{field}.swap.legs", "Send at least one leg.")
         times = self.exercise_times
         if isinstance(times, Window):
-            times = _window_times(times, legs, axis, f"{field}.exercise")
+            # Until something is paid or accrues, waiting gives up nothing; but a par yield is no sum of flows.
+            dates = [payment.time for payment in swap.payments]
+            dates += [0.0] * (self.fee < 0 or self.settlement == "cash_par_yield")
+            times = _window_times(times, legs, dates, axis, f"{field}.exercise")
         elif times is None:
             times = (min(leg.start for leg in legs).effective,)
         else:
             times = right_times(times, legs, axis, f"{field}.exercise.times")
+        held_from = -np.inf if isinstance(times, _WindowTimes) else min(distinct_times(times), default=np.inf)
+        swap._warn_of_undated_fixings(legs, axis, f"{field}.swap", held_from)
         return with_changes(self, field, swap=swap, exercise_times=times)
 
     @property
@@ -118,7 +121,15 @@ class Swaption(RatesProduct):
     def _rights(self) -> Rights:
         assert not isinstance(self.exercise_times, Window | None)
         times = useful_times(self.exercise_times, self._flows)
-        return Rights(times, np.full(len(times), HOLDER), self.settlement, np.full(len(times), -self.fee, float), times)
+        rights = Rights(
+            times, np.full(len(times), HOLDER), self.settlement, np.full(len(times), -self.fee, float), times
+        )
+        if not isinstance(self.exercise_times, _WindowTimes):
+            return rights
+        amount = rights.amount - self.swap._flows("product.swap").lent_at(times)
+        # The last right, which a window's useless last day may have uncovered, is in both sets.
+        extrapolation = self.exercise_times.extrapolation[: len(times)] * (times < times.max(initial=0.0))
+        return replace(rights, amount=amount, extrapolation=extrapolation)
 
     @functools.cached_property
     def _held(self) -> Position:
@@ -128,20 +139,32 @@ class Swaption(RatesProduct):
         return self._held
 
     def warnings(self, market: RatesMarket) -> list[str]:
-        if self._is_american:
-            return []
-        return uneven_warnings(self._flows, self._rights.times, self._leg_names, "Exercise", "enters")
+        flows, warnings = self._flows, []
+        if len(lost := flows.paid[(flows.kind == Kind.PAYMENT) & (flows.paid > SAME_TIME) & ~self._held.is_live]):
+            warnings.append(
+                f"The swap's payment at {lost.min():.4g} years is before the first exercise, so it was left out. For a "
+                "premium, send a swap with that payment alone."
+            )
+        if not isinstance(self.exercise_times, _WindowTimes | Window | None):
+            warnings += uneven_warnings(
+                flows, distinct_times(self.exercise_times), self._leg_names, "Exercise", "enters"
+            )
+        return warnings
 
 
-def _window_times(window: Window, legs: Sequence[Accruals], axis: TimeAxis, field: str) -> _WindowTimes:
-    """Until the swap starts, waiting gives up no flow, so the days before that are left out."""
+def _window_times(
+    window: Window, legs: Sequence[Accruals], dates: Sequence[float], axis: TimeAxis, field: str
+) -> _WindowTimes:
+    """From the first of the periods' starts and other `dates`: no earlier day is better than that one."""
     last = max(leg.end for leg in legs)
     start, end = window.span(axis, last.effective, field)
     require(end <= max(last) + TYPED_ROUNDING, f"{field}.end", "Send an end no later than the swap's.")
     require(end > -SAME_TIME, f"{field}.end", "The swaption has expired: send an end on or after the valuation date.")
     start, end = max(start, 0.0), min(end, last.effective)
-    opens = min(max(start, min(leg.start for leg in legs).effective), end)
-    starts = [period.start for leg in legs for period in leg.periods]
-    days = days_within(opens, end, step_for(end - opens), starts)
-    axis.spend(len(days), f"{field}.end")
-    return _WindowTimes(days.tolist())
+    dates = [*(period.start for leg in legs for period in leg.periods), *(date for date in dates if date >= 0)]
+    opens = min(max(start, min(dates)), end)
+    days = days_within(opens, end, step_for(end - opens), dates)
+    axis.spend(len(days.times), f"{field}.end")
+    times = _WindowTimes(days.times.tolist())
+    times.extrapolation = days.extrapolation
+    return times

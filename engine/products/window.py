@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,11 @@ from engine.market.dates import DAYS_PER_YEAR
 from engine.market.schedules import Time
 from engine.market.time_axis import TimeAxis
 
-# A longer window takes every second or third day, and so on. The value lost is in proportion to that step and the work
-# to its inverse; at this many steps the loss is 0.009% of notional for a bond that is callable for 18 years.
+# A longer window takes every second or third day, and so on, and a price is extrapolated to every day. More steps leave
+# less to extrapolate, and cost as many dates.
 _MOST_STEPS = 500
+_MOST_EXTRAPOLATION = 3.0  # a larger weight, where few days can be spared, would magnify the noise of the two fits
+_DAY = 1 / DAYS_PER_YEAR
 
 
 @checked("window")
@@ -41,12 +43,27 @@ def step_for(years: float) -> float:
     return max(math.ceil(years * DAYS_PER_YEAR / _MOST_STEPS), 1) / DAYS_PER_YEAR
 
 
-def days_within(start: float, end: float, step: float, dates: Iterable[float]) -> Floats:
+class WindowDays(NamedTuple):
+    """Each array is [day]. `extrapolation` is as for `Rights`."""
+
+    times: Floats
+    extrapolation: Floats
+
+
+def days_within(start: float, end: float, step: float, dates: Iterable[float]) -> WindowDays:
     """Both ends, any of `dates` between them, and steps counted back from the end, which stay put as the trade ages."""
     if end < start:
-        return np.zeros(0)
+        return WindowDays(np.zeros(0), np.zeros(0))
     kept = distinct_times([start, end], [date for date in dates if start < date < end])
-    steps = end - step * np.arange(1, math.ceil((end - start) / step))
+    counts = np.arange(1, math.ceil((end - start) / step))
+    steps = end - step * counts
     # Each of `dates` keeps its own digits, by which it is recognised.
-    following = np.searchsorted(kept, steps - SAME_TIME)
-    return np.sort(np.append(kept, steps[kept[following] > steps + SAME_TIME]))
+    is_new = kept[np.searchsorted(kept, steps - SAME_TIME)] > steps + SAME_TIME
+    times = np.sort(np.append(kept, steps[is_new]))
+    is_spare = np.isin(times, steps[is_new & (counts % 2 == 1)])
+    if step < 1.5 * _DAY or not is_spare.any():
+        return WindowDays(times, np.zeros(len(times)))
+    # What a right loses by waiting for the next date is in proportion to the sum of the squared gaps.
+    fine, coarse = (float((np.diff(grid) ** 2).sum()) for grid in (times, times[~is_spare]))
+    weight = min((fine - (end - start) * _DAY) / (coarse - fine), _MOST_EXTRAPOLATION)
+    return WindowDays(times, np.where(is_spare, weight, 0.0))

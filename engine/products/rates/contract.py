@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from engine.interfaces.contract import Boundary, Contract, Fitting, Marking
+from engine.interfaces.contract import Boundary, Contract, Fitting, Marking, Report
 from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline
-from engine.kernels.machine import HOLDER, ISSUER, stopping_machine
+from engine.kernels.machine import HOLDER, ISSUER, Machine, stopping_machine
 from engine.market.rates import RatesMarket
 from engine.products.rates import kernel
 from engine.products.rates.layout import Regressors
@@ -23,7 +23,7 @@ def make_contract(position: Position, market: RatesMarket, timeline: Timeline, p
         kernel=kernel.observe,
         constants=table.constants(),
         table=table.rows(),
-        machine=stopping_machine(table.may_stop, table.chooser),
+        machine=_machine(table, None if purpose.exposure else rights),
         basis=make_basis(terms),
         regressors=table.regressors,
         nanoseconds=table.nanoseconds,
@@ -38,7 +38,19 @@ def make_contract(position: Position, market: RatesMarket, timeline: Timeline, p
             value_range=(-np.inf if ISSUER in sides else 0.0, np.inf if HOLDER in sides else 0.0),
             fit_scale=None if position.survival is None else 1 / position.survival(timeline.event_times),
         ),
+        report=Report(without_rights=table.value_held_today),
     )
+
+
+def _machine(table: Table, rights: Rights | None) -> Machine:
+    """A thinned window runs beside one with half its days, on the same paths. An exposure follows the first alone."""
+    may_stop = table.may_stop
+    if rights is None or not np.any(rights.extrapolation):
+        return stopping_machine(may_stop, table.chooser)
+    weights, coarse = np.asarray(rights.extrapolation), may_stop.copy()
+    coarse[may_stop] = weights == 0
+    weight = float(weights[weights > 0].mean())
+    return stopping_machine(np.column_stack([may_stop, coarse]), table.chooser, (1 + weight, -weight))
 
 
 def _add_rights(table: Table, position: Position, rights: Rights, purpose: Purpose) -> list[Term]:
@@ -55,5 +67,8 @@ def _add_rights(table: Table, position: Position, rights: Rights, purpose: Purpo
     if purpose.exposure:
         table.add_option_regressor(rights)
         return spline(Regressors.rate, 16) + polynomial([Regressors.next_payoff, Regressors.next_option], 1)
+    if rights.is_dense:
+        table.add_option_regressor(rights)
+        return spline(Regressors.rate, 13) + polynomial([Regressors.next_payoff, Regressors.next_option], 1)
     is_frequent = rights.times[-1] - rights.times[0] < _FREQUENT * (len(rights.times) - 1)
     return spline(Regressors.rate, 13 if is_frequent else 9) + polynomial([Regressors.next_payoff], 1)

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.base.arrays import SAME_TIME, Floats, Integers
+from engine.base.arrays import SAME_TIME, Flags, Floats, Integers
 
 
 class Kind(IntEnum):
@@ -23,6 +23,8 @@ class Kind(IntEnum):
     PRINCIPAL = 4
     PAYMENT = 5
     RECOVERY = 6
+    ACCRUED = 7
+    """The floating interest that a redemption pays: it is due only if a right is used at its payment time."""
 
 
 class Observations(NamedTuple):
@@ -61,7 +63,8 @@ class FlowTable:
     """One row for each flow, past ones included; each array is [flow], and times are in years.
 
     The holder is paid `notional` × `accrual` × (`gearing` × the index's rate + `rate`, held from `floor` to `cap`) at
-    `paid`, with probability `chance`. A flow that is not interest has an `accrual` and a `rate` of 1, and no period.
+    `paid`, with probability `chance`. A flow that is not interest has an `accrual` and a `rate` of 1, and no period;
+    but a notional that is lent for a period has that period's `end` on its return.
 
     A right used at a time up to `whole_until` takes the whole flow: it enters it, or cancels it. From `none_from` on it
     takes none, and between the two a share that falls evenly.
@@ -113,8 +116,23 @@ class FlowTable:
         return cls(**columns, floating=floating)
 
     def pro_rata(self) -> "FlowTable":
-        """The table for a right that takes what is left of a running period."""
-        return replace(self, none_from=np.where(np.isnan(self.end), self.none_from, self.end))
+        """The table for a right that takes what is left of a running period, and the whole of its notional's return."""
+        none_from = np.where(np.isnan(self.end), self.none_from, self.end)
+        whole_until = np.where(self._is_return, self.end - SAME_TIME, self.whole_until)
+        return replace(self, whole_until=whole_until, none_from=none_from)
+
+    def lent_at(self, times: Floats) -> Floats:
+        """[time]: the notional that the holder must lend to enter the periods that are running."""
+        rows, now = self._is_return, times[:, np.newaxis]
+        return np.asarray(((self.none_from[rows] <= now) & (now < self.end[rows] - SAME_TIME)) @ self.notional[rows])
+
+    @property
+    def _is_return(self) -> Flags:
+        return np.asarray((self.kind == Kind.PRINCIPAL) & ~np.isnan(self.end))
+
+    def at(self, rows: Integers) -> "FlowTable":
+        """Some rows, without their floating rates."""
+        return FlowTable(**{name: getattr(self, name)[rows] for name in _COLUMNS}, floating=())
 
     def share(self, time: float) -> Floats:
         return np.asarray(shares(self.whole_until, self.none_from, np.array([time]))[0])

@@ -29,11 +29,12 @@ class IndexRates(NamedTuple):
 
 
 def takes_current_fixing(leg: Floating, flows: FlowTable) -> Flags:
-    """[observation]: the one that `current_fixing` stands for, if any: the first unpaid coupon's, once it is set."""
-    takes = np.zeros(len(leg.observations.fixed_at), dtype=np.bool_)
-    if leg.current_fixing is not None:
-        takes[leg.firsts[flows.paid[leg.rows] > SAME_TIME][:1]] = True
-    return takes & (leg.observations.fixed_at <= SAME_TIME)
+    """[observation]: those that `current_fixing` stands for, if any: the first unpaid coupon's, once it is set."""
+    fixed_at = leg.observations.fixed_at
+    takes = np.zeros(len(fixed_at), dtype=np.bool_)
+    if leg.current_fixing is not None and len(unpaid := leg.firsts[flows.paid[leg.rows] > SAME_TIME]):
+        takes = fixed_at == fixed_at[unpaid[0]]
+    return takes & (fixed_at <= SAME_TIME)
 
 
 def published(leg: Floating, market: RatesMarket) -> Floats:

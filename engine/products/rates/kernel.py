@@ -121,16 +121,18 @@ def _value_european(constants: Floats, date: Floats, state: Floats, payoff: Floa
 
 
 @routine
-def _settle_at_par_yield(fixed_rate: float, date: Floats, state: Floats, swap_rate: Floats, payoff: Floats) -> None:
+def _settle_at_par_yield(date: Floats, state: Floats, swap_rate: Floats, payoff: Floats) -> None:
     """The swap rate's excess, on an annuity that is discounted at the swap rate itself."""
     periods, bond, loading = block(date, Date.par_periods), date[Date.par_bond], date[Date.par_loading]
     fill(payoff, 0.0)
     for period in range(0, len(periods), ParPeriod.size):
         accrual, annuity = periods[period + ParPeriod.accrual], periods[period + ParPeriod.annuity]
+        rate = periods[period + ParPeriod.rate]
         for lane in range(TILE):
-            payoff[lane] = (payoff[lane] + annuity) / larger(1 + accrual * swap_rate[lane], _LEAST_PAR_GROWTH)
+            amount = annuity * (swap_rate[lane] - rate)
+            payoff[lane] = (payoff[lane] + amount) / larger(1 + accrual * swap_rate[lane], _LEAST_PAR_GROWTH)
     for lane in range(TILE):
-        payoff[lane] *= (swap_rate[lane] - fixed_rate) * bond * exp(-loading * state[lane])
+        payoff[lane] *= bond * exp(-loading * state[lane])
 
 
 @routine
@@ -147,6 +149,10 @@ def _value_next_right(constants: Floats, date: Floats, factors: Floats, memory: 
         _add_cell(block(date, Date.taken_cells)[cell * Cell.size :], 1.0, 0.0, factors, memory, payoff)
 
     fixed_rate, is_at_par_yield = constants[Constants.fixed_rate], len(block(date, Date.par_periods)) > 0
+    if is_at_par_yield:
+        _series(block(date, Date.par_steps), terms, state, level)
+        for lane in range(TILE):
+            payoff[lane] += level[lane] * unscale[lane]
     if len(annuity) and (is_at_par_yield or date[Date.right_past_hurdle] != NO_RIGHT):
         _series(annuity, terms, state, level)
         for lane in range(TILE):
@@ -156,7 +162,7 @@ def _value_next_right(constants: Floats, date: Floats, factors: Floats, memory: 
         for lane in range(TILE):
             level[lane] = short_rate + state[lane]
     if is_at_par_yield:
-        _settle_at_par_yield(fixed_rate, date, state, level, payoff)
+        _settle_at_par_yield(date, state, level, payoff)
     amount, loading = date[Date.amount], date[Date.amount_loading]
     for lane in range(TILE if amount != 0 else 0):
         payoff[lane] += amount * exp(-loading * state[lane])
@@ -188,6 +194,20 @@ def _offer(constants: Floats, date: Floats, factors: Floats, record: Floats) -> 
 
 
 @routine
+def _withdraw_if_waiting_pays(date: Floats, factors: Floats, memory: Floats, record: Floats) -> None:
+    """A fit cannot tell a day's interest from its own error, and a right that is used too soon is lost for good."""
+    state, centre, chooser = factors[STATE], date[Date.centre], date[Date.chooser]
+    right, carry = record[RIGHT], record[KNOWN]  # free until the flows held are valued
+    _series(block(date, Date.carry), int(date[Date.terms]), state, carry)
+    for lane in range(TILE if date[Date.carry_count] else 0):
+        carry[lane] *= exp(-centre * state[lane])
+    for cell in range(int(date[Date.carry_count])):
+        _add_cell(block(date, Date.carry_cells)[cell * Cell.size :], 1.0, 0.0, factors, memory, carry)
+    for lane in range(TILE):
+        right[lane] = right[lane] if chooser * carry[lane] > 0 else NO_RIGHT
+
+
+@routine
 def _value_control(size: float, option: Floats, factors: Floats, value: Floats) -> None:
     state, log_deflator, deviation = factors[STATE], factors[LOG_DEFLATOR], option[Control.deviation]
     strike, strike_loading = option[Control.strike], option[Control.strike_loading]
@@ -212,6 +232,8 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
     if date[Date.has_rights]:
         _value_next_right(constants, date, factors, memory, record)
         _offer(constants, date, factors, record)
+        if date[Date.has_carry]:
+            _withdraw_if_waiting_pays(date, factors, memory, record)
     else:
         fill(record[UNIT], date[Date.scale])
         if date[Date.chooser]:  # with no rights at any time, these rows stay at 0

@@ -75,7 +75,8 @@ class ParPeriod(Columns):
     """A fixed period of a swap that is settled at its par yield."""
 
     accrual: Column  # 0 if it is not entered
-    annuity: Column  # what it pays the holder for each unit by which the swap rate is above the fixed rate
+    annuity: Column  # what it pays the holder for each unit by which the swap rate is above its fixed rate
+    rate: Column
 
 
 class Date(Columns):
@@ -101,9 +102,15 @@ class Date(Columns):
     taken_cells: Block  # of `Cell`
     amount: Column  # what else the right pays, if x is 0
     amount_loading: Column
+    # Of dense rights, none is used if the `Rights.alternative` is worth more for sure.
+    has_carry: Column
+    carry: Block  # the series of what the right is worth beyond that one
+    carry_count: Column
+    carry_cells: Block  # of `Cell`
     annuity: Block  # the series of the fixed leg's annuity; empty if the level is the short rate
     short_rate: Column  # if x is 0
     par_periods: Block  # of `ParPeriod`, last first; empty unless settlement is at the par yield
+    par_steps: Block  # the series of what those periods' rates are above `Constants.fixed_rate`
     par_bond: Column  # the bond to the first of those periods' start, if x is 0
     par_loading: Column
 

@@ -7,8 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from engine.base.arrays import SAME_TIME, Flags, Floats
+from engine.base.arrays import SAME_TIME, Flags, Floats, Integers
 from engine.products.rates.flows import FlowTable, Kind
+
+_DENSE = 0.07  # years between rights: less than a month
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,9 @@ class Rights:
 
     It takes its share of each flow (see `FlowTable`). By its `effect` it cancels them, enters them, or pays their value
     at once: on the curve, or at the par yield. The holder is also paid `amount` [right] at `paid` [right].
+
+    Where the rights stand for every day of a window, those with an `extrapolation` [right] above 0 are left out of a
+    second, coarser set. A price then adds that multiple of what the first set is worth beyond the second.
     """
 
     times: Floats
@@ -25,11 +30,26 @@ class Rights:
     amount: Floats
     paid: Floats
     is_certain: Flags | bool = False  # [right]: known to be used on every path that reaches it
+    extrapolation: Floats | float = 0.0
 
     @property
     def sign(self) -> float:
         """What the holder gains of a flow that is taken."""
         return -1.0 if self.effect == "cancel" else 1.0
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether they are as close as a window's days, so that a choice turns on a few days' interest."""
+        return len(self.times) > 2 and bool(np.any(self.extrapolation) or np.median(np.diff(self.times)) < _DENSE)
+
+    @functools.cached_property
+    def alternative(self) -> Integers:
+        """[right]: the next that its chooser can count on reaching, in the coarser set too; itself if there is none."""
+        own = np.arange(len(self.times))
+        kept = np.append(own[np.broadcast_to(self.extrapolation, own.shape) == 0], -1)
+        later = kept[np.searchsorted(kept[:-1], own, "right")]
+        turn = np.cumsum(np.diff(self.chooser, prepend=0) != 0)
+        return np.where((later > own) & (turn[later] == turn) & np.logical_not(self.is_certain), later, own)
 
 
 @dataclass(frozen=True)
@@ -54,7 +74,8 @@ class Position:
     def is_live(self) -> Flags:
         """[flow]: whether it may still be paid to the holder."""
         if self.rights is None or not self.is_option:
-            return np.asarray((self.flows.paid > self.settles + SAME_TIME) & (self.flows.chance != 0))
+            is_to_come = (self.flows.paid > self.settles + SAME_TIME) | (self.flows.kind == Kind.ACCRUED)
+            return np.asarray(is_to_come & (self.flows.chance != 0))
         return self.flows.share(self.rights.times[0]) > 0
 
     @functools.cached_property

@@ -19,7 +19,7 @@ _TYPES = {Kind.OPTION: "option", Kind.PRINCIPAL: "principal", Kind.PAYMENT: "pay
 
 def report(position: Position, names: Sequence[str], market: RatesMarket, today: date | None) -> CashFlows:
     """`names` are those of the legs. Times are given as dates if there is a `today`."""
-    flows, is_live = position.flows, position.is_live
+    flows, is_live = position.flows, position.is_live & (position.flows.kind != Kind.ACCRUED)
     expected = forecast(flows, market, 0.0, is_live)
     amount, discount = expected.amount, np.where(is_live, flows.chance * market.discount(flows.paid), np.nan)
     value, fixing = np.where(is_live, amount * discount, 0.0), np.full(len(amount), np.nan)
@@ -38,7 +38,7 @@ def report(position: Position, names: Sequence[str], market: RatesMarket, today:
         return CashFlow(
             type=_TYPES.get(Kind(flows.kind[flow]), "fixed" if fixed_at is None else "floating"),
             start=None if start is None else when(start),
-            end=None if end is None else when(end),
+            end=None if end is None or not is_interest else when(end),
             fixing=None if fixed_at is None else when(fixed_at),
             payment=when(flows.paid[flow], is_rounded=flows.kind[flow] == Kind.RECOVERY),
             accrual=float(flows.accrual[flow]) if is_interest else None,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.base.arrays import SAME_TIME, Flags, Floats
+from engine.base.arrays import INSTANT, SAME_TIME, Flags, Floats
 from engine.base.errors import require
 from engine.interfaces.product import Timeline
 from engine.kernels.columns import Column
@@ -14,7 +14,7 @@ from engine.products.rates.cells import Cells, Live
 from engine.products.rates.claims import Basket, Claims
 from engine.products.rates.control import control_blocks, waiting_variance
 from engine.products.rates.european import european_terms
-from engine.products.rates.flows import shares
+from engine.products.rates.flows import Kind, shares
 from engine.products.rates.forecast import forecast
 from engine.products.rates.layout import Constants, Date, ParPeriod, Regressors
 from engine.products.rates.position import Position, Rights
@@ -56,17 +56,25 @@ class Table:
         is_valued = np.full(len(dated), is_exposure and (rights is None or rights.effect in ("cancel", "physical")))
         is_valued[0] = not position.is_option
         is_held = is_valued[:, np.newaxis] & (paid > dated[:, np.newaxis] + SAME_TIME)
-        taken = np.zeros(is_held.shape)
+        taken = carry = np.zeros(is_held.shape)
         if rights is not None:
             index = np.searchsorted(rights.times, dated - SAME_TIME)
             self._next, has_rights = np.minimum(index, len(rights.times) - 1), index < len(rights.times)
             self._following, self._columns["has_rights"] = rights.times[self._next], has_rights
-            taken = rights.sign * shares(live.whole_until, live.none_from, self._following)
+            taken = self._taken_at(rights, self._following)
+            if rights.is_dense and rights.effect != "cash_par_yield":
+                later = rights.times[rights.alternative[self._next]]
+                self._columns["has_carry"] = (np.abs(self._following - dated) < SAME_TIME) & (later > self._following)
+                carry = (taken - self._taken_at(rights, later)) * self._columns["has_carry"][:, np.newaxis]
+            is_held &= flows.kind[is_live] != Kind.ACCRUED
             is_held &= (index > 0)[:, np.newaxis] | (not position.is_option)
-        self._cells = Cells(live, valuer, is_held | (self._columns["has_rights"][:, np.newaxis] * taken != 0))
+        is_taken = self._columns["has_rights"][:, np.newaxis] * taken != 0
+        self._cells = Cells(live, valuer, is_held | is_taken | (carry != 0))
         self._add_held(is_held, is_valued)
         if rights is not None:
             self._add_rights(rights, taken)
+            if self._columns["has_carry"].any():
+                self._add_carry(rights, carry)
 
     def constants(self) -> Floats:
         return Constants.vector(**self._constants)
@@ -104,14 +112,19 @@ class Table:
         return bool(has_options or self._columns["taken_count"].any())
 
     @property
+    def value_held_today(self) -> float:
+        return float(self._columns["scale"][0] * self._columns["held"][0, 0])
+
+    @property
     def value_if_stopped_today(self) -> float:
         columns = self._columns
         taken = columns["taken"][0, 0]
         if len(periods := columns["par_periods"][0].reshape(-1, ParPeriod.size)[::-1]):
-            excess = taken / columns["annuity"][0, 0]
-            growth = np.cumprod(1 + periods[:, ParPeriod.accrual] * (self._constants["fixed_rate"] + excess))
-            taken = excess * columns["par_bond"][0] * (periods[:, ParPeriod.annuity] / growth).sum()
-        return float(columns["scale"][0] * (taken + columns["amount"][0] + columns["held"][0, 0]))
+            swap_rate = self._constants["fixed_rate"] + (taken + columns["par_steps"][0, 0]) / columns["annuity"][0, 0]
+            growth = np.cumprod(1 + periods[:, ParPeriod.accrual] * swap_rate)
+            amounts = periods[:, ParPeriod.annuity] * (swap_rate - periods[:, ParPeriod.rate])
+            taken = columns["par_bond"][0] * (amounts / growth).sum()
+        return float(columns["scale"][0] * (taken + columns["amount"][0])) + self.value_held_today
 
     @property
     def nanoseconds(self) -> float:
@@ -120,11 +133,19 @@ class Table:
         per_event = (
             (3.0 + (6.0 if self._constants["control_size"] else 0.0)) * columns["has_rights"]
             + 1.5 * (columns["held_scale"] != 0)
-            + per_cell * (columns["held_count"] + columns["taken_count"])
+            + 1.0 * columns["has_carry"]
+            + per_cell * (columns["held_count"] + columns["taken_count"] + columns["carry_count"])
             + 0.25 * columns["par_periods"].shape[1] * columns["has_rights"]
             + 0.7 * columns["delivered"].shape[1] * columns["european_lanes"] / TILE
         )
         return 0.5 + float(per_event.sum()) / len(self._timeline.times)
+
+    def _taken_at(self, rights: Rights, times: Floats) -> Floats:
+        """[time, live flow]: what the holder gains of each flow if a right is used then."""
+        live, is_accrued = self._live, self._position.flows.kind[self._position.is_live] == Kind.ACCRUED
+        taken = rights.sign * shares(live.whole_until, live.none_from, times)
+        taken[:, is_accrued] = np.abs(live.paid[is_accrued] - times[:, np.newaxis]) < INSTANT
+        return taken
 
     def _valued(self, counts: Floats, in_series: Flags, kept: float, taken: float) -> tuple[Floats, Any, Floats]:
         """The series, and the count and block of cells, for `counts` [event, flow] of each flow.
@@ -158,15 +179,24 @@ class Table:
         columns["amount"], columns["amount_loading"] = self._bond(amount, paid)
         columns.update(taken=series, taken_count=count, taken_cells=cells, chooser=rights.chooser[self._next])
         columns["short_rate"] = np.log(valuer.discount / self._market.discount(valuer.times + _HOUR)) / _HOUR
-        if position.fixed_rate is not None and position.fixed_coupons is not None:
-            self._add_swap_rate(position.fixed_coupons, taken, rights.effect == "cash_par_yield")
-            self._constants["fixed_rate"] = position.fixed_rate
+        is_at_par_yield = rights.effect == "cash_par_yield"
+        if position.fixed_coupons is not None and (position.fixed_rate is not None or is_at_par_yield):
+            self._constants["fixed_rate"] = position.fixed_rate or 0.0
+            self._add_swap_rate(position.fixed_coupons, taken, is_at_par_yield)
 
         # Waiting is worth at least nothing to a chooser only while the other side has no right to come.
         backwards, events = rights.chooser[::-1], np.searchsorted(self._dated, rights.times - SAME_TIME)
         is_contested = (np.maximum.accumulate(backwards) != np.minimum.accumulate(backwards))[::-1]
         columns["hurdle"][events] = np.where(is_contested | rights.is_certain, -np.inf, 0.0)
         columns["right_past_hurdle"][events] = np.where(rights.is_certain | (events == events[-1]), FORCED, FREE)
+
+    def _add_carry(self, rights: Rights, carry: Floats) -> None:
+        series, count, cells = self._valued(carry, ~self._has_begun, 1.0, 0.0)
+        pairs = np.column_stack([self._next, rights.alternative[self._next]])
+        paid = np.maximum(rights.paid, self._valuer.origin)[pairs]
+        amounts = rights.amount[pairs] * [1, -1] * self._market.discount(paid) / self._position.notional
+        series += self._valuer.series(Basket(amounts, paid, np.zeros((3, 0))))
+        self._columns.update(carry=series, carry_count=count, carry_cells=cells)
 
     def _bond(self, values: Floats, paid: Floats) -> tuple[Floats, Floats]:
         """w and B of one bond for each event, which is worth `values` today."""
@@ -177,15 +207,22 @@ class Table:
         flows, is_live = self._position.flows, self._position.is_live
         rows, among_live = is_fixed & is_live, is_fixed[is_live]
         annuity = taken[:, among_live] * -(flows.notional * flows.accrual)[rows]
-        series = self._valuer.series(Basket(annuity * self._per_unit[among_live], flows.paid[rows], np.zeros((3, 0))))
+
+        def series_of(amounts: Floats) -> Floats:
+            return self._valuer.series(Basket(amounts * self._per_unit[among_live], flows.paid[rows], np.zeros((3, 0))))
+
+        series = series_of(annuity)
         # With no fixed period left there is no swap rate, and so no boundary.
         self._columns["annuity"] = np.where(series[:, :1] == 0, np.nan, series)
         if is_at_par_yield:
-            accrual, annuity = (taken[:, among_live] * flows.accrual[rows])[:, ::-1], annuity[:, ::-1]
-            periods = ParPeriod.repeated(*accrual.shape, accrual=accrual, annuity=annuity / self._position.notional)
-            starts = np.maximum(flows.start[rows][taken[:, among_live].argmax(axis=1)], self._valuer.origin)
+            accrual, rate = taken[:, among_live] * flows.accrual[rows], np.broadcast_to(flows.rate[rows], annuity.shape)
+            terms = {"accrual": accrual, "annuity": annuity / self._position.notional, "rate": rate}
+            periods = ParPeriod.repeated(*accrual.shape, **{name: values[:, ::-1] for name, values in terms.items()})
+            first = flows.start[rows][(taken[:, among_live] > 0).argmax(axis=1)]
+            starts = np.maximum(first, np.maximum(self._following, self._valuer.origin))
             bond, loading = self._bond(self._market.discount(starts), starts)
-            self._columns.update(par_periods=periods, par_bond=bond, par_loading=loading)
+            steps = series_of(annuity * (rate - self._constants["fixed_rate"]))
+            self._columns.update(par_periods=periods, par_steps=steps, par_bond=bond, par_loading=loading)
 
     def add_rate_regressor(self, is_for_spline: bool) -> None:
         """A level of rates rather than x itself, so that yesterday's coefficients still fit when the curve moves."""
