@@ -18,7 +18,7 @@ from engine.products.coupons import (
     fixed_coupons,
 )
 from engine.products.floating import floating_coupons, observed, warn_of_undated_fixing
-from engine.products.rates.flows import FlowTable, Kind
+from engine.products.rates.flows import Compounded, FlowTable, Kind
 from engine.products.rates.product import RateTerms
 
 
@@ -53,8 +53,8 @@ class Leg(FloatingTerms):
     def _check_zero_coupon(self) -> None:
         require(not np.ndim(self.notional), "leg.notional", "A zero-coupon leg has one notional: send one number.")
         if self.fixed_rate is None:
-            given = self._given(("spread", "gearing", "cap", "floor", "in_arrears", "current_fixing", "averaging"))
-            message = "A floating zero-coupon leg compounds the index's rates as they are: leave this out."
+            given = self._given(("gearing", "cap", "floor", "in_arrears", "current_fixing", "averaging"))
+            message = "A floating zero-coupon leg compounds the index's rates and a spread alone: leave this out."
             require(not given, f"leg.{''.join(given[:1])}", message)
 
     def rate_terms(self, field: str) -> RateTerms:
@@ -100,12 +100,13 @@ def _paid_at_the_end(coupons: FlowTable) -> FlowTable:
         kind, paid = np.full(len(growth), float(Kind.ACCRETING)), np.repeat(paid, len(growth))
         return replace(coupons, notional=coupons.notional * growth, kind=kind, paid=paid)
     (leg,) = coupons.floating
+    compounded = Compounded(leg.firsts, coupons.rate) if coupons.rate.any() else None
     return FlowTable.of(
         Kind.COUPON,
         paid,
         coupons.notional[0],
         coupons.start[0],
-        [leg._replace(firsts=leg.firsts[:1])],
+        [leg._replace(firsts=leg.firsts[:1], compounded=compounded)],
         leg=coupons.leg[0],
         start=coupons.start[0],
         end=coupons.end[-1],

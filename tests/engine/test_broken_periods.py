@@ -187,3 +187,17 @@ def test_a_dear_floating_bond_is_called_as_its_window_opens(index, wait):
         times = [called - timedelta(2), called]
         risk = e.exposure([e.Trade(bond)], model, times, e.Simulation(paths=4096), valuation_date=TODAY)
         assert risk.expected_exposure == pytest.approx([flows[-1][1] * curve.discount(last), 0], abs=0.01)
+
+
+@pytest.mark.parametrize("spread", [0.01, np.linspace(-0.005, 0.015, 30)])
+def test_a_zero_coupon_legs_spread_compounds(spread):
+    lattice, value = Lattice(30), 100.0
+    for year in range(29, -1, -1):
+        growth = 1 / lattice.bond(year, year + 1) + np.broadcast_to(spread, 30)[year]
+        value = growth * lattice.back(value + 0 * lattice.x, year, year + 1)
+    expected = lattice.today(value) - 100 * np.exp(-30 * RATE)
+    trade = e.LegSwap([e.Leg("receive", 100, periods(0, 30, 1), spread=spread, zero_coupon=True)])
+    assert e.price(trade, MODEL, FEW).price == pytest.approx(expected, abs=0.005)
+    risk = e.exposure([e.Trade(trade)], MODEL, [2.5, 10, 29.5], SOME)
+    mean = np.subtract(risk.expected_exposure, risk.expected_negative_exposure)
+    assert (np.abs(mean - expected) < 4 * np.array(risk.expected_exposure_error) + 0.005).all()

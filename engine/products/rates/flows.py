@@ -41,6 +41,13 @@ class Observations(NamedTuple):
     weight: Floats
 
 
+class Compounded(NamedTuple):
+    """The periods of a zero-coupon leg whose spread compounds with its index. Each array is [period]."""
+
+    firsts: Integers  # the first observation
+    spread: Floats
+
+
 class Floating(NamedTuple):
     """How the index rate of some consecutive flows comes about. `field` and `today` are for messages."""
 
@@ -52,6 +59,7 @@ class Floating(NamedTuple):
     field: str
     today: date | None
     first_flow: int = 0
+    compounded: Compounded | None = None
 
     @property
     def rows(self) -> slice:

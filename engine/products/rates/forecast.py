@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from engine.base.arrays import Flags, Floats
+from engine.base.arrays import TINY, Flags, Floats
 from engine.market.rates import RatesMarket
-from engine.products.rates.flows import FlowTable, Kind
+from engine.products.rates.flows import Floating, FlowTable, Kind
 from engine.products.rates.growth import Growth
 from engine.products.rates.index_rates import index_rates
 
@@ -95,12 +95,39 @@ def forecast(flows: FlowTable, market: RatesMarket, origin: float, is_needed: Fl
         rate = np.where(is_advance, settled, rate)
         slope = np.where(is_advance, (power != 0) * (settled - 1 / weight), slope)
         index_rate = np.where(is_advance, forward, index_rate)
+    for leg in flows.floating:
+        if leg.compounded is not None:
+            row = leg.first_flow
+            factor, share = _compounded_spread(leg, flows, market, origin)
+            rate[row] = (factor * (1 + rate[row] * weight[row]) - 1) / weight[row]
+            slope[row], power[row] = factor * slope[row], share * power[row]
 
     size = flows.notional * flows.accrual
     if not is_bounded.any():
         none = np.zeros((0, len(size)))
         return Forecast(index_rate, growth, size * (rate - slope), size * slope, none, none, none, np.zeros(len(size)))
     return _bounded(flows, index_rate, growth, rate, slope, np.abs(power) * np.sqrt(variance))
+
+
+def _compounded_spread(leg: Floating, flows: FlowTable, market: RatesMarket, origin: float) -> tuple[float, float]:
+    """What its spread multiplies a zero-coupon leg's mean growth by, and the power of the index's that it then follows.
+
+    A period's interest is reinvested at the index, which undoes its late payment, only for the index's share of each
+    later period's growth. The rest has the convexity of that delay.
+    """
+    assert leg.compounded is not None
+    firsts, spread = leg.compounded
+    periods = index_rates(leg._replace(firsts=firsts), flows, market, np.zeros(len(firsts), dtype=np.bool_))
+    factors = 1 + spread * periods.weight / (1 + periods.rate * periods.weight)
+    shares = 1 / factors[~periods.is_set]
+    if not len(shares):
+        return float(factors.prod()), 1.0
+    growth = Growth(periods.start, periods.end, periods.fixed_at, factors, np.zeros((len(factors), 0)))
+    growth = growth.at(~periods.is_set)
+    timing = growth.covariances(market, origin, np.full(len(shares), periods.end[-1]))[1]
+    delays = market.loading(0.0, growth.end) - market.loading(0.0, growth.start) + TINY  # each period's part in those
+    later = (delays * (1 - shares))[:0:-1].cumsum()[::-1] / delays[:0:-1].cumsum()[::-1]
+    return float(factors.prod() * np.exp((timing * shares)[:-1] @ later)), float(shares.mean())
 
 
 def _bounded(
