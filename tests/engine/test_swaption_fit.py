@@ -106,18 +106,20 @@ def test_a_dated_swap_with_no_index_is_taken_to_be_on_the_quoted_terms():
     floating, net = (e.price(underlying(rate), MODEL, FEW, valuation_date=TODAY).price for rate in (0.0, 1.0))
     annuity, years = floating - net, 731 / 365
     result = e.price(e.Swaption(underlying(floating / annuity)), MODEL, FEW, valuation_date=TODAY)
-    assert result.price == pytest.approx(annuity * quoted(MATRIX, years, 5) * (years / 2 / math.pi) ** 0.5, rel=2e-4)
+    assert result.price == pytest.approx(annuity * quoted(MATRIX, years, 5) * (years / 2 / math.pi) ** 0.5, rel=2e-5)
 
 
-def test_a_bermudan_matches_quantlibs_fit_and_price():
-    expected, volatilities = gaussian1d.quantlib_price(128)
-    result = e.price(*gaussian1d.engine_trade(), valuation_date=gaussian1d.TODAY)
+@pytest.mark.parametrize("is_on_euribor", [False, True])
+def test_a_bermudan_matches_quantlibs_fit_and_price(is_on_euribor):
+    trade = gaussian1d.Bermudan(is_on_euribor=is_on_euribor)
+    expected, volatilities = trade.by_quantlib(256)
+    result = e.price(*trade.for_engine(), valuation_date=gaussian1d.TODAY)
     # QuantLib's single pieces move by 0.15% with its number of points, as differences of what it solves for.
     ours, theirs = (
         np.cumsum(np.square(each)) for each in (result.calibration.fits[0].parameters["values"], volatilities)
     )
     assert np.sqrt(ours) == pytest.approx(np.sqrt(theirs), rel=3e-4)
-    assert_near(result, expected, 2e-4 * expected)
+    assert_near(result, expected, 2e-4 * expected * is_on_euribor)
     assert result.warnings == ()
 
 

@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from engine.base.arrays import Flags
+from engine.base.arrays import Flags, Floats
 from engine.calibration.standard_terms import SwapTerms, swap_terms
 from engine.calibration.swaptions.basket import CALENDAR_YEAR, Basket
 from engine.calibration.swaptions.formula import QuotedSwaps
@@ -54,7 +54,15 @@ def own_swaps(basket: Basket, position: Position, axis: TimeAxis) -> QuotedSwaps
         return swaps
     is_left = flows.end[fixed] > np.minimum(flows.start[fixed].max(), basket.expiries[:, np.newaxis] + _USUAL_NOTICE)
     bases = (is_left @ flows.accrual[fixed]) / (is_left @ (flows.end - flows.start)[fixed])
-    return swaps._replace(bases=bases, fixed_period=_period(flows, fixed))
+    starts = np.maximum(_own_dates(swaps.starts, flows.start[fixed]), swaps.starts)
+    ends = _own_dates(starts + basket.tenors * CALENDAR_YEAR / dates.DAYS_PER_YEAR, flows.end[fixed])
+    return swaps._replace(starts=starts, ends=ends, bases=bases, fixed_period=_period(flows, fixed))
+
+
+def _own_dates(times: Floats, own: Floats) -> Floats:
+    """Each time, or the trade's `own` nearest one if only a notice, a roll or leap days part them."""
+    nearest = own[np.abs(times[:, np.newaxis] - own).argmin(axis=1)]
+    return np.where(np.abs(nearest - times) <= _USUAL_NOTICE, nearest, times)
 
 
 def _span(terms: SwapTerms, expiry: date, tenor: float) -> tuple[date, date]:
