@@ -18,6 +18,7 @@ SECTIONS = (
     "warm_start",
     "paper",
     "products",
+    "bermudan",
     "exposure",
     "limits",
     "ore",
