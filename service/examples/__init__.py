@@ -27,6 +27,7 @@ _TITLES = {
     "fra": "Forward rate agreement",
     "american-swaption": "American swaption with a fee",
     "bermudan-swaption": "Bermudan swaption",
+    "quoted-bermudan": "Bermudan swaption and its hedges, from SOFR and swaption quotes",
     "callable-bond": "Callable bond",
     "sinking-bond": "Sinking step-up bond with a call window and default risk",
     "rates-exposure": "Exposure and CVA of swaps and a swaption",
