@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 import engine as e
+from engine.calibration.shelf import SHELF
 from engine.calibration.standard_terms import swap_terms
 from engine.calibration.swaptions import basket
+from engine.calibration.swaptions.solver import Solver
 from engine.interfaces.product import Product, Schedule
 from engine.market.rates import RatesMarket
 from tests.engine.rates_oracles import assert_near
@@ -202,6 +204,29 @@ def test_a_netting_set_is_fitted_to_the_stated_swaptions():
     expected = annuity * 0.009 * math.sqrt(1 / math.pi)
     assert result.expected_exposure[0] == pytest.approx(expected, abs=4 * result.expected_exposure_error[0])
     assert names(bermudan(), model) == ["2Y x 5Y", "5Y x 2Y"]
+
+
+def test_stated_swaptions_that_stop_well_short_of_the_trades_draw_a_warning():
+    model = with_matrix(swaptions=[e.QuotedSwaption(1, 2), e.QuotedSwaption(2, 5)])
+    assert e.exposure([e.Trade(swap(0, 8))], model, [1], FEW).calibration.warnings == ()
+    for result in (e.exposure([e.Trade(swap(0, 10))], model, [1], FEW), e.price(bermudan(), model, FEW)):
+        assert any("end within 7 years, and there are flows up to 10" in warning for warning in result.warnings)
+
+
+def test_trades_share_a_fit_until_anything_that_it_reads_moves(monkeypatch):
+    solved, solve = [], Solver.solve
+    monkeypatch.setattr(Solver, "solve", lambda *arguments: solved.append(solve(*arguments)) or solved[-1])
+    SHELF.clear()
+    model = replace(with_matrix(index="SOFR"), indices={"SOFR": e.Index(0.03)})
+    for rate, fixings in ((0.03, None), (0.04, {TODAY - timedelta(3): 0.03})):
+        same = replace(model, indices={"SOFR": e.Index(0.03, fixings)})
+        fit_of(same, e.Swaption(swap(rate=rate), [1, 2]), TODAY)
+    assert len(solved) == 1
+    moves = [{"rate": 0.03}, {"mean_reversion": 0.04}, {"indices": {"SOFR": e.Index(0.04)}}]
+    moves.append({"volatility": replace(with_quote(1, 3, 0.0085).volatility, index="SOFR")})
+    for move in moves:
+        fit_of(replace(model, **move), e.Swaption(swap(), [1, 2]), TODAY)
+    assert len({levels[0] for levels in solved}) == 5
 
 
 def test_a_whole_matrix_gives_back_the_volatilities_that_made_it():

@@ -1,5 +1,6 @@
 """What a user should know of a fit to swaptions before trusting a price."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -48,4 +49,15 @@ def doubts_of_reach(basket: Basket, matrix: SwaptionMatrix) -> Iterator[str]:
         yield (
             f"The {basket.names[is_outside.argmax()]} swaption{others} that the model was fitted to lay outside "
             f"{FIELD}, and took the nearest quotes: send a matrix that covers the trade."
+        )
+
+
+def doubts_of_cover(basket: Basket, horizon: float) -> Iterator[str]:
+    """For swaptions that were not chosen for the trades, whose last flow is at `horizon` years."""
+    reach = float((basket.expiries + basket.tenors).max())
+    if reach * _NOTABLY_OUTSIDE < horizon < math.inf:
+        yield (
+            f"The swaptions that the model was fitted to end within {reach:.3g} years, and there are flows up to "
+            f"{horizon:.3g}. Later rates take their volatility from the mean reversion and the last expiry: add "
+            f"longer swaptions to {FIELD}."
         )

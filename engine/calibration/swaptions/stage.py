@@ -1,19 +1,22 @@
 """The stage of calibration that puts piecewise volatilities in place of a matrix of swaption quotes."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.errors import InputError
 from engine.calibration.fit import Bucket, Fit, Setting
+from engine.calibration.shelf import kept
 from engine.calibration.swaptions import basket as baskets
 from engine.calibration.swaptions.basket import Basket
-from engine.calibration.swaptions.doubts import doubts_of_fit, doubts_of_reach
+from engine.calibration.swaptions.doubts import doubts_of_cover, doubts_of_fit, doubts_of_reach
 from engine.calibration.swaptions.formula import QuotedSwaps, Swaptions
 from engine.calibration.swaptions.solver import Solver
 from engine.calibration.swaptions.terms import index_of, own_swaps, plain_swaps, standard_swaps
 from engine.interfaces.model import Model
+from engine.market.indices import Index
 from engine.market.swaption_matrix import FIELD, SwaptionMatrix, SwaptionVolatilities
 from engine.models.hull_white import HIGHEST_VOLATILITY, HullWhite, PiecewiseVolatility
 from engine.products.rates.position import Position
@@ -40,8 +43,7 @@ def fit_swaptions(model: Model, setting: Setting) -> Iterator[Fit]:
     swaps = _swaps(basket, matrix.given.index, position, setting)
     weights = matrix.weights(basket.expiries, basket.tenors)
     quotes, solver = weights @ matrix.quotes, Solver(basket.expiries, model.mean_reversion)
-    swaptions = Swaptions(model, basket.expiries, basket.tenors, swaps)
-    levels = solver.solve(swaptions, quotes)
+    swaptions, levels = kept(_solved, _without_fixings(model), basket.expiries, basket.tenors, swaps, quotes)
     if levels is None or solver.volatilities(levels).max() > HIGHEST_VOLATILITY:
         raise InputError(
             FIELD,
@@ -75,6 +77,20 @@ def fit_swaptions(model: Model, setting: Setting) -> Iterator[Fit]:
     )
 
 
+def _solved(
+    model: HullWhite, expiries: Floats, tenors: Floats, swaps: QuotedSwaps, quotes: Floats
+) -> tuple[Swaptions, Floats | None]:
+    swaptions = Swaptions(model, expiries, tenors, swaps)
+    return swaptions, Solver(expiries, model.mean_reversion).solve(swaptions, quotes)
+
+
+def _without_fixings(model: HullWhite) -> HullWhite:
+    """No swaption reads them, and a long history would take longer to look up than the fit takes to solve."""
+    if not model.indices:
+        return model
+    return replace(model, indices={name: Index(index.rate) for name, index in model.indices.items()})
+
+
 def _chosen(
     matrix: SwaptionMatrix, model: HullWhite, position: Position | None, setting: Setting
 ) -> tuple[Basket, list[str]]:
@@ -82,7 +98,8 @@ def _chosen(
     product = setting.product
     # A product that this model cannot price is refused later, in the usual words.
     if matrix.stated or product is None or not isinstance(model, product.market_type):
-        return baskets.stated(matrix), []
+        basket = baskets.stated(matrix)
+        return basket, list(doubts_of_cover(basket, setting.horizon))
     if position is None:
         return baskets.of_any_product(product, model, setting.axis), [_UNKNOWN_PRODUCT]
     return baskets.of_position(position, setting.axis), []
@@ -90,7 +107,7 @@ def _chosen(
 
 def _swaps(basket: Basket, stated_index: str | None, position: Position | None, setting: Setting) -> QuotedSwaps:
     if index := stated_index or (position and index_of(position)) or setting.index:
-        return standard_swaps(basket, index, setting.axis)
+        return kept(standard_swaps, basket, index, setting.axis.valuation_date)
     return plain_swaps(basket) if position is None else own_swaps(basket, position, setting.axis)
 
 

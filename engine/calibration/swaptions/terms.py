@@ -29,9 +29,9 @@ def plain_swaps(basket: Basket) -> QuotedSwaps:
     return QuotedSwaps(basket.expiries, basket.expiries + basket.tenors, np.ones(len(basket.tenors)), 1.0, 0.5)
 
 
-def standard_swaps(basket: Basket, index: str, axis: TimeAxis) -> QuotedSwaps:
+def standard_swaps(basket: Basket, index: str, today: date | None) -> QuotedSwaps:
     """On an index's standard terms. Without dates, only their periods and day count."""
-    terms, today = swap_terms(index), axis.valuation_date
+    terms = swap_terms(index)
     fixed, floating = map(dates.tenor_in_years, (terms.fixed_every, terms.floating_every))
     swaps = plain_swaps(basket)._replace(fixed_period=fixed, floating_period=floating, index=index)
     if today is None or today.year + swaps.ends.max() >= dates.LAST_YEAR:
