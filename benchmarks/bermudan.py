@@ -75,10 +75,10 @@ def report() -> str:
     return f"""
 ## A calibrated Bermudan
 
-A 10-year payer on 1,000,000 with nine yearly rights, on two curves, at {len(_TRADES)} fixed rates from 2% to 4.2%. It is
-worth {min(reference):,.0f} to {max(reference):,.0f}. Each time is for one trade: building it, fitting nine volatilities
-to its co-terminal swaptions with nothing kept, and pricing it. QuantLib fits `Gsr` by `calibrateVolatilitiesIterative`
-and prices by `Gaussian1dSwaptionEngine`, on one thread.
+A 10-year payer on 1,000,000 with nine yearly rights, on two curves, at {len(_TRADES)} fixed rates from 2% to 4.2%.
+It is worth {min(reference):,.0f} to {max(reference):,.0f}. Each time is for one trade: building it, fitting nine
+volatilities to its co-terminal swaptions with nothing kept, and pricing it. QuantLib fits `Gsr` by
+`calibrateVolatilitiesIterative` and prices by `Gaussian1dSwaptionEngine`, on one thread.
 
 An error is the root mean square, over the rates, of the gap to QuantLib at {_REFERENCE_POINTS} points. Each row takes
 enough paths for a standard error no larger than QuantLib's error, and gives our speed beside QuantLib's.

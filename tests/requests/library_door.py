@@ -127,9 +127,18 @@ MODELS = {
 }
 
 
+def or_quoted(kind, quoted_kind):
+    def build(given):
+        is_quoted = isinstance(given, dict) and "times" not in given
+        return quoted_kind(**given) if is_quoted else curve(kind)(given)
+
+    return build
+
+
 def model(market):
     fields = {"type": "black_scholes"} | market | market.get("model", {})
-    builders = {"rate": curve(e.Curve), "projection_rate": curve(e.Curve), "volatility": curve(e.PiecewiseVolatility)}
+    rate, volatility = or_quoted(e.Curve, e.QuotedCurve), or_quoted(e.PiecewiseVolatility, e.SwaptionVolatilities)
+    builders = {"rate": rate, "projection_rate": rate, "volatility": volatility}
     builders["indices"] = lambda given: {
         name: built(e.Index, index, rate=curve(e.Curve)) for name, index in given.items()
     }

@@ -15,6 +15,7 @@ from tests.requests.support import EXAMPLES, changed, valued
 NAMES = [name for name in EXAMPLES if name != "batch"]
 FEW = {"simulation": {"paths": 512}, "outputs": []}
 NO_WORK = engine.Run(work_limit=0)  # all that is valid is refused for its work alone, before any path is run
+BOOTSTRAP_ONLY = engine.Run(work_limit=0.01)  # a quoted curve's work is checked before the trade's terms are
 # Every setting, so that each is swept.
 SETTINGS = {
     "paths": 4096,
@@ -52,18 +53,23 @@ def changes_to(document):
             yield from ({path: tenor} for tenor in ("1D", "5M", "40Y", "41Y", "0M", "monthly"))
 
 
+def little_work(document):
+    rate = document["market"]["rate"]
+    return BOOTSTRAP_ONLY if isinstance(rate, dict) and "quotes" in rate else NO_WORK
+
+
 def over_http(document):
     """The field at fault, or None."""
     try:
-        request = parse_any(document)
-        value_price(request, None, NO_WORK) if isinstance(request, PriceRequest) else value_exposure(request, NO_WORK)
+        request, run = parse_any(document), little_work(document)
+        value_price(request, None, run) if isinstance(request, PriceRequest) else value_exposure(request, run)
     except RequestError as error:
         return None if isinstance(error.__cause__, engine.WorkLimitError) else error.errors[0].field
 
 
 def in_the_library(document):
     try:
-        library_door.value(document, NO_WORK)
+        library_door.value(document, little_work(document))
     except engine.InputError as error:
         return None if isinstance(error, engine.WorkLimitError) else error.field
 
