@@ -173,7 +173,7 @@ def _term_name(term: Time) -> str:
     if not isinstance(term, int | float | np.number):
         return str(term)
     months = round(12 * term)
-    return f"{months}M" if months % 12 and abs(12 * term - months) < 1e-6 else f"{round(term, 3):g}Y"
+    return f"{months}M" if months % 12 and abs(12 * term - months) < 1e-6 else f"{round(float(term), 3):g}Y"
 
 
 def swaption_name(expiry: Time, tenor: Time) -> str:

@@ -29,7 +29,7 @@ class QuotedSwaps(NamedTuple):
     bases: Floats
     fixed_period: float
     floating_period: float
-    index: str | None = None
+    index_name: str | None = None
 
 
 class Swaptions:
@@ -38,7 +38,7 @@ class Swaptions:
     def __init__(self, market: RatesMarket, expiries: Floats, tenors: Floats, swaps: QuotedSwaps) -> None:
         fixed, floating = (_edges(swaps, tenors, period) for period in (swaps.fixed_period, swaps.floating_period))
         coupons = swaps.bases[:, np.newaxis] * np.diff(fixed) * market.discount(fixed[:, 1:])
-        discount, projection = market.discount(floating), market.index_projection(swaps.index, floating)
+        discount, projection = market.discount(floating), market.index_projection(swaps.index_name, floating)
         # A floating coupon is a bond to its start, grown by the gap between the curves, less a bond to its end.
         loans = np.zeros(floating.shape)
         loans[:, :-1] = discount[:, 1:] * projection[:, :-1] / projection[:, 1:]
@@ -52,7 +52,7 @@ class Swaptions:
     @property
     def bonds(self) -> int:
         """In all the swaps together."""
-        return self._values.size
+        return int(self._values.size)
 
     @property
     def first_slopes(self) -> Floats:

@@ -116,5 +116,5 @@ def _buckets(matrix: SwaptionMatrix, weights: Floats) -> list[Bucket]:
     numbers = np.arange(len(matrix.quotes))
     return [
         Bucket(matrix.name(quote), 1.0 * (numbers == quote), _QUOTE_BUMP, room=matrix.quotes[quote] / 2)
-        for quote in np.flatnonzero(weights.max(axis=0) > _LEAST_WEIGHT)
+        for quote in np.flatnonzero(weights.max(axis=0) > _LEAST_WEIGHT).tolist()
     ]

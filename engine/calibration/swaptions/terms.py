@@ -33,7 +33,7 @@ def standard_swaps(basket: Basket, index: str, today: date | None) -> QuotedSwap
     """On an index's standard terms. Without dates, only their periods and day count."""
     terms = swap_terms(index)
     fixed, floating = map(dates.tenor_in_years, (terms.fixed_every, terms.floating_every))
-    swaps = plain_swaps(basket)._replace(fixed_period=fixed, floating_period=floating, index=index)
+    swaps = plain_swaps(basket)._replace(fixed_period=fixed, floating_period=floating, index_name=index)
     if today is None or today.year + swaps.ends.max() >= dates.LAST_YEAR:
         return swaps._replace(bases=swaps.bases * _basis(terms, *_LEAP_CYCLE))
     expiries = (today + timedelta(round(time * dates.DAYS_PER_YEAR)) for time in basket.expiries.tolist())
