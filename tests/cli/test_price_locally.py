@@ -114,3 +114,11 @@ def test_an_unreadable_file_is_wrong_usage(amc_price, tmp_path):
         run = amc_price(b"", path)
         assert run.exit_code == 2
         assert "Cannot read" in run.stderr
+
+
+def test_reports_a_fit_and_its_risks_by_quote(report_and_result):
+    report, result = report_and_result(example("quoted-bermudan"))
+    for quote in result["calibration"]["fits"][1]["quotes"]:
+        assert shows(figure(report, quote["name"]), quote["quote"])
+    for risk in (*result["greeks"]["dv01"], *result["greeks"]["vega_by_quote"]):
+        assert shows(re.search(rf"{risk['field']} +{risk['quote']} +{NUMBER}", report)[1], risk["value"])

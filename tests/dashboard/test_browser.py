@@ -254,3 +254,16 @@ def test_cash_flows_are_listed_leg_by_leg(page, open_result):
     assert [row[4] for row in rows] == [flow["payment"] for flow in report["legs"][1]["flows"]]
     assert rows[1][7:10] == ["2.1500%", "2.2500%", "113,125.00"]
     assert tile(page, "Par rate").inner_text() == f"{report['par_rate']:.4%}"
+
+
+def test_a_fit_and_its_risks_are_listed_quote_by_quote(page, open_result):
+    request = example("quoted-bermudan")
+    request["market"]["model"]["volatility"]["values"][1][2] = None
+    result = open_result(request)
+    for title, name in (("DV01 by quote", "dv01"), ("Vega by quote", "vega_by_quote")):
+        for row, risk in zip(cells(card(page, title)), result["greeks"][name], strict=True):
+            assert row[1] == risk["quote"] != "2Y x 5Y" and shows(row[2], risk["value"])
+    page.get_by_text("Calibration of market.model.volatility: 9 quotes").click()
+    rows = cells(card(page, "Quotes of market.model.volatility"))
+    for row, quote in zip(rows, result["calibration"]["fits"][1]["quotes"], strict=True):
+        assert row[0] == quote["name"] and shows(row[1], quote["quote"]) and shows(row[2], quote["model"])
