@@ -127,7 +127,7 @@ class AnySwap(RatesProduct):
             if len(times := useful_times(self.cancel.times, flows)):
                 self._check_rights(times, "product.cancel.times")
                 chooser = np.full(len(times), HOLDER if self.cancel.by == "holder" else ISSUER)
-                rights = Rights(times, chooser, "cancel", np.zeros(len(times)), times)
+                rights = Rights(times, chooser, "cancel", -flows.lent_already(times), times)
         return Position(flows, self._unit, rights)
 
     def _position(self, market: RatesMarket, origin: float, is_exposure: bool) -> Position:

@@ -201,3 +201,11 @@ def test_a_zero_coupon_legs_spread_compounds(spread):
     risk = e.exposure([e.Trade(trade)], MODEL, [2.5, 10, 29.5], SOME)
     mean = np.subtract(risk.expected_exposure, risk.expected_negative_exposure)
     assert (np.abs(mean - expected) < 4 * np.array(risk.expected_exposure_error) + 0.005).all()
+
+
+@pytest.mark.parametrize("rate", [0.01, 0.06])
+@pytest.mark.parametrize(("side", "by", "sign"), [("pay", "holder", -1), ("receive", "counterparty", 1)])
+def test_cancelling_today_costs_the_notional_outstanding(side, by, sign, rate):
+    loan = e.LegSwap([e.Leg(side, 100, periods(-1, 4, 1), rate, exchange_notional=True)], cancel=e.Cancel(by, [0]))
+    kept = 100 * (np.exp(-4 * RATE) + rate * np.exp(-RATE * np.arange(1, 5)).sum())
+    assert e.price(loan, MODEL, FEW).price == pytest.approx(sign * min(kept, 100))

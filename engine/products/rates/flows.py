@@ -134,6 +134,11 @@ class FlowTable:
         rows, now = self._is_return, times[:, np.newaxis]
         return np.asarray(((self.none_from[rows] <= now) & (now < self.end[rows] - SAME_TIME)) @ self.notional[rows])
 
+    def lent_already(self, times: Floats) -> Floats:
+        """[time]: the principal that counts as paid by today for periods that a right then can still cancel."""
+        rows = (self.kind == Kind.PRINCIPAL) & (self.paid <= SAME_TIME)
+        return np.asarray(shares(self.whole_until[rows], self.none_from[rows], times) @ self.notional[rows])
+
     @property
     def _is_return(self) -> Flags:
         return np.asarray((self.kind == Kind.PRINCIPAL) & ~np.isnan(self.end))
