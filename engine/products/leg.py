@@ -70,18 +70,23 @@ class Leg(FloatingTerms):
         accruals = observed(self, self.periods, axis, field, compounds=self.zero_coupon)
         return with_changes(self, field, periods=accruals.periods), accruals
 
-    def flows(self, number: int, field: str) -> FlowTable:
+    def is_divisible(self, is_cancellable: bool) -> bool:
+        """Whether a right can take some of its periods. A zero-coupon leg can only be cut short, and only if fixed."""
+        return not self.zero_coupon or (is_cancellable and self.fixed_rate is not None)
+
+    def flows(self, number: int, field: str, is_cancellable: bool = False) -> FlowTable:
         """Of a leg that is in years, and is the swap's leg of that `number`."""
         spans = Spans.of(self.periods)
         notional = np.full(len(spans.start), self.notional) * (1.0 if self.side == "receive" else -1.0)
-        # A zero-coupon leg is one period to a right.
-        taken_until = np.full(len(notional), spans.start[0]) if self.zero_coupon else spans.start
+        taken_until = spans.start if self.is_divisible(is_cancellable) else np.full(len(notional), spans.start[0])
         if self.fixed_rate is None:
             coupons = floating_coupons(self, self.periods, notional, taken_until, number, field)
         else:
             coupons = fixed_coupons(spans, notional, self.fixed_rate, taken_until, number)
         if self.zero_coupon:
             coupons = _paid_at_the_end(coupons)
+            if self.is_divisible(is_cancellable):
+                coupons = FlowTable.joined([coupons, _brought_forward(coupons, spans)])
         if not self.exchange_notional:
             return coupons
         # Each period borrows its own notional, so a right that takes some periods takes what is outstanding with them.
@@ -90,6 +95,21 @@ class Leg(FloatingTerms):
         ends = np.append(np.full(len(notional), np.nan), spans.end)
         principal = FlowTable.of(Kind.PRINCIPAL, times, amounts, taken_until, leg=number, end=ends)
         return FlowTable.joined([coupons, principal])
+
+
+def _brought_forward(coupons: FlowTable, spans: Spans) -> FlowTable:
+    """Flows that move a fixed zero-coupon leg's interest to the last period that is kept.
+
+    Each period borrows the interest so far, and returns it with its own. While all are kept they net to 0 on every
+    date, so they belong to no leg.
+    """
+    interest = coupons.notional * coupons.rate * coupons.accrual
+    so_far = interest.cumsum()
+    times = np.concatenate([coupons.paid, spans.paid[:-1], spans.paid])
+    amounts = np.concatenate([-interest, -so_far[:-1], so_far])
+    return FlowTable.of(
+        Kind.PRINCIPAL, times, amounts, np.concatenate([spans.start, spans.start[1:], spans.start]), leg=-1
+    )
 
 
 def _paid_at_the_end(coupons: FlowTable) -> FlowTable:

@@ -242,7 +242,8 @@ class LegSwap(AnySwap):
         return [*(f"legs.{number}" for number in range(len(self.legs))), "payments"]
 
     def _leg_flows(self, field: str) -> list[FlowTable]:
-        return [leg.flows(number, f"{field}.legs.{number}") for number, leg in enumerate(self.legs)]
+        is_cancellable = self.cancel is not None
+        return [leg.flows(number, f"{field}.legs.{number}", is_cancellable) for number, leg in enumerate(self.legs)]
 
     @property
     def _unit(self) -> float:
@@ -253,7 +254,7 @@ class LegSwap(AnySwap):
         for number, leg in enumerate(self.legs):
             is_broken = (times > leg.periods[0].start + SAME_TIME) & (times < leg.periods[-1].end - SAME_TIME)
             message = f"legs.{number} is zero-coupon, so it cannot be taken in part: send no time after its start."
-            require(not (leg.zero_coupon and is_broken.any()), field, message)
+            require(leg.is_divisible(self.cancel is not None) or not is_broken.any(), field, message)
 
 
 def right_times(times: Timetable, legs: Sequence[Accruals], axis: TimeAxis, field: str) -> tuple[float, ...]:

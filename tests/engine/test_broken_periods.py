@@ -209,3 +209,29 @@ def test_cancelling_today_costs_the_notional_outstanding(side, by, sign, rate):
     loan = e.LegSwap([e.Leg(side, 100, periods(-1, 4, 1), rate, exchange_notional=True)], cancel=e.Cancel(by, [0]))
     kept = 100 * (np.exp(-4 * RATE) + rate * np.exp(-RATE * np.arange(1, 5)).sum())
     assert e.price(loan, MODEL, FEW).price == pytest.approx(sign * min(kept, 100))
+
+
+@pytest.mark.parametrize(("age", "notice"), [(0, 0), (1.5, 0.1), (2, 0)])
+def test_a_cancelled_zero_coupon_leg_pays_what_it_has_accreted(age, notice):
+    lattice, ends, later = Lattice(8), np.arange(9) - age, 8 - age
+    owed = 100 * (1.031 ** np.arange(9) - 1)
+    value = owed[8] + 0 * lattice.x
+    for year in range(7, max(int(np.ceil(age)), 1) - 1, -1):
+        now = ends[year] - notice
+        value, later = np.minimum(lattice.back(value, now, later), owed[year] * lattice.bond(now, ends[year])), now
+    leg = e.Leg("receive", 100, periods(-age, 8 - age, 1), 0.031, zero_coupon=True)
+    trade = e.LegSwap([leg], cancel=e.Cancel("counterparty", (ends[1:-1] - notice).tolist()))
+    result = e.price(trade, MODEL, SOME, ["cash_flows"])
+    assert_near(result, lattice.today(lattice.back(value, 0, later)), 1e-4)
+    assert result.cash_flows.legs == e.price(e.LegSwap([leg]), MODEL, FEW, ["cash_flows"]).cash_flows.legs
+
+
+def test_a_callable_zero_coupon_swap_matches_the_lattice():
+    span, times, lattice = periods(0, 8, 1), np.arange(2, 8), Lattice(8)
+    value, later = 100 * (1.031**8 - 1) + 0 * lattice.x, 8
+    for now in range(7, -1, -1):
+        value, later = lattice.back(value, now, later) - 100 * (1 - lattice.bond(now, later)), now
+        value = np.minimum(value, 100 * (1.031**now - 1)) if now in times else value
+    legs = [e.Leg("receive", 100, span, 0.031, zero_coupon=True), e.Leg("pay", 100, span)]
+    trade = e.LegSwap(legs, cancel=e.Cancel("counterparty", times.tolist()))
+    assert_near(e.price(trade, MODEL, SOME), lattice.today(value), 0.002)

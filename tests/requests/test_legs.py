@@ -42,7 +42,7 @@ NUMERIC = {"side": "pay", "notional": 1, "start": 0, "end": 2, "every": "1Y"}
         ("amortising-swap", {"product.legs": [NUMERIC | {"cap": [1]}]}, "product.legs.0.cap", "each of the 2"),
         ("amortising-swap", {"product.legs": [], "product.payments": []}, "product.legs", "at least one"),
         ("cancellable-swap", {"product.legs.1.in_arrears": True}, "product.legs.1.in_arrears", "every day"),
-        ("cancellable-swap", {"product.legs.0.zero_coupon": True}, "product.cancel.times", "zero-coupon"),
+        ("cancellable-swap", {"product.legs.1.zero_coupon": True}, "product.cancel.times", "zero-coupon"),
         ("cancellable-swap", {"product.cancel.times": ["2040-01-01"]}, "product.cancel.times", "after the swap's end"),
         ("swap", {"product.fixed_rate": LEFT_OUT}, "product.fixed_rate", "Required"),
         (
