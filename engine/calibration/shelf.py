@@ -17,6 +17,7 @@ _Value = TypeVar("_Value")
 MOST_KEPT = 512
 MOST_KEPT_BYTES = 16 * 2**20  # a curve takes some tens of kilobytes
 
+_PLAIN = frozenset((float, str, type(None)))
 _POLL_SECONDS = 0.05  # how soon a thread that waits for another's solve sees that it was cancelled itself
 
 
@@ -70,7 +71,7 @@ class Shelf:
 
 def _content(value: Any) -> Any:
     """Plain values whose `repr` is complete: an array's is cut short, and an object's may be only its address."""
-    if type(value) is float or value is None or isinstance(value, str | int):
+    if type(value) in _PLAIN or isinstance(value, str | int):
         return value
     if isinstance(value, list | tuple | range):
         return [_content(item) for item in value]

@@ -1,5 +1,6 @@
 """The terms on which each index's par swaps are quoted."""
 
+import functools
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -98,6 +99,7 @@ class SwapTerms:
         return LegSwap((self.fixed_leg(start, tenor, rate), self.floating_leg(start, tenor)))
 
 
+@functools.lru_cache(maxsize=1024)
 def is_whole_number_of(tenor: str, every: str) -> bool:
     if not (dates.is_in_months(tenor) and dates.is_in_months(every)):
         return False

@@ -77,6 +77,7 @@ _MARKETS = {
     "xetra": (ql.Germany, "Xetra"),
 }
 _FIRST_MOEX_YEAR = 2012  # QuantLib raises before it
+_KEPT_DATES = 1024
 
 
 def _in_camel_case(name: str) -> str:
@@ -111,16 +112,16 @@ class BusinessDays:
         require("MOEX" not in self.names or day.year > _FIRST_MOEX_YEAR, field, message)
 
     def is_open(self, day: date) -> bool:
-        return self.rolled(day, "following") == day
+        return _is_open(self.names, self.holidays, day)
 
     def rolled(self, day: date, roll: Roll | None) -> date:
-        if roll in (None, "unadjusted"):
+        if roll in (None, "unadjusted") or _is_open(self.names, self.holidays, day):
             return day
-        return _to_date(_joined(self).adjust(to_quantlib(day), _ROLLS[roll]))
+        return _to_date(_joined(self.names, self.holidays).adjust(to_quantlib(day), _ROLLS[roll]))
 
     def advance(self, day: date, business_days: int) -> date:
         """That many business days later, or earlier. 0 leaves a holiday where it is."""
-        return _to_date(_joined(self).advance(to_quantlib(day), business_days, ql.Days)) if business_days else day
+        return _advanced(self.names, self.holidays, day, business_days) if business_days else day
 
     def between(self, first: date, last: date) -> Days:
         """The business days from `first` to `last`, both included."""
@@ -128,13 +129,24 @@ class BusinessDays:
         return days[(days >= np.datetime64(first)) & (days <= np.datetime64(last))]
 
 
+# A leg asks of each date several times, and a call into QuantLib takes far longer than a look-up.
+@functools.lru_cache(maxsize=_KEPT_DATES)
+def _is_open(names: tuple[str, ...], holidays: tuple[date, ...], day: date) -> bool:
+    return bool(_joined(names, holidays).isBusinessDay(to_quantlib(day)))
+
+
+@functools.lru_cache(maxsize=_KEPT_DATES)
+def _advanced(names: tuple[str, ...], holidays: tuple[date, ...], day: date, business_days: int) -> date:
+    return _to_date(_joined(names, holidays).advance(to_quantlib(day), business_days, ql.Days))
+
+
 @functools.lru_cache(maxsize=64)
-def _joined(days: BusinessDays) -> ql.Calendar:
-    calendars = [_named(name) for name in days.names]
-    if days.holidays:
+def _joined(names: tuple[str, ...], holidays: tuple[date, ...]) -> ql.Calendar:
+    calendars = [_named(name) for name in names]
+    if holidays:
         # Holidays added to any other calendar would be added for the whole process.
         calendars.append(ql.BespokeCalendar("holidays"))
-        for day in days.holidays:
+        for day in holidays:
             calendars[-1].addHoliday(to_quantlib(day))
     if len(calendars) > 1:
         return ql.JointCalendar(calendars)
@@ -143,7 +155,7 @@ def _joined(days: BusinessDays) -> ql.Calendar:
 
 @functools.lru_cache(maxsize=1024)
 def _open_days(days: BusinessDays, year: int) -> Days:
-    listed = _joined(days).businessDayList(ql.Date(1, 1, year), ql.Date(31, 12, year))
+    listed = _joined(days.names, days.holidays).businessDayList(ql.Date(1, 1, year), ql.Date(31, 12, year))
     return np.array([_to_date(day) for day in listed], dtype="datetime64[D]")
 
 

@@ -24,16 +24,13 @@ DayCount = Literal[
     "BUS/252",
 ]
 
+_DAYS_PER_YEAR: dict[DayCount, float] = {"ACT/365F": 365, "ACT/360": 360, "ACT/364": 364, "ACT/365.25": 365.25}
 _BY_TWO_DATES: dict[DayCount, ql.DayCounter] = {
-    "ACT/365F": ql.Actual365Fixed(),
-    "ACT/360": ql.Actual360(),
     "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
     "30E/360": ql.Thirty360(ql.Thirty360.European),
     "ACT/ACT ISDA": ql.ActualActual(ql.ActualActual.ISDA),
     "30/360 US": ql.Thirty360(ql.Thirty360.USA),
     "ACT/ACT AFB": ql.ActualActual(ql.ActualActual.AFB),
-    "ACT/364": ql.Actual364(),
-    "ACT/365.25": ql.Actual36525(),
     "NL/365": ql.Actual365Fixed(ql.Actual365Fixed.NoLeap),
 }
 _WEEKS_PER_YEAR = 52
@@ -41,6 +38,8 @@ _WEEKS_PER_YEAR = 52
 
 def fraction(day_count: DayCount, start: date, end: date) -> float:
     """For the day counts that need to know nothing but the two dates."""
+    if per_year := _DAYS_PER_YEAR.get(day_count):
+        return (end - start).days / per_year
     return float(_BY_TWO_DATES[day_count].yearFraction(to_quantlib(start), to_quantlib(end)))
 
 

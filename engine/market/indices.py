@@ -47,7 +47,7 @@ class _Conventions:
     day_count: DayCount
     fixing_lag: int = 0  # business days from a fixing to its value date
 
-    @property
+    @functools.cached_property
     def business_days(self) -> BusinessDays:
         return BusinessDays.of(self.calendar)
 
@@ -77,9 +77,15 @@ class TermIndex(_Conventions):
         days = self.business_days
         return days.rolled(days.advance(accrual_date, -(self.fixing_lag if lag is None else lag)), "preceding")
 
+    @functools.cached_property
+    def _settlement_days(self) -> BusinessDays:
+        return BusinessDays.of([self.calendar, self.centre or self.calendar])
+
+    def value_date(self, fixing_date: date) -> date:
+        return self._settlement_days.rolled(self.business_days.advance(fixing_date, self.fixing_lag), "following")
+
     def deposit(self, fixing_date: date) -> Deposit:
-        days = BusinessDays.of([self.calendar, self.centre or self.calendar])
-        value = days.rolled(self.business_days.advance(fixing_date, self.fixing_lag), "following")
+        days, value = self._settlement_days, self.value_date(fixing_date)
         maturity = dates.after(value, self.tenor)
         if not dates.is_in_months(self.tenor):
             maturity = days.rolled(maturity, self.weekly_roll)

@@ -25,6 +25,8 @@ LOWEST_FUTURES_PRICE, HIGHEST_FUTURES_PRICE = 20, 110  # any lower is more likel
 NIGHTS = ("ON", "TN", "SN")
 """Deposits for one business day: from today, from the next business day, and from the spot date."""
 
+_TENOR = re.compile(TENOR_PATTERN)
+
 FixedTenor = Literal["1M", "3M", "6M", "1Y"]
 FixedDayCount = Literal["ACT/360", "ACT/365F", "30/360", "30E/360", "30/360 US", "ACT/ACT ISDA"]
 
@@ -131,7 +133,7 @@ def _check_quotes(
     quotes: Mapping[str, float], lowest: float, field: str, names: Sequence[str] = (), longest: int = LONGEST_QUOTE
 ) -> None:
     for tenor, rate in quotes.items():
-        is_known = tenor in names or (re.fullmatch(TENOR_PATTERN, tenor) and dates.tenor_in_years(tenor) <= longest)
+        is_known = tenor in names or (_TENOR.fullmatch(tenor) and dates.tenor_in_years(tenor) <= longest)
         if not is_known:
             others = "".join(f'"{name}", ' for name in names)
             message = f'Send {others}{"or " * bool(names)}a tenor of up to {longest} years, such as "1W", "6M" or "2Y".'

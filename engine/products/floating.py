@@ -99,12 +99,14 @@ def term_rate(
     So the rates of a leg cover its life without gap or overlap, and a stub takes the rate for its own length.
     """
     fixing = index.fixing_date(end if terms.in_arrears else start, terms.fixing_lag)
-    value, maturity, fraction = index.deposit(fixing)
     if is_on_tenor and not terms.in_arrears:
         days, lag = index.business_days, index.fixing_lag if terms.fixing_lag is None else terms.fixing_lag
         following = days.rolled(days.advance(end, -lag), "following")
-        maturity = max(index.deposit(following).value, value + timedelta(1))
+        value = index.value_date(fixing)
+        maturity = max(index.value_date(following), value + timedelta(1))
         fraction = day_counts.fraction(index.day_count, value, maturity)
+    else:
+        value, maturity, fraction = index.deposit(fixing)
     times = [dates.years_between(today, day) for day in (fixing, value, maturity)]
     return np.array([*times, fraction, weight or fraction])[:, np.newaxis]
 

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dtrsv
 
 from engine.base.arrays import Floats, Integers
 from engine.base.cancellation import stop_if_cancelled
 from engine.base.errors import InputError
-from engine.calibration.curves.instruments import Instrument, Instruments, lay_out
+from engine.calibration.curves.instruments import Instruments, Quoted, lay_out, quotes_by_path
 from engine.calibration.curves.slips import jump_warnings, refuse_slipped_digit
+from engine.calibration.shelf import kept
 from engine.calibration.standard_terms import SwapTerms, swap_terms
 from engine.market.curves import HIGHEST_RATE, Curve
 from engine.market.dates import DAYS_PER_YEAR
@@ -42,21 +43,21 @@ def terms_of(quoted: QuotedCurve, field: str) -> SwapTerms:
 
 def bootstrap(quoted: QuotedCurve, today: date, discount: Curve | None, fixings: Fixings, field: str) -> Bootstrapped:
     """With no `discount` curve, the one that is being built discounts too."""
-    listed = lay_out(quoted, terms_of(quoted, field), today, fixings, field)
-    times, quotes = np.array([(each.pillar, each.rate) for each in listed]).T
-    refuse_slipped_digit(times, quotes, [f"{field}.{each.path}" for each in listed])
-    instruments = Instruments.of(listed)
+    instruments = kept(lay_out, Quoted.of(quoted), terms_of(quoted, field), today, fixings, field)
+    times, by_path = instruments.pillars, quotes_by_path(quoted)
+    sent = np.array([by_path[path] for path in instruments.paths])
+    is_future = np.array([path.startswith("futures") for path in instruments.paths])
+    quotes = np.where(is_future, 1 - sent / 100, sent)
+    refuse_slipped_digit(times, quotes, [f"{field}.{path}" for path in instruments.paths])
     exponents, rates, jacobian = _solve(_Equations(instruments, times, discount), quotes)
     is_met = (np.abs(rates - quotes) <= _CLOSE_ENOUGH) & (np.abs(exponents) <= HIGHEST_RATE * times)
     if not is_met.all():
-        raise _impossible(listed, int(np.argmin(is_met)), field)
+        raise _impossible(instruments, int(np.argmin(is_met)), field)
     curve = Curve(tuple(times.tolist()), tuple((exponents / times).tolist()))
     days = [str(today + timedelta(round(time * DAYS_PER_YEAR))) for time in curve.times]
-    fitted = tuple(
-        FittedQuote(each.name, _as_sent(quoted, each), each.as_quoted(rate))
-        for each, rate in zip(listed, rates.tolist(), strict=True)
-    )
-    warnings = [*jump_warnings(curve, [each.name for each in listed], field, "forward rate")]
+    as_quoted = np.where(is_future, 100 - 100 * rates, rates)
+    fitted = tuple(map(FittedQuote, instruments.names, sent.tolist(), as_quoted.tolist()))
+    warnings = [*jump_warnings(curve, instruments.names, field, "forward rate")]
     if quoted.futures_volatility is None and any(
         future.convexity is None and (future.start - today).days > _UNADJUSTED_YEARS * DAYS_PER_YEAR
         for future in quoted.futures
@@ -69,14 +70,10 @@ def bootstrap(quoted: QuotedCurve, today: date, discount: Curve | None, fixings:
     return Bootstrapped(curve, instruments, jacobian * times, report, tuple(warnings))
 
 
-def _as_sent(quoted: QuotedCurve, instrument: Instrument) -> float:
-    return quoted.futures[int(instrument.path.partition(".")[2])].price if instrument.is_future else instrument.rate
-
-
-def _impossible(listed: list[Instrument], first: int, field: str) -> InputError:
-    beside = f" together with the quotes before it, up to {listed[first - 1].name}" if first else ""
+def _impossible(instruments: Instruments, first: int, field: str) -> InputError:
+    beside = f" together with the quotes before it, up to {instruments.names[first - 1]}" if first else ""
     message = f"No curve gives this quote{beside}: check its digits and its units."
-    return InputError(f"{field}.{listed[first].path}", message)
+    return InputError(f"{field}.{instruments.paths[first]}", message)
 
 
 class _Interpolation:
@@ -89,7 +86,7 @@ class _Interpolation:
         self._cells = owners * len(knots) + self._right
 
     def at(self, exponents: Floats) -> Floats:
-        known = np.append(0.0, exponents)
+        known = np.concatenate(([0.0], exponents))
         return np.asarray(known[self._right - 1] * (1 - self._share) + known[self._right] * self._share)
 
     def spread(self, slopes: Floats) -> Floats:
@@ -105,24 +102,26 @@ class _Equations:
 
     def __init__(self, instruments: Instruments, pillars: Floats, discount: Curve | None) -> None:
         self.pillars, self._instruments = pillars, instruments
-        _, _, start, end, paid = instruments.loans
-        self._start, self._end, self._paid = (
-            _Interpolation(pillars, times, instruments.loan_owners) for times in (start, end, paid)
-        )
-        self._fixed_paid = _Interpolation(pillars, instruments.annuities[1], instruments.annuity_owners)
-        self._given = discount and (discount.discount(paid), discount.discount(instruments.annuities[1]))
+        # Each loan's start, end and payment, and then the fixed payments: the last two only if this curve discounts.
+        times = np.concatenate((*instruments.loans[2:], instruments.annuities[1]))
+        owners = np.concatenate((*[instruments.loan_owners] * 3, instruments.annuity_owners))
+        self._loans = len(instruments.loan_owners)
+        self._given = None if discount is None else discount.discount(times[2 * self._loans :])
+        used = len(times) if discount is None else 2 * self._loans
+        self._curve = _Interpolation(pillars, times[:used], owners[:used])
 
     def at(self, exponents: Floats) -> tuple[Floats, Floats]:
-        instruments = self._instruments
-        floating, fixed = self._given or (np.exp(-self._paid.at(exponents)), np.exp(-self._fixed_paid.at(exponents)))
-        grown = instruments.loans[0] * np.exp(self._end.at(exponents) - self._start.at(exponents)) * floating
-        values, payments = grown + instruments.loans[1] * floating, instruments.annuities[0] * fixed
+        instruments, loans, known = self._instruments, self._loans, self._curve.at(exponents)
+        discounts = np.exp(-known[2 * loans :]) if self._given is None else self._given
+        grown = instruments.loans[0] * np.exp(known[loans : 2 * loans] - known[:loans]) * discounts[:loans]
+        values = grown + instruments.loans[1] * discounts[:loans]
+        payments = instruments.annuities[0] * discounts[loans:]
         annuity = np.bincount(instruments.annuity_owners, payments)
         rates = np.bincount(instruments.loan_owners, values) / annuity
-        slopes = self._end.spread(grown) - self._start.spread(grown)
-        if not self._given:
-            slopes += rates[:, np.newaxis] * self._fixed_paid.spread(payments) - self._paid.spread(values)
-        return rates, slopes / annuity[:, np.newaxis]
+        slopes = [-grown, grown]
+        if self._given is None:
+            slopes += [-values, rates[instruments.annuity_owners] * payments]
+        return rates, self._curve.spread(np.concatenate(slopes)) / annuity[:, np.newaxis]
 
 
 def _solve(equations: _Equations, quotes: Floats) -> tuple[Floats, Floats, Floats]:
@@ -136,7 +135,7 @@ def _solve(equations: _Equations, quotes: Floats) -> tuple[Floats, Floats, Float
             before, worst = worst, np.abs(rates - quotes).max()
             if worst <= _SOLVED or before <= _CLOSE_ENOUGH:
                 break
-            usable = np.nan_to_num(jacobian) + np.diag(np.nan_to_num(np.diag(jacobian)) == 0)
-            step = solve_triangular(usable, quotes - rates, lower=True, check_finite=False)
-            exponents = exponents + np.clip(np.nan_to_num(step), -_LONGEST_STEP, _LONGEST_STEP)
+            usable = np.where(np.isfinite(jacobian), jacobian, 0.0)
+            step = dtrsv(usable + np.diag(usable.diagonal() == 0), quotes - rates, lower=True)
+            exponents = exponents + np.where(np.isnan(step), 0.0, step).clip(-_LONGEST_STEP, _LONGEST_STEP)
     return exponents, rates, jacobian

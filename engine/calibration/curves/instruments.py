@@ -6,10 +6,10 @@ A table of flows would list every night of an overnight coupon, which here is on
 
 import calendar
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +23,14 @@ from engine.market.coupon_dates import AccrualPeriod, periods_of
 from engine.market.fixings import Fixings
 from engine.market.indices import OvernightIndex, TermIndex
 from engine.market.quoted_curves import NIGHTS, Future, QuotedCurve
-from engine.market.steps import make_steps
+from engine.market.steps import Grid, Steps, make_steps
 from engine.products.coupons import FloatingTerms
 from engine.products.floating import term_rate
 
 Discount = Callable[[Floats], Floats]
 
 _PLAIN = FloatingTerms()
+_SHORTEST_MONTH = 28  # days
 
 
 class Loan(NamedTuple):
@@ -43,31 +44,29 @@ class Loan(NamedTuple):
 
 
 class Instrument(NamedTuple):
-    """Its `rate` is the value of its `loans` over that of its `annuity`: pairs of an accrual and its payment's time.
+    """Its rate is the value of its `loans` over that of its `annuity`: pairs of an accrual and its payment's time.
 
     `path` is its place among the curve's fields.
     """
 
     name: str
     path: str
-    rate: float
     loans: list[Loan]
     annuity: list[tuple[float, float]]
-    is_future: bool = False
 
     @property
     def pillar(self) -> float:
         """The last time that matters to it."""
         return max(self.loans[-1].end, self.loans[-1].paid, self.annuity[-1][1])
 
-    def as_quoted(self, rate: float) -> float:
-        return 100 - 100 * rate if self.is_future else rate
-
 
 @dataclass(frozen=True)
 class Instruments:
     """Many, as arrays: the `loans` [field of `Loan`, loan] and `annuities` [2, payment], with whose each is."""
 
+    names: tuple[str, ...]
+    paths: tuple[str, ...]
+    pillars: Floats
     loans: Floats
     loan_owners: Integers
     annuities: Floats
@@ -77,9 +76,12 @@ class Instruments:
     def of(cls, instruments: list[Instrument]) -> "Instruments":
         numbers = np.arange(len(instruments))
         return cls(
-            np.array([number for each in instruments for loan in each.loans for number in loan]).reshape(-1, 5).T,
+            tuple(each.name for each in instruments),
+            tuple(each.path for each in instruments),
+            np.array([each.pillar for each in instruments]),
+            _columns([each.loans for each in instruments], len(Loan._fields)),
             np.repeat(numbers, [len(each.loans) for each in instruments]),
-            np.array([payment for each in instruments for payment in each.annuity]).T,
+            _columns([each.annuity for each in instruments], 2),
             np.repeat(numbers, [len(each.annuity) for each in instruments]),
         )
 
@@ -90,21 +92,47 @@ class Instruments:
         return np.bincount(self.loan_owners, floating) / np.bincount(self.annuity_owners, annuity)
 
 
-def lay_out(curve: QuotedCurve, terms: SwapTerms, today: date, fixings: Fixings, field: str) -> list[Instrument]:
+def _columns(lists: Iterable[Sequence[tuple[float, ...]]], width: int) -> Floats:
+    return np.fromiter(chain.from_iterable(chain.from_iterable(lists)), np.float64).reshape(-1, width).T.copy()
+
+
+class Quoted(NamedTuple):
+    """Which instruments a curve has, without their quotes: it stays the same as those tick."""
+
+    deposits: tuple[str, ...]
+    futures: tuple[Future, ...]
+    futures_volatility: float
+    swaps: tuple[str, ...]
+
+    @classmethod
+    def of(cls, curve: QuotedCurve) -> "Quoted":
+        futures = tuple(replace(future, price=100.0) for future in curve.futures)
+        return cls(tuple(curve.deposits or ()), futures, curve.futures_volatility or 0.0, tuple(curve.quotes or ()))
+
+
+def quotes_by_path(curve: QuotedCurve) -> dict[str, float]:
+    return {
+        **{f"deposits.{tenor}": rate for tenor, rate in (curve.deposits or {}).items()},
+        **{f"futures.{number}": future.price for number, future in enumerate(curve.futures)},
+        **{f"quotes.{tenor}": rate for tenor, rate in (curve.quotes or {}).items()},
+    }
+
+
+def lay_out(quoted: Quoted, terms: SwapTerms, today: date, fixings: Fixings, field: str) -> Instruments:
     """In the order of their pillars, no two of which may be the same."""
     layout = _Layout(terms, today, fixings, field)
     instruments = [
-        *(layout.deposit(tenor, rate) for tenor, rate in (curve.deposits or {}).items()),
-        *(layout.future(each, number, curve.futures_volatility or 0.0) for number, each in enumerate(curve.futures)),
-        *layout.swaps(dict(curve.quotes or {})),
+        *(layout.deposit(tenor) for tenor in quoted.deposits),
+        *(layout.future(each, number, quoted.futures_volatility) for number, each in enumerate(quoted.futures)),
+        *layout.swaps(list(quoted.swaps)),
     ]
-    instruments.sort(key=lambda each: each.pillar)
-    for earlier, later in pairwise(instruments):
-        if later.pillar - earlier.pillar < SAME_TIME:
-            day = today + timedelta(round(later.pillar * dates.DAYS_PER_YEAR))
-            message = f"This ends on {day}, as {earlier.path} does, and one date takes one quote: drop either."
-            raise InputError(f"{field}.{later.path}", message)
-    return instruments
+    laid_out = Instruments.of(sorted(instruments, key=lambda each: each.pillar))
+    for (before, other), (pillar, path) in pairwise(zip(laid_out.pillars.tolist(), laid_out.paths, strict=True)):
+        if pillar - before < SAME_TIME:
+            day = today + timedelta(round(pillar * dates.DAYS_PER_YEAR))
+            message = f"This ends on {day}, as {other} does, and one date takes one quote: drop either."
+            raise InputError(f"{field}.{path}", message)
+    return laid_out
 
 
 class _Layout:
@@ -115,7 +143,7 @@ class _Layout:
     def _years(self, day: date) -> float:
         return dates.years_between(self._today, day)
 
-    def deposit(self, tenor: str, rate: float) -> Instrument:
+    def deposit(self, tenor: str) -> Instrument:
         """A loan at a simple rate, which no fixing sets."""
         index, days = self._index, self._index.business_days
         first = days.rolled(self._today, "following")
@@ -131,7 +159,7 @@ class _Layout:
             )
         loan = Loan(1.0, -1.0, self._years(start), self._years(end))
         fraction = day_counts.fraction(index.day_count, start, end)
-        return Instrument(f"deposit {tenor}", f"deposits.{tenor}", rate, [loan], [(fraction, 0.0)])
+        return Instrument(f"deposit {tenor}", f"deposits.{tenor}", [loan], [(fraction, 0.0)])
 
     def future(self, future: Future, number: int, volatility: float) -> Instrument:
         index, start, field = self._index, future.start, f"{self._field}.futures.{number}"
@@ -154,7 +182,7 @@ class _Layout:
         else:
             loans[0] = loans[0]._replace(sure=loans[0].sure + future.convexity * fraction)
         name = f"future {future.start} to {end}"
-        return Instrument(name, f"futures.{number}", 1 - future.price / 100, loans, [(fraction, 0.0)], is_future=True)
+        return Instrument(name, f"futures.{number}", loans, [(fraction, 0.0)])
 
     def _nights(self, index: OvernightIndex, start: date, end: date) -> Iterator[Loan]:
         """Each night's interest. A past one needs its fixing; today's is used if it is there."""
@@ -179,35 +207,42 @@ class _Layout:
             Loan(0.0, grown - 1, 0.0, 0.0, paid) if opens is None else Loan(grown, -1.0, opens, self._years(end), paid)
         )
 
-    def swaps(self, quotes: dict[str, float]) -> Iterator[Instrument]:
+    def swaps(self, tenors: list[str]) -> Iterator[Instrument]:
         """A leg of whole periods is the beginning of the longest such leg, which is generated once."""
         terms = self._terms
         is_alike = (terms.fixed_every, terms.fixed_day_count) == (terms.floating_every, self._index.day_count)
-        floating, annuities = self._legs(list(quotes), is_fixed=False), None
+        floating, annuities = self._legs(tenors, is_fixed=False), None
         if not is_alike:
             annuities = {
-                tenor: [payment for payment, _ in leg] for tenor, leg in self._legs(list(quotes), is_fixed=True).items()
+                tenor: [payment for payment, _ in leg] for tenor, leg in self._legs(tenors, is_fixed=True).items()
             }
-        for tenor, rate in quotes.items():
+        for tenor in tenors:
             loans = [loan for _, loan in floating[tenor] if loan]
             message = f"Today's fixing of {self._index.name} sets this whole swap: send it as a deposit, or drop it."
             require(loans[-1].size, f"{self._field}.quotes.{tenor}", message)
             annuity = [payment for payment, _ in floating[tenor]] if annuities is None else annuities[tenor]
-            yield Instrument(tenor, f"quotes.{tenor}", rate, loans, annuity)
+            yield Instrument(tenor, f"quotes.{tenor}", loans, annuity)
 
     def _legs(self, tenors: list[str], *, is_fixed: bool) -> dict[str, list[tuple[tuple[float, float], Loan | None]]]:
         """By tenor, each period's accrual and time of payment, and its floating interest."""
         every = self._terms.fixed_every if is_fixed else self._terms.floating_every
         whole = [tenor for tenor in tenors if is_whole_number_of(tenor, every)]
-        legs = {}
+        legs, one_period = {}, self._terms.periods(self._spot, every, is_fixed=is_fixed)
         for tenor in [
             *(tenor for tenor in tenors if tenor not in whole),
             *sorted(whole, key=dates.tenor_in_years)[-1:],
         ]:
             stop_if_cancelled()
-            cycle, field = self._terms.periods(self._spot, tenor, is_fixed=is_fixed), f"{self._field}.quotes.{tenor}"
-            dates.require_known_year(self._terms.end_date(self._spot, tenor), field)
-            periods = periods_of(make_steps(cycle, field), cycle)
+            field, end = f"{self._field}.quotes.{tenor}", self._terms.end_date(self._spot, tenor)
+            dates.require_known_year(end, field)
+            if tenor not in whole and (end - self._spot).days < _SHORTEST_MONTH * 12 * dates.tenor_in_years(every):
+                # One short period: its ends are all its steps, and it is rolled and paid as any other is.
+                cycle = one_period
+                steps = Steps([self._spot.toordinal(), end.toordinal()], Grid(end.toordinal(), every, True))
+            else:
+                cycle = self._terms.periods(self._spot, tenor, is_fixed=is_fixed)
+                steps = make_steps(cycle, field)
+            periods = periods_of(steps, cycle)
             require(periods, field, "This swap's end rolls back to its start: drop it.")
             payments = [(each.accrued_by(each.end.effective), self._years(each.payment)) for each in periods]
             legs[tenor] = [

@@ -1,5 +1,6 @@
 """Quotes that a curve can be made to fit, but that are more likely mistyped than meant."""
 
+import statistics
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -46,7 +47,7 @@ def jump_warnings(
     if len(times) < 2:
         return
     forwards = np.diff(times * rates, prepend=0.0) / np.diff(times, prepend=0.0)
-    usual = _LEAST_JUMP + by_level * np.median(np.abs(rates)) + _JUMP_BY_TENOR * np.diff(np.log(times))
+    usual = _LEAST_JUMP + by_level * statistics.median(map(abs, curve.values)) + _JUMP_BY_TENOR * np.diff(np.log(times))
     excess = np.abs(np.diff(forwards)) / usual
     if excess[worst := int(np.argmax(excess))] > 1:
         yield (

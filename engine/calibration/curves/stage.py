@@ -58,14 +58,15 @@ class _Quoted:
     @property
     def periods(self) -> int:
         """How many are generated: legs of whole periods share the longest one's."""
-        terms, count = terms_of(self.curve, self.field), 0.0
-        for every in (terms.fixed_every, terms.floating_every):
-            lengths = {
-                tenor: dates.tenor_in_years(tenor) / dates.tenor_in_years(every) for tenor in self.curve.quotes or ()
-            }
-            whole = [lengths.pop(tenor) for tenor in list(lengths) if is_whole_number_of(tenor, every)]
-            count += max(whole, default=0.0) + sum(lengths.values()) + len(lengths)
-        return int(count)
+        terms, tenors = terms_of(self.curve, self.field), tuple(self.curve.quotes or ())
+        return _periods(tenors, terms.fixed_every) + _periods(tenors, terms.floating_every)
+
+
+@functools.lru_cache(maxsize=64)
+def _periods(tenors: tuple[str, ...], every: str) -> int:
+    lengths = {tenor: dates.tenor_in_years(tenor) / dates.tenor_in_years(every) for tenor in tenors}
+    whole = [lengths.pop(tenor) for tenor in tenors if is_whole_number_of(tenor, every)]
+    return int(max(whole, default=0.0) + sum(lengths.values()) + len(lengths))
 
 
 @dataclass(frozen=True)
