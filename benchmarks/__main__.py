@@ -19,6 +19,7 @@ SECTIONS = (
     "paper",
     "products",
     "bermudan",
+    "curves",
     "exposure",
     "limits",
     "ore",

@@ -22,6 +22,8 @@ TOLERANCES = {
     "vega under Hull-White": Tolerance(0.05, 0.02),
     "rho": Tolerance(0.05, 0.005),
     "theta": Tolerance(0.10, 0.005),
+    "price of a swap on quotes": Tolerance(0.0, 1e-9),
+    "dv01": Tolerance(0.001, 1e-9),
     "expected_exposure": Tolerance(0.02, 0.0005),
     "pfe": Tolerance(0.05, 0.0005),
     "either exposure, if margined": Tolerance(0.10, 0.0005),

@@ -15,6 +15,9 @@ from engine.calibration.shelf import SHELF, Shelf
 from engine.calibration.standard_terms import swap_terms
 from engine.market import indices
 from engine.market.calendars import ql, to_quantlib
+from validation.dice import Dice
+from validation.families import quoted_curves as drawn
+from validation.oracles import bootstrap as oracle
 
 TODAY = date(2026, 12, 21)
 SOFR = {"1W": 0.0433, "1M": 0.0431, "3M": 0.0425, "6M": 0.0412, "1Y": 0.0394, "18M": 0.038, "2Y": 0.0371}
@@ -93,6 +96,20 @@ def test_a_projection_curve_over_its_discount_curve_is_quantlibs(quantlib_on, to
         for tenor, rate in quotes.items()
     ]
     assert_same(model.projection_rate, reference(today, [ql.DepositRateHelper(-0.0049, ql.Euribor6M()), *helpers]))
+
+
+@pytest.mark.parametrize("index", [*oracle.OVERNIGHT, *oracle.TERM])
+def test_curves_are_quantlibs_on_random_days(index):
+    for case in range(15):
+        dice = Dice(index, 0, case)
+        today = drawn.trading_day(dice, index)
+        curves = list(drawn.quoted_curves(dice, index, today).values())
+        model = fitted(HullWhite(curves[0], 0.03, 0.008, *curves[1:]), today).model
+        with oracle.evaluated_on(today):
+            discount = oracle.bootstrapped(curves[0])
+            assert_same(model.rate, discount)
+            if index in oracle.TERM:
+                assert_same(model.projection_rate, oracle.bootstrapped(curves[1], discount))
 
 
 def par_rate(swap, model, today):
@@ -256,6 +273,17 @@ def test_a_curve_is_built_once_and_again_when_anything_in_it_changes(monkeypatch
     fitted(market(0.0, projection_rate=replace(quoted, quotes=EURIBOR | {"5Y": -0.00450001})))
     fitted(market(0.0, projection_rate=quoted, indices={"EURIBOR-6M": Index(fixings={TODAY: -0.005})}))
     assert len(calls) == 5
+
+
+def test_quotes_that_tick_keep_their_instruments_and_give_the_curve_of_a_fresh_start():
+    def quoted(shift):
+        futures = [Future(date(2027, 3, 17), 96 - 100 * shift)]
+        return market(QuotedCurve("SOFR", {"2Y": 0.04 + shift}, deposits={"ON": 0.041 - shift}, futures=futures))
+
+    before, after = (fitted(quoted(shift)).calibration for shift in (0.0, 0.001))
+    SHELF.clear()
+    assert before != after == fitted(quoted(0.001)).calibration
+    assert [quote.model for quote in after.fits[0].quotes] == pytest.approx([0.04, 95.9, 0.041], abs=1e-10)
 
 
 def test_the_shelf_is_bounded_and_solves_once_among_threads():
