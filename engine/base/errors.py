@@ -21,6 +21,13 @@ class MemoryLimitError(WorkLimitError):
     """The run needs more memory than `Run.memory_limit` allows."""
 
 
+class PathFault(InputError):
+    """A product's kernel has met a value that it cannot go on with: see `Running.faults`."""
+
+    def __init__(self, field: str = "product", message: str = "A value is not finite on some path.") -> None:
+        super().__init__(field, message)
+
+
 class CoefficientsError(ValueError):
     """Stored coefficients that cannot be read."""
 

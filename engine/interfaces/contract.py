@@ -94,9 +94,30 @@ class Report:
     """The accrued interest that the price includes."""
     without_rights: float | None = None
     """For rights over a table of flows: the closed-form value of what is held if none is used."""
+    simulates_flows: bool = False
+    """True if the `cash_flows` output is what the paths pay at each event, which needs KNOWN to be 0."""
 
 
-_GROUPS = {"fitting": Fitting, "boundary": Boundary, "smoothness": Smoothness, "marking": Marking, "report": Report}
+@dataclass(frozen=True)
+class Running:
+    """What the contract needs beyond its tables."""
+
+    noises: int = 0
+    """Before each call of the kernel, this many of the first rows of its own memory get fresh standard normals."""
+    set_up_seconds: float = 0.0
+    """Rough core-seconds to work out the contract, where that is more than filling its tables."""
+    faults: tuple[tuple[str, str], ...] = ()
+    """Fields and messages. A kernel refuses the trade by leaving one's number in ENDED_AT, and raising `PathFault`."""
+
+
+_GROUPS = {
+    "fitting": Fitting,
+    "boundary": Boundary,
+    "smoothness": Smoothness,
+    "marking": Marking,
+    "report": Report,
+    "running": Running,
+}
 _GROUP_OF_HINT = {hint.name: name for name, group in _GROUPS.items() for hint in fields(group)}
 # Extensions may pass hints by position, after `memory`, so this order is public.
 _HINTS_BY_POSITION = (
@@ -128,6 +149,7 @@ class Contract:
     smoothness: Smoothness
     marking: Marking
     report: Report
+    running: Running
 
     def __init__(
         self,

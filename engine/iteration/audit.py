@@ -15,7 +15,6 @@ from engine.execution.moments import Moments
 from engine.kernels.columns import Row, Rows
 from engine.kernels.decisions import Policy
 from engine.kernels.layout import TILE, Prices
-from engine.kernels.machine import HOLDER, ISSUER
 from engine.problem.problem import Problem
 from engine.problem.streams import AUDIT_STREAM
 from engine.problem.workspace import tiles_in, workspace_for
@@ -66,8 +65,8 @@ def fault_of(
 
     Both policies run on paths that neither has seen and that the price does not count.
     """
-    choosers, task = problem.contract.machine.chooser, _Duel(problem, inherited, pilot)
-    sides, first_tile, duel = [side for side in (HOLDER, ISSUER) if (choosers == side).any()], 0, None
+    sides, task = problem.contract.machine.sides, _Duel(problem, inherited, pilot)
+    first_tile, duel = 0, None
     for size in AUDIT_PATHS:
         added = executor.total(task, Chunks.cut(first_tile, size, 2 * problem.forward_seconds))
         duel, first_tile = added if duel is None else duel + added, first_tile + tiles_in(size)

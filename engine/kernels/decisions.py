@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from engine.base.arrays import Floats, Integers
 from engine.kernels.compiler import routine
+from engine.kernels.forks import settle_forks
 from engine.kernels.layout import DECISION, ENDED, FLOW, FORCED, FREE, PAYOFF, RIGHT, TILE, UNIT
 from engine.kernels.machine import Machine
 from engine.kernels.rows import combine
@@ -65,6 +66,9 @@ def settle(
 
     All three arrays are [state + EXTRA_STATES, TILE]. A `chooser` of 0 makes no free choice.
     """
+    if len(machine.forks):
+        settle_forks(machine, event, chooser != 0, 0.0, record, believed, later, values)
+        return
     flow, payoff, right, best = record[FLOW], record[PAYOFF], record[RIGHT], values[ENDED - 1]
     first = machine.first_node[event]
     for state in range(machine.first_node[event + 1] - first):

@@ -5,6 +5,7 @@ from engine.kernels.basis import Basis
 from engine.kernels.columns import Row, Rows
 from engine.kernels.compiler import Kernel, routine
 from engine.kernels.decisions import Policy, continuation_values, settle
+from engine.kernels.forks import settle_forks
 from engine.kernels.layout import DECISION, FORCED, FREE, PAYOFF, RIGHT, TILE, VALUE
 from engine.kernels.least_squares import evaluate_basis
 from engine.kernels.machine import Machine
@@ -36,10 +37,14 @@ def evaluate_fits(
 
 @Kernel
 def settle_states(
-    machine: Machine, event: int, record: Floats, believed: Floats, later: Floats, values: Floats
+    machine: Machine, event: int, seer: float, record: Floats, believed: Floats, later: Floats, values: Floats
 ) -> None:
-    """`settle`, by the event's own chooser."""
-    settle(machine, event, machine.chooser[event], record, believed, later, values)
+    """`settle`, by the event's own choosers. The side `seer`, unless that is 0, knows the `later` values."""
+    chooser = machine.chooser[event]
+    if len(machine.forks):
+        settle_forks(machine, event, chooser != 0, seer, record, believed, later, values)
+    else:
+        settle(machine, event, chooser, record, later if chooser == seer else believed, later, values)
 
 
 @Kernel

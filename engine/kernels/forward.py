@@ -11,6 +11,7 @@ from engine.kernels.basis import Basis
 from engine.kernels.columns import Column, Columns, Row, Rows
 from engine.kernels.compiler import Kernel, routine
 from engine.kernels.decisions import Policy
+from engine.kernels.forks import FEW_STATES, decide_forks, fit_of_few_states, move_through_forks
 from engine.kernels.layout import (
     DECISION,
     ENDED,
@@ -38,6 +39,8 @@ class Profile(Columns):
 
     exercises: Column
     quantity: Column
+    paid: Column  # discounted, and less any hedge's gains
+    paid_squared: Column
 
 
 class Course(NamedTuple):
@@ -72,6 +75,7 @@ class _Work(Rows):
     taken: Row  # the quantity chosen at this event
     counted: Row  # 1 in the lanes that hold a path of the range
     known_today: Row  # KNOWN at the first event
+    earlier_total: Row  # the first start's, before this event
 
 
 WORK_ROWS = _Work.size
@@ -90,7 +94,7 @@ def _fit_by_lane(alpha: Floats, fit: int, features: Floats, unit: Floats, state:
 
 @routine
 def _fit_of_states(
-    alpha: Floats, fit: int, start: int, is_stopping: bool, lanes: Lanes, unit: Floats, result: Floats
+    machine: Machine, alpha: Floats, fit: int, start: int, is_stopping: bool, lanes: Lanes, unit: Floats, result: Floats
 ) -> None:
     """A fit for the state that each path is in; 0 where it has ended. `alpha` is that of the event's successors."""
     state = lanes.state[start]
@@ -99,6 +103,8 @@ def _fit_of_states(
         for lane in range(TILE):
             live_unit[lane] = unit[lane] if state[lane] != ENDED else 0.0
         combine(alpha[start, fit], lanes.features, live_unit, result)
+    elif len(machine.forks) and len(alpha) <= FEW_STATES:
+        fit_of_few_states(alpha, fit, lanes.features, unit, state, result)
     else:
         _fit_by_lane(alpha, fit, lanes.features, unit, state, result)
 
@@ -165,7 +171,15 @@ def _move_by_lane(
 
 @routine
 def _note(
-    course: Course, lanes: Lanes, alpha: Floats, event: int, index: int, count: int, record: Floats, memory: Floats
+    machine: Machine,
+    course: Course,
+    lanes: Lanes,
+    alpha: Floats,
+    event: int,
+    index: int,
+    count: int,
+    record: Floats,
+    memory: Floats,
 ) -> None:
     """Add the first start's exercise at `event` to the profile, and its value after the event to the marks."""
     value, taken, counted = lanes.rows[_Work.fitted], lanes.rows[_Work.taken], lanes.rows[_Work.counted]
@@ -175,6 +189,12 @@ def _note(
             value[lane] = 1.0 if taken[lane] > course.idle_quantity else 0.0
         course.profile[event, Profile.exercises] += dot(value, counted)
         course.profile[event, Profile.quantity] += dot(taken, counted)
+        total, earlier = lanes.total[0], lanes.rows[_Work.earlier_total]
+        for lane in range(TILE):
+            value[lane] = (total[lane] - earlier[lane]) * counted[lane] if event else total[lane] * counted[lane]
+            earlier[lane] = total[lane]
+        course.profile[event, Profile.paid] += dot(value, counted)
+        course.profile[event, Profile.paid_squared] += dot(value, value)
     if len(course.marks):
         state, ended_at, time = lanes.state[0], memory[ENDED_AT], course.event_times[event]
         for lane in range(TILE):
@@ -183,7 +203,7 @@ def _note(
             (size, lowest, highest), marks = course.mark_terms, course.marks[index, course.mark_row[event]]
             fill(value, 0.0)
             if len(alpha):
-                _fit_of_states(alpha, VALUE, 0, course.is_stopping, lanes, record[UNIT], value)
+                _fit_of_states(machine, alpha, VALUE, 0, course.is_stopping, lanes, record[UNIT], value)
             known_today, total = lanes.rows[_Work.known_today], lanes.total[0]
             for lane in range(TILE):
                 # The record was made before this event's choice, and a contract that ends at a mark leaves nothing.
@@ -246,12 +266,17 @@ def sweep_forward(
                     for lane in range(TILE if len(course.profile) else 0):
                         taken[lane] = (state[lane] != ENDED) & may_stop & (choice[lane] != 0)
                     _stop(record, choice, may_stop, state, total)
+                elif len(machine.forks):
+                    if not course.replays:
+                        decide_forks(machine, alpha, event, chooser != 0, record, lanes.features, state, choice)
+                    move_through_forks(machine, event, record, choice, state, total, taken)
                 else:
                     if not course.replays:
                         _decide_by_lane(machine, alpha, event, chooser, record, lanes.features, state, choice)
                     _move_by_lane(machine, event, record, choice, state, total, taken)
                 for kind in range(paths.hedges if len(alpha) else 0):
-                    _fit_of_states(alpha, HEDGES + kind, start, course.is_stopping, lanes, record[UNIT], hedge[kind])
+                    fit, unit = HEDGES + kind, record[UNIT]
+                    _fit_of_states(machine, alpha, fit, start, course.is_stopping, lanes, unit, hedge[kind])
                 if start == 0 and (is_marked or len(course.profile)):
-                    _note(course, lanes, alpha, event, index, count, record, memory)
+                    _note(machine, course, lanes, alpha, event, index, count, record, memory)
         collect(machine, known, lanes.total, values, index * TILE)

@@ -7,11 +7,32 @@ import numpy as np
 
 from engine.base.arrays import Flags, Floats, Integers
 from engine.base.errors import require
+from engine.kernels.columns import Column, Columns
 from engine.kernels.layout import ENDED
 
 HOLDER = 1.0
 ISSUER = -1.0
 MOST_NODES = 500_000  # each has its own sums and coefficients, which go to and from every worker
+MOST_CHOICES = 127  # of one node: a path's choice is kept in a byte
+FORK_SLOTS = 8  # what the widest tree of that many choices needs
+
+
+class Fork(Columns):
+    """A step on the way to a node's choice. Each arm is the number of a choice, or ~ that of an earlier fork."""
+
+    chooser: Column  # HOLDER or ISSUER; 0 where the path decides
+    test: Column  # if it does: the row of the record that is 1 for yes and 0 for no
+    no: Column
+    yes: Column
+    slot: Column  # where its value waits, below FORK_SLOTS: in use by no other fork until a later one has taken it
+
+
+class Choice(Columns):
+    """In a machine with forks."""
+
+    row: Column  # of the record: what the quantity multiplies
+    fixed: Column  # an amount that is paid besides
+    exercises: Column  # how many choosers say yes on the way to it
 
 
 class Machine(NamedTuple):
@@ -19,6 +40,10 @@ class Machine(NamedTuple):
 
     A choice pays FLOW + quantity * PAYOFF. Its successor counts from the next event's first node, or is ENDED.
     The price is the sum over the first event's nodes of `start_weight` times value.
+
+    With `forks`, a node's choices are the leaves of a tree in which both sides and the path itself may decide, and
+    whose root is its last fork. A choice then pays quantity * its own row + fixed * PAYOFF, which holds the discount
+    factor. FLOW and RIGHT are not read, and an event's `chooser` is either of the sides that choose on it.
     """
 
     first_node: Integers  # [event + 2]; the event after the last has no nodes
@@ -28,6 +53,18 @@ class Machine(NamedTuple):
     successor: Integers  # [node, choice]
     label: Floats  # [node]: what identifies the state from one day to the next; increasing within an event
     start_weight: Floats  # [start]
+    forks: Integers = np.zeros((0, 0, Fork.size), dtype=np.int64)  # [node, one fewer than its choices, column]
+    choice_terms: Floats = np.zeros((0, 0, Choice.size))  # [node, choice, column]
+
+    @property
+    def has_forks(self) -> bool:
+        return len(self.forks) > 0
+
+    @property
+    def sides(self) -> list[float]:
+        """Those of HOLDER and ISSUER that ever choose."""
+        choosers = self.forks[..., Fork.chooser] if self.has_forks else self.chooser
+        return [side for side in (HOLDER, ISSUER) if (choosers == side).any()]
 
     @property
     def events(self) -> int:
@@ -42,7 +79,7 @@ class Machine(NamedTuple):
     def is_stopping(self) -> bool:
         """Whether each start keeps one state until a choice ends it."""
         starts = len(self.start_weight)
-        if self.quantity.shape != (self.events * starts, 2):
+        if self.has_forks or self.quantity.shape != (self.events * starts, 2):
             return False
         goes_on_if_held = self.successor[:-starts, 0] == np.arange((self.events - 1) * starts) % starts
         ends_if_taken, takes_one_unit = self.successor[:, 1] == ENDED, self.quantity == (0.0, 1.0)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from engine.base.arrays import Floats, Integers
 from engine.kernels.columns import Column, Columns, Row, Rows
 from engine.kernels.compiler import Kernel, call_kernel, routine
-from engine.kernels.layout import LINEAR_SHOCK, SIDE_SHOCK, SQUARED_SHOCK, TILE
+from engine.kernels.layout import LINEAR_SHOCK, MEMORY, SIDE_SHOCK, SQUARED_SHOCK, TILE
 from engine.kernels.random import fill_normals
 from engine.kernels.rows import combine, copy_rows, fill
 
@@ -69,6 +69,7 @@ class Paths(NamedTuple):
     tilt: Floats = np.zeros((0, 0))  # [step, driver]: added to them
     turn: Floats = np.zeros((Turn.size, 0))  # [row of Turn, step]
     projections: Floats = np.zeros((Turn.size, 0, TILE))  # [row of Turn, driver, TILE]: the normals along each
+    noises: int = 0  # see `Running.noises`
 
 
 class Scratch(NamedTuple):
@@ -80,6 +81,7 @@ class Scratch(NamedTuple):
 
 
 _SCATTER_STEP = 2**32 - 1  # the starting factors draw from the last step numbers, which no path reaches
+_FIRST_NOISE_STEP = 2**31  # and a product's own normals from these
 
 
 @routine
@@ -193,6 +195,9 @@ def advance_to(paths: Paths, scratch: Scratch, event: int, tile: int, notes: Flo
             call_kernel(paths.model, (paths.model_constants, paths.model_table[step], shocks, factors))
             if paths.hedges:
                 _add_shocks(paths, paths.shock_weight[step], loadings, shocks, normals[-1], increments)
+        if paths.noises:
+            step, noises = _FIRST_NOISE_STEP + observation, memory[MEMORY : MEMORY + paths.noises]
+            fill_normals(paths.seed, paths.stream, tile, step, paths.is_antithetic, scratch.bits, noises)
         date = paths.product_table[observation]
         call_kernel(paths.product, (paths.product_constants, date, factors, memory, loadings, record))
     for lane in range(TILE if paths.hedges > SQUARED_SHOCK else 0):

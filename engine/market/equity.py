@@ -67,6 +67,11 @@ class EquityMarket(ABC):
         """Whether `transition` is the exact law, so that Black's formula gives a martingale."""
         return False
 
+    @property
+    def has_steady_volatility(self) -> bool:
+        """Whether the log-spots' volatilities are the same on every path."""
+        return False
+
     def tabulates_europeans(self, horizon: float) -> bool:
         """Whether `european_table` has the value of an option that expires at `horizon`."""
         return False

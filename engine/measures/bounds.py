@@ -77,7 +77,7 @@ class _DualGap(Task[Moments]):
         fits, gaps = tile_rows(VALUE + 1, rows), tile_rows(len(_SIDES), rows)
         # In the derivation's letters, these are Q, Q + G, L and D.
         expected, later, policy_value, value = tile_rows(4, rows)
-        inner_work = tile_rows(InnerWork.size, rows)
+        inner_work, sides = tile_rows(InnerWork.size, rows), machine.sides
         for event in range(machine.events - 1, -1, -1):
             stop_if_cancelled()
             record = states[event, paths.first_rows.record :]
@@ -89,13 +89,18 @@ class _DualGap(Task[Moments]):
             elif event < machine.events - 1:
                 self._step_once(inner, states[event, :, :count], event, first_inner, inner_work, expected)
             settle_states(
-                machine, event, record, fits[DECISION], expected if problem.is_stopping else fits[VALUE], policy_value
+                machine,
+                event,
+                0.0,
+                record,
+                fits[DECISION],
+                expected if problem.is_stopping else fits[VALUE],
+                policy_value,
             )
             for side, gap in zip(_SIDES, gaps, strict=True):
-                if (machine.chooser == side).any():
+                if side in sides:
                     np.add(expected, gap, out=later)
-                    believed = later if machine.chooser[event] == side else fits[DECISION]
-                    settle_states(machine, event, record, believed, later, value)
+                    settle_states(machine, event, side, record, fits[DECISION], later, value)
                     np.subtract(value[:-EXTRA_STATES], policy_value[:-EXTRA_STATES], out=gap[:-EXTRA_STATES])
         result = gaps[:, 0] + (0.0 if problem.is_stopping else policy_value[0] + record[KNOWN])
         return Moments.of(np.ascontiguousarray(result), count, is_antithetic=False)
@@ -192,7 +197,7 @@ def measure_bounds(problem: Problem, outcome: Outcome, executor: Executor, price
 
     def bound(side: float, column: int) -> Estimate:
         value = Estimate(float(followed.mean[column]), followed.standard_error(column))
-        if not (machine.chooser == side).any():
+        if side not in machine.sides:
             return settled_today(problem, value)
         gap = Estimate(float(gaps.mean[_SIDES.index(side)]), gaps.standard_error(_SIDES.index(side)))
         if problem.is_stopping:

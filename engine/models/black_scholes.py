@@ -52,6 +52,10 @@ class BlackScholes(EquityModel):
     def total_variance(self, times: Times) -> Floats:
         return np.stack([self._volatility(index).variance(times) for index in range(len(self.assets))], axis=1)
 
+    @property
+    def has_steady_volatility(self) -> bool:
+        return True
+
     def is_lognormal(self, horizon: float) -> bool:
         return self.has_exact_forwards(horizon)
 

@@ -21,6 +21,7 @@ from engine.kernels.columns import Column, Columns, Row, Rows
 from engine.kernels.compiler import inline, model_kernel
 from engine.kernels.layout import TILE
 from engine.kernels.maths import exp, horner, larger, log, normal_cdf, smaller
+from engine.kernels.stack import stack_row
 from engine.market import unusual
 from engine.market.curves import HIGHEST_VOLATILITY
 from engine.market.equity import EuropeanTable, Transition
@@ -28,7 +29,6 @@ from engine.models.equity import EquityModel, pay_cash_dividend
 from engine.models.forwards import forward_terms
 from engine.models.heston_european import heston_table
 from engine.models.reversion import decayed_time
-from engine.models.stack import stack_row
 
 HIGHEST_VARIANCE = HIGHEST_VOLATILITY**2
 HIGHEST_KAPPA = 100.0

@@ -19,6 +19,7 @@ from engine.kernels.columns import Block, Column, Columns, block
 from engine.kernels.compiler import model_kernel, routine
 from engine.kernels.layout import TILE
 from engine.kernels.maths import larger, log, smaller
+from engine.kernels.stack import stack_row
 from engine.market.correlation import Correlation
 from engine.market.curves import VolatilityCurve
 from engine.market.dupire import local_variance, quote_errors
@@ -28,7 +29,6 @@ from engine.market.smiles import Smiles
 from engine.market.surface import VolatilitySurface
 from engine.models.equity import EquityModel, pay_cash_dividend
 from engine.models.solved_european import solved_table
-from engine.models.stack import stack_row
 
 MOST_TABLE_BYTES = 64 * 2**20
 MOST_SURFACES_FOR_GREEKS = 10

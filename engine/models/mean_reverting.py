@@ -75,6 +75,10 @@ class MeanReverting(EquityModel):
     def combined_variance(self, weights: Floats, times: Floats, horizon: float) -> Floats:
         return np.asarray(weights[0] ** 2 * self.total_variance(horizon - times)[:, 0])
 
+    @property
+    def has_steady_volatility(self) -> bool:
+        return True
+
     def is_lognormal(self, horizon: float) -> bool:
         return True
 

@@ -184,6 +184,7 @@ class Problem:
             seed=np.uint64(self.seed),
             stream=0,
             is_antithetic=self.is_antithetic,
+            noises=contract.running.noises,
         )
 
     def _shock_weights(self) -> Floats:
@@ -209,7 +210,7 @@ class Problem:
     def contract_seconds(self) -> float:
         numbers = self.contract.table.size + self.contract.machine.quantity.size
         by_size = _SECONDS_PER_FACTOR * len(self.dynamics.initial) + _SECONDS_PER_TIME * len(self.timeline.times)
-        return _SECONDS_PER_CONTRACT + by_size + _SECONDS_PER_ENTRY * numbers
+        return _SECONDS_PER_CONTRACT + by_size + _SECONDS_PER_ENTRY * numbers + self.contract.running.set_up_seconds
 
     @property
     def constants_seconds(self) -> float:

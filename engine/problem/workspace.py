@@ -4,17 +4,20 @@ import functools
 import math
 import threading
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
 
 from engine.base.arrays import Floats
 from engine.base.cancellation import stop_if_cancelled
+from engine.base.errors import InputError, PathFault
 from engine.kernels import backward, forward
 from engine.kernels.backward import Buffers, Training, sweep_backward
 from engine.kernels.decisions import Policy
 from engine.kernels.forward import Course, Lanes, Profile, sweep_forward
-from engine.kernels.layout import EXTRA_STATES, REGRESSORS, TILE, Features, Prices
+from engine.kernels.layout import ENDED_AT, EXTRA_STATES, REGRESSORS, TILE, Features, Prices
 from engine.kernels.paths import Normals, Paths, Scratch, record_tiles
 from engine.problem.problem import Problem, padded
 
@@ -98,6 +101,16 @@ class Workspace:
             root=np.zeros((self._terms, self._terms)),
         )
 
+    @contextmanager
+    def naming_faults(self, paths: Paths) -> Iterator[None]:
+        """Round a sweep: a kernel's exception can carry nothing, so its number is read from the tile."""
+        try:
+            yield
+        except PathFault:
+            raise InputError(
+                *self._contract.running.faults[int(self.scratch.state[paths.first_rows.memory + ENDED_AT, 0])]
+            ) from None
+
     def choices(self, count: int) -> NDArray[np.int8]:
         """Room for the choices of `count` paths."""
         machine = self._contract.machine
@@ -106,7 +119,8 @@ class Workspace:
     def record(self, paths: Paths, tile: int) -> Floats:
         """One tile's whole state at each event: [event, row, TILE]."""
         tape = tile_rows(1, self._contract.machine.events, len(self.scratch.state), is_cleared=False)
-        record_tiles(paths, self.scratch, tile, tape)
+        with self.naming_faults(paths):
+            record_tiles(paths, self.scratch, tile, tape)
         return np.asarray(tape[0])
 
     def sweep_backward(self, paths: Paths, policy: Policy, training: Training, first_tile: int, count: int) -> Floats:
@@ -114,7 +128,8 @@ class Workspace:
         buffers = self._buffers(tiles_in(count)) if training.fits_at_once else self._one_tile_buffers
         values = np.empty((Prices.size, tiles_in(count) * TILE))
         machine, basis = self._contract.machine, self._contract.basis
-        sweep_backward(paths, self.scratch, machine, basis, policy, training, buffers, first_tile, count, values)
+        with self.naming_faults(paths):
+            sweep_backward(paths, self.scratch, machine, basis, policy, training, buffers, first_tile, count, values)
         return values
 
     def sweep_forward(
@@ -127,5 +142,6 @@ class Workspace:
         if starts:
             lanes = lanes._replace(state=lanes.state[:starts], total=lanes.total[:starts], hedge=lanes.hedge[:starts])
         machine, basis, course = self._contract.machine, self._contract.basis, course or self.plain_course
-        sweep_forward(paths, self.scratch, machine, basis, policy, course, lanes, first_tile, count, values)
+        with self.naming_faults(paths):
+            sweep_forward(paths, self.scratch, machine, basis, policy, course, lanes, first_tile, count, values)
         return values

@@ -19,3 +19,10 @@ DEEPEST_NESTING = 60
 
 MOST_REPEATS = 1_000  # of one loop
 MOST_OPERATIONS = 20_000  # in all events, with every loop written out
+
+MOST_STATES = 2_000  # on one date
+MOST_WAYS = 1_024  # through one date's choices from one state, before those that come to the same are merged
+MOST_EFFORT = 600_000
+"""Operations worked out while resolving, over all the states and dates that differ: about two seconds."""
+MOST_AMOUNTS = 200  # that one date's states pay or test, and that are not multiples of one another but for a constant
+MOST_TABLE_ENTRIES = 4_000_000  # dates times the figures that change with the date

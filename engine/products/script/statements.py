@@ -14,7 +14,7 @@ def block_of(nodes: Sequence[ast.stmt], scope: Scope) -> Block:
     """Whatever would follow the trade's end on every path is left out."""
     block: list[Statement] = []
     for index, node in enumerate(nodes):
-        if _ends(block):
+        if always_ends(block):
             if isinstance(nodes[index - 1], ast.Expr):
                 raise scope.visit(node).error("This follows end(), so it never runs: put it before.")
             break
@@ -22,10 +22,10 @@ def block_of(nodes: Sequence[ast.stmt], scope: Scope) -> Block:
     return tuple(block)
 
 
-def _ends(block: Sequence[Statement]) -> bool:
+def always_ends(block: Sequence[Statement]) -> bool:
     match block[-1:]:
         case [If() as last]:
-            return _ends(last.then) and _ends(last.otherwise)
+            return always_ends(last.then) and always_ends(last.otherwise)
         case [End()]:
             return True
     return False
@@ -48,7 +48,7 @@ def _statements(node: ast.stmt, scope: Scope) -> Iterator[Statement]:
             for _ in repeats(node.target, node.iter, scope):
                 if not has_ended:
                     yield from (turn := block_of(node.body, scope))
-                    has_ended = _ends(turn)
+                    has_ended = always_ends(turn)
         case ast.For():
             raise place.error("A loop cannot have an `else`: check its indentation.")
         case ast.Expr(value=ast.Call(func=ast.Name(id="pay")) as call):
@@ -77,7 +77,7 @@ def _branches(node: ast.If, place: Place, scope: Scope) -> Block:
     for nodes in (node.body, node.orelse):
         scope.variables = dict(before)
         blocks.append(block_of(nodes, scope))
-        if not _ends(blocks[-1]):
+        if not always_ends(blocks[-1]):
             survivors.append(scope.variables)
     first, last = (survivors[0], survivors[-1]) if survivors else (before, before)
     scope.variables = {name: is_flag and last[name] for name, is_flag in first.items() if name in last}

@@ -1,0 +1,117 @@
+"""The product that a script describes."""
+
+import functools
+from datetime import date
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from engine.base.arrays import SAME_TIME, distinct_times
+from engine.base.checked import checked
+from engine.base.errors import require
+from engine.interfaces.contract import Contract
+from engine.interfaces.model import Model
+from engine.interfaces.product import Product, Purpose, Schedule, Timeline
+from engine.market.equity import EquityMarket
+from engine.market.fixings import Fixings
+from engine.market.rates import RatesMarket
+from engine.market.time_axis import TimeAxis
+from engine.products.script.dates import Reading
+from engine.products.script.extremes import watch_times, watches_of
+from engine.products.script.graph import constant
+from engine.products.script.past import Past, Records, replayed
+from engine.products.script.plan import Plan
+from engine.products.script.roles import Roles
+from engine.products.script.runs import Effort
+from engine.products.script.terms import Event, ScriptTerms
+from engine.products.terms import sample_of
+
+ScriptEvent = Event
+
+_KEPT_PLANS = 2
+
+
+@checked("product")
+class Script(ScriptTerms, Product[Any]):
+    """A term sheet written forwards in time, for any model. The engine finds each side's best choices.
+
+    `terms` are constants. `state` lasts from event to event, and is given as it was before the first. Past events are
+    replayed from fixings, unless `current_state` gives every state variable as it is today. `regressors` are
+    expressions that take the place of those that the engine would choose.
+    """
+
+    market_type: ClassVar[type] = Model
+
+    def on_axis(self, axis: TimeAxis, field: str) -> Self:
+        resolved = super().on_axis(axis, field)
+        vars(resolved)["_setting"] = axis.valuation_date, tuple(axis.history.by_field)
+        return resolved
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is only kept for speed, so that equal scripts pickle alike."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_") or name == "_setting"}
+
+    @functools.cached_property
+    def _setting(self) -> tuple[date | None, tuple[str, ...]]:
+        """The valuation date, and where each asset's fixings are in the request."""
+        return None, ()
+
+    @functools.cached_property
+    def _readings(self) -> list[tuple[object, Reading]]:
+        return []
+
+    @functools.cached_property
+    def _plans(self) -> list[tuple[object, object, Plan]]:
+        return []
+
+    def _reading(self, market: Any) -> Reading:
+        for known, reading in self._readings:
+            if known is market:
+                return reading
+        require(isinstance(market, EquityMarket | RatesMarket), "market.model", "A script needs assets or rates.")
+        assets, (today, fields) = getattr(market, "assets", ()), self._setting
+        program = self.program([asset.name for asset in assets])
+        paths = fields or [f"market.assets.{index}.fixings" for index in range(len(assets))]
+        records = Records(today, {path: Fixings.of(asset.fixings) for path, asset in zip(paths, assets, strict=False)})
+        roles, effort, so_far = Roles.of(program), Effort(), {}
+        if self.current_state is None:
+            past = replayed(program, roles, self.events, records, effort)
+        else:
+            past = Past({name: constant(self.current_state[name]) for name in self.state})
+        for watch, asked in watches_of(program).items():
+            times = self.events[watch.event].times
+            earlier = [time for time in times if time <= -SAME_TIME]
+            if 0 < len(earlier) < len(times) and (level := past.extreme(records, asked, earlier[-1], 0.0)):
+                so_far[watch] = level
+        flags = frozenset(name for name, value in self.state.items() if isinstance(value, bool))
+        reading = Reading(program, roles, self.events, flags, records, past, so_far, effort.steps)
+        self._readings[:] = [(market, reading)]
+        return reading
+
+    def schedule(self, market: Any, origin: float) -> Schedule:
+        reading = self._reading(market)
+        if reading.past.state is None:
+            return Schedule(())
+        is_felt = [reading.roles.is_felt(block) for block in reading.program.events]
+        events, watched = (
+            distinct_times([], *(event.times for event, felt in zip(self.events, is_felt, strict=True) if felt == kind))
+            for kind in (True, False)
+        )
+        horizon = float(events.max(initial=0.0))
+        if (watches := list(watches_of(reading.program))) and horizon:
+            watched = distinct_times(watched, watch_times(watches, market, horizon))
+        watched = watched[watched < horizon]
+        return Schedule(np.append(events, sample_of(watched, events)), watched)
+
+    def contract(self, market: Any, timeline: Timeline, purpose: Purpose) -> Contract:
+        key = (timeline.times[1:].tobytes(), timeline.is_event.tobytes(), purpose.degree, purpose.exposure)
+        plan = next(
+            (plan for reference, known, plan in self._plans if reference is purpose.reference and known == key), None
+        )
+        if plan is None:
+            plan = Plan(self._reading(purpose.reference), timeline, purpose)
+            self._plans[:] = [(purpose.reference, key, plan), *self._plans][:_KEPT_PLANS]
+        return plan.contract(market, timeline.times, smooths=purpose.smooths)
+
+    def warnings(self, market: Any) -> list[str]:
+        return list(self._reading(market).past.warnings)
