@@ -86,5 +86,5 @@ enough paths for a standard error no larger than QuantLib's error, and gives our
 {table([*header, "One thread", "All cores"], rows)}
 
 For twice the time, a quadrature's error falls to about a quarter and a simulation's by three tenths, so QuantLib is the
-faster at errors below these.
+faster at a small enough error.
 """

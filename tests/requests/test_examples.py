@@ -43,6 +43,11 @@ def test_the_first_example_is_the_american_put_of_the_literature():
     assert response.price == pytest.approx(4.48667, abs=0.001 + 4 * response.standard_error)
 
 
+def test_the_manual_shows_the_quoted_bermudans_own_market():
+    text = (ROOT / "docs" / "calibration.md").read_text(encoding="utf-8")
+    assert EXAMPLES["quoted-bermudan"]["market"] in map(json.loads, re.findall(r"```json\n(.*?)```", text, re.DOTALL))
+
+
 def test_a_trade_in_a_netting_set_is_on_the_asset_that_it_names():
     book = changed("equity-exposure", {"trades": EXAMPLES["equity-exposure"]["trades"][1:]})
     response = valued(book)
