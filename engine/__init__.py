@@ -11,6 +11,7 @@ from engine.interfaces.flow_report import CashFlow, CashFlows, LegFlows
 from engine.market.assets import Asset, Dividend
 from engine.market.credit import Credit
 from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
+from engine.market.delta_surface import DeltaSurface
 from engine.market.indices import Index
 from engine.market.quoted_curves import CdsSpreads, Future, QuotedCurve
 from engine.market.schedules import Count, Periods, Recurring
@@ -76,6 +77,7 @@ __all__ = [
     "Coupon",
     "Credit",
     "Curve",
+    "DeltaSurface",
     "Dividend",
     "Estimate",
     "European",

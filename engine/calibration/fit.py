@@ -10,6 +10,7 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.cancellation import stop_if_cancelled
+from engine.base.settings import DEFAULT_RUN, Run
 from engine.interfaces.model import Model
 from engine.interfaces.product import Product
 from engine.market.amounts import BASIS_POINT
@@ -42,6 +43,7 @@ class Setting:
     product: Product[Any] | None = None
     index: str | None = None
     find_horizon: Callable[[], float] = lambda: math.inf
+    run: Run = DEFAULT_RUN
 
     @functools.cached_property
     def horizon(self) -> float:

@@ -17,6 +17,9 @@ from engine.base.settings import DEFAULT_RUN, Run
 from engine.calibration.curves.credit import fit_issuer, fit_party
 from engine.calibration.curves.stage import fit_curves
 from engine.calibration.fit import Bucket, Fit, Setting
+from engine.calibration.surfaces.heston_stage import fit_heston_surface
+from engine.calibration.surfaces.stage import repair_surfaces
+from engine.calibration.surfaces.strike_stage import read_at_the_strike
 from engine.calibration.swaptions.stage import fit_swaptions
 from engine.interfaces.model import Model, Risk
 from engine.interfaces.product import Product
@@ -26,7 +29,12 @@ from engine.market.time_axis import TimeAxis
 from engine.products.rates.product import RatesProduct
 from engine.results import Calibration
 
-_STAGES: Sequence[Callable[[Model, Setting], Iterator[Fit]]] = (fit_swaptions,)
+_STAGES: Sequence[Callable[[Model, Setting], Iterator[Fit]]] = (
+    fit_swaptions,
+    repair_surfaces,
+    read_at_the_strike,
+    fit_heston_surface,
+)
 """In order. Each sees the curves and all that was fitted before it, and yields nothing for a model that is not its."""
 
 _NOTABLE_OVERRUN = 0.1  # years beyond a curve's last pillar; a roll or a lag takes a trade a few days past it
@@ -133,7 +141,7 @@ def calibrated(
         product, of_issuer = fit_issuer(product, model, axis, "product")
         product = axis.resolve_product(product, model, "product")
         fits, find_horizon = fits + of_issuer, functools.partial(_last_flow, product, model)
-    setting = Setting(axis, product, curves.index, find_horizon)
+    setting = Setting(axis, product, curves.index, find_horizon, run)
     for stage in _STAGES:
         stop_if_cancelled()
         fits += stage(model, setting)

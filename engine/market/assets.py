@@ -9,8 +9,8 @@ from engine.base.errors import require
 from engine.market import unusual
 from engine.market.amounts import LARGEST_AMOUNT, SMALLEST_AMOUNT, require_amount
 from engine.market.curves import Curve, ForwardCurve, VolatilityCurve, check_years
+from engine.market.delta_surface import Surface
 from engine.market.schedules import Time
-from engine.market.surface import VolatilitySurface
 
 _FAR_FROM_THE_SPOT = 20  # as a ratio, for the latest fixing: pence for pounds is 100, and few crashes come near
 
@@ -36,7 +36,7 @@ class Asset:
     """
 
     spot: float
-    volatility: float | VolatilityCurve | VolatilitySurface | None = None
+    volatility: float | VolatilityCurve | Surface | None = None
     dividend_yield: float | Curve = 0.0
     dividends: Sequence[Dividend] = ()
     forward: float | ForwardCurve | None = None
@@ -51,7 +51,7 @@ class Asset:
     def doubts(self, field: str, market_rate: float) -> Iterator[str]:
         volatility = self.volatility
         if volatility is not None:
-            quotes = volatility if isinstance(volatility, VolatilitySurface) else VolatilityCurve.of(volatility)
+            quotes = volatility if isinstance(volatility, Surface) else VolatilityCurve.of(volatility)
             yield from quotes.doubts(f"{field}.volatility")
         yield from Curve.of(self.dividend_yield).doubts(f"{field}.dividend_yield", market_rate)
         fractions = (dividend.fraction for dividend in self.dividends)
@@ -66,7 +66,7 @@ class Asset:
 
     def check(self, field: str) -> None:
         require_amount(self.spot, f"{field}.spot")
-        if isinstance(self.volatility, VolatilitySurface):
+        if isinstance(self.volatility, Surface):
             self.volatility.check(f"{field}.volatility")
         elif self.volatility is not None:
             VolatilityCurve.of(self.volatility).check(f"{field}.volatility")

@@ -5,7 +5,7 @@ import numpy as np
 from engine.base.arrays import Floats
 from engine.market.curves import HIGHEST_VOLATILITY
 from engine.market.quotes import vega
-from engine.market.smiles import Smiles
+from engine.market.smiles import Smiles, density_ratio
 
 _LEAST_DENSITY_RATIO = 0.02  # so local volatility stays within seven times the forward implied one
 _LEAST_VARIANCE = 1e-8  # a year; where quotes leave none, the local deviation must still be a divisor
@@ -20,8 +20,7 @@ def _local_variance(smiles: Smiles, times: Floats, points: Floats) -> tuple[Floa
     (variance, slope), growth = smiles.at(times, points)
     # The mean curvature around each point, so that detail finer than the points cannot alias.
     curvature = np.gradient(slope, axis=1) / np.gradient(points)
-    # The density over Black's at the same implied variance (Gatheral, The Volatility Surface, equation 1.10).
-    ratio = (1 - points * slope / (2 * variance)) ** 2 - slope**2 / 4 * (1 / variance + 0.25) + curvature / 2
+    ratio = density_ratio(points, variance, slope, curvature)
     local = np.clip(growth / np.maximum(ratio, _LEAST_DENSITY_RATIO), _LEAST_VARIANCE, HIGHEST_VOLATILITY**2)
     return local, local * ratio - growth, variance
 
@@ -32,19 +31,21 @@ def local_variance(smiles: Smiles, times: Floats, points: Floats) -> Floats:
 
 
 def quote_errors(smiles: Smiles, horizon: float) -> Floats:
-    """[expiry, strike]: the model's implied volatility less the quote, for expiries up to the first from `horizon`.
+    """[quote]: the model's implied volatility less the quote, for expiries up to the first from `horizon`.
 
     The error in price obeys Dupire's forward equation, with a source wherever the local variance met a limit.
     Solving for the error, not the price, makes a coarse grid enough. Quotes far from the money count as exact.
     """
     quotes = smiles.quotes
     expiries = min(int(np.searchsorted(quotes.times, horizon)) + 1, len(quotes.times))
-    log_moneyness, deviations = quotes.log_moneyness[:expiries], np.sqrt(quotes.variances[:expiries])
-    errors = np.sqrt(smiles.at_quotes()[:expiries]) - deviations
-    typical = np.median(deviations, axis=1)
+    used = quotes.smiles[:expiries]
+    log_moneyness = np.concatenate([smile.log_moneyness for smile in used])
+    deviations = np.sqrt(np.concatenate([smile.variances for smile in used]))
+    errors = np.sqrt(smiles.at_quotes()[: len(deviations)]) - deviations
+    typical = np.median(deviations[used[0].cells])
     # Close together within the first expiry's deviation, and ever wider beyond.
-    reach = np.arcsinh(_REACH_IN_DEVIATIONS * deviations.max() / typical[0])
-    points = typical[0] * np.sinh(np.linspace(-1, 1, _NODES) * reach)
+    reach = np.arcsinh(_REACH_IN_DEVIATIONS * deviations.max() / typical)
+    points = typical * np.sinh(np.linspace(-1, 1, _NODES) * reach)
     ends = np.interp(
         np.arange(expiries * _STEPS_PER_EXPIRY + 1) / _STEPS_PER_EXPIRY, range(len(smiles.times)), smiles.times
     )
@@ -53,9 +54,10 @@ def quote_errors(smiles: Smiles, horizon: float) -> Floats:
     is_judged = np.abs(log_moneyness) < _JUDGED_DEVIATIONS * deviations
     if np.abs(sources).max() * ends[-1] > _NEGLIGIBLE_ERROR:
         price_errors = _diffused(points, local, sources, np.diff(ends))[_STEPS_PER_EXPIRY - 1 :: _STEPS_PER_EXPIRY]
-        at_strikes = [np.interp(strikes, points, row) for strikes, row in zip(log_moneyness, price_errors, strict=True)]
-        errors[is_judged] += np.array(at_strikes)[is_judged] / vega(log_moneyness, deviations)[is_judged]
-    return np.where(is_judged, errors, 0.0) / np.sqrt(quotes.times[:expiries, np.newaxis])
+        at_strikes = [np.interp(each.log_moneyness, points, row) for each, row in zip(used, price_errors, strict=True)]
+        errors[is_judged] += np.concatenate(at_strikes)[is_judged] / vega(log_moneyness, deviations)[is_judged]
+    times = np.concatenate([np.full(len(smile.variances), smile.time) for smile in used])
+    return np.asarray(np.where(is_judged, errors, 0.0) / np.sqrt(times))
 
 
 def _diffused(points: Floats, local: Floats, sources: Floats, lengths: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.base.arrays import Floats, Times
 from engine.base.checked import checked
-from engine.base.errors import InputError
+from engine.base.errors import require
 from engine.interfaces.model import Dynamics
 from engine.kernels.columns import Column, Columns
 from engine.kernels.compiler import model_kernel
@@ -15,7 +15,6 @@ from engine.kernels.layout import TILE
 from engine.market.correlation import Correlation
 from engine.market.curves import VolatilityCurve
 from engine.market.equity import EuropeanTable
-from engine.market.surface import VolatilitySurface
 from engine.models.equity import EquityModel, pay_cash_dividend
 from engine.models.solved_european import solved_table
 
@@ -32,22 +31,22 @@ class _Step(Columns):
 
 @checked("market")
 class BlackScholes(EquityModel):
-    """Each asset has a volatility or a term structure of them; several assets need a `correlation`."""
+    """Each asset has a volatility or a term structure of them; several assets need a `correlation`.
+
+    For a plain call or put, the one asset may have a surface, which is read at the strike.
+    """
 
     correlation: Correlation | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for index in range(len(self.assets)):
-            self._volatility(index)
+        for index, asset in enumerate(self.assets):
+            message = "This model needs a volatility: send a decimal such as 0.2, or a curve."
+            require(asset.volatility is not None, f"market.assets.{index}.volatility", message)
 
     def _volatility(self, index: int) -> VolatilityCurve:
-        volatility, field = self.assets[index].volatility, f"market.assets.{index}.volatility"
-        if volatility is None:
-            raise InputError(field, "This model needs a volatility: send a decimal such as 0.2, or a curve.")
-        if isinstance(volatility, VolatilitySurface):
-            raise InputError(field, "A surface needs the local_volatility model: choose it, or send a curve.")
-        return VolatilityCurve.of(volatility)
+        """Calibration has put a curve in place of any surface."""
+        return VolatilityCurve.of(self.assets[index].volatility)  # type: ignore[arg-type]
 
     def total_variance(self, times: Times) -> Floats:
         return np.stack([self._volatility(index).variance(times) for index in range(len(self.assets))], axis=1)

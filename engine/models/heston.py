@@ -9,7 +9,7 @@ QE's square far from zero, and gains a mass at zero as the variance nears it.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from engine.kernels.maths import exp, horner, larger, log, normal_cdf, smaller
 from engine.kernels.stack import stack_row
 from engine.market import unusual
 from engine.market.curves import HIGHEST_VOLATILITY
+from engine.market.delta_surface import Surface
 from engine.market.equity import EuropeanTable, Transition
 from engine.models.equity import EquityModel, pay_cash_dividend
 from engine.models.forwards import forward_terms
@@ -98,43 +99,70 @@ class _Step(Columns):
     cash: Column  # the dividend at the step's end
 
 
-@checked("market", **{name: f"model.{name}" for name in ("v0", "kappa", "theta", "xi", "rho")})
-class Heston(EquityModel):
-    """The variance follows dv = kappa (theta - v) dt + xi sqrt(v) dW from v0; `rho` correlates W with the spot."""
-
+class Parameters(NamedTuple):
     v0: float
     kappa: float
     theta: float
     xi: float
     rho: float
 
+
+@checked("market", **{name: f"model.{name}" for name in Parameters._fields})
+class Heston(EquityModel):
+    """The variance follows dv = kappa (theta - v) dt + xi sqrt(v) dW from v0; `rho` correlates W with the spot.
+
+    Any of the five that is left out is fitted to the asset's surface.
+    """
+
+    v0: float | None = None
+    kappa: float | None = None
+    theta: float | None = None
+    xi: float | None = None
+    rho: float | None = None
+
     def __post_init__(self) -> None:
         require(len(self.assets) == 1, "market.assets", "The heston model has one asset: send exactly one.")
         super().__post_init__()
-        for name, variance in (("v0", self.v0), ("theta", self.theta)):
+        for name, value in zip(Parameters._fields, self.given, strict=True):
+            message = "This is required, unless the asset's volatility is a surface to fit it to."
+            require(
+                value is not None or isinstance(self.assets[0].volatility, Surface), f"market.model.{name}", message
+            )
+        v0, kappa, theta, xi, rho = (value or 0.0 for value in self.given)
+        for name, variance in (("v0", v0), ("theta", theta)):
             message = f"Send a variance (0.04 for a volatility of 20%), from 0 to {HIGHEST_VARIANCE:g}."
             require(0 <= variance <= HIGHEST_VARIANCE, f"market.model.{name}", message)
-        require(0 <= self.kappa <= HIGHEST_KAPPA, "market.model.kappa", f"Send a speed from 0 to {HIGHEST_KAPPA:g}.")
-        require(0 <= self.xi <= HIGHEST_XI, "market.model.xi", f"Send a decimal from 0 to {HIGHEST_XI:g}.")
-        require(abs(self.rho) <= 1, "market.model.rho", "Send a decimal from -1 to 1.")
+        require(0 <= kappa <= HIGHEST_KAPPA, "market.model.kappa", f"Send a speed from 0 to {HIGHEST_KAPPA:g}.")
+        require(0 <= xi <= HIGHEST_XI, "market.model.xi", f"Send a decimal from 0 to {HIGHEST_XI:g}.")
+        require(abs(rho) <= 1, "market.model.rho", "Send a decimal from -1 to 1.")
+
+    @property
+    def given(self) -> tuple[float | None, ...]:
+        return self.v0, self.kappa, self.theta, self.xi, self.rho
+
+    @property
+    def _parameters(self) -> Parameters:
+        """Calibration has set them all before anything asks."""
+        return Parameters._make(self.given)
 
     def unusual_values(self, field: str) -> Iterator[str]:
         yield from super().unusual_values(field)
         for name in ("v0", "theta"):
-            yield from unusual.VARIANCES.doubts([getattr(self, name)], f"{field}.model.{name}")
+            yield from unusual.VARIANCES.doubts([getattr(self, name) or 0.0], f"{field}.model.{name}")
 
     @property
     def variance_row(self) -> int:
         return _Factors.variance
 
     def total_variance(self, times: Times) -> Floats:
-        memory = decayed_time(self.kappa, times)
-        return (self.v0 * memory + self.theta * np.maximum(times - memory, 0.0))[:, np.newaxis]
+        v0, kappa, theta, _, _ = self._parameters
+        memory = decayed_time(kappa, times)
+        return (v0 * memory + theta * np.maximum(times - memory, 0.0))[:, np.newaxis]
 
     def transition(self, times: Floats, horizon: float) -> Transition:
         lengths = np.maximum(horizon - times, 0.0)[:, np.newaxis]
-        memory = decayed_time(self.kappa, lengths)
-        variance = self.theta * np.maximum(lengths - memory, 0.0)
+        memory = decayed_time(self._parameters.kappa, lengths)
+        variance = self._parameters.theta * np.maximum(lengths - memory, 0.0)
         return replace(super().transition(times, horizon), variance=variance, variance_slope=memory)
 
     def tabulates_europeans(self, horizon: float) -> bool:
@@ -147,24 +175,27 @@ class Heston(EquityModel):
 
     def european_table(self, sign: float, strike: float, times: Floats) -> EuropeanTable:
         law, (growth, cash) = self.transition(times, float(times[-1])), forward_terms(self, times)
-        return heston_table(self.kappa, self.theta, self.xi, self.rho, times[-1] - times, law, growth, cash / strike)
+        _, kappa, theta, xi, rho = self._parameters
+        return heston_table(kappa, theta, xi, rho, times[-1] - times, law, growth, cash / strike)
 
     def with_volatility_bump(self, asset: int, bump: float) -> Self:
-        return self.varied(v0=(math.sqrt(self.v0) + bump) ** 2, theta=(math.sqrt(self.theta) + bump) ** 2)
+        v0, _, theta, _, _ = self._parameters
+        return self.varied(v0=(math.sqrt(v0) + bump) ** 2, theta=(math.sqrt(theta) + bump) ** 2)
 
     def volatility_room(self, asset: int) -> float:
-        return math.sqrt(min(self.v0, self.theta))
+        return math.sqrt(min(self._parameters.v0, self._parameters.theta))
 
     def _accurate_step(self, horizon: float) -> float:
         mean_variance = float(self.total_variance([horizon])[0, 0]) / horizon if horizon > 0 else 0.0
-        if self.xi <= _NEGLIGIBLE_XI or mean_variance == 0:
+        _, kappa, _, xi, _ = self._parameters
+        if xi <= _NEGLIGIBLE_XI or mean_variance == 0:
             return math.inf
-        steps_a_year = (self.kappa / _REVERSION_PER_STEP, self.xi**2 / mean_variance / _DISPERSION_PER_STEP)
+        steps_a_year = (kappa / _REVERSION_PER_STEP, xi**2 / mean_variance / _DISPERSION_PER_STEP)
         return 1 / max(_FEWEST_STEPS / horizon, *steps_a_year)
 
     def longest_step(self, horizon: float) -> float:
         affordable = max(self._accurate_step(horizon), horizon / _MOST_STEPS)
-        return min(affordable, _STABLE_STEP / max(self.xi, _NEGLIGIBLE_XI))
+        return min(affordable, _STABLE_STEP / max(self._parameters.xi, _NEGLIGIBLE_XI))
 
     def warnings(self, horizon: float) -> list[str]:
         warnings = []
@@ -180,8 +211,8 @@ class Heston(EquityModel):
         return warnings
 
     def dynamics(self, times: Floats) -> Dynamics:
-        kappa, theta = self.kappa, self.theta
-        xi, rho = (self.xi, self.rho) if self.xi > _NEGLIGIBLE_XI else (0.0, 0.0)
+        v0, kappa, theta, xi, rho = self._parameters
+        xi, rho = (xi, rho) if xi > _NEGLIGIBLE_XI else (0.0, 0.0)
         lengths = np.diff(times)
         decay, memory = np.exp(-kappa * lengths), decayed_time(kappa, lengths)
         # Pairs are the intercept and the slope in the step's first variance.
@@ -211,7 +242,7 @@ class Heston(EquityModel):
             cash=cash[:, 0],
         )
         constants = _Constants.vector(rho=rho, rest=math.sqrt(1 - rho**2))
-        initial = _Factors.start(log_spot=self.log_spots[0], variance=self.v0)
+        initial = _Factors.start(log_spot=self.log_spots[0], variance=v0)
         correlation = np.eye(_Drivers.size)
         return Dynamics(advance, constants, table, initial, correlation, _NANOSECONDS, side_driver=_Drivers.other)
 

@@ -74,14 +74,14 @@ def _corrections(kappa: float, theta: float, xi: float, rho: float) -> Floats:
     table = np.zeros((len(_TIMES_LEFT), _ROWS, _NODES))
     if xi <= _LEAST_XI:
         return table.ravel()
-    frequencies, weights = _fourier_rule()
+    frequencies, weights = fourier_rule(european.inner_nodes(_NODES))
     share = np.maximum(np.linspace(0, 1, _ROWS)[:-1, np.newaxis], _LEAST_SHARE)  # the last row, at infinity, stays 0
     for rows, time_left in zip(table, _TIMES_LEFT[:, np.newaxis], strict=True):
         variance = (_volatility_scale(kappa, theta, xi, time_left) * share / (1 - share)) ** 2
         memory = decayed_time(kappa, time_left)
         total = variance * memory + theta * np.maximum(time_left - memory, 0.0)
         real_part = frequencies / np.sqrt(total)
-        heston = _characteristic(kappa, theta, xi, rho, float(time_left[0]), variance, real_part)
+        heston = characteristic(kappa, theta, xi, rho, float(time_left[0]), variance, real_part)
         squared = frequencies**2 + total / 4
         gap = (np.exp(-squared / 2) - heston) / (np.pi * squared)
         # einsum, not BLAS, whose order of addition varies with the machine's threads.
@@ -91,8 +91,8 @@ def _corrections(kappa: float, theta: float, xi: float, rho: float) -> Floats:
     return table.ravel()
 
 
-def _characteristic(
-    kappa: float, theta: float, xi: float, rho: float, time_left: float, variance: Floats, real_part: Floats
+def characteristic(
+    kappa: float, theta: float, xi: float, rho: float, time_left: Floats | float, variance: Floats, real_part: Floats
 ) -> NDArray[np.complex128]:
     """Of log(spot at expiry / forward) at `real_part` - i / 2, in a form that crosses no branch cut."""
     from scipy import special  # slow to import, and a price never gets here
@@ -105,9 +105,8 @@ def _characteristic(
     return np.asarray(np.exp(constant - variance * squared * span / (2 + 2 * excess)))
 
 
-@functools.cache
-def _fourier_rule() -> tuple[Floats, Floats]:
-    """Frequencies w, and weights [node z, real then imaginary part] for the integral of Re(f(w) exp(i w z)).
+def fourier_rule(z: Floats) -> tuple[Floats, Floats]:
+    """Frequencies w, and weights [z, real then imaginary part] for the integral of Re(f(w) exp(i w z)).
 
     On each panel f is taken as a polynomial, and its product with the wave is integrated exactly (Filon's idea), so
     the far wings need no more points than the money.
@@ -115,7 +114,7 @@ def _fourier_rule() -> tuple[Floats, Floats]:
     from scipy import special  # slow to import, and a price never gets here
 
     points, gauss_weights = legendre.leggauss(_POINTS_PER_PANEL)
-    orders, nodes = np.arange(_POINTS_PER_PANEL), european.inner_nodes(_NODES)[:, np.newaxis, np.newaxis]
+    orders, nodes = np.arange(_POINTS_PER_PANEL), z[:, np.newaxis, np.newaxis]
     half = np.diff(_PANEL_EDGES)[:, np.newaxis] / 2
     middle = _PANEL_EDGES[:-1, np.newaxis] + half
     waves = (2 * orders + 1) * (1j * np.sign(nodes)) ** orders * special.spherical_jn(orders, np.abs(nodes) * half)

@@ -13,7 +13,7 @@ import numpy as np
 from engine.base.arrays import SAME_TIME, Floats, Times
 from engine.base.cancellation import stop_if_cancelled
 from engine.base.checked import checked
-from engine.base.errors import InputError, require
+from engine.base.errors import require
 from engine.interfaces.model import Dynamics, Risk
 from engine.kernels.columns import Block, Column, Columns, block
 from engine.kernels.compiler import model_kernel, routine
@@ -24,10 +24,11 @@ from engine.market.correlation import Correlation
 from engine.market.curves import VolatilityCurve
 from engine.market.dupire import local_variance, quote_errors
 from engine.market.equity import EuropeanTable
-from engine.market.quotes import Quotes, check_calendar_arbitrage, check_strike_arbitrage, normalised_quotes
+from engine.market.quotes import Quotes, normalised_quotes
 from engine.market.smiles import Smiles
-from engine.market.surface import VolatilitySurface
+from engine.market.surface import MATERIAL_EXTRAPOLATION, VolatilitySurface
 from engine.models.equity import EquityModel, pay_cash_dividend
+from engine.models.forwards import split_forward
 from engine.models.solved_european import solved_table
 
 MOST_TABLE_BYTES = 64 * 2**20
@@ -38,8 +39,11 @@ _SECONDS_PER_SURFACE, _SECONDS_PER_EXPIRY, _SECONDS_PER_STRIKE_PAIR = 0.01, 1.5e
 # A surface gets more steps in proportion to its roughness. On the smiles tried, from mild to steep or noisy, this kept
 # the steps' bias within 0.05 volatility points out to three standard deviations.
 _FEWEST_STEPS, _MOST_STEPS, _SMOOTH = 48, 288, 0.006
-_STEP_BIAS, _MATERIAL_ERROR = 0.0004, 0.0012  # in volatility
-_MATERIAL_EXTRAPOLATION = 1.1  # horizon over the last expiry
+_STEP_BIAS, MATERIAL_ERROR = 0.0004, 0.0012  # in volatility
+# Noisy quotes leave spikes of local volatility in the wings, whose bias grows as the square of their roughness and only
+# falls in proportion to the steps. This is it where `_MOST_STEPS` are needed and taken, as measured on noisy smiles.
+_SPIKE_BIAS, _WING_SPREAD = 0.0007, 2.0
+_ROUGHEST = 750  # steps needed; higher spikes meet the cap on local volatility, whose error is solved for
 _LARGEST_SKEW = 0.2  # the martingale correction is finite below 0.5
 
 # The table's nodes are even in y / (width + |y|), y being the log-moneyness: close near the money, and without end.
@@ -78,12 +82,6 @@ class LocalVolatility(EquityModel):
         for index, asset in enumerate(self.assets):
             field = f"market.assets.{index}.volatility"
             require(asset.volatility is not None, field, "This model needs a volatility: send a surface or a decimal.")
-        for index, smiles in self._smiles.items():
-            field = f"market.assets.{index}.volatility"
-            stop_if_cancelled()
-            check_strike_arbitrage(smiles.quotes, field)
-            for expiry, earlier in enumerate(smiles.before_each_expiry()[1:], start=1):
-                check_calendar_arbitrage(smiles.quotes, expiry, earlier, field)
 
     @functools.cached_property
     def _smiles(self) -> dict[int, Smiles]:
@@ -97,33 +95,9 @@ class LocalVolatility(EquityModel):
     def _curve(self, index: int) -> VolatilityCurve:
         return VolatilityCurve.of(self.assets[index].volatility)  # type: ignore[arg-type]
 
-    def _split_forward(self, index: int, times: Times, last_expiry: float) -> tuple[Floats, Floats]:
-        """Both [time]: the forward's risky part, and its escrow: the value of the cash still due by `last_expiry`."""
-        alone = self.varied(assets=(self.assets[index],))
-        paid_at = [
-            dividend.time
-            for dividend in self.assets[index].future_dividends
-            if dividend.time <= last_expiry + SAME_TIME
-        ]
-        points = np.concatenate([[0.0], sorted(paid_at), times])
-        retained, cash = (paid[:, 0] for paid in alone.dividends_paid(points))
-        growth, first = np.exp(alone.carry(points)[:, 0] + retained), len(paid_at) + 1
-        value_paid = np.append(0.0, np.cumsum(np.diff(cash[:first]) / growth[1:first]))
-        escrow = value_paid[-1] - np.interp(cash[first:], cash[:first], value_paid)
-        return (alone.spots[0] - value_paid[-1]) * growth[first:], escrow * growth[first:]
-
     def _quotes(self, index: int, surface: VolatilitySurface) -> Quotes:
         stop_if_cancelled()
-        risky, escrow = self._split_forward(index, surface.times, surface.times[-1])
-        field = f"market.assets.{index}"
-        require(
-            risky[0] > 0, f"{field}.dividends", "Up to the surface's last time they must be worth less than the spot."
-        )
-        if surface.strikes[0] <= escrow.max():
-            raise InputError(
-                f"{field}.volatility.strikes.0",
-                f"The spot cannot fall below the cash dividends still to come: send strikes above {escrow.max():.6g}.",
-            )
+        risky, escrow = split_forward(self, index, surface.times, surface.times[-1])
         return normalised_quotes(surface, risky + escrow, escrow)
 
     @functools.cached_property
@@ -156,7 +130,7 @@ class LocalVolatility(EquityModel):
 
     def volatility_room(self, asset: int) -> float:
         if asset in self._smiles:
-            return float(np.min(self._smiles[asset].quotes.surface.values)) / 2
+            return float(self._smiles[asset].quotes.surface.cells.values.min()) / 2
         return min(self._curve(asset).values)
 
     def spot_row(self, asset: int) -> int | None:
@@ -178,14 +152,17 @@ class LocalVolatility(EquityModel):
         pillars = [curve.times for curve in curves if len(curve.times) > 1]
         return [*self.dividend_times(), *(float(time) for times in (*expiries, *pillars) for time in times)]
 
-    def _steps_needed(self, index: int, horizon: float) -> float:
-        """Roughness is the typical share by which the second-order terms change a step's deviation."""
+    def _steps_needed(self, index: int, horizon: float, spread: float = 1.0) -> float:
+        """Roughness is the typical share by which the second-order terms change a step's deviation.
+
+        It is averaged over a normal law that is `spread` times as wide as the spot's.
+        """
         times = np.linspace(0, horizon, _FEWEST_STEPS + 1)
         variance = self._at_the_money[index].variance(times)[:, np.newaxis]
         width = _WIDTH_IN_DEVIATIONS * np.sqrt(variance[-1, 0])
         local, deviation, _ = _step_coefficients(self._smiles[index], times, width)
         points = width * _POINTS
-        weights = np.exp(-(points**2) / (variance[1:] + variance[:-1])) * np.gradient(points)
+        weights = np.exp(-((points / spread) ** 2) / (variance[1:] + variance[:-1])) * np.gradient(points)
         roughness = np.sqrt(np.average((deviation / local - 1) ** 2, axis=1, weights=weights).mean())
         return _FEWEST_STEPS * max(float(roughness) / _SMOOTH, 1.0)
 
@@ -193,16 +170,24 @@ class LocalVolatility(EquityModel):
     def _affordable_steps(self) -> float:
         return min(_MOST_STEPS, MOST_TABLE_BYTES / (2 * _BYTES_PER_STEP * len(self._smiles)))
 
+    def _miss(self, index: int, horizon: float, error: float) -> float:
+        """In volatility, for strikes within three standard deviations: the surface's own `error`, and the steps'."""
+        needed, in_wings = (self._steps_needed(index, horizon, spread) for spread in (1.0, _WING_SPREAD))
+        taken = min(needed, self._affordable_steps)
+        return max(
+            error + _STEP_BIAS * needed / taken, _SPIKE_BIAS * min(in_wings, _ROUGHEST) ** 2 / (_MOST_STEPS * taken)
+        )
+
     def longest_step(self, horizon: float) -> float:
         if not self._smiles:
             return np.inf
         return horizon / min(max(self._steps_needed(index, horizon) for index in self._smiles), self._affordable_steps)
 
     def set_up_seconds(self) -> float:
-        shapes = (smiles.quotes.variances.shape for smiles in self._smiles.values())
         by_surface = (
-            _SECONDS_PER_SURFACE + expiries * (_SECONDS_PER_EXPIRY + _SECONDS_PER_STRIKE_PAIR * strikes**2)
-            for expiries, strikes in shapes
+            _SECONDS_PER_SURFACE
+            + sum(_SECONDS_PER_EXPIRY + _SECONDS_PER_STRIKE_PAIR * len(smile.variances) ** 2 for smile in smiles)
+            for smiles in (each.quotes.smiles for each in self._smiles.values())
         )
         return super().set_up_seconds() + sum(by_surface)
 
@@ -211,15 +196,14 @@ class LocalVolatility(EquityModel):
         for index, smiles in self._smiles.items() if horizon > SAME_TIME else ():
             stop_if_cancelled()
             errors, last_expiry = np.abs(quote_errors(smiles, horizon)), smiles.quotes.times[-1]
-            miss = errors.max() + _STEP_BIAS * max(self._steps_needed(index, horizon) / self._affordable_steps, 1.0)
-            if miss > _MATERIAL_ERROR:
-                expiry, strike = np.unravel_index(np.argmax(errors), errors.shape)
+            miss = self._miss(index, horizon, float(errors.max()))
+            if miss > MATERIAL_ERROR:
                 warnings.append(
                     f"Asset {index}'s surface is rough or close to an arbitrage near "
-                    f"{smiles.quotes.name(int(expiry), int(strike))}, so its local volatility was smoothed, floored or "
+                    f"{smiles.quotes.name(int(np.argmax(errors)))}, so its local volatility was smoothed, floored or "
                     f"capped. Prices may be off by about {100 * miss:.2g} volatility points: send smoother quotes."
                 )
-            if horizon > _MATERIAL_EXTRAPOLATION * last_expiry:
+            if horizon > MATERIAL_EXTRAPOLATION * last_expiry:
                 warnings.append(
                     f"Asset {index}'s surface ends at time {last_expiry:.6g}, before the trade does. Later variance "
                     "accrues at its last at-the-money volatility: send quotes up to the maturity."
@@ -238,7 +222,7 @@ class LocalVolatility(EquityModel):
             deviations = skews = np.zeros((steps, 0))
             if index in self._smiles:
                 smiles, width = self._smiles[index], _WIDTH_IN_DEVIATIONS * np.sqrt(total_variance[-1, index])
-                risky, escrow = self._split_forward(index, times, smiles.quotes.times[-1])
+                risky, escrow = split_forward(self, index, times, smiles.quotes.surface.times[-1])
                 # A dividend that the escrow held is paid from it, and leaves the rest of the spot alone.
                 paid, log_forward = np.where(escrow[:-1] > 0, -escrow[1:], paid), np.log(risky)
                 _, deviations, skews = _step_coefficients(smiles, times, width)

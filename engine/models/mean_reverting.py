@@ -13,8 +13,8 @@ from engine.kernels.columns import Column, Columns
 from engine.kernels.compiler import model_kernel
 from engine.kernels.layout import TILE
 from engine.market.curves import ForwardCurve, VolatilityCurve
+from engine.market.delta_surface import Surface
 from engine.market.equity import Transition
-from engine.market.surface import VolatilitySurface
 from engine.models.equity import EquityModel
 from engine.models.reversion import decayed_time
 
@@ -56,7 +56,7 @@ class MeanReverting(EquityModel):
     @property
     def _volatility(self) -> float:
         volatility = self.assets[0].volatility
-        if volatility is not None and not isinstance(volatility, VolatilitySurface):
+        if volatility is not None and not isinstance(volatility, Surface):
             values = VolatilityCurve.of(volatility).values
             if min(values) == max(values):
                 return values[0]

@@ -6,18 +6,16 @@ from pydantic import Field, TypeAdapter, WrapValidator, model_validator
 
 from engine.market import unusual
 from engine.market.curves import HIGHEST_RATE, HIGHEST_VOLATILITY
-from engine.market.surface import LOWEST_QUOTE, MOST_STRIKES
 from engine.models import hull_white
 from service.schemas.base import Schema, by_shape, invalid_field
 from service.schemas.quotes import CdsSpreads, QuotedCurve
 from service.schemas.scalars import Level, Positive, Rate, Share
 from service.schemas.sizes import MOST_PILLARS
+from service.schemas.surfaces import DeltaSurface, Surface, VolatilitySurface
 from service.schemas.times import Time
 
 _PILLARS = Field(min_length=1, max_length=MOST_PILLARS, fail_fast=True)
-_STRIKES = Field(min_length=1, max_length=MOST_STRIKES, fail_fast=True)
 _Volatility = Annotated[float, Share(0, HIGHEST_VOLATILITY, unusual.VOLATILITIES.hint)]
-_Quote = Annotated[float, Share(LOWEST_QUOTE, HIGHEST_VOLATILITY, unusual.VOLATILITIES.hint)]
 _RateVolatility = Annotated[
     float, Share(0, hull_white.HIGHEST_VOLATILITY, "This is a normal volatility: 0.01 is 100 basis points a year.")
 ]
@@ -67,27 +65,20 @@ class RateVolatilityPillars(Pillars):
     values: Annotated[list[_RateVolatility], _PILLARS] = Field(description="The normal volatility up to each time.")
 
 
-class VolatilitySurface(Pillars):
-    """Implied volatilities by expiry and strike, for the `local_volatility` model."""
-
-    strikes: Annotated[list[Level], _STRIKES] = Field(description="Strikes in rising order, in the spot's currency.")
-    values: Annotated[list[Annotated[list[_Quote], _STRIKES]], _PILLARS] = Field(
-        description="One row for each time, holding an implied volatility for each strike."
-    )
-
-
 def _flat_or(number: Any, pillars: type[Pillars]) -> WrapValidator:
     flat = TypeAdapter(number)
 
     def read(value: Any) -> Any:
         if isinstance(value, list):
             raise ValueError('Send a number, or {"times": [...], "values": [...]}, not a list.')
-        if isinstance(value, Pillars):
+        if isinstance(value, Pillars | Surface):
             return value
         if not isinstance(value, dict):
             return flat.validate_python(value)
         if pillars is not VolatilityPillars:
             return pillars.model_validate(value)
+        if "deltas" in value or "at_the_money" in value:
+            return DeltaSurface.model_validate(value)
         if value.get("strikes") is not None:
             return VolatilitySurface.model_validate(value)
         return pillars.model_validate({name: part for name, part in value.items() if name != "strikes"})
@@ -112,5 +103,7 @@ _PlainHazard = Annotated[_HazardRate | HazardPillars, _flat_or(_HazardRate, Haza
 RateCurve = Annotated[Rate | RatePillars | QuotedCurve, _quoted_or(QuotedCurve, _PlainRates)]
 HazardCurve = Annotated[_HazardRate | HazardPillars | CdsSpreads, _quoted_or(CdsSpreads, _PlainHazard)]
 ForwardCurve = Annotated[Level | ForwardPillars, _flat_or(Level, ForwardPillars)]
-Volatility = Annotated[_Volatility | VolatilityPillars | VolatilitySurface, _flat_or(_Volatility, VolatilityPillars)]
+Volatility = Annotated[
+    _Volatility | VolatilityPillars | VolatilitySurface | DeltaSurface, _flat_or(_Volatility, VolatilityPillars)
+]
 RateVolatility = Annotated[_RateVolatility | RateVolatilityPillars, _flat_or(_RateVolatility, RateVolatilityPillars)]

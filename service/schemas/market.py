@@ -53,7 +53,7 @@ class Asset(Schema):
     spot: Level = Field(description="Today's price, in the trade's currency.")
     volatility: Volatility | None = Field(
         None,
-        description="Implied volatility (0.2 is 20%): flat, a curve or a surface. Every model but Heston needs it.",
+        description="Implied volatility (0.2 is 20%): flat, a curve or a surface. Heston needs it only for a fit.",
     )
     dividend_yield: RateCurve = Field(0.0, description="Continuous yield, borrow cost or foreign rate.")
     dividends: list[Dividend] = Field([], max_length=MOST_DIVIDENDS, fail_fast=True, description="Discrete dividends.")
@@ -76,18 +76,21 @@ class LocalVolatility(Schema):
 
 
 class Heston(Schema):
-    """One asset whose variance follows dv = kappa (theta - v) dt + xi sqrt(v) dW."""
+    """One asset whose variance follows dv = kappa (theta - v) dt + xi sqrt(v) dW.
+
+    Any parameter that is left out is fitted to the asset's surface.
+    """
 
     type: Literal["heston"]
-    v0: _Variance = Field(description="Today's variance: 0.04 is a volatility of 20%.")
-    kappa: Annotated[float, Between(0, HIGHEST_KAPPA)] = Field(
-        description="The variance's speed of mean reversion, per year."
+    v0: _Variance | None = Field(None, description="Today's variance: 0.04 is a volatility of 20%.")
+    kappa: Annotated[float, Between(0, HIGHEST_KAPPA)] | None = Field(
+        None, description="The variance's speed of mean reversion, per year."
     )
-    theta: _Variance = Field(description="The long-run variance.")
-    xi: Annotated[float, Share(0, HIGHEST_XI, "It is a decimal: 0.5 is 50%.")] = Field(
-        description="Volatility of variance."
+    theta: _Variance | None = Field(None, description="The long-run variance.")
+    xi: Annotated[float, Share(0, HIGHEST_XI, "It is a decimal: 0.5 is 50%.")] | None = Field(
+        None, description="Volatility of variance."
     )
-    rho: _Correlation = Field(description="The correlation between the spot and its variance.")
+    rho: _Correlation | None = Field(None, description="The correlation between the spot and its variance.")
 
 
 class MeanReverting(Schema):

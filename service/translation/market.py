@@ -5,8 +5,9 @@ from typing import TypeVar
 import engine
 from engine.interfaces.model import Model
 from engine.market.curves import DiscountFactors, Pillars
+from engine.market.delta_surface import Surface
 from engine.market.indices import Index
-from service.schemas import RequestError, credit, curves, fixings, market, quotes
+from service.schemas import RequestError, credit, curves, fixings, market, quotes, surfaces
 from service.schemas.swaption_matrix import SwaptionVolatilities
 from service.translation.errors import as_request_errors
 from service.translation.swaption_matrix import to_swaption_volatilities
@@ -85,10 +86,11 @@ def _dividend(dividend: market.Dividend, field: str) -> engine.Dividend:
 
 
 def _asset(asset: market.Asset, field: str) -> engine.Asset:
-    volatility: float | engine.VolatilityCurve | engine.VolatilitySurface | None = None
-    if isinstance(asset.volatility, curves.VolatilitySurface):
-        rows = tuple(map(tuple, asset.volatility.values))
-        volatility = engine.VolatilitySurface(tuple(asset.volatility.times), tuple(asset.volatility.strikes), rows)
+    volatility: float | engine.VolatilityCurve | Surface | None = None
+    if isinstance(asset.volatility, surfaces.VolatilitySurface):
+        volatility = engine.VolatilitySurface(**dict(asset.volatility))
+    elif isinstance(asset.volatility, surfaces.DeltaSurface):
+        volatility = engine.DeltaSurface(**dict(asset.volatility))
     elif asset.volatility is not None:
         volatility = to_curve(engine.VolatilityCurve, asset.volatility)
     dividends = tuple(_dividend(paid, f"{field}.dividends.{index}") for index, paid in enumerate(asset.dividends))

@@ -33,6 +33,7 @@ SAMPLES = [
     e.Periods(0.0, TODAY, "3M", "30/360", roll="following", end_of_month=True, accrual="rolled", payment_lag=2),
     *(kind([1.0], [0.05]) for kind in (e.Curve, e.VolatilityCurve, e.ForwardCurve, e.PiecewiseVolatility)),
     e.VolatilitySurface([1.0], [40.0], [[0.2]]),
+    e.DeltaSurface([1.0], [0.25], [0.1], [[0.01]], [[0.002]]),
     e.LocalVolatility(0.05, [ASSET], [[1.0]]),
     e.Heston(0.05, [ASSET], 0.04, 1.0, 0.04, 0.5, -0.5),
     e.MeanReverting(0.05, [e.Asset(36.0, 0.2)], 1.0),
@@ -73,6 +74,8 @@ IN_A_REQUEST = {
     "lambda_": "lambda",
     "margin_period": "margin_period_days",
 }
+# A surface's cell may be empty, and its strikes may be listed for each time.
+ALSO_RIGHT = {"values": "[[None]]", "risk_reversals": "[[None]]", "butterflies": "[[None]]", "strikes": "[[40.0]]"}
 
 
 def wrong_values(right):
@@ -110,6 +113,8 @@ def test_a_wrong_value_in_any_field_is_refused_by_name(sample):
             continue
         is_required = field.default is not None and field.name != "exercise_times"
         for wrong in (*wrong_values(right), *[None] * is_required):
+            if type(sample).__name__.endswith("Surface") and repr(wrong) == ALSO_RIGHT.get(field.name):
+                continue
             with pytest.raises(e.InputError) as caught:
                 dataclasses.replace(sample, **{field.name: wrong})
             assert IN_A_REQUEST.get(field.name, field.name) in caught.value.field.split("."), (field.name, wrong)
@@ -149,7 +154,10 @@ def test_a_wrong_argument_is_refused_by_name(function):
             "product.exercise: Send a European, a Bermudan or an American, not 'american'.",
         ),
         (lambda: e.Option("put", 40, 1.0, exercise=e.American), "not the class American without its brackets."),
-        (lambda: e.VolatilitySurface([1], [1, 2], [[0.2, "0.2"]]), "surface.values.0.1: Send a number, not '0.2'."),
+        (
+            lambda: e.VolatilitySurface([1], [1, 2], [[0.2, "0.2"]]),
+            "surface.values.0.1: Send a number or None, not '0.2'.",
+        ),
         (lambda: e.Dividend(0.5, amount=1, fraction=0.01), 'dividend.amount: Send "amount" or "fraction", not both.'),
         (lambda: e.Curve.from_discount_factors([1], ["0.9"]), "discount_factors.0: Send a number, not '0.9'."),
         (lambda: e.price(SWAP, MARKET), "market.model: This model cannot price this product: use hull_white."),

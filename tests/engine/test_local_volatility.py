@@ -28,7 +28,7 @@ def surface_of(volatility, times=TIMES, strikes=STRIKES):
 
 
 def local(surface, **asset):
-    return LocalVolatility(RATE, [Asset(100.0, surface, **asset)])
+    return engine.calibrate(LocalVolatility(RATE, [Asset(100.0, surface, **asset)])).model
 
 
 def vanilla(time, strike, volatility, forward=None):
@@ -199,10 +199,10 @@ def test_a_surface_that_cannot_be_fitted_gets_a_warning_with_the_size_of_the_mis
 @pytest.mark.parametrize(
     ("times", "strikes", "values", "field", "words"),
     [
-        ([1, 2], [90, 110], [[0.3, 0.3], [0.25, 0.2]], "values.1.1", "time 2 and strike 110 is a calendar"),
+        ([1, 2], [90, 110], [[0.3, 0.3], [0.25, 0.2]], "values.1.1", "time 2 and strike 110.* calendar"),
         ([1, 2], [100], [[0.3], [0.2]], "values.1.0", "calendar"),
-        ([0, 1], [90, 100, 110], [[0.2] * 3, [0.2, 0.3, 0.2]], "values.1.1", "time 1 and strike 100 .* butterfly"),
-        ([1], [100, 105], [[0.2, 0.4]], "values.0.1", "call costs more"),
+        ([0, 1], [90, 100, 110], [[0.2] * 3, [0.2, 0.3, 0.2]], "values.1.1", "time 1 and strike 100.* butterfly"),
+        ([1], [100, 105], [[0.2, 0.4]], "values.0.1", "call spread"),
         ([1], [95, 100], [[0.5, 0.2]], "values.0.0", "butterfly"),
         ([1], [90, 100], [[0.2, 20]], "values.0.1", "decimal"),
         ([1], [90, 100], [[-0.2, 0.2]], "values.0.0", "decimal"),
@@ -221,7 +221,7 @@ def test_refuses_a_bad_surface_by_its_pillar(times, strikes, values, field, word
 
 @pytest.mark.parametrize(
     ("cash", "volatility", "field"),
-    [(120, 0.2, "dividends"), (70, 0.2, "volatility.strikes.0"), (55, 0.9, "volatility.values.0.0")],
+    [(120, 0.2, "dividends"), (70, 0.2, "volatility.values.0.0"), (55, 0.9, "volatility.values.0.0")],
 )
 def test_refuses_dividends_that_contradict_the_quotes(cash, volatility, field):
     with pytest.raises(engine.InputError) as refusal:

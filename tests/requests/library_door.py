@@ -34,6 +34,8 @@ def curve(kind):
             return given
         if "discount_factors" in given:
             return kind.from_discount_factors(given["times"], given["discount_factors"])
+        if "deltas" in given:
+            return e.DeltaSurface(**given)
         return (e.VolatilitySurface if "strikes" in given else kind)(**given)
 
     return build

@@ -27,7 +27,7 @@ AT_THE_SAME_FIELD = [
     ("american-put", "market.assets.0.volatility", 20, "0.2 is 20%"),
     ("american-put", "market.assets.0.spot", "20%", "takes a percent"),
     ("american-put", "market.assets.0.volatility", LEFT_OUT, "volatility"),
-    ("american-put", "market.assets.0.volatility", SURFACE, "local_volatility"),
+    ("asian-call", "market.assets.0.volatility", SURFACE, "local_volatility"),
     ("american-put", "market.assets.0.dividend_yeild", 0.02, 'did you mean "dividend_yield"'),
     ("american-put", "market.assets.0.vol", 0.2, 'did you mean "volatility"'),
     ("american-put", "market.assets", [], "from 1 to 100 assets"),
