@@ -16,6 +16,8 @@ _TITLES = {
     "asian-call": "Bermudan Asian call in mid-life",
     "heston-put": "American put under Heston",
     "local-volatility-put": "Bermudan put under local volatility",
+    "fx-smile-put": "American FX put on smiles by delta, with vega by expiry",
+    "heston-fitted-put": "Bermudan put under Heston fitted to a surface",
     "autocallable-note": "Worst-of autocallable with memory coupons",
     "callable-note": "Callable reverse convertible",
     "gas-swing": "A month of gas swing",

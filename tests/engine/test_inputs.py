@@ -75,7 +75,8 @@ IN_A_REQUEST = {
     "margin_period": "margin_period_days",
 }
 # A surface's cell may be empty, and its strikes may be listed for each time.
-ALSO_RIGHT = {"values": "[[None]]", "risk_reversals": "[[None]]", "butterflies": "[[None]]", "strikes": "[[40.0]]"}
+ALSO_RIGHT = {name: ["[[None]]"] for name in ("values", "risk_reversals", "butterflies")}
+ALSO_RIGHT["strikes"] = ["[[40.0]]", "[array([1., 2.])]"]
 
 
 def wrong_values(right):
@@ -113,7 +114,7 @@ def test_a_wrong_value_in_any_field_is_refused_by_name(sample):
             continue
         is_required = field.default is not None and field.name != "exercise_times"
         for wrong in (*wrong_values(right), *[None] * is_required):
-            if type(sample).__name__.endswith("Surface") and repr(wrong) == ALSO_RIGHT.get(field.name):
+            if type(sample).__name__.endswith("Surface") and repr(wrong) in ALSO_RIGHT.get(field.name, ()):
                 continue
             with pytest.raises(e.InputError) as caught:
                 dataclasses.replace(sample, **{field.name: wrong})
