@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.base.arrays import Floats, Integers
-from engine.base.errors import CoefficientsError
+from engine.base.errors import CoefficientsError, InputError, require
+from engine.base.kinds import kind_of, within
 from engine.kernels.layout import DECISION, HEDGES, Scaling
 
 FORMAT = 1
@@ -50,6 +51,32 @@ class Coefficients:
     label: Floats  # [state]
     alpha: NDArray[np.float32]  # [state, fit, term]
 
+    def __post_init__(self) -> None:
+        for name in ("basis", "paths", *_ARRAYS):
+            try:
+                object.__setattr__(self, name, _read(name, getattr(self, name)))
+            except InputError as error:
+                raise within(f"coefficients.{name}", error) from None
+        dates, states, first = self.time_to_maturity.size, self.label.size, self.first_state
+        for name, holds, wanted in (
+            ("paths", self.paths >= 0, "a count of 0 or more"),
+            ("time_to_maturity", self.time_to_maturity.ndim == 1 and dates > 0, "a list of one or more times"),
+            ("chooser", self.chooser.shape == (dates,), "one number for each date"),
+            ("scaling", self.scaling.ndim == 3 and self.scaling.shape[:2] == (dates, 2), "[date, 2, regressor]"),
+            ("label", self.label.ndim == 1, "one number for each state"),
+            (
+                "first_state",
+                first.shape == (dates + 1,) and (first[0], first[-1]) == (0, states) and (first[1:] > first[:-1]).all(),
+                "an index for each date, rising from 0, and then the number of labels",
+            ),
+            (
+                "alpha",
+                self.alpha.ndim == 3 and len(self.alpha) == states and self.alpha.shape[1] >= HEDGES,
+                f"[state, fit, term], with a state for each label and at least {HEDGES} fits",
+            ),
+        ):
+            require(holds, f"coefficients.{name}", f"Send {wanted}.")
+
     def to_bytes(self) -> bytes:
         arrays = [np.ascontiguousarray(getattr(self, name), dtype=kind) for name, kind in _ARRAYS.items()]
         shapes = [array.shape for array in arrays]
@@ -75,29 +102,9 @@ class Coefficients:
             for (name, kind), shape in zip(_ARRAYS.items(), header["shapes"], strict=True):
                 arrays[name] = np.frombuffer(body, kind, math.prod(shape), offset).reshape(shape)
                 offset += arrays[name].nbytes
-            coefficients = cls(str(header["basis"]), int(header["paths"]), **arrays)
-            is_sound = coefficients._is_consistent()
+            return cls(header["basis"], header["paths"], **arrays)
         except (ValueError, TypeError, LookupError, OverflowError) as error:
             raise CoefficientsError("the coefficients are malformed") from error
-        if not is_sound:
-            raise CoefficientsError("the coefficients are malformed")
-        return coefficients
-
-    def _is_consistent(self) -> bool:
-        dates, states = len(self.time_to_maturity), len(self.label)
-        return bool(
-            dates > 0
-            and self.time_to_maturity.shape == self.chooser.shape == (dates,)
-            and self.scaling.ndim == self.alpha.ndim == 3
-            and self.scaling.shape[:2] == (dates, 2)
-            and len(self.alpha) == states
-            and self.alpha.shape[1] >= HEDGES
-            and self.label.shape == (states,)
-            and self.first_state.shape == (dates + 1,)
-            and (self.first_state[0], self.first_state[-1]) == (0, states)
-            and (np.diff(self.first_state) > 0).all()
-            and all(np.isfinite(getattr(self, name)).all() for name in _ARRAYS)
-        )
 
     def describe(self) -> dict[str, Any]:
         """For people, as JSON: the decision's α for each date's first few states, and its scaling."""
@@ -114,3 +121,21 @@ class Coefficients:
                 }
             )
         return {"format": FORMAT, "basis": self.basis, "paths": self.paths, "dates": dates}
+
+
+def _read(name: str, value: Any) -> Any:
+    """A field's value, with an array in its stored type. An error's field is within it."""
+    if name not in _ARRAYS:
+        return kind_of(str if name == "basis" else int).read(value)
+    stored = np.dtype(_ARRAYS[name])
+    kinds, wanted = ("iu", "whole") if stored.kind == "i" else ("iuf", "finite")
+    message = f"Send an array of {wanted} numbers."
+    try:
+        array = np.asarray(value)
+    except (ValueError, TypeError):  # ragged lists
+        raise InputError("", message) from None
+    require(array.dtype.kind in kinds, "", message)
+    with np.errstate(over="ignore"):
+        array = array.astype(stored, copy=False)
+    require(np.isfinite(array).all(), "", message)
+    return array

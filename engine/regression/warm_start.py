@@ -5,6 +5,7 @@ import hashlib
 import numpy as np
 
 from engine.base.arrays import INSTANT, Flags, Floats, Integers
+from engine.base.errors import InputError
 from engine.coefficients import Coefficients
 from engine.kernels.decisions import Policy
 from engine.kernels.layout import HEDGES, SQUARED_SHOCK, Scaling
@@ -39,20 +40,23 @@ def to_coefficients(problem: Problem, policy: Policy, paths: int) -> Coefficient
     """None where there is no policy to keep."""
     machine = problem.contract.machine
     first_state = machine.first_node[1:-1]
-    if not (problem.has_decisions and policy.is_fitted and (np.diff(first_state) > 0).all()):
+    if not (problem.has_decisions and policy.is_fitted):
         return None
     if not (np.abs(policy.alpha) < np.finfo(np.float32).max).all():
         return None
-    return Coefficients(
-        basis=basis_name(problem),
-        paths=paths,
-        time_to_maturity=problem.horizon - problem.timeline.event_times[:-1],
-        chooser=machine.chooser[:-1],
-        scaling=policy.scaling[:-1],
-        first_state=first_state - first_state[0],
-        label=machine.label[first_state[0] :],
-        alpha=policy.alpha[first_state[0] :].astype(np.float32),
-    )
+    try:
+        return Coefficients(
+            basis=basis_name(problem),
+            paths=paths,
+            time_to_maturity=problem.horizon - problem.timeline.event_times[:-1],
+            chooser=machine.chooser[:-1],
+            scaling=policy.scaling[:-1],
+            first_state=first_state - first_state[0],
+            label=machine.label[first_state[0] :],
+            alpha=policy.alpha[first_state[0] :].astype(np.float32),
+        )
+    except InputError:  # such as a date with no state after it
+        return None
 
 
 def seed_after(stored: Coefficients, seed: int) -> int:

@@ -176,6 +176,41 @@ def test_text_is_not_stored_coefficients():
         e.Coefficients.from_bytes("AMCA" * 10)
 
 
+COEFFICIENTS = {
+    "basis": "a basis",
+    "paths": 100,
+    "time_to_maturity": [1.0, 0.5],
+    "chooser": [0, 1],
+    "scaling": np.ones((2, 2, 1)),
+    "first_state": [0, 1, 2],
+    "label": [0.0, 0.0],
+    "alpha": np.ones((2, 2, 4)),
+}
+
+
+@pytest.mark.parametrize("name", COEFFICIENTS)
+def test_coefficients_refuse_a_wrong_value_by_name(name):
+    right = COEFFICIENTS[name]
+    wrongs = [None, object(), b"1", math.nan, 2.5, -1, True, {"a": 1}, [], ["1", "2"], [[1], [1, 2]], [right]]
+    if np.ndim(right):
+        wrongs += ["text", np.asarray(right) * math.nan, np.asarray(right) * 1j]
+    wrongs += {
+        "chooser": [[1]],
+        "scaling": [np.ones((2, 3, 1))],
+        "first_state": [[0, 2, 2], [0, 1, 3], [0, 0.5, 2]],
+        "alpha": [np.ones((3, 2, 4)), np.ones((2, 1, 4)), np.full((2, 2, 4), 1e300)],
+    }.get(name, [])
+    for wrong in wrongs:
+        with pytest.raises(e.InputError) as caught:
+            e.Coefficients(**COEFFICIENTS | {name: wrong})
+        assert caught.value.field == f"coefficients.{name}"
+
+
+def test_coefficients_built_by_hand_are_stored_as_they_were_given():
+    read = e.Coefficients.from_bytes(e.Coefficients(**COEFFICIENTS).to_bytes())
+    assert all(np.array_equal(getattr(read, name), value) for name, value in COEFFICIENTS.items())
+
+
 def spread_price(number, numbers):
     assets = numbers([e.Asset(number(spot), 0.25, 0, numbers([e.Dividend(1, number(1))] * 2)) for spot in (40, 36)])
     exercise, underlying = e.Bermudan(numbers([1, 2])), e.Underlying("basket", numbers([1, -1]))
