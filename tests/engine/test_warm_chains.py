@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from engine import Coefficients, Simulation, price
+from engine import Bermudan, BlackScholes, Coefficients, Option, Simulation, Underlying, price
 from engine.regression.warm_start import seed_after
 from tests.engine import lives
 from tests.engine.cases import assert_close
@@ -51,6 +51,18 @@ def test_an_american_is_right_on_every_day(market_seed, count):
     for day, result in zip(days, lives.chain(put, days, FEW_PATHS), strict=True):
         assert_close(result, true_put(day), allowance=0.002)
         assert result.standard_error < 0.003
+
+
+@pytest.mark.parametrize("moves", [(1.03, 1.03), (0.97, 0.97), (1.03, 0.97)])
+def test_a_worst_of_on_unlike_assets_stays_warm_when_their_volatilities_move(moves):
+    def trade(day, first, second):
+        dates = day.years_to(*range(9, 94, 7))
+        model = BlackScholes(0.06, [day.asset(100, 0.25 * first), day.asset(100, 0.35 * second)], 0.3)
+        return Option("put", 95, dates[-1], Bermudan(dates), Underlying("min")), model
+
+    simulation = Simulation(paths=30_000)
+    stored = price(*trade(lives.Day(0), 1, 1), simulation).coefficients
+    assert price(*trade(lives.Day(1), *moves), simulation, warm_start=stored).warm_start_reason is None
 
 
 def test_no_day_shares_paths_with_an_earlier_one():

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from engine.base.arrays import Floats
-from engine.interfaces.contract import Boundary, Contract, Marking, Smoothness
+from engine.interfaces.contract import Boundary, Contract, Fitting, Marking, Smoothness
 from engine.interfaces.product import BEND_TO_HORIZON, Purpose, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
 from engine.kernels.columns import Column, Columns, PerAsset, Row, Rows, block
@@ -23,6 +23,7 @@ from engine.products.ranking import LEAST_CROWD, Race, load_on_contenders, rank
 
 _MOST_PLACES = 6  # each costs a pass over the assets, and those further back count in the crowd
 _LEAST_RELATIVE_VARIANCE = 0.002  # of two assets' ratio, over one's; at 0 the spot's bump would vanish
+_NO_SPREAD = 2e-9  # between deviations that differ by rounding alone
 # The cost model's, per path and time.
 _NANOSECONDS, _NANOSECONDS_PER_ASSET, _NANOSECONDS_PER_PLACE = 12.0, 1.0, 0.15
 
@@ -55,7 +56,9 @@ class _Regressors(Rows):
     level: Row  # the log of the best or worst spot over the strike
     european: Row  # Black's value of an option on the most promising asset alone
     crowd: Row  # the log of a smooth count of the contenders
-    leader_deviation: Row  # until maturity, of the asset now ahead
+    # The deviation until maturity of the asset now ahead: 0 for the calmest asset, and 1 for the wildest. With few
+    # assets it takes few values, and a stored fit holds only at those, so they must not move with the volatilities.
+    leader_deviation: Row
     lead: Row  # of the most promising asset over the next, as a share of the reach, up to 1
     leaders: Row  # from here on, one for each place: the log of spot over strike, with the race's offset
 
@@ -94,6 +97,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         regressors=_Regressors.leaders + places,
         nanoseconds=_NANOSECONDS + (_NANOSECONDS_PER_ASSET + _NANOSECONDS_PER_PLACE * places) * assets,
         memory=_Memory.start(),
+        fitting=Fitting(variant="" if are_alike else "unlike assets"),
         marking=Marking(value_range=(0.0, np.inf)),
         boundary=Boundary(exercise_value_today=payoff.exercise_value(payoff.level_today(market))),
         smoothness=Smoothness(first_bend=float(timeline.times[-1]) * relative_variance / BEND_TO_HORIZON),
@@ -131,8 +135,12 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
     else:
         no_offsets = block(constants, _Constants.no_offsets)
         rank(factors, direction, no_offsets, record[REGRESSORS + _Regressors.level :][:1], memory[_Memory.spare])
+        calmest = wildest = deviations[0]
         for asset in range(assets):
-            deviation = deviations[asset]
+            calmest, wildest = min(calmest, deviations[asset]), max(wildest, deviations[asset])
+        per_spread = 1 / (wildest - calmest) if wildest - calmest > _NO_SPREAD else 0.0
+        for asset in range(assets):
+            deviation = (deviations[asset] - calmest) * per_spread
             for lane in range(TILE):
                 is_ahead = direction * factors[asset, lane] >= level[lane]
                 leader_deviation[lane] = deviation if is_ahead else leader_deviation[lane]
