@@ -20,11 +20,12 @@ from engine.problem.resolve import MOST_STEPS, make_problem, make_steps, make_ti
 
 _TIMELINES_AT_ONCE = 64  # merged together: fewer would refuse sooner, and sort more often
 
-# With hundreds of chances to exercise and no closed form under the value of waiting, a fit's noise ends paths early.
+# With hundreds of chances to exercise and no closed form under the value of waiting, a fit's errors end paths too
+# early or too late.
 _FITTED_EXERCISE = (
     "When this American is exercised rests on a fit alone. A close choice hardly changes the price, but it decides "
-    "which paths are still exposed, so its part in expected_exposure, expected_negative_exposure and pfe may be "
-    "several percent low."
+    "which paths are still exposed, so its part in expected_exposure, expected_negative_exposure and pfe may be too "
+    "high or too low: by several percent, and by a far larger share on late dates, when few paths are left."
 )
 
 

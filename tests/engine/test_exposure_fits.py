@@ -16,8 +16,10 @@ from engine import (
     Collateral,
     Coupon,
     Dividend,
+    ForwardCurve,
     Heston,
     KnockIn,
+    MeanReverting,
     Option,
     Regression,
     Run,
@@ -189,3 +191,12 @@ def test_an_american_with_no_closed_form_under_it_says_that_its_exercise_is_fitt
     asian, plain = (Option("put", 40, 1, American(), average=average) for average in (Average(every(4)), None))
     result = exposure([Trade(plain), Trade(asian)], flat(), [0.5], Simulation(paths=2000))
     assert [warning.partition(":")[0] for warning in result.warnings if "rests on a fit" in warning] == ["trades.1"]
+
+
+def test_an_american_struck_at_its_average_is_exercised_in_time_when_the_level_reverts():
+    """The reference is a lattice of 501 levels by 600 dates for each strike, with the survivors' density."""
+    forward = ForwardCurve(np.arange(6) / 12, (13.95, 14.2, 14.51, 14.8, 15.01, 15.09))
+    model = MeanReverting(0.0496, [Asset(13.95, 0.5946, forward=forward)], speed=5.66)
+    call = Option("call", 0, 131 / 365, American(), average=Average([11 / 365], type="strike"))
+    result = exposure([Trade(call)], model, np.array([48, 88, 110]) / 365, Simulation(paths=20_000))
+    assert result.expected_exposure == pytest.approx([1.8905, 1.1053, 0.6405], rel=0.04)

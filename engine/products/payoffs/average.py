@@ -108,6 +108,9 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
             if has_other
             else []
         )
+        if purpose.exposure and is_struck_at_mean and (law.slope < 1).any():
+            # A level that reverts is best taken once it is high or low in itself, whatever its gap from the mean.
+            terms += tensor(spline(_Regressors.spot, _PIECES), polynomial([_Regressors.gap], 1))
     constants = _Constants.vector(
         assets,
         sign=payoff.sign,
