@@ -14,8 +14,10 @@ from engine.market.schedules import Time
 from engine.market.time_axis import TimeAxis
 
 # A longer window takes every second or third day, and so on, and a price is extrapolated to every day. More steps leave
-# less to extrapolate, and cost as many dates.
-_MOST_STEPS = 500
+# less to extrapolate, but each is another chance for a fitted policy to exercise too soon. An exposure is not
+# extrapolated, so a step grows past its usual limit only to keep within the most steps.
+_USUAL_STEPS, _MOST_STEPS = 125, 500
+_USUAL_LONGEST_STEP = 10  # days
 _MOST_EXTRAPOLATION = 3.0  # a larger weight, where few days can be spared, would magnify the noise of the two fits
 _DAY = 1 / DAYS_PER_YEAR
 
@@ -40,7 +42,8 @@ class Window:
 
 def step_for(years: float) -> float:
     """The step, a whole number of days in years, for windows that are open so long in all."""
-    return max(math.ceil(years * DAYS_PER_YEAR / _MOST_STEPS), 1) / DAYS_PER_YEAR
+    days = years * DAYS_PER_YEAR
+    return math.ceil(max(min(days / _USUAL_STEPS, _USUAL_LONGEST_STEP), days / _MOST_STEPS, 1)) / DAYS_PER_YEAR
 
 
 class WindowDays(NamedTuple):

@@ -235,3 +235,13 @@ def test_a_callable_zero_coupon_swap_matches_the_lattice():
     legs = [e.Leg("receive", 100, span, 0.031, zero_coupon=True), e.Leg("pay", 100, span)]
     trade = e.LegSwap(legs, cancel=e.Cancel("counterparty", times.tolist()))
     assert_near(e.price(trade, MODEL, SOME), lattice.today(value), 0.002)
+
+
+def test_an_american_on_an_overnight_leg_is_close_to_its_dual_bound():
+    """Its payoff has a history, where a policy that chooses daily loses more than the further days are worth."""
+    span = e.Periods(TODAY, TODAY + timedelta(3 * 365), "1Y")
+    swap = e.LegSwap([e.Leg("pay", 100, span, 0.03), e.Leg("receive", 100, span, index="ESTR")])
+    result = e.price(e.Swaption(swap, e.Window()), MODEL, e.Simulation(paths=16_000), ["bounds"], valuation_date=TODAY)
+    lower, upper = result.bounds.lower, result.bounds.upper
+    assert lower.value < result.price < upper.value + 3 * (upper.standard_error + result.standard_error)
+    assert upper.value - result.price < 0.002
