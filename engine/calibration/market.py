@@ -15,7 +15,7 @@ from engine.base.checked import checked_arguments
 from engine.base.errors import InputError
 from engine.base.settings import DEFAULT_RUN, Run
 from engine.calibration.curves.credit import fit_issuer, fit_party
-from engine.calibration.curves.stage import fit_curves
+from engine.calibration.curves.stage import borrowed_curves, fit_curves
 from engine.calibration.fit import Bucket, Fit, Setting
 from engine.calibration.surfaces.heston_stage import fit_heston_surface
 from engine.calibration.surfaces.stage import repair_surfaces
@@ -57,6 +57,7 @@ class Calibrated:
     @property
     def warnings(self) -> list[str]:
         warnings = [warning for fit in self.fits for warning in fit.warnings]
+        warnings += borrowed_curves(self.model, self.setting)
         for fit in self.fits:
             if fit.reach < math.inf and fit.reach + _NOTABLE_OVERRUN < self.setting.horizon < math.inf:
                 warnings.append(

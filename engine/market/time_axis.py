@@ -48,6 +48,8 @@ class TimeAxis:
         self.valuation_date = valuation_date
         self.history = History()
         """That of the product being resolved."""
+        self.indices: set[str] = set()
+        """The names of those that set a rate in the terms resolved so far."""
         self._times_left = MOST_GENERATED_TIMES
         self._warnings: dict[str, None] = {}
 

@@ -40,8 +40,9 @@ def observed(
     """
     terms._check_observation(field)
     index = None if terms.index is None else conventions(terms.index, f"{field}.index")
-    if index is not None and isinstance(periods, Periods):
-        periods = _with_conventions(periods, index)
+    if index is not None:
+        axis.indices.add(index.name)
+        periods = _with_conventions(periods, index) if isinstance(periods, Periods) else periods
     accruals = Accruals.of(periods, axis, field, field if isinstance(periods, Periods) else f"{field}.periods")
     if (index is None and not terms.fixing_lag) or isinstance(accruals.periods[0], _ObservedPeriod):
         return accruals

@@ -33,6 +33,10 @@ from service.translation.times import to_timetable
 Product = engine.Option | engine.Swing | engine.CallableNote | RatesProduct
 
 
+# Holds the curves of a market that is sent with no model. No curve depends on its parameters.
+_CURVES_ALONE = HullWhite(type="hull_white", mean_reversion=0.0, volatility=0.01)
+
+
 @dataclass(frozen=True)
 class PriceArguments:
     product: Product
@@ -66,9 +70,12 @@ class CalibrateArguments:
 def calibrate_arguments(request: CalibrateRequest) -> CalibrateArguments:
     axis = TimeAxis(request.market.valuation_date)
     products = {} if request.product is None else {"product": _product(request.product, axis, "product")}
-    _check_market_fits(products, request.market, axis)
+    market = request.market
+    if not products and not market.assets and "model" not in market.model_fields_set:
+        market = market.model_copy(update={"model": _CURVES_ALONE})
+    _check_market_fits(products, market, axis)
     parties = to_credit(request.counterparty), to_credit(request.own)
-    return CalibrateArguments(to_model(request.market), products.get("product"), *parties, axis.warnings)
+    return CalibrateArguments(to_model(market), products.get("product"), *parties, axis.warnings)
 
 
 def price_arguments(request: PriceRequest) -> PriceArguments:

@@ -243,6 +243,21 @@ def test_a_trade_beyond_the_last_quote_draws_a_warning():
     assert "reach 5.02 years" in engine.price(beyond, model, valuation_date=TODAY).warnings[0]
 
 
+def test_an_index_that_borrows_a_curve_quoted_on_another_draws_a_warning():
+    swap, quoted = swap_terms("EURIBOR-3M").swap(date(2027, 1, 5), "2Y", 0.0), QuotedCurve("ESTR", NEGATIVE)
+
+    def warnings(**others):
+        return engine.price(swap, market(quoted, **others), valuation_date=TODAY).warnings
+
+    (warning,) = warnings()
+    assert warning.startswith("EURIBOR-3M was forecast on the curve that is quoted on ESTR")
+    assert "quoted on EURIBOR-6M" in warnings(projection_rate=QuotedCurve("EURIBOR-6M", EURIBOR))[0]
+    assert not warnings(projection_rate=0.0)
+    assert not warnings(indices={"euribor 3m": Index(0.0)})
+    trades, simulation = [engine.Trade(swap)], engine.Simulation(paths=1024)
+    assert warning in engine.exposure(trades, market(quoted), [1], simulation, valuation_date=TODAY).warnings
+
+
 def test_quotes_need_a_valuation_date_and_a_place_that_takes_them():
     with pytest.raises(InputError) as refusal:
         fitted(market(QuotedCurve("SOFR", SOFR)), None)

@@ -78,6 +78,13 @@ def test_what_comes_back_prices_as_the_quotes_do(service, name):
     assert all(abs(quote["miss"]) < 1e-8 for fit in fitted["calibration"]["fits"] for quote in fit["quotes"])
 
 
+def test_curves_alone_need_no_model(service):
+    curves = {name: part for name, part in RATES.items() if name != "model"}
+    alone, whole = (posted(service, "/calibrate", {"market": market})["market"] for market in (curves, RATES))
+    assert alone | {"model": MODEL} == whole
+    assert "model" not in alone
+
+
 def test_a_counterpartys_spreads_come_back_as_a_curve_with_the_same_cva(service):
     quoted = {"market": RATES, "counterparty": SPREADS, "own": SPREADS | {"recovery": 0.2}}
     fitted = posted(service, "/calibrate", quoted)

@@ -15,7 +15,7 @@ from engine.base.checked import is_dated, with_changes
 from engine.base.errors import InputError
 from engine.base.settings import Run
 from engine.calibration.curves.bootstrap import Bootstrapped, bootstrap, terms_of
-from engine.calibration.fit import Fit, Refit, linearised, rate_buckets
+from engine.calibration.fit import Fit, Refit, Setting, linearised, rate_buckets
 from engine.calibration.shelf import kept
 from engine.calibration.standard_terms import is_whole_number_of
 from engine.execution.cost import check_work
@@ -24,11 +24,12 @@ from engine.market import dates
 from engine.market.curves import Curve
 from engine.market.fixings import Fixings
 from engine.market.indices import Index, conventions, index_name
-from engine.market.quoted_curves import QuotedCurve
+from engine.market.quoted_curves import Future, QuotedCurve
 from engine.market.time_axis import TimeAxis
 from engine.models.equity import EquityModel
 
 _SECONDS, _SECONDS_PER_PERIOD, _SECONDS_PER_QUOTE, _SECONDS_PER_FUTURE = 1.5e-3, 8e-5, 1e-4, 3e-4
+_SECONDS_PER_DAY = 5e-6  # of a future whose nights are listed one by one
 _REFIT_SECONDS = 3e-4
 
 Path = tuple[str | int, ...]
@@ -123,12 +124,17 @@ def _admit(found: list[_Quoted], axis: TimeAxis, run: Run) -> tuple[date, list[f
         quoted.curve.check(quoted.field)
         axis.spend(periods := quoted.periods, f"{quoted.field}.quotes")
         seconds.append(_SECONDS + _SECONDS_PER_PERIOD * periods + _SECONDS_PER_QUOTE * quoted.curve.count)
-        seconds[-1] += _SECONDS_PER_FUTURE * len(quoted.curve.futures)
+        seconds[-1] += sum(map(_future_seconds, quoted.curve.futures))
     if axis.valuation_date is None:
         message = f"{found[0].field} holds quotes, whose swaps run between dates, so send the valuation_date too."
         raise InputError("market.valuation_date", message)
     check_work(sum(seconds), run, "market")
     return axis.valuation_date, seconds
+
+
+def _future_seconds(future: Future) -> float:
+    days = 0 if future.end is None else (future.end - future.start).days
+    return _SECONDS_PER_FUTURE + _SECONDS_PER_DAY * days
 
 
 def _entry(model: Model, index: str) -> tuple[str, Index | None]:
@@ -162,6 +168,18 @@ def _mismatches(quoted: _Quoted, first: _Quoted) -> Iterator[str]:
     own, other = (conventions(each.index).currency for each in (quoted, first))
     if quoted.is_projection and own != other:
         yield f"{quoted.field} is quoted in {own}, and {first.field} in {other}: a market has one currency."
+
+
+def borrowed_curves(model: Model, setting: Setting) -> Iterator[str]:
+    """A warning for each index of the trades that falls back on a curve which is quoted on another."""
+    if setting.index is None:
+        return
+    for name in sorted(setting.axis.indices - {setting.index}):
+        if (entry := _entry(model, name)[1]) is None or entry.rate is None:
+            yield (
+                f"{name} was forecast on the curve that is quoted on {setting.index}, with no basis between them: send "
+                f"its own as market.indices.{name}.rate."
+            )
 
 
 def _refit(model: Model, paths: list[Path], solved: Bootstrapped, is_projection: bool) -> Refit:
