@@ -23,6 +23,7 @@ from engine.models.hull_white import HullWhite, PiecewiseVolatility
 from engine.models.local_volatility import LocalVolatility
 from engine.models.mean_reverting import MeanReverting
 from engine.pricing import estimate_seconds, price
+from engine.products.barrier import Barrier
 from engine.products.bond import Bond
 from engine.products.callable_note import Autocall, CallableNote, Coupon, IssuerCall, KnockIn
 from engine.products.cap import Cap, Floor, Fra
@@ -56,6 +57,7 @@ __all__ = [
     "Asset",
     "Autocall",
     "Average",
+    "Barrier",
     "Bermudan",
     "BlackScholes",
     "Bond",

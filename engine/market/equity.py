@@ -3,12 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from engine.base.arrays import Floats, Times
 from engine.market.assets import Asset
+
+# Over the life, for a continuous barrier. An exact bridge needs steps only to time a rebate, and to follow curves.
+EXACT_BRIDGE_STEPS, BRIDGE_STEPS = 24, 96
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,18 @@ class Transition:
     intercept: Floats
     variance: Floats
     variance_slope: Floats
+
+
+class Bridge(NamedTuple):
+    """[step]: the variance of the log-spot on its way from a step's start to a barrier, and on to the step's end.
+
+    It is `variance + variance_slope * v + tilt * gaps`, where v is the mean of the variance factor at the two ends, and
+    `gaps` the sum over them of the log of the barrier over the spot.
+    """
+
+    variance: Floats
+    variance_slope: Floats
+    tilt: Floats
 
 
 @dataclass(frozen=True)
@@ -102,6 +117,19 @@ class EquityMarket(ABC):
         return (
             self.typical_variance(today, horizon) if self.variance_row else self.transition(today, horizon).variance[0]
         )
+
+    def step_variances(self, times: Floats) -> Floats:
+        """[step]: as `typical_variance`, between neighbouring `times`."""
+        return np.maximum(-np.diff(self.typical_variance(times, float(times[-1]))), 0.0)
+
+    def bridge(self, times: Floats, level: float) -> Bridge:
+        """For a continuous barrier at `level` on the one asset, over the steps between `times`."""
+        variance = self.step_variances(times)
+        return Bridge(variance, np.zeros_like(variance), np.zeros_like(variance))
+
+    def bridge_steps(self, horizon: float) -> int:
+        """How many steps up to `horizon` keep the error of `bridge` negligible."""
+        return EXACT_BRIDGE_STEPS if self.is_lognormal(horizon) else BRIDGE_STEPS
 
     def pillar_times(self) -> list[float]:
         """The times at which any curve may have a kink."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from engine.base.arrays import Floats, Times
+from engine.market.dates import DAYS_PER_YEAR
 from engine.market.fixings import Fixings
 
 
@@ -37,6 +38,13 @@ class History:
         """As `known`, but a missing level is refused by its date. `remedy` is the other way to say what happened."""
         days = self._dated.days_at(times)
         return np.column_stack([each.required(days, place, f", or {remedy}") for place, each in self.by_field.items()])
+
+    @property
+    def past_times(self) -> Floats:
+        """Those of one asset's fixings before today."""
+        days = self._dated.days - np.datetime64(self._dated.valuation_date)
+        times = days.astype(np.float64) / DAYS_PER_YEAR
+        return np.asarray(times[times < 0])
 
     def date_at(self, time: float) -> str:
         return str(self._dated.days_at([time])[0])

@@ -25,7 +25,7 @@ from engine.kernels.stack import stack_row
 from engine.market import unusual
 from engine.market.curves import HIGHEST_VOLATILITY
 from engine.market.delta_surface import Surface
-from engine.market.equity import EuropeanTable, Transition
+from engine.market.equity import BRIDGE_STEPS, Bridge, EuropeanTable, Transition
 from engine.models.equity import EquityModel, pay_cash_dividend
 from engine.models.forwards import forward_terms
 from engine.models.heston_european import heston_table
@@ -164,6 +164,14 @@ class Heston(EquityModel):
         memory = decayed_time(self._parameters.kappa, lengths)
         variance = self._parameters.theta * np.maximum(lengths - memory, 0.0)
         return replace(super().transition(times, horizon), variance=variance, variance_slope=memory)
+
+    def bridge(self, times: Floats, level: float) -> Bridge:
+        # The variance moves by rho * xi per unit of log-spot, and each leg of the way is taken at its middle.
+        lengths = np.diff(times)
+        return Bridge(np.zeros_like(lengths), lengths, self._parameters.rho * self._parameters.xi * lengths / 4)
+
+    def bridge_steps(self, horizon: float) -> int:
+        return max(BRIDGE_STEPS, math.ceil(min(2 * horizon / self._accurate_step(horizon), _MOST_STEPS)))
 
     def tabulates_europeans(self, horizon: float) -> bool:
         return True

@@ -23,7 +23,7 @@ from engine.kernels.stack import stack_row
 from engine.market.correlation import Correlation
 from engine.market.curves import VolatilityCurve
 from engine.market.dupire import local_variance, quote_errors
-from engine.market.equity import EuropeanTable
+from engine.market.equity import Bridge, EuropeanTable
 from engine.market.quotes import Quotes, normalised_quotes
 from engine.market.smiles import Smiles
 from engine.market.surface import MATERIAL_EXTRAPOLATION, VolatilitySurface
@@ -44,6 +44,7 @@ _STEP_BIAS, MATERIAL_ERROR = 0.0004, 0.0012  # in volatility
 # falls in proportion to the steps. This is it where `_MOST_STEPS` are needed and taken, as measured on noisy smiles.
 _SPIKE_BIAS, _WING_SPREAD = 0.0007, 2.0
 _ROUGHEST = 750  # steps needed; higher spikes meet the cap on local volatility, whose error is solved for
+_LEAST_REACH = 1e-6  # a divisor, and the argument of a logarithm
 _LARGEST_SKEW = 0.2  # the martingale correction is finite below 0.5
 
 # The table's nodes are even in y / (width + |y|), y being the log-moneyness: close near the money, and without end.
@@ -117,6 +118,22 @@ class LocalVolatility(EquityModel):
 
     def is_lognormal(self, horizon: float) -> bool:
         return not self._smiles and self.has_exact_forwards(horizon)
+
+    def bridge(self, times: Floats, level: float) -> Bridge:
+        if not self._smiles:
+            return super().bridge(times, level)
+        smiles, middles, lengths = self._smiles[0], (times[1:] + times[:-1]) / 2, np.diff(times)
+        risky, escrow = split_forward(self, 0, middles, smiles.quotes.times[-1])
+        points = _WIDTH_IN_DEVIATIONS * np.sqrt(self.total_variance(times[-1:])[0, 0]) * _POINTS
+        # At the barrier, and a typical step to either side of it. Only the part above the escrow diffuses.
+        reach = np.sqrt(self.step_variances(times)).clip(min=_LEAST_REACH)
+        levels = level * np.exp(np.outer(reach, (-1, 0, 1)))
+        shares = (1 - escrow[:, np.newaxis] / levels).clip(min=_LEAST_REACH)
+        by_step = zip(
+            np.log(levels * shares / risky[:, np.newaxis]), local_variance(smiles, middles, points), strict=True
+        )
+        below, at, above = (np.array([np.interp(near, points, row) for near, row in by_step]) * shares**2).T * lengths
+        return Bridge(at, np.zeros_like(at), (below - above) / (8 * reach))
 
     def tabulates_europeans(self, horizon: float) -> bool:
         return len(self.assets) == 1

@@ -14,13 +14,14 @@ from engine.kernels.compiler import model_kernel
 from engine.kernels.layout import TILE
 from engine.market.curves import ForwardCurve, VolatilityCurve
 from engine.market.delta_surface import Surface
-from engine.market.equity import Transition
+from engine.market.equity import BRIDGE_STEPS, Transition
 from engine.models.equity import EquityModel
 from engine.models.reversion import decayed_time
 
 HIGHEST_SPEED = 1000.0
 
 _NANOSECONDS = 0.2  # the cost model's, per path and step
+_REVERSION_PER_BRIDGE, _MOST_BRIDGE_STEPS = 0.04, 20_000  # speed * step; and well within the limit on steps
 
 
 class _Step(Columns):
@@ -74,6 +75,15 @@ class MeanReverting(EquityModel):
 
     def combined_variance(self, weights: Floats, times: Floats, horizon: float) -> Floats:
         return np.asarray(weights[0] ** 2 * self.total_variance(horizon - times)[:, 0])
+
+    def step_variances(self, times: Floats) -> Floats:
+        # X exp(speed * t) is a Brownian motion on another clock. This is its variance over both ends' factors.
+        lengths = np.diff(times)
+        return np.asarray(self.total_variance(lengths)[:, 0] * np.exp(np.minimum(self.speed * lengths, 1.0)))
+
+    def bridge_steps(self, horizon: float) -> int:
+        """On that clock the barrier is curved, and it is taken as straight within a step."""
+        return int(np.clip(self.speed * horizon / _REVERSION_PER_BRIDGE, BRIDGE_STEPS, _MOST_BRIDGE_STEPS))
 
     @property
     def has_steady_volatility(self) -> bool:

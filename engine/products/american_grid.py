@@ -84,7 +84,7 @@ def step_count(market: EquityMarket, start: float, maturity: float, is_for_expos
 
 
 def exercise_grids(
-    start: float, maturity: float, jumps: Times, kinks: Floats, steps: int, origin: float
+    start: float, maturity: float, jumps: Times, kinks: Floats, steps: int, origin: float, *, is_graded: bool = True
 ) -> tuple[Floats, Floats]:
     """The fine and the coarse dates. Both have the `kinks`, and each of the `jumps` and the instant before it.
 
@@ -96,10 +96,11 @@ def exercise_grids(
     jumps = distinct_times([time for time in jumps if start + SAME_TIME < time <= maturity + SAME_TIME])
     ends = distinct_times([start, maturity], jumps, kinks)
     # Between each two ends, an even number of steps that are equal before the grading.
-    shares = np.interp((ends - start) / (maturity - start), _graded(_LADDER), _LADDER)
+    graded = _graded if is_graded else np.asarray
+    shares = np.interp((ends - start) / (maturity - start), graded(_LADDER), _LADDER)
     counts = 2 * np.maximum(np.round(np.diff(shares) * steps / 2), 1).astype(np.int64)
     fine = np.interp(np.arange(counts.sum() + 1), np.concatenate([[0], np.cumsum(counts)]), shares)
-    graded_ends = _graded(shares)
+    graded_ends = graded(shares)
     ends[0] = max(start, origin)
-    times = np.interp(_graded(fine), graded_ends, ends)
+    times = np.interp(graded(fine), graded_ends, ends)
     return distinct_times(times, jumps - INSTANT), distinct_times(times[::2], jumps - INSTANT)

@@ -1,4 +1,4 @@
-"""Calls and puts: European, Bermudan or American; on one asset or several; on the level or on its average."""
+"""Calls and puts: any exercise style; on one asset or several; on the level or its average; with a barrier."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,7 +24,8 @@ from engine.products.american_grid import (
     step_count,
 )
 from engine.products.averaging import Average as Average
-from engine.products.payoffs import average, basket, extreme, single
+from engine.products.barrier import Barrier, hedge_dates
+from engine.products.payoffs import average, barrier, basket, extreme, single
 from engine.products.payoffs.terms import Payoff
 from engine.products.terms import option_sign, require_maturity, require_within_life, sample_of
 
@@ -87,6 +88,7 @@ class Option(Product[EquityMarket]):
     exercise: European | Bermudan | American = European()
     underlying: Underlying | None = None
     average: Average | None = None
+    barrier: Barrier | None = None
 
     def __post_init__(self) -> None:
         require_maturity(self.maturity)
@@ -118,12 +120,20 @@ class Option(Product[EquityMarket]):
             require(
                 len(past) or len(distinct_times(self.average.fixings)), field, "Send the levels of the past fixings."
             )
+        if self.barrier is not None:
+            is_on_spot = self.average is None and self.underlying is None
+            require(
+                is_on_spot, "product.barrier", 'It watches one asset\'s spot: leave out "average" and "underlying".'
+            )
+            if self.barrier.times is not None:
+                require_within_life(self.barrier.times, self.maturity, "product.barrier.times")
 
     @property
     def _averages_strike(self) -> bool:
         return self.average is not None and self.average.type == "strike"
 
     def _underlying_of(self, assets: int, field: str) -> Underlying:
+        require(not self.barrier or assets == 1, f"{field}.barrier", "It watches one asset's spot: send one asset.")
         message = "Say how the assets combine: basket, geometric, max or min."
         require(self.underlying or assets == 1, f"{field}.underlying", message)
         return self.underlying or Underlying("geometric")
@@ -141,7 +151,25 @@ class Option(Product[EquityMarket]):
             return self._underlying_of(spots.shape[1], field).levels(spots, field)
 
         average = self.average and self.average.until(maturity, levels_of, axis, f"{field}.average")
-        return with_changes(self, field, maturity=maturity, exercise=exercise, average=average)
+        if self.barrier and axis.history:
+            self._underlying_of(axis.history.assets, field)
+        watched = self.barrier and self.barrier.until(maturity, axis, f"{field}.barrier")
+        return with_changes(self, field, maturity=maturity, exercise=exercise, average=average, barrier=watched)
+
+    def _as_it_stands(self, market: EquityMarket) -> Self:
+        """Once its barrier is settled an option is a plain one, or else it ends today."""
+        if self.barrier is None:
+            return self
+        self._underlying_of(len(market.assets), "product")
+        is_hit, knocks_in = self.barrier.has_been_hit(market), self.barrier.knocks_in
+        if is_hit and not knocks_in:
+            ended = Barrier(self.barrier.type, self.barrier.level, self.barrier.rebate, None, self.barrier.breached)
+            return with_changes(self, "product", maturity=0.0, exercise=European(), barrier=ended)
+        is_safe = not knocks_in and self.barrier.times is not None and not len(self.barrier.tests)
+        return with_changes(self, "product", barrier=None) if is_hit or is_safe else self
+
+    def warnings(self, market: EquityMarket) -> list[str]:
+        return self.barrier.warnings(market) if self.barrier else []
 
     def _jumps(self, market: EquityMarket) -> list[float]:
         return [*market.dividend_times(), *(self.average.fixings if self.average else ())]
@@ -151,16 +179,23 @@ class Option(Product[EquityMarket]):
         if isinstance(self.exercise, American):
             life = max(self.exercise.start, 0.0), self.maturity
             steps, kinks = step_count(market, *life, is_for_exposure), sharpest_kinks(market, *life)
-            return list(exercise_grids(*life, self._jumps(market), kinks, steps, origin))
+            if self.barrier:
+                kinks = distinct_times(kinks, [time for time in self.barrier.tests if time > life[0]])
+            is_graded = not (self.barrier and self.barrier.knocks_in)  # a knock-in has no choice to make at first
+            return list(exercise_grids(*life, self._jumps(market), kinks, steps, origin, is_graded=is_graded))
         early = self.exercise.times if isinstance(self.exercise, Bermudan) else ()
         return [distinct_times(early, [self.maturity])]
 
     def schedule(self, market: EquityMarket, origin: float) -> Schedule:
-        return self._schedule(market, self._exercise_times(market, origin, False)[0])
+        option = self._as_it_stands(market)
+        return option._schedule(market, option._exercise_times(market, origin, False)[0])
 
     def exposure_schedule(self, market: EquityMarket) -> Schedule:
+        return self._as_it_stands(market)._exposure_schedule(market)
+
+    def _exposure_schedule(self, market: EquityMarket) -> Schedule:
         events = self._exercise_times(market, 0.0, True)[0]
-        if self.average is not None or self.underlying is not None or not market.tabulates_europeans(self.maturity):
+        if self.average or self.underlying or self.barrier or not market.tabulates_europeans(self.maturity):
             return self._schedule(market, events)
         jumps = np.array(market.european_jumps(self.maturity))
         if len(events) == 1 and not len(jumps):
@@ -168,6 +203,14 @@ class Option(Product[EquityMarket]):
         return Schedule(distinct_times(self._schedule(market, events).events, jumps - INSTANT, jumps))
 
     def _schedule(self, market: EquityMarket, events: Floats) -> Schedule:
+        if self.barrier is not None:
+            observations = self.barrier.observations(market, self.maturity)
+            if isinstance(self.exercise, American):
+                before = observations[observations < max(self.exercise.start, 0.0) + SAME_TIME]
+                within = self.barrier.observations_within(market, events)
+                return Schedule(np.append(events, hedge_dates(before)), np.append(before, within))
+            even = np.linspace(0, self.maturity, _EVEN_STEPS // 4 + 1) if len(observations) < _EVEN_STEPS // 4 else ()
+            return Schedule(distinct_times(events, hedge_dates(observations), even), observations)
         # Where the path is simulated in small steps anyway, dates on which to rebalance the hedge come cheap.
         if self.average is not None:
             return Schedule(np.append(events, sample_of(self.average.fixings, events)), self.average.fixings)
@@ -182,6 +225,9 @@ class Option(Product[EquityMarket]):
         )
 
     def contract(self, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
+        return self._as_it_stands(purpose.reference)._contract(market, timeline, purpose)
+
+    def _contract(self, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
         assets = len(market.assets)
         underlying, strike = self._underlying_of(assets, "product"), float(self.strike)
         weights = underlying.weights_for(assets, "product")
@@ -211,6 +257,9 @@ class Option(Product[EquityMarket]):
         )
         if self.average is not None:
             contract = average.contract(payoff, market, timeline, purpose, self.average)
+        elif self.barrier is not None:
+            is_american = isinstance(self.exercise, American)
+            contract = barrier.contract(payoff, market, timeline, purpose, self.barrier, is_american=is_american)
         else:
             build = {"geometric": single.contract, "basket": basket.contract}.get(kind, extreme.contract)
             contract = build(payoff, market, timeline, purpose)

@@ -14,6 +14,7 @@ _TITLES = {
     "basket-put": "Bermudan put on a basket",
     "max-call": "Bermudan call on the best of five assets",
     "asian-call": "Bermudan Asian call in mid-life",
+    "barrier-put": "American up-and-out put with a rebate",
     "heston-put": "American put under Heston",
     "local-volatility-put": "Bermudan put under local volatility",
     "fx-smile-put": "American FX put on smiles by delta, with vega by expiry",

@@ -76,8 +76,20 @@ class Average(Schema):
     )
 
 
+class Barrier(Schema):
+    """Ends the option (out) or starts it (in) once the spot is at or beyond a level."""
+
+    type: Annotated[Literal["up_and_out", "up_and_in", "down_and_out", "down_and_in"], AnySpelling()] = Field(
+        description="Whether the level is above or below the spot, and whether a hit ends the option or starts it."
+    )
+    level: Level = Field(description="In the spot's currency.")
+    rebate: NotNegative = Field(0.0, description="Paid at the hit for an out; at maturity for an in that was not hit.")
+    times: Schedule | None = Field(None, description="When the spot is tested. Default: continuously.")
+    breached: bool | None = Field(None, description=f"Whether it was hit before today. {_REPLAYED}")
+
+
 class Option(Schema):
-    """A call or a put on one asset, on several, or on an average."""
+    """A call or a put on one asset, on several, or on an average; or on one asset with a barrier."""
 
     type: Literal["option"]
     option_type: OptionType = Field(description='"call" or "put".')
@@ -86,6 +98,7 @@ class Option(Schema):
     exercise: Exercise = Field(European(style="european"), description="When to exercise. Default: European.")
     underlying: Underlying | None = Field(None, description="Needed when the option is on several assets.")
     average: Average | None = Field(None, description="For an Asian option.")
+    barrier: Barrier | None = Field(None, description="For a knock-out or a knock-in on one asset.")
 
 
 class VolumeLimits(Schema):

@@ -27,7 +27,13 @@ def to_option(option: terms.Option, axis: TimeAxis, field: str) -> engine.Option
         weights = option.underlying.weights
         underlying = engine.Underlying(option.underlying.type, None if weights is None else tuple(weights))
     average = _average(option.average, axis, f"{field}.average") if option.average else None
-    return engine.Option(option.option_type, option.strike, option.maturity, exercise, underlying, average)
+    barrier = _barrier(option.barrier) if option.barrier else None
+    return engine.Option(option.option_type, option.strike, option.maturity, exercise, underlying, average, barrier)
+
+
+def _barrier(barrier: terms.Barrier) -> engine.Barrier:
+    times = None if barrier.times is None else to_timetable(barrier.times)
+    return engine.Barrier(barrier.type, barrier.level, barrier.rebate, times, barrier.breached)
 
 
 def _average(average: terms.Average, axis: TimeAxis, field: str) -> engine.Average:

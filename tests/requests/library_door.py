@@ -96,7 +96,7 @@ def product(terms):
     match terms["type"]:
         case "option":
             parts = {"exercise": exercise, "underlying": scheduled(e.Underlying), "average": scheduled(e.Average)}
-            return built(e.Option, terms, "type", **parts)
+            return built(e.Option, terms, "type", **parts, barrier=scheduled(e.Barrier))
         case "swing":
             return built(e.Swing, terms, "type", times=schedule, volume=scheduled(e.Limits), total=scheduled(e.Limits))
         case "callable_note":

@@ -65,7 +65,12 @@ class Grid:
         foci += [(math.log(level), deviation(years)) for level, years in self.rules.landmarks(index)]
         carry, reach = diffusion.carry(index, self.dates), diffusion.reach * deviation(self.end)
         paid = sum(each.fraction + each.amount / diffusion.spots[index] for each in dividends if each.time <= self.end)
-        return np.exp(graded(spot + carry.min() - 3 * paid - reach, spot + carry.max() + reach, spot, foci, per_width))
+        low, high = spot + carry.min() - 3 * paid - reach, spot + carry.max() + reach
+        return np.exp(graded(low, high, self._anchor(spot), foci, per_width))
+
+    def _anchor(self, spot: float) -> float:
+        """The log of a level that must be a node, given that of the spot."""
+        return spot
 
     def _variance_axis(self, diffusion: StochasticVariance, nodes: int) -> Floats:
         model, levels = diffusion.model, (diffusion.v0, diffusion.theta)
@@ -118,13 +123,14 @@ class Grid:
             scale = self.axes[1] if isinstance(diffusion, StochasticVariance) else np.ones(values.shape[2])
             steps = slice(*self._ends[interval : interval + 2])
             own = [np.ascontiguousarray(terms[factor][:, steps]) for factor in (0, -1)]
-            step_back(
-                values, lengths[steps], discounts[steps], *own, scale, correlation, *self._stencils, floor, premium
-            )
+            self._step_back(values, lengths[steps], discounts[steps], *own, scale, correlation, floor, premium)
             values = values.transpose(turn)
             if start in keep:
                 kept[start] = values
         return kept
+
+    def _step_back(self, values, lengths, discounts, x_terms, y_terms, scale, correlation, floor, premium) -> None:
+        step_back(values, lengths, discounts, x_terms, y_terms, scale, correlation, *self._stencils, floor, premium)
 
     def at(self, values: Floats, point: Floats) -> float:
         """The first state's value at one point, by splines."""
@@ -146,13 +152,16 @@ class Grid:
 
 
 def on_grid(
-    rules_at: Callable[[float], Rules], model: Any, diffusion: Callable[[Any, Shift], Lognormal] = diffusion_of
+    rules_at: Callable[[float], Rules],
+    model: Any,
+    diffusion: Callable[[Any, Shift], Lognormal] = diffusion_of,
+    kind: type[Grid] = Grid,
 ) -> Oracle:
     """The price and Greeks of the rules that `rules_at` gives for a resolution."""
 
     def oracle(resolution: float) -> Answers:
         rules, still = rules_at(resolution), diffusion(model, STILL)
-        grid = Grid(rules, still, resolution)
+        grid = kind(rules, still, resolution)
         solve = functools.cache(lambda shift: grid.solve(diffusion(model, shift)))
 
         def price(shift: Shift) -> float:
@@ -161,7 +170,8 @@ def on_grid(
             return grid.at(values, diffusion(model, shift).start)
 
         share = 0.2 if still.depends_on_spot else 0.05  # of a deviation; a new solve has noise to rise above
-        bump = min(share * math.sqrt(still.variance(0, rules.times[0])), still.largest_spot_bump) / resolution
+        largest = min(still.largest_spot_bump, rules.room(still.spots[0]))
+        bump = min(share * math.sqrt(still.variance(0, rules.times[0])), largest) / resolution
         return by_bumping(price, [asset.spot for asset in model.assets], [bump] * len(model.assets))
 
     return oracle

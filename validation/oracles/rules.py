@@ -59,6 +59,10 @@ class Rules(ABC):
         """Spots at which the value bends, each with the years of diffusion that it has to smooth out."""
         return []
 
+    def room(self, spot: float) -> float:
+        """How far, relative to it, today's spot may be bumped."""
+        return np.inf
+
     def floor(self, time: float, nodes: Nodes) -> Floats | None:
         """What exercise pays at any moment of the interval that ends at `time`."""
         return None

@@ -168,7 +168,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
             level_scale=payoff.strike if is_one_factor else None,
             level_is_moneyness=is_one_factor,
             exercise_value_today=payoff.exercise_value(payoff.level_today(market)),
-            boundary_shift=None if len(payoff.machine.start_weight) == 1 else _boundary_shift(sign, law, timeline),
+            boundary_shift=None if len(payoff.machine.start_weight) == 1 else boundary_shift(sign, law, timeline),
             is_sure_to_stop_today=is_sure,
         ),
         marking=Marking(
@@ -201,7 +201,7 @@ def _with_table(plain: Contract, table: EuropeanTable, typical_variance: Floats)
     )
 
 
-def _boundary_shift(sign: float, law: LevelLaw, timeline: Timeline) -> Floats:
+def boundary_shift(sign: float, law: LevelLaw, timeline: Timeline) -> Floats:
     variance, slope = law.variance[timeline.is_event], law.slope[timeline.is_event]
     step_variance = np.maximum(variance[:-1] - variance[1:], 0.0) / np.maximum(slope[1:] ** 2, _LEAST_SQUARED_SLOPE)
     return np.append(sign * DISCRETE_SHIFT * np.sqrt(step_variance), 0.0)
