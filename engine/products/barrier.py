@@ -14,6 +14,8 @@ from engine.market.time_axis import TimeAxis
 
 AT_THE_BARRIER = 1e-12
 """Relative: a level that equals the barrier must not miss it by rounding."""
+_LEAST_BUMP = 1e-6  # of the spot
+_TOO_CLOSE = "The spot is within a millionth of the barrier, so a bump crosses it: delta and gamma cannot be relied on."
 _HEDGE_DATES = 24  # more take out more noise, and each needs fits of its own
 
 
@@ -63,7 +65,8 @@ class Barrier:
 
     def warnings(self, market: EquityMarket) -> list[str]:
         if not self.is_hit_today(market):
-            return []
+            is_close = self.times is None and abs(market.spots[0] / self.level - 1) < _LEAST_BUMP
+            return [_TOO_CLOSE] * bool(is_close and not self.breached)
         outcome = "is a plain one" if self.knocks_in else "is worth only its rebate, paid today"
         return [
             f"The spot is at or beyond the barrier, so the option {outcome}. If the hit came before today, "
@@ -134,9 +137,9 @@ class Barrier:
             return np.zeros(0)
         parts = -(-market.bridge_steps(float(grid[-1])) // len(grid))
         lengths = np.diff(grid)
-        is_cut = np.searchsorted(distinct_times(market.dividend_times()), grid + SAME_TIME)
+        dividends_paid = np.searchsorted(distinct_times(market.dividend_times()), grid + SAME_TIME)
         within = grid[:-1, np.newaxis] + lengths[:, np.newaxis] * np.arange(1, parts) / parts
-        return within[np.diff(is_cut) == 0].ravel()  # not the instant in which a dividend is paid
+        return np.ravel(within[np.diff(dividends_paid) == 0])  # the instant of a dividend is not cut
 
 
 def hedge_dates(observations: Times) -> Floats:

@@ -94,6 +94,7 @@ CASES = {
     "american out": (option("put", "up_and_out", 115, American()), FLAT),
     "american next to its barrier": (option("put", "up_and_out", 100.3, American()), CURVED),
     "american exercised at the barrier": (option("call", "up_and_out", 120, American()), CURVED),
+    "the same between its dates": (option("call", "up_and_out", 125, American()), REVERTING),
     "american from a later start": (option("call", "up_and_out", 120, American(0.5), rebate=2), FLAT),
     "american in": (option("put", "down_and_in", 90, American(), rebate=2), FLAT),
     "american on dates": (option("call", "up_and_out", 120, American(), times=QUARTERS), FLAT),
@@ -189,6 +190,19 @@ def test_a_barrier_that_is_settled_leaves_a_plain_option_or_the_rebate(exercise)
         assert out.greeks.delta[0].value == out.greeks.gamma[0].value == 0
         assert any("at or beyond the barrier" in warning for warning in out.warnings) == bool(rebate)
         assert exposure([Trade(trade)], FLAT, [0.5], FEW).expected_exposure[0] == 0
+
+
+@pytest.mark.parametrize("model", [FLAT, HESTON])
+def test_on_its_last_day_an_option_pays_what_it_has_come_to(model):
+    for kind, exercise in itertools.product(("down_and_out", "down_and_in"), (European(), American())):
+        trade = Option("put", 110, 0.0, exercise, barrier=Barrier(kind, 90, 3))
+        assert price(trade, model, FEW, ["greeks"]).price == pytest.approx(10 if kind.endswith("out") else 3)
+
+
+def test_a_right_that_starts_at_the_last_test_cannot_forestall_it():
+    american, european = (option("call", "up_and_out", 120, each, times=(1,)) for each in (American(1), European()))
+    first, second = price(american, FLAT, SOME), price(european, FLAT, SOME)
+    assert first.price == pytest.approx(second.price, abs=5 * first.standard_error)
 
 
 def test_a_spot_beyond_a_barrier_that_is_not_tested_today_settles_nothing():

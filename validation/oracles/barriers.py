@@ -45,7 +45,7 @@ class BarrierRules(OptionRules):
             values[-1:] = super().settle(time, values[-1:], nodes)
         if time in self.tests:
             if_hit = values[1] if self.knocks_in else self.barrier.rebate
-            if time >= self.opens and not self.knocks_in:  # the holder may exercise a moment before
+            if time > self.opens and not self.knocks_in:  # the holder may exercise a moment before
                 if_hit = np.maximum(if_hit, self._gain(nodes)[0])
             above = nodes.share_above([self.barrier.level])
             values[0] += (above if self.is_up else 1 - above) * (if_hit - values[0])

@@ -25,11 +25,11 @@ from engine.kernels.layout import (
     TILE,
     UNIT,
 )
-from engine.kernels.maths import black, exp, larger, normal_cdf, reciprocal
+from engine.kernels.maths import black, exp, larger, reciprocal
 from engine.market.equity import EquityMarket
 from engine.products.barrier import Barrier
 from engine.products.barrier_watch import Watched, ends_in_a_jump, watch, watch_table, watched_at_first
-from engine.products.payoffs.barrier_value import Outlook, add_touch, value_knock_out
+from engine.products.payoffs.barrier_value import Outlook, add_touch, chance_below, value_knock_out
 from engine.products.payoffs.level import LevelLaw
 from engine.products.payoffs.single import boundary_shift
 from engine.products.payoffs.terms import LEAST_DEVIATION, OptionDate, Payoff, right_to_exercise
@@ -37,7 +37,7 @@ from engine.products.payoffs.window import DISCRETE_SHIFT, spline_window, warp
 
 _LEAST_WEIGHT = 1e-30  # a unit must be positive, also on a path that is knocked out
 _OUT_OF_REACH = 20.0  # in the log of the level: where the closed form's barrier goes after the last test
-_LARGEST_DRIFT = 10.0  # in deviations; beyond it the closed form's exponents are capped, and it is not exact
+_LARGEST_DRIFT = 7.0  # in deviations; beyond it the closed form's exponents are capped, and it is not exact
 _NEAR = 0.7  # in deviations to maturity: half of the spline's knots are closer to the barrier than this
 _BUMPS_HORIZON = 5.0  # the spot's bump is that of a life whose deviation is this many times the distance to the barrier
 _REACH_IN_DEVIATIONS = 3.0  # a barrier that is farther away at a test does not yet bend the value
@@ -108,9 +108,11 @@ def contract(
     is_exact = purpose.control and is_continuous and _has_closed_form(reference, usual, times)
     at_barrier, jumps = sign * (level - 1), ends_in_a_jump(market, timeline)
     at_hit = np.full(len(times), 0.0 if barrier.knocks_in else barrier.rebate / strike)
-    may_forestall = payoff.may_exercise & (is_american and not barrier.knocks_in)
-    if is_continuous:  # an American's holder exercises just short of the barrier, if that pays more than the rebate
-        at_hit[1:] = np.where(may_forestall[:-1] & ~jumps[1:], np.maximum(at_hit[1:], at_barrier), at_hit[1:])
+    # An American's holder exercises a moment before a knock-out, if that pays more than the rebate.
+    has_begun = np.append(False, np.logical_or.accumulate(payoff.may_exercise[:-1]))
+    may_forestall = has_begun & (is_american and not barrier.knocks_in)
+    if is_continuous:
+        at_hit = np.where(may_forestall & ~jumps, np.maximum(at_hit, at_barrier), at_hit)
     rebate = barrier.rebate / strike if barrier.knocks_in else at_hit[min(1, len(times) - 1)]
     if not barrier.knocks_in:
         # Waiting keeps its floor if all that a hit takes away is a forward contract that is out of the money.
@@ -148,12 +150,12 @@ def contract(
     owed = barrier.rebate * barrier.is_hit_today(reference)
     is_known = is_exact and not has_choices
     if is_continuous:  # a dividend may take the spot through the barrier, just as the payoff is due
-        is_due = payoff.may_exercise & (sign < 0 or not is_american or times == times[-1])
+        is_due = (payoff.may_exercise & (at_barrier > 0)) | (times == times[-1])
         is_smooth = is_known or not (is_sampled or (barrier.side < 0 and (jumps & is_due).any()))
     else:
         is_smooth = purpose.smooths and not is_sampled
-    has_boundary = is_alive and not barrier.knocks_in and at_barrier <= 0 and market.variance_row is None
     may_exercise_today = is_alive and not barrier.knocks_in
+    has_boundary = may_exercise_today and at_barrier <= 0 and market.variance_row is None
     return Contract(
         kernel=observe,
         constants=constants,
@@ -317,7 +319,7 @@ def _describe(
         distance = side * (log_barrier - log_level[lane])
         nearness = distance / (abs(distance) + _NEAR * outlook[Outlook.deviation, lane])
         regressors[_Regressors.nearness, lane] = watching[lane] * nearness
-        regressors[_Regressors.odds, lane] = watching[lane] * (normal_cdf(distance * per_deviation) - 0.5)
+        regressors[_Regressors.odds, lane] = watching[lane] * (chance_below(distance * per_deviation) - 0.5)
     # A call grows with the level. In units that grow too, a few high paths cannot take over the fit.
     growing = 0.5 if sign > 0 else 0.0
     for lane in range(TILE):

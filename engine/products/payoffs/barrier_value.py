@@ -7,13 +7,14 @@ import math
 
 from engine.base.arrays import Floats
 from engine.kernels.columns import Row, Rows
-from engine.kernels.compiler import routine
+from engine.kernels.compiler import inline, routine
 from engine.kernels.layout import TILE
 from engine.kernels.maths import exp, larger, normal_cdf, smaller
 from engine.kernels.rows import fill
 
 # A large factor always meets a tail that is smaller still. Held to this, it cannot lift one that has underflowed.
-_LARGEST_EXPONENT = 300.0
+# Their products also stay clear of denormals, which are slow.
+_LARGEST_EXPONENT, _LARGEST_SCORE = 240.0, 26.0
 
 
 class Outlook(Rows):
@@ -23,6 +24,16 @@ class Outlook(Rows):
     distance: Row  # of that from the barrier, 0 or more
     drift: Row  # the expected change in the log of the level
     deviation: Row  # above 0
+
+
+@inline
+def chance_below(score: float) -> float:
+    return normal_cdf(smaller(larger(score, -_LARGEST_SCORE), _LARGEST_SCORE))
+
+
+@inline
+def _held(exponent: float) -> float:
+    return smaller(larger(exponent, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
 
 
 @routine
@@ -35,11 +46,11 @@ def _add_tail(side: float, edge: float, weight: float, outlook: Floats, result: 
         for lane in range(TILE):
             shift, inverse = 2.0 * image * side * distance[lane], 1.0 / deviation[lane]
             mean = log_level[lane] + shift + drift[lane]
-            exponent = smaller(shift * drift[lane] * inverse * inverse, _LARGEST_EXPONENT)
+            exponent = _held(shift * drift[lane] * inverse * inverse)
             score = side * (edge - mean) * inverse
             forward = exp(exponent + mean + 0.5 * deviation[lane] * deviation[lane])
-            in_level = forward * normal_cdf(score - side * deviation[lane])
-            result[lane] += signed * (in_level - exp(exponent) * normal_cdf(score))
+            in_level = forward * chance_below(score - side * deviation[lane])
+            result[lane] += signed * (in_level - exp(exponent) * chance_below(score))
 
 
 @routine
@@ -64,5 +75,5 @@ def add_touch(amount: float, side: float, interest: float, outlook: Floats, resu
         for lane in range(TILE):
             towards, inverse = side * drift[lane], 1.0 / deviation[lane]
             pull = (2 * term - 1) * math.sqrt(larger(towards * towards + 2.0 * interest * deviation[lane] ** 2, 0.0))
-            exponent = smaller((towards + pull) * distance[lane] * inverse * inverse, _LARGEST_EXPONENT)
-            result[lane] += amount * exp(exponent) * normal_cdf(-(pull + distance[lane]) * inverse)
+            exponent = _held((towards + pull) * distance[lane] * inverse * inverse)
+            result[lane] += amount * exp(exponent) * chance_below(-(pull + distance[lane]) * inverse)
