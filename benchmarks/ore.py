@@ -6,7 +6,7 @@ import importlib.util
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from importlib.metadata import version
 from itertools import pairwise
@@ -91,17 +91,23 @@ def ore() -> Profile:
         "paths": PATHS,
         "training_paths": ORE_TRAINING_PATHS,
     }
+    seconds, rows = run_ore(TEMPLATES, terms, "exposure_nettingset_book.csv")
+    # The first row is today's, where a bought option's exposure is its price.
+    price, *profile = (float(row["EPE"]) for row in rows)
+    return Profile(seconds, price, profile)
+
+
+def run_ore(templates: Path, terms: Mapping[str, object], report_name: str) -> tuple[float, list[dict[str, str]]]:
+    """The seconds that ORE takes on the inputs in `templates`, filled with `terms`, and the rows of one report."""
     with tempfile.TemporaryDirectory() as folder:
-        for template in TEMPLATES.iterdir():
+        for template in templates.iterdir():
             Path(folder, template.name).write_text(Template(template.read_text()).substitute(terms))
         run = subprocess.run([sys.executable, "-c", _ORE_SCRIPT], cwd=folder, capture_output=True, text=True)
-        exposures = Path(folder, "exposure_nettingset_book.csv")
-        if run.returncode or not exposures.exists():
+        written = Path(folder, report_name)
+        if run.returncode or not written.exists():
             log = Path(folder, "log.txt")
             raise RuntimeError(f"ORE failed:\n{run.stderr}{log.read_text() if log.exists() else ''}")
-        # The first row is today's, where a bought option's exposure is its price.
-        price, *profile = (float(row["EPE"]) for row in csv.DictReader(exposures.read_text().splitlines()))
-    return Profile(float(run.stdout.split()[-1]), price, profile)
+        return float(run.stdout.split()[-1]), list(csv.DictReader(written.read_text().splitlines()))
 
 
 def report() -> str:

@@ -13,12 +13,13 @@ from service.schemas.errors import FieldError, RequestError, shown
 from service.schemas.market import Market
 from service.schemas.rate_products import Bond, Cap, Floor, Fra, Swap, Swaption
 from service.schemas.scalars import AnySpelling, Between, Name, NotNegative, Share
+from service.schemas.scripts import Script
 from service.schemas.simulation import Simulation
 from service.schemas.times import Schedule
 
 MOST_BATCH_REQUESTS = 10_000
 
-_Products = Option | Swing | CallableNote | Swap | Swaption | Bond | Cap | Floor | Fra
+_Products = Option | Swing | CallableNote | Swap | Swaption | Bond | Cap | Floor | Fra | Script
 Product = Annotated[_Products, Field(discriminator="type"), by_tag("type", _Products)]
 Output = Annotated[Literal["greeks", "bounds", "exercise", "cash_flows"], AnySpelling()]
 _Request = TypeVar("_Request", bound=Schema)

@@ -20,6 +20,7 @@ from service.schemas import (
     asset_products,
     rate_products,
     requests,
+    scripts,
 )
 from service.schemas.errors import shown
 from service.schemas.market import Heston, HullWhite, Market
@@ -28,9 +29,10 @@ from service.translation.asset_products import to_note, to_option, to_swing
 from service.translation.errors import as_request_errors
 from service.translation.market import to_credit, to_model
 from service.translation.rate_products import to_bond, to_cap, to_fra, to_swap, to_swaption
+from service.translation.scripts import to_script
 from service.translation.times import to_timetable
 
-Product = engine.Option | engine.Swing | engine.CallableNote | RatesProduct
+Product = engine.Option | engine.Swing | engine.CallableNote | RatesProduct | engine.Script
 
 
 # Holds the curves of a market that is sent with no model. No curve depends on its parameters.
@@ -116,7 +118,7 @@ def _check_market_fits(products: dict[str, Product], market: Market, axis: TimeA
     is_rates = isinstance(market.model, HullWhite)
     for field, product in products.items():
         needed: Any = product.market_type
-        if needed is not (RatesMarket if is_rates else EquityMarket):
+        if needed not in (Model, RatesMarket if is_rates else EquityMarket):
             message = f"The {market.model.type} model cannot price {field}: send the model {needed.description}."
             raise RequestError.at("market.model.type", message)
     if market.projection_rate is not None:
@@ -151,6 +153,8 @@ def _product(product: requests.Product, axis: TimeAxis, field: str) -> Product:
                 return to_cap(product)
             case rate_products.Fra():
                 return to_fra(product)
+            case scripts.Script():
+                return to_script(product)
 
 
 def _asset_index(asset: str | int | None, market: Market, field: str) -> int | None:

@@ -7,15 +7,17 @@ from pydantic import BaseModel, ConfigDict
 from pydantic_core import to_jsonable_python
 
 from engine.market.dates import DAYS_PER_YEAR
+from engine.market.schedules import Timetable
 from engine.market.time_axis import TimeAxis
 from service.schemas import PriceRequest
 from service.schemas.base import Schema
 from service.schemas.rate_products import Swaption
+from service.schemas.scripts import ScriptEvent
 from service.translation.errors import as_request_errors
 from service.translation.times import to_timetable
 
 # What a trade's own history changes, and an issuer's credit, which moves with the market.
-_STATE = {"past_fixings", "consumed", "missed", "triggered", "breached", "current_fixing", "hazard_rate"}
+_STATE = {"past_fixings", "consumed", "missed", "triggered", "breached", "current_fixing", "current_state", "hazard_rate"}
 _MATURITIES = {"product.maturity", "product.end", "product.swap.end"}
 _ONE_TIME = ("start", "end", "first_date", "last_date")
 # A client that sends numbers may count years in business days, or step them by an exercise date.
@@ -34,6 +36,7 @@ class ContractTerms(BaseModel):
     constants: dict[str, Any] = {}
     future_times: dict[str, list[float]] = {}
     redemption_prices: dict[str, list[float]] = {}
+    """And any other values that go with future times, such as the terms of a script's event."""
 
     @classmethod
     @as_request_errors()
@@ -53,8 +56,7 @@ class ContractTerms(BaseModel):
             if value is None or name in _STATE or field in _MATURITIES:
                 continue
             if name in ("times", "fixings", *_ONE_TIME):
-                times = axis.rolled_times([value] if name in _ONE_TIME else to_timetable(value), self.maturity, field)
-                self.future_times[field] = [time.effective for time in times if time.effective > 0]
+                self._gather_times([value] if name in _ONE_TIME else to_timetable(value), axis, field)
             elif name in ("calls", "puts"):
                 # A window counts twice, by its first day and by its last.
                 days = [(day, right.price) for right in value for day in (right.time, right.start, right.end)]
@@ -64,10 +66,24 @@ class ContractTerms(BaseModel):
             elif name == "legs":
                 for number, leg in enumerate(value):
                     self._gather(leg, axis, f"{field}.{number}")
+            elif name == "events":
+                for number, event in enumerate(value):
+                    self._gather_event(event, axis, f"{field}.{number}")
             elif isinstance(value, Schema):
                 self._gather(value, axis, field)
             else:
                 self.constants[field] = to_jsonable_python(value)
+
+    def _gather_times(self, schedule: Timetable, axis: TimeAxis, field: str) -> None:
+        times = axis.rolled_times(schedule, self.maturity, field)
+        self.future_times[field] = [time.effective for time in times if time.effective > 0]
+
+    def _gather_event(self, event: ScriptEvent, axis: TimeAxis, path: str) -> None:
+        self.constants[f"{path}.do"] = event.do if isinstance(event.do, str) else "\n".join(event.do)
+        self._gather_times(to_timetable(event.times), axis, f"{path}.times")
+        to_come = len(self.future_times[f"{path}.times"])
+        for name, values in event.terms.items():
+            self.redemption_prices[f"{path}.terms.{name}"] = list(map(float, values[len(values) - to_come :]))
 
     def _gather_amounts(self, amounts: list[tuple[Any, float]], axis: TimeAxis, field: str) -> None:
         dated = sorted((axis.years(time, field), amount) for time, amount in amounts if time is not None)

@@ -112,6 +112,8 @@ def product(terms):
             return on_periods(e.Bond, terms, calls=redemptions, puts=redemptions, credit=credit)
         case "cap" | "floor" | "fra":
             return on_periods({"cap": e.Cap, "floor": e.Floor, "fra": e.Fra}[terms["type"]], terms)
+        case "script":
+            return built(e.Script, terms, "type", events=lambda events: list(map(scheduled(e.ScriptEvent), events)))
 
 
 def asset(fields):

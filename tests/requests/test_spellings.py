@@ -14,6 +14,8 @@ SINGLE_REQUESTS = [name for name in EXAMPLES if name != "batch"]
 
 
 def respelt(value, respell, key=None):
+    if key == "do":  # a script's text is its own
+        return value
     if isinstance(value, dict):
         return {name: respelt(item, respell, name) for name, item in value.items()}
     if isinstance(value, list):

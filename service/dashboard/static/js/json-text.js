@@ -2,6 +2,7 @@
 
 const LINE_WIDTH = 88;
 const TOKEN = /"(?:[^"\\\n]|\\.)*"|[{}[\],:]|[^\s{}[\],:"]+/g;
+const CHARACTER = /\\u[\da-f]{4}|\\.|./giu; // of a JSON string, as it is written
 
 const isScalar = (value) => value === null || typeof value !== "object";
 
@@ -12,18 +13,44 @@ export function layOut(value, indent = "", taken = 0) {
   const inner = `${indent}  `;
   const items = Object.entries(value).map(([name, item]) => {
     const key = isList ? "" : `${JSON.stringify(name)}: `;
-    return key + layOut(item, inner, key.length);
+    const isScript = name === "do" && Array.isArray(item) && item.length > 1;
+    return key + (isScript ? inRows("[]", item.map((line) => layOut(line)), inner) : layOut(item, inner, key.length));
   });
-  const [open, close] = isList ? "[]" : "{}";
-  const oneLine = open + items.join(", ") + close;
+  const brackets = isList ? "[]" : "{}";
+  const oneLine = brackets[0] + items.join(", ") + brackets[1];
   const fits = !oneLine.includes("\n") && indent.length + taken + oneLine.length <= LINE_WIDTH;
   if (indent && (fits || (isList && value.every(isScalar)))) return oneLine;
-  return `${open}\n${items.map((item) => inner + item).join(",\n")}\n${indent}${close}`;
+  return inRows(brackets, items, indent);
+}
+
+function inRows([open, close], items, indent) {
+  return `${open}\n${items.map((item) => `${indent}  ${item}`).join(",\n")}\n${indent}${close}`;
 }
 
 /** The `{start, end}` of what an error points at: its field, else the nearest enclosing one, else a line and column. */
 export function locate(text, { field, message }) {
-  return field ? locateField(text, field) : locatePosition(text, message);
+  if (!field) return locatePosition(text, message);
+  return locateInScript(text, field, message) ?? locateField(text, field);
+}
+
+/** The word at a line and column of the script in `field`, which is one string or a list of them. */
+function locateInScript(text, field, message) {
+  const [, line, column] = message.match(/^Line (\d+), column (\d+):/)?.map(Number) ?? [];
+  if (!line) return null;
+  const lines = [];
+  for (const { path, start, end } of places(text)) {
+    const token = text.slice(start, end);
+    const isKey = /^\s*:/.test(text.slice(end));
+    if (isKey || !token.startsWith('"') || !`${path}.`.startsWith(`${field}.`)) continue;
+    lines.push([]);
+    // The closing quote is kept, for an error that points past the end of a line.
+    for (const { 0: character, index } of token.slice(1).matchAll(CHARACTER)) {
+      lines.at(-1).push(start + 1 + index);
+      if (character === "\\n") lines.push([]);
+    }
+  }
+  const start = lines[line - 1]?.[column - 1];
+  return start === undefined ? null : { start, end: start + text.slice(start).match(/\w+|./)[0].length };
 }
 
 function locatePosition(text, message) {

@@ -1,0 +1,9 @@
+<Conventions>
+  <Zero>
+    <Id>CONTINUOUS</Id>
+    <TenorBased>true</TenorBased>
+    <DayCounter>A365F</DayCounter>
+    <Compounding>Continuous</Compounding>
+    <TenorCalendar>NullCalendar</TenorCalendar>
+  </Zero>
+</Conventions>

@@ -1,0 +1,23 @@
+<CurveConfiguration>
+  <YieldCurves>
+    <YieldCurve>
+      <CurveId>FLAT</CurveId>
+      <CurveDescription/>
+      <Currency>EUR</Currency>
+      <DiscountCurve/>
+      <Segments>
+        <Direct>
+          <Type>Zero</Type>
+          <Quotes>
+            <Quote>ZERO/RATE/EUR/FLAT/A365F/1Y</Quote>
+            <Quote>ZERO/RATE/EUR/FLAT/A365F/30Y</Quote>
+          </Quotes>
+          <Conventions>CONTINUOUS</Conventions>
+        </Direct>
+      </Segments>
+    </YieldCurve>
+  </YieldCurves>
+  <EquityCurves>$equity_curves</EquityCurves>
+  <EquityVolatilities>$equity_volatilities</EquityVolatilities>
+  <Correlations>$correlations</Correlations>
+</CurveConfiguration>
