@@ -17,7 +17,16 @@ from service.translation.errors import as_request_errors
 from service.translation.times import to_timetable
 
 # What a trade's own history changes, and an issuer's credit, which moves with the market.
-_STATE = {"past_fixings", "consumed", "missed", "triggered", "breached", "current_fixing", "current_state", "hazard_rate"}
+_STATE = {
+    "past_fixings",
+    "consumed",
+    "missed",
+    "triggered",
+    "breached",
+    "current_fixing",
+    "current_state",
+    "hazard_rate",
+}
 _MATURITIES = {"product.maturity", "product.end", "product.swap.end"}
 _ONE_TIME = ("start", "end", "first_date", "last_date")
 # A client that sends numbers may count years in business days, or step them by an exercise date.

@@ -32,7 +32,8 @@ def test_the_price_is_that_of_the_term_sheet():
     quarters = months(3, 24).tolist()
     features = engine.Coupon(quarters, 0.025, 0.8), engine.IssuerCall(quarters[1:-1]), None, engine.KnockIn(0.6, closes)
     note = engine.CallableNote(100, quarters[-1], [50], *features)
-    expected = by_finite_differences(note, engine.BlackScholes(0.03, [engine.Asset(50, 0.25, 0.02)]))(2)(Output("price"))
+    market = engine.BlackScholes(0.03, [engine.Asset(50, 0.25, 0.02)])
+    expected = by_finite_differences(note, market)(2)(Output("price"))
     response = valued(REQUEST)
     assert_close(response, expected, allowance=0.02)
     assert not response.warnings
