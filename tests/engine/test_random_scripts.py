@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from engine import Asset, BlackScholes, ForwardCurve, Script, ScriptEvent, Simulation, price
+from engine import Asset, BlackScholes, ForwardCurve, InputError, Script, ScriptEvent, Simulation, price
 from tests.engine.cases import assert_close
 from tests.engine.random_scripts import STATE, TERMS, Writer
 from tests.engine.script_reference import on_lattice, on_tree
@@ -19,9 +19,9 @@ def script_of(events, **state):
     return Script(TIMES[-1], [ScriptEvent(*event) for event in events], TERMS, STATE | state)
 
 
-def sure_case(seed):
+def sure_case(seed, kept=slice(None)):
     """With no volatility each asset follows its forward curve, and the best choices are known exactly."""
-    script = script_of(Writer(seed, ["spot({})"], 3, chooses=seed % 3 > 0).events(TIMES))
+    script = script_of(Writer(seed, ["spot({})"], 3, chooses=seed % 3 > 0).events(TIMES)[kept])
     paths = np.random.default_rng(seed).uniform(0.6, 1.4, (len(TIMES) + 1, 3))
     model = BlackScholes(RATE, [Asset(path[0], 0.0, forward=ForwardCurve([0, *TIMES], path)) for path in paths.T], 0.0)
     return script, model, on_tree(script, RATE, paths[0], lambda _, end, __: [(1, tuple(paths[TIMES.index(end) + 1]))])
@@ -52,8 +52,15 @@ def lattice_case(seed):
 
 @pytest.mark.parametrize("seed", range(45))
 def test_on_a_sure_path_the_value_is_exact(seed):
-    script, model, expected = sure_case(seed)
-    assert price(script, model, Simulation(paths=2048, workers=1)).price == pytest.approx(expected, abs=1e-6)
+    def check(script, model, expected):
+        assert price(script, model, Simulation(paths=2048, workers=1)).price == pytest.approx(expected, abs=1e-6)
+
+    try:
+        check(*sure_case(seed))
+    except InputError as error:  # two events on one date may together pass the limit, so each is judged alone
+        assert "over 127 outcomes" in error.message
+        check(*sure_case(seed, slice(1)))
+        check(*sure_case(seed, slice(1, 2)))
 
 
 @pytest.mark.parametrize("seed", range(100, 112))

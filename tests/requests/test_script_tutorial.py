@@ -44,7 +44,7 @@ def test_with_no_barrier_and_no_call_it_is_a_bond():
     events = [event for event in REQUEST["product"]["events"] if "issuer" not in str(event["do"])]
     plain = FEW | {"product.terms.coupon_barrier": 0, "product.terms.knock_in": 0, "product.events": events}
     discounts = engine.Curve([1], [0.03]).discount(months(3, 24))
-    assert valued(changed(REQUEST, plain)).price == pytest.approx(2.5 * discounts.sum() + 100 * discounts[-1])
+    assert_close(valued(changed(REQUEST, plain)), 2.5 * discounts.sum() + 100 * discounts[-1])
 
 
 def test_two_days_later_it_needs_a_fixing_or_its_state():

@@ -17,6 +17,7 @@ from engine.products.script.graph import ONE, ZERO, Node, Value, blend, constant
 from engine.products.script.limits import MOST_STATES, MOST_WAYS
 from engine.products.script.operators import NOT_FINITE, magnitude
 from engine.products.script.past import refusal
+from engine.products.script.regions import EVERYWHERE, Region, where
 from engine.products.script.runs import Check, Known, Run, Unknown
 
 State = tuple[float, ...]
@@ -210,7 +211,7 @@ class States:
         self._dates.effort.spend(len(known) ** 2 // 100)  # each date searches them all
         passage, self._ways = Passage(kind), 0
         if state is not None:
-            passage.way = self._explore(date, state, {}, passage)
+            passage.way = self._explore(date, state, {}, EVERYWHERE, passage)
         for part in parts_of(passage.way):
             (passage.outcomes if isinstance(part, Outcome) else passage.splits).append(part)  # type: ignore[arg-type]
         self._require_few_ways(len(passage.outcomes), MOST_CHOICES, kind)
@@ -224,7 +225,9 @@ class States:
             )
             require(False, f"product.events.{kind.events[-1]}.do", message)
 
-    def _explore(self, date: int, state: State, answers: dict[Node | int, bool], passage: Passage) -> Way:
+    def _explore(
+        self, date: int, state: State, answers: dict[Node | int, bool], region: Region, passage: Passage
+    ) -> Way:
         self._require_few_ways(len(answers), MOST_CHOICES, passage.kind)
         dates, run = self._dates, _Answered(self._dates, date, state, answers, passage)
         try:
@@ -239,8 +242,13 @@ class States:
             exercises = sum(answer for about, answer in answers.items() if isinstance(about, int))
             return Outcome(run.paid, None if run.goes_on == ZERO else after, exercises)
         if isinstance(about, Node) and about.by_date is not None:
-            return self._explore(date, state, answers | {about: bool(about.by_date[date])}, passage)
-        no, yes = (self._explore(date, state, answers | {about: answer}, passage) for answer in (False, True))
+            return self._explore(date, state, answers | {about: bool(about.by_date[date])}, region, passage)
+        parts = [(said, where(about, said, region) if isinstance(about, Node) else region) for said in (False, True)]
+        parts = [(said, part) for said, part in parts if part] or [(False, region)]  # else no path gets here
+        ways = [self._explore(date, state, answers | {about: said}, part, passage) for said, part in parts]
+        if len(ways) == 1:
+            return ways[0]
+        no, yes = ways
         if isinstance(about, Node):
             return _merged(of(about), no, yes) or Split(0.0, of(about), no, yes)
         return _chosen_among(side, [*_options(side, no), *_options(side, yes)])

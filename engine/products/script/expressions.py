@@ -12,7 +12,6 @@ from engine.products.script.names import ACTIONS, suggestion
 from engine.products.script.scope import Scope
 from engine.products.script.syntax import OPERATORS
 from engine.products.script.tree import (
-    AssetQuantity,
     AssetValue,
     Choice,
     EventTerm,
@@ -22,7 +21,6 @@ from engine.products.script.tree import (
     Number,
     Operator,
     Place,
-    RateQuantity,
     RateValue,
     Side,
     Variable,
@@ -212,12 +210,12 @@ def _called(call: ast.Call, place: Place, scope: Scope) -> Expression:
             return Choice(place, cast(Side, function.removesuffix("_chooses")))
         case "spot" | "lowest" | "highest":
             asset = _asset(arguments_of(call, place, "asset", optional=True), place, scope)
-            return AssetValue(place, cast(AssetQuantity, function), asset)
+            return AssetValue(place, function, asset)
         case "discount" | "forward_rate" | "swap_rate":
             years = value_of(arguments_of(call, place, "years")[0], scope)
             if not is_fixed(years):
                 raise years.place.error("The years may not use a variable: build them from numbers, terms and `time`.")
-            return RateValue(place, cast(RateQuantity, function), years)
+            return RateValue(place, function, years)
         case "abs" | "exp" | "log" | "sqrt":
             return operation(place, cast(Operator, function), value_of(arguments_of(call, place, "x")[0], scope))
         case "min" | "max" | "sum":
