@@ -31,7 +31,8 @@ from engine.products.cash_flows import Period
 from engine.products.leg import Leg
 from engine.products.option import American, Average, Bermudan, European, Option, Underlying
 from engine.products.redemptions import Redemption
-from engine.products.script.product import Script, ScriptEvent
+from engine.products.script.product import Script
+from engine.products.script.terms import ScriptEvent
 from engine.products.swap import Cancel, LegSwap, Payment, Swap
 from engine.products.swaption import Swaption
 from engine.products.swing import Limits, Swing

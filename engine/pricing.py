@@ -25,6 +25,7 @@ from engine.iteration.workload import Workload
 from engine.market.time_axis import TimeAxis
 from engine.measures.american_bias import american_bias, american_bias_seconds
 from engine.measures.bounds import bounds_memory, bounds_seconds, check_bounds, measure_bounds
+from engine.measures.cash_flows import cash_flows_seconds, measure_cash_flows
 from engine.measures.exercise import check_exercise, exercise_memory, exercise_seconds, measure_exercise
 from engine.measures.greeks import check_greeks, greeks_memory, greeks_seconds, measure_greeks
 from engine.problem.problem import Problem
@@ -75,7 +76,7 @@ class _Request(Workload):
         if "exercise" in self.outputs:
             seconds += exercise_seconds(problem, paths)
         if "cash_flows" in self.outputs:
-            seconds += 2 * problem.contract_seconds  # once to validate, and once for the report
+            seconds += cash_flows_seconds(problem, paths)
         return seconds
 
     @property
@@ -131,7 +132,7 @@ def _validated(market: Calibrated, simulation: Simulation, outputs: Collection[s
         check_bounds(problem)
     if "exercise" in outputs:
         check_exercise(problem)
-    if "cash_flows" in outputs:
+    if "cash_flows" in outputs and not problem.contract.report.simulates_flows:
         product.cash_flows(model, None)
     return _Request(problem, market, risks, simulation, outputs, is_warm, effort)
 
@@ -211,6 +212,11 @@ def price(
         exercise = None
         if "exercise" in outputs:
             exercise = measure_exercise(make_problem(product, model, simulation, counts_paths=True), outcome, executor)
+        cash_flows = None
+        if "cash_flows" in outputs and problem.contract.report.simulates_flows:
+            cash_flows = measure_cash_flows(problem, model, outcome, executor, dates_from)
+        elif "cash_flows" in outputs:
+            cash_flows = product.cash_flows(model, dates_from)
     return PriceResult(
         price=outcome.estimate.value,
         standard_error=outcome.estimate.standard_error,
@@ -228,5 +234,5 @@ def price(
         exercise=exercise,
         accrued=problem.contract.report.accrued,
         bias_estimate=bias,
-        cash_flows=product.cash_flows(model, dates_from) if "cash_flows" in outputs else None,
+        cash_flows=cash_flows,
     )

@@ -1,7 +1,10 @@
 """The `cash_flows` output. Amounts are to the holder. A time is a date if the trade has dates, and else in years."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
+
+from engine.base.arrays import SAME_TIME
+from engine.market.dates import DAYS_PER_YEAR
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class CashFlow:
     amount: float | None
     discount_factor: float | None
     value: float
+    standard_error: float | None = None  # of a script's `value`, which is simulated
 
 
 @dataclass(frozen=True)
@@ -41,8 +45,17 @@ class CashFlows:
     """A trade's flows as if it had no right to call, put or cancel; for a swaption, those that it may first enter.
 
     If there is one fixed leg against floating ones, `par_rate` is the fixed rate at which they are worth 0 in all.
+    A script's flows are instead those expected under the fitted choices, and their `value` has a `standard_error`.
     """
 
     legs: tuple[LegFlows, ...]
     value: float
     par_rate: float | None
+    standard_error: float | None = None
+
+
+def date_or_years(time: float, today: date | None, *, is_rounded: bool = False) -> date | float:
+    """A date if there is a `today`, and the time falls on a whole day or `is_rounded` to one."""
+    days = round(time * DAYS_PER_YEAR)
+    is_a_day = is_rounded or abs(time - days / DAYS_PER_YEAR) < SAME_TIME
+    return today + timedelta(days) if today and is_a_day else float(time)

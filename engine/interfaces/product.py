@@ -101,7 +101,7 @@ class Product(ABC, Generic[Market]):
 
     def cash_flows(self, market: Market, today: date | None) -> CashFlows:
         """The `cash_flows` output, for a product whose flows can be listed. With a `today`, its times are dates."""
-        raise InputError("outputs", 'Only rates products list their flows: leave out "cash_flows".')
+        raise InputError("outputs", 'Only rates products and scripts list their flows: leave out "cash_flows".')
 
     def warnings(self, market: Market) -> list[str]:
         """What a user should know before trusting the price."""

@@ -94,6 +94,7 @@ class CashFlow(Answer):
     amount: float | None = _if_present("Expected, and to the holder. Absent for a past coupon with no fixing.")
     discount_factor: float | None = _if_present("With any chance of default. Absent if the price leaves the flow out.")
     value: float = Field(description="The amount times the discount factor.")
+    standard_error: float | None = _if_present("Of a script's `value`, which is simulated.")
 
 
 class LegFlows(Answer):
@@ -105,11 +106,15 @@ class LegFlows(Answer):
 
 
 class CashFlows(Answer):
-    """A trade's flows, as if it had no right to call, put or cancel; for a swaption, those that it may first enter."""
+    """A trade's flows, as if it had no right to call, put or cancel; for a swaption, those that it may first enter.
+
+    A script's are those expected on each date under the fitted choices.
+    """
 
     legs: list[LegFlows]
     value: float = Field(description="Of all the legs.")
     par_rate: float | None = _if_present("With one fixed leg against floating ones, the rate that makes `value` 0.")
+    standard_error: float | None = _if_present("Of a script's `value`, which is simulated.")
 
 
 class WarmStartReport(Answer):

@@ -43,6 +43,9 @@ SAMPLES = [
     underlying := e.Underlying("basket", [1.0]),
     average := e.Average([0.5], [36.0]),
     e.Option("put", 40.0, 1.0, e.American(), underlying, average),
+    e.Barrier("down_and_out", 30.0, 1.0, [0.5], False),
+    event := e.ScriptEvent([0.5], "pay(own)", {"own": [1.0]}),
+    e.Script(1.0, [event], {"strike": 40.0}, {"rights": 1.0}, {"rights": 1.0}, ["spot()"]),
     coupon := e.Coupon([0.5], 0.02, 0.7, True, 1),
     call := e.IssuerCall([0.5]),
     autocall := e.Autocall([0.25, 0.5, 0.75], 1.0, False),
@@ -77,6 +80,9 @@ IN_A_REQUEST = {
 # A surface's cell may be empty, and its strikes may be listed for each time.
 ALSO_RIGHT = {name: ["[[None]]"] for name in ("values", "risk_reversals", "butterflies")}
 ALSO_RIGHT["strikes"] = ["[[40.0]]", "[array([1., 2.])]"]
+# An event's text is read by its script, and a term may have any name.
+RIGHT_IN_A_SCRIPT = {"terms": ["{'times': [1.0]}"], "regressors": ["['1']"]}
+RIGHT_IN_A_SCRIPT["do"] = ["'1'", "'american'", "'false'", "''", "['pay(own)']"]
 
 
 def wrong_values(right):
@@ -115,6 +121,8 @@ def test_a_wrong_value_in_any_field_is_refused_by_name(sample):
         is_required = field.default is not None and field.name != "exercise_times"
         for wrong in (*wrong_values(right), *[None] * is_required):
             if type(sample).__name__.endswith("Surface") and repr(wrong) in ALSO_RIGHT.get(field.name, ()):
+                continue
+            if isinstance(sample, e.Script | e.ScriptEvent) and repr(wrong) in RIGHT_IN_A_SCRIPT.get(field.name, ()):
                 continue
             with pytest.raises(e.InputError) as caught:
                 dataclasses.replace(sample, **{field.name: wrong})

@@ -9,7 +9,7 @@ from engine import Count, InputError
 from engine.market.time_axis import TimeAxis
 from engine.products.script import limits
 from engine.products.script.arithmetic import fixed_value
-from engine.products.script.terms import Event, ScriptTerms
+from engine.products.script.terms import ScriptEvent, ScriptTerms
 from engine.products.script.tree import AssetValue, Choice, Number, Pay, walk
 from tests.engine.random_scripts import STATE, TERMS, Writer
 
@@ -17,7 +17,7 @@ ASSETS = ("ACME", "Société", None)
 
 
 def checked(text, assets=ASSETS, **more):
-    events = [Event([1], "other = 1\npay(other + theirs)", {"theirs": [1]}), Event([1], text, {"own": [2]})]
+    events = [ScriptEvent([1], "other = 1\npay(other + theirs)", {"theirs": [1]}), ScriptEvent([1], text, {"own": [2]})]
     return ScriptTerms(1, events, TERMS, STATE, **more).program(assets).events[1]
 
 
@@ -166,25 +166,25 @@ def test_what_is_too_large_is_refused(text, words):
         ({"current_state": {"n": 1, "hits": 1}}, "current_state.hits", "Did you mean 'hit'?"),
         ({"current_state": {"n": 1, "hit": 2}}, "current_state.hit", "true or false"),
         ({"events": []}, "events", "at least one"),
-        ({"events": [Event([1], "# nothing")]}, "events.0.do", "at least one"),
-        ({"events": [Event([0.5, 0.5], "pay(1)")]}, "events.0.times", "once"),
-        ({"events": [Event([2], "pay(1)")]}, "events.0.times", "after maturity"),
-        ({"events": [Event(Count(3), "pay(x)", {"x": [1, 2]})]}, "events.0.terms.x", "3 times"),
-        ({"events": [Event([1, 0.5], "pay(x)", {"x": [1, 2]})]}, "events.0.times", "in order"),
+        ({"events": [ScriptEvent([1], "# nothing")]}, "events.0.do", "at least one"),
+        ({"events": [ScriptEvent([0.5, 0.5], "pay(1)")]}, "events.0.times", "once"),
+        ({"events": [ScriptEvent([2], "pay(1)")]}, "events.0.times", "after maturity"),
+        ({"events": [ScriptEvent(Count(3), "pay(x)", {"x": [1, 2]})]}, "events.0.terms.x", "3 times"),
+        ({"events": [ScriptEvent([1, 0.5], "pay(x)", {"x": [1, 2]})]}, "events.0.times", "in order"),
         ({"regressors": ["n", "holder_chooses()"]}, "regressors.1", "may use"),
         ({"regressors": ["n = 1"]}, "regressors.0", "one expression"),
-        ({"events": [Event([1], "pay(spot())")]}, "events.0.do", "no assets"),
+        ({"events": [ScriptEvent([1], "pay(spot())")]}, "events.0.do", "no assets"),
     ],
 )
 def test_faulty_terms_are_refused_at_their_field(changes, field, words):
-    terms = {"maturity": 1, "events": [Event([1], "pay(n)")], "state": {"n": 0, "hit": False}} | changes
+    terms = {"maturity": 1, "events": [ScriptEvent([1], "pay(n)")], "state": {"n": 0, "hit": False}} | changes
     error = refusal(lambda: TimeAxis(None).resolve(ScriptTerms(**terms), "product").program(()))
     assert error.field == f"product.{field}" and words in error.message
 
 
 def test_a_local_that_nothing_reads_is_warned_of():
     axis = TimeAxis(None)
-    axis.resolve(ScriptTerms(1, [Event([1], "pay(1)\nfixed = 2")]), "product")
+    axis.resolve(ScriptTerms(1, [ScriptEvent([1], "pay(1)\nfixed = 2")]), "product")
     assert len(axis.warnings) == 1 and "'fixed' in line 2" in axis.warnings[0]
 
 

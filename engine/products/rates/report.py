@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 
-from engine.base.arrays import SAME_TIME, Floats
-from engine.interfaces.flow_report import CashFlow, CashFlows, LegFlows
-from engine.market.dates import DAYS_PER_YEAR
+from engine.base.arrays import Floats
+from engine.interfaces.flow_report import CashFlow, CashFlows, LegFlows, date_or_years
 from engine.market.rates import RatesMarket
 from engine.products.rates.flows import Kind
 from engine.products.rates.forecast import forecast
@@ -27,9 +26,7 @@ def report(position: Position, names: Sequence[str], market: RatesMarket, today:
         fixing[leg.rows] = np.maximum.reduceat(leg.observations.fixed_at, leg.firsts)
 
     def when(time: float, is_rounded: bool = False) -> date | float:
-        days = round(time * DAYS_PER_YEAR)
-        is_a_day = is_rounded or abs(time - days / DAYS_PER_YEAR) < SAME_TIME
-        return today + timedelta(days) if today and is_a_day else float(time)
+        return date_or_years(time, today, is_rounded=is_rounded)
 
     def row(same: Sequence[int]) -> CashFlow:
         flow = same[0]

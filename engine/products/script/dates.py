@@ -18,7 +18,7 @@ from engine.products.script.past import Past, Records
 from engine.products.script.rates import Rates, market_figure
 from engine.products.script.roles import Roles, assigns
 from engine.products.script.runs import CHOSEN, Effort, Known, Run, Unknown, World
-from engine.products.script.terms import Event
+from engine.products.script.terms import ScriptEvent
 
 ALIVE = "is alive"
 """The memory that is 0 once a path has ended whatever was chosen."""
@@ -37,7 +37,7 @@ class Reading:
 
     program: tree.Program
     roles: Roles
-    events: Sequence[Event]
+    events: Sequence[ScriptEvent]
     flags: frozenset[str]  # the state variables that hold conditions
     records: Records
     past: Past
@@ -75,7 +75,7 @@ class Dates:
         self.variables = {name: leaf("memory", name, is_flag=name in reading.flags) for name in remembered}
         self.variables |= self._counted()
 
-    def _lay_out(self, number: int, event: Event, timeline: Timeline, by_date: list[list[int]]) -> None:
+    def _lay_out(self, number: int, event: ScriptEvent, timeline: Timeline, by_date: list[list[int]]) -> None:
         times = np.asarray(event.times, dtype=np.float64)
         turns = np.flatnonzero((times > -SAME_TIME) & (times <= self.times[-1] + SAME_TIME))
         dates = timeline.index(times[turns])

@@ -15,7 +15,7 @@ from engine.products.script.graph import ZERO, Value, constant
 from engine.products.script.operators import Need
 from engine.products.script.roles import Roles, assigns
 from engine.products.script.runs import CHOSEN, Effort, Known, Run, Unknown, World
-from engine.products.script.terms import Event
+from engine.products.script.terms import ScriptEvent
 
 _REMEDY = "send product.current_state"
 _ENDED = "By the fixings, the script has already ended, so it is worth nothing."
@@ -71,7 +71,7 @@ class Past:
 class _PastDate(World):
     past: Past
     records: Records
-    events: Sequence[Event]
+    events: Sequence[ScriptEvent]
     years: float
     turns: dict[int, int]  # by event: which of its times this is
 
@@ -100,7 +100,9 @@ class _Declining(Run):
         return ZERO
 
 
-def replayed(program: tree.Program, roles: Roles, events: Sequence[Event], records: Records, effort: Effort) -> Past:
+def replayed(
+    program: tree.Program, roles: Roles, events: Sequence[ScriptEvent], records: Records, effort: Effort
+) -> Past:
     """Each past choice is declined, unless that would have ended the trade."""
     state: dict[str, Known] = {name: constant(value) for name, value in program.state.items()}
     past, changed = Past(state), set()
@@ -133,7 +135,7 @@ def refusal(unknown: Unknown) -> InputError:
     return unknown.error or InputError("product.current_state", f"The state rests on a past choice: {_REMEDY}.")
 
 
-def _past_dates(events: Sequence[Event], matters: Sequence[bool]) -> list[tuple[float, dict[int, int]]]:
+def _past_dates(events: Sequence[ScriptEvent], matters: Sequence[bool]) -> list[tuple[float, dict[int, int]]]:
     dates: list[tuple[float, dict[int, int]]] = []
     listed = ((time, index, turn) for index, event in enumerate(events) for turn, time in enumerate(event.times))
     for time, index, turn in sorted(each for each in listed if each[0] <= -SAME_TIME and matters[each[1]]):

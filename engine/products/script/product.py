@@ -23,10 +23,8 @@ from engine.products.script.past import Past, Records, replayed
 from engine.products.script.plan import Plan
 from engine.products.script.roles import Roles
 from engine.products.script.runs import Effort
-from engine.products.script.terms import Event, ScriptTerms
+from engine.products.script.terms import ScriptTerms
 from engine.products.terms import sample_of
-
-ScriptEvent = Event
 
 _KEPT_PLANS = 2
 

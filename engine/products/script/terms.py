@@ -25,7 +25,7 @@ from engine.products.terms import require_maturity, require_within_life
 
 
 @checked("event")
-class Event:
+class ScriptEvent:
     """`do` runs at each of `times`. It is text, or a list of lines. Each of `terms` has one value for each time."""
 
     times: Timetable
@@ -55,7 +55,7 @@ class ScriptTerms:
     """
 
     maturity: Time
-    events: Sequence[Event]
+    events: Sequence[ScriptEvent]
     terms: Mapping[str, float | bool | Sequence[float | bool]] = dataclasses.field(default_factory=dict)
     state: Mapping[str, float | bool] = dataclasses.field(default_factory=dict)
     current_state: Mapping[str, float | bool] | None = None
@@ -140,7 +140,7 @@ class ScriptTerms:
         missing = ", ".join(name for name in self.state if name not in self.current_state)
         require(not missing, "product.current_state", f"Send today's value of every state variable, also of {missing}.")
 
-    def _check_event(self, event: Event, field: str) -> None:
+    def _check_event(self, event: ScriptEvent, field: str) -> None:
         times = event.times
         require(len(times), f"{field}.times", "Send at least one time.")
         require_within_life(times, self.maturity, f"{field}.times")
@@ -160,6 +160,7 @@ class ScriptTerms:
             require(source.body, source.path, "Send at least one statement.")
             check_used(source, {*self.terms, *event.terms}, self.state, of_events)
         for source in self._regressor_sources:
+            require(source.body, source.path, "Send an expression, such as max(spot(a) for a in assets).")
             check_used(source, self.terms, self.state, of_events)
 
     def _checked_program(self, asset_names: Sequence[str | None]) -> Program:

@@ -36,6 +36,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Sequence[Any]], list[str]]]] = {
     "amount": ("Amount", _money),
     "discount_factor": ("Discount", _FRACTIONS),
     "value": ("Value", _money),
+    "standard_error": ("Error", _money),
 }
 
 
@@ -46,4 +47,5 @@ def cash_flow_sections(report: Document) -> Iterator[RenderableType]:
         shown = [field for field, values in given.items() if any(value is not None for value in values)]
         yield table({_COLUMNS[field][0]: _COLUMNS[field][1](given[field]) for field in shown}, words=["Type"])
     par_rate = _RATES([report["par_rate"]])[0] if "par_rate" in report else None
-    yield facts({"All flows": _money([report["value"]])[0], "Par rate": par_rate}, headline="")
+    error = _money([report["standard_error"]])[0] if "standard_error" in report else None
+    yield facts({"All flows": _money([report["value"]])[0], "Standard error": error, "Par rate": par_rate}, headline="")

@@ -25,6 +25,7 @@ const COLUMNS = [
   ["amount", "Amount", money],
   ["discount_factor", "Discount", fraction],
   ["value", "Value", money],
+  ["standard_error", "Error", money],
 ];
 
 function legTable(flows) {
@@ -37,9 +38,10 @@ function legTable(flows) {
   return table(flows, columns);
 }
 
-export function cashFlowCards({ legs, value, par_rate: parRate }) {
+export function cashFlowCards({ legs, value, par_rate: parRate, standard_error: error }) {
+  const note = error == null ? "without any right" : `± ${amount(error)}, under the fitted choices`;
   return [
-    tiles(tile("All flows", amount(value), "without any right"), parRate != null && tile("Par rate", percent(parRate, 4))),
+    tiles(tile("All flows", amount(value), note), parRate != null && tile("Par rate", percent(parRate, 4))),
     legs.map((leg) => card(`Cash flows: ${leg.name}`, `worth ${amount(leg.value)}`, legTable(leg.flows))),
   ];
 }
