@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
@@ -80,6 +80,8 @@ class Fit:
     """In years, the time beyond which no quote says anything."""
     refit_product: Callable[[Any, Model, Floats], Any] | None = None
     """As `refit`, for parameters that stand in the trade: given it, the model and the shifts, the trade."""
+    find_warnings: Callable[[], Iterable[str]] = tuple
+    """Those that depend on the trades, which a netting set reads only after its market."""
 
     @property
     def quote_count(self) -> int:

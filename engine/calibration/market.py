@@ -56,7 +56,7 @@ class Calibrated:
 
     @property
     def warnings(self) -> list[str]:
-        warnings = [warning for fit in self.fits for warning in fit.warnings]
+        warnings = [warning for fit in self.fits for warning in (*fit.warnings, *fit.find_warnings())]
         warnings += borrowed_curves(self.model, self.setting)
         for fit in self.fits:
             if fit.reach < math.inf and fit.reach + _NOTABLE_OVERRUN < self.setting.horizon < math.inf:

@@ -93,7 +93,10 @@ class NettingSet:
         product, fits = fit_issuer(trade.product, self._model, axis, f"{field}.product")
         if axis is self.axis:
             for fit in fits:  # the bonds of one issuer are reported once
-                self._issuers.setdefault(repr(fit.report.parameters), fit)
+                first = self._issuers.setdefault(issuer := repr(fit.report.parameters), replace(fit, reach=math.inf))
+                # Its spreads fall short only if a bond of its own outlasts them.
+                if (Glance(trade.product, self._today).life or math.inf) > fit.reach:
+                    self._issuers[issuer] = replace(first, reach=fit.reach)
         product = axis.resolve_product(product, self._model, f"{field}.product", trade.asset)
         return with_changes(trade, field, product=product)
 

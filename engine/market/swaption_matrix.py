@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from engine.base.arrays import Floats
+from engine.base.arrays import Flags, Floats
 from engine.base.checked import checked
 from engine.base.errors import InputError, require
 from engine.market import dates
@@ -113,20 +113,32 @@ class SwaptionMatrix:
             cause = "may be lognormal" if self.quotes[quote] > high else "may be daily, or scaled twice"
             yield f"{self._described(quote)}, which {cause}, but was used as sent. {_UNITS}"
             return
+        for quote, around in self._slips()[:1]:
+            yield f"{self._described(quote)}, among quotes of about {around:g}, but was used as sent."
+
+    def refuse_slipped_digit(self, is_read: Flags) -> None:
+        """For a fit that has failed: the likely cause is a quote that `is_read` [quote] and far from its neighbours."""
+        for quote, around in self._slips():
+            if is_read[quote]:
+                message = f"The {self.name(quote)} quote is {self.quotes[quote]:g}, among quotes of about {around:g}, "
+                raise InputError(self._place(quote), f"{message}and no volatilities match it. Check it, or send null.")
+
+    def _slips(self) -> list[tuple[int, float]]:
+        """Each quote that is far from the median of those around it, with that median."""
         if self.quotes.max() <= _SLIPPED_DIGIT * self.quotes.min():
-            return
+            return []
         is_near = (np.abs(self.rows[:, np.newaxis] - self.rows) <= 1) & (
             np.abs(self.columns[:, np.newaxis] - self.columns) <= 1
         )
-        for quote, value in enumerate(self.quotes):
-            around = float(np.median(self.quotes[is_near[quote]]))
-            if not 1 / _SLIPPED_DIGIT <= value / around <= _SLIPPED_DIGIT:
-                yield f"{self._described(quote)}, among quotes of about {around:g}, but was used as sent."
-                return
+        around = np.array([np.median(self.quotes[each]) for each in is_near])
+        is_far = np.maximum(self.quotes / around, around / self.quotes) > _SLIPPED_DIGIT
+        return [(quote, float(around[quote])) for quote in np.flatnonzero(is_far).tolist()]
+
+    def _place(self, quote: int) -> str:
+        return f"{FIELD}.values.{self.rows[quote]}.{self.columns[quote]}"
 
     def _described(self, quote: int) -> str:
-        place = f"{FIELD}.values.{self.rows[quote]}.{self.columns[quote]}"
-        return f"The {self.name(quote)} quote, {place}, is {self.quotes[quote]:g}"
+        return f"The {self.name(quote)} quote, {self._place(quote)}, is {self.quotes[quote]:g}"
 
 
 def _listed(given: SwaptionVolatilities, name: str) -> list[tuple[str, Any]]:

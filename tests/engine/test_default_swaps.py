@@ -68,6 +68,26 @@ def test_an_exposure_reports_each_party_and_each_issuer_once():
     assert engine.exposure(trades, MARKET, [1, 2], simulation, counterparty=plain).cva == result.cva
 
 
+def test_flows_beyond_the_last_spread_draw_a_warning():
+    quoted, simulation = Credit(CdsSpreads({"1Y": 0.004, "5Y": 0.015})), engine.Simulation(paths=1024)
+
+    def bond(end, credit=None):
+        return Bond(1.0, 0.05, Periods(0, end, "1Y"), credit=credit)
+
+    def named(result):
+        return [warning.split()[3] for warning in result.warnings if "reach 5 years" in warning]
+
+    def in_a_set(*bonds, **parties):
+        return named(engine.exposure([engine.Trade(each) for each in bonds], MARKET, [1, 4], simulation, **parties))
+
+    assert named(engine.price(bond(8, quoted), MARKET)) == ["product.credit.hazard_rate"]
+    # On the eve of a roll the contract ends a quarter short of five years.
+    assert engine.price(bond(5, quoted), MARKET, valuation_date=date(2027, 3, 19)).warnings == ()
+    assert in_a_set(bond(8), counterparty=quoted) == ["counterparty.hazard_rate"]
+    assert in_a_set(bond(3, quoted), bond(8)) == []
+    assert in_a_set(bond(3, quoted), bond(8, quoted)) == ["trades.0.product.credit.hazard_rate"]
+
+
 @pytest.mark.parametrize(
     ("spreads", "recovery", "field", "words"),
     [

@@ -217,6 +217,7 @@ def test_a_compounded_futures_convexity_is_the_mean_over_simulated_short_rates()
         ({"quotes": {}}, "quotes", "from 1 to 100"),
         ({"index": "SOFA"}, "index", "overnight index"),
         ({"futures": [Future(date(2026, 6, 17), 96)]}, "futures.0", "settled on 2026-09-16"),
+        ({"futures": [Future(date(2027, 6, 16), 59.6)]}, "futures.0", "This price is a rate of 0.404"),
         ({"futures": [Future(date(2027, 6, 16), 0.96)]}, "futures.0.price", "95.75"),
     ],
 )
@@ -224,6 +225,14 @@ def test_a_bad_quote_is_named(changes, field, words):
     with pytest.raises(InputError, match=words) as refusal:
         fitted(market(replace(QuotedCurve("SOFR", SOFR), **changes)))
     assert refusal.value.field == f"market.rate.{field}"
+
+
+@pytest.mark.parametrize(
+    ("index", "quotes"), [("TONA", {"6M": 0.48, "1Y": 0.5}), ("SARON", {"1Y": -0.12, "2Y": -0.12})]
+)
+def test_low_rates_that_are_sent_as_percentages_draw_a_warning(index, quotes):
+    assert "Rates are decimals" in fitted(market(QuotedCurve(index, quotes))).warnings[0]
+    assert not fitted(market(QuotedCurve(index, {tenor: rate / 100 for tenor, rate in quotes.items()}))).warnings
 
 
 def test_a_smaller_slip_draws_a_warning_and_steep_curves_draw_none():

@@ -213,6 +213,39 @@ def test_stated_swaptions_that_stop_well_short_of_the_trades_draw_a_warning():
         assert any("end within 7 years, and there are flows up to 10" in warning for warning in result.warnings)
 
 
+ESTR = e.QuotedCurve("ESTR", {"1Y": 0.02, "15Y": 0.03})
+
+
+@pytest.mark.parametrize(
+    ("rate", "index", "text"),
+    [(0.03, "SOFR", "yearly ACT/365F"), (ESTR, "EURIBOR-6M", "quoted on ESTR swaps"), (ESTR, "ESTR", None)],
+)
+def test_a_netting_set_reads_the_quotes_as_its_trade_does_or_says_so(rate, index, text):
+    terms = swap_terms(index)
+    option = e.Swaption(terms.swap(terms.spot_date(expiry := date(2027, 12, 21)), "5Y", 0.03), [expiry])
+    matrix = replace(MATRIX, swaptions=[e.QuotedSwaption(1, 5)])
+
+    def in_a_set(**changes):
+        model = e.HullWhite(rate, 0.03, replace(matrix, **changes), indices={index: e.Index(0.03)})
+        result = e.exposure([e.Trade(option)], model, [0.5], FEW, valuation_date=TODAY)
+        warnings = [warning for warning in result.warnings if FIELD in warning]
+        assert warnings == list(e.calibrate(model, valuation_date=TODAY).warnings)
+        return result.price / e.price(option, model, FEW, valuation_date=TODAY).price, warnings
+
+    ratio, warnings = in_a_set()
+    assert (abs(ratio - 1) > 0.005) == (text is not None)
+    assert [text in warning for warning in warnings] == [True] * (text is not None)
+    assert in_a_set(index=index) == (pytest.approx(1), [])
+
+
+def test_a_matrix_on_an_index_of_another_currency_draws_a_warning():
+    def warnings(index):
+        return e.calibrate(replace(with_matrix(index=index), rate=ESTR), bermudan(), valuation_date=TODAY).warnings
+
+    assert warnings("EURIBOR-6M") == ()
+    assert warnings("SOFR") == (f"{FIELD}.index is SOFR, but the rates are in EUR: check that this is meant.",)
+
+
 def test_trades_share_a_fit_until_anything_that_it_reads_moves(monkeypatch):
     solved, solve = [], Solver.solve
     monkeypatch.setattr(Solver, "solve", lambda *arguments: solved.append(solve(*arguments)) or solved[-1])
@@ -304,6 +337,7 @@ def test_a_doubtful_quote_or_reach_is_named(model, product, text):
         (lambda: with_matrix(swaptions=[]), ".swaptions", "leave this out"),
         (lambda: with_matrix(swaptions=[e.QuotedSwaption(1, 5)] * 2), ".swaptions.1", "twice"),
         (lambda: with_matrix(index="LIBOR"), ".index", "SOFR"),
+        (lambda: with_quote(3, 2, 0.088), ".values.3.2", "5Y x 5Y quote is 0.088, among quotes of about 0.0085"),
         (lambda: replace(MODEL, mean_reversion=3.0), "", "lower mean reversion"),
         (lambda: with_matrix(values=[[0.09] * 4] * 5, swaptions=[e.QuotedSwaption(30, 30)]), "", "normal"),
     ],

@@ -17,12 +17,14 @@ from engine.market.curves import HIGHEST_RATE, Curve
 from engine.market.dates import DAYS_PER_YEAR
 from engine.market.fixings import Fixings
 from engine.market.quoted_curves import QuotedCurve
+from engine.market.unusual import Usual
 from engine.results import FittedPart, FittedQuote
 
 _MOST_STEPS = 60  # a sound curve takes four or five
 _LONGEST_STEP = 0.5  # in the log of a discount factor; it keeps a poor first guess from overflowing
 _SOLVED, _CLOSE_ENOUGH = 1e-15, 1e-11  # in rate: where rounding usually ends, and where it may for a single night
 _UNADJUSTED_YEARS = 1.0  # nearer, a future's convexity is under a basis point at a volatility of 1%
+_USUAL = Usual(-0.05, 0.2, "Rates are decimals: 0.005 is 0.5%.")  # for the currencies that have an index here
 _BESIDE_ITS_TERMS = ("spot_lag", "payment_lag", "fixed_every", "fixed_day_count", "end_of_month")
 
 
@@ -48,7 +50,7 @@ def bootstrap(quoted: QuotedCurve, today: date, discount: Curve | None, fixings:
     sent = np.array([by_path[path] for path in instruments.paths])
     is_future = np.array([path.startswith("futures") for path in instruments.paths])
     quotes = np.where(is_future, 1 - sent / 100, sent)
-    refuse_slipped_digit(times, quotes, [f"{field}.{path}" for path in instruments.paths])
+    refuse_slipped_digit(times, quotes, [f"{field}.{path}" for path in instruments.paths], is_price=is_future)
     exponents, rates, jacobian = _solve(_Equations(instruments, times, discount), quotes)
     is_met = (np.abs(rates - quotes) <= _CLOSE_ENOUGH) & (np.abs(exponents) <= HIGHEST_RATE * times)
     if not is_met.all():
@@ -57,7 +59,7 @@ def bootstrap(quoted: QuotedCurve, today: date, discount: Curve | None, fixings:
     days = [str(today + timedelta(round(time * DAYS_PER_YEAR))) for time in curve.times]
     as_quoted = np.where(is_future, 100 - 100 * rates, rates)
     fitted = tuple(map(FittedQuote, instruments.names, sent.tolist(), as_quoted.tolist()))
-    warnings = [*jump_warnings(curve, instruments.names, field, "forward rate")]
+    warnings = [*_USUAL.doubts(quotes.tolist(), field), *jump_warnings(curve, instruments.names, field, "forward rate")]
     if quoted.futures_volatility is None and any(
         future.convexity is None and (future.start - today).days > _UNADJUSTED_YEARS * DAYS_PER_YEAR
         for future in quoted.futures

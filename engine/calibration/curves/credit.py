@@ -41,10 +41,13 @@ def _stripped(credit: Credit, model: Model, axis: TimeAxis, field: str) -> tuple
     spreads.check(place)
     message = "A spread pays for a loss: send a decimal (0.4 for 40%), from 0 to below 1."
     require(0 <= credit.recovery < 1, f"{field}.recovery", message)
-    premiums = sum(round(4 * dates.tenor_in_years(tenor)) for tenor in spreads.quotes)
+    tenors = [dates.tenor_in_years(tenor) for tenor in spreads.quotes]
     found = kept(strip, spreads, credit.recovery, axis.valuation_date, _discount_curve(model, place), place)
-    seconds = _SECONDS_PER_QUOTE * len(spreads.quotes) + _SECONDS_PER_PREMIUM * premiums
-    return found, Fit(model, found.report, lambda market, _: market, warnings=found.warnings, seconds=seconds)
+    seconds = _SECONDS_PER_QUOTE * len(tenors) + _SECONDS_PER_PREMIUM * 4 * sum(tenors)
+    # Before a roll a contract ends up to a quarter short of its tenor, and is still the quote for that tenor.
+    reach = max(found.curve.times[-1], *tenors)
+    fit = Fit(model, found.report, lambda market, _: market, warnings=found.warnings, seconds=seconds, reach=reach)
+    return found, fit
 
 
 def fit_party(credit: Credit, model: Model, axis: TimeAxis, field: str) -> tuple[Credit, list[Fit]]:

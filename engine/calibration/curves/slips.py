@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from engine.base.arrays import Floats
+from engine.base.arrays import Flags, Floats
 from engine.base.errors import InputError
 from engine.market.curves import Curve
 
@@ -18,8 +18,18 @@ _SLIPS = (10.0, 0.1, 100.0, 0.01, -1.0)
 _LEAST_JUMP, _JUMP_BY_LEVEL, _JUMP_BY_TENOR = 0.01, 0.25, 0.006
 
 
-def refuse_slipped_digit(times: Floats, quotes: Floats, fields: Sequence[str], by_level: float = _GAP_BY_LEVEL) -> None:
-    """A quote is refused if it is far from both its neighbours, and close once its decimal point or sign is moved."""
+def refuse_slipped_digit(
+    times: Floats,
+    quotes: Floats,
+    fields: Sequence[str],
+    by_level: float = _GAP_BY_LEVEL,
+    *,
+    is_price: Flags | None = None,
+) -> None:
+    """A quote is refused if it is far from both its neighbours, and close once its decimal point or sign is moved.
+
+    The `quotes` are all rates, even one that `is_price` in the request, as a future is.
+    """
     last = len(quotes) - 1
     if last < 2:
         return
@@ -32,11 +42,11 @@ def refuse_slipped_digit(times: Floats, quotes: Floats, fields: Sequence[str], b
         beside = quotes[others[:, position]]
         meant = min((quotes[position] * slip for slip in _SLIPS), key=lambda each: abs(each - beside.mean()))
         if (np.abs(meant - beside) <= gaps[:, position]).any():
-            raise InputError(
-                fields[position],
-                f"A rate of {quotes[position]:.6g} is far from those next to it, {beside[0]:.6g} and {beside[1]:.6g}. "
-                f"If {meant:.6g} is meant, send that. If not, send the curve as times and values.",
-            )
+            far = f"far from those next to it, {beside[0]:.6g} and {beside[1]:.6g}"
+            advice = f"A rate of {quotes[position]:.6g} is {far}. If {meant:.6g} is meant, send that. If not,"
+            if is_price is not None and is_price[position]:
+                advice = f"This price is a rate of {quotes[position]:.6g}, {far}. Check it. If it is right,"
+            raise InputError(fields[position], f"{advice} send the curve as times and values.")
 
 
 def jump_warnings(

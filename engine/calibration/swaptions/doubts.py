@@ -1,12 +1,15 @@
 """What a user should know of a fit to swaptions before trusting a price."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from engine.base.arrays import Flags, Floats
+from engine.calibration.fit import Setting
+from engine.calibration.standard_terms import swap_terms
 from engine.calibration.swaptions.basket import Basket
+from engine.market.indices import conventions
 from engine.market.swaption_matrix import FIELD, SwaptionMatrix
 
 _POOR_FIT = 0.03  # of a quote, and so of that swaption's price: about the gap between a bid and an offer
@@ -61,3 +64,31 @@ def doubts_of_cover(basket: Basket, horizon: float) -> Iterator[str]:
             f"{horizon:.3g}. Later rates take their volatility from the mean reversion and the last expiry: add "
             f"longer swaptions to {FIELD}."
         )
+
+
+def doubts_of_terms(stated: str | None, with_curves: Iterable[str], setting: Setting) -> Iterator[str]:
+    """Of the swaps that the quotes were taken to be on: a normal volatility depends on their fixed leg.
+
+    `stated` is the matrix's own index. With no trades, the indices `with_curves` in the market stand for theirs.
+    """
+    traded = sorted(setting.axis.indices or with_curves)
+    if stated:
+        currencies = sorted({conventions(name).currency for name in (*traded, setting.index) if name})
+        if currencies and conventions(stated).currency not in currencies:
+            yield f"{FIELD}.index is {stated}, but the rates are in {currencies[0]}: check that this is meant."
+        return
+    if setting.product is not None or setting.axis.valuation_date is None:
+        return
+    remedy = f"Other terms change what a quote means by 1% to 2%: send the quotes' index as {FIELD}.index."
+    if setting.index is None:
+        yield f"{FIELD} was taken to be quoted on swaps with a yearly ACT/365F leg, as no index is known. {remedy}"
+    elif other := next((name for name in traded if _fixed_leg(name) != _fixed_leg(setting.index)), None):
+        yield (
+            f"{FIELD} was taken to be quoted on {setting.index} swaps, as the curve is, and those on {other} have "
+            f"another fixed leg. {remedy}"
+        )
+
+
+def _fixed_leg(index: str) -> tuple[str, str]:
+    terms = swap_terms(index)
+    return terms.fixed_every, terms.fixed_day_count

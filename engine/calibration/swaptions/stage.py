@@ -1,5 +1,6 @@
 """The stage of calibration that puts piecewise volatilities in place of a matrix of swaption quotes."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from engine.calibration.fit import Bucket, Fit, Setting
 from engine.calibration.shelf import kept
 from engine.calibration.swaptions import basket as baskets
 from engine.calibration.swaptions.basket import Basket
-from engine.calibration.swaptions.doubts import doubts_of_cover, doubts_of_fit, doubts_of_reach
+from engine.calibration.swaptions.doubts import doubts_of_cover, doubts_of_fit, doubts_of_reach, doubts_of_terms
 from engine.calibration.swaptions.formula import QuotedSwaps, Swaptions
 from engine.calibration.swaptions.solver import Solver
 from engine.calibration.swaptions.terms import index_of, own_swaps, plain_swaps, standard_swaps
@@ -45,6 +46,7 @@ def fit_swaptions(model: Model, setting: Setting) -> Iterator[Fit]:
     quotes, solver = weights @ matrix.quotes, Solver(basket.expiries, model.mean_reversion)
     swaptions, levels = kept(_solved, _without_fixings(model), basket.expiries, basket.tenors, swaps, quotes)
     if levels is None or solver.volatilities(levels).max() > HIGHEST_VOLATILITY:
+        matrix.refuse_slipped_digit(weights.max(axis=0) > _LEAST_WEIGHT)
         raise InputError(
             FIELD,
             f"At a mean reversion of {model.mean_reversion:g}, no short-rate volatility up to {HIGHEST_VOLATILITY:g} "
@@ -64,6 +66,7 @@ def fit_swaptions(model: Model, setting: Setting) -> Iterator[Fit]:
     if basket.is_sensitive:
         warnings += [*notes, *doubts_of_reach(basket, matrix)]
         warnings += doubts_of_fit(basket, quotes, values, volatilities[solver.pieces] == 0)
+    with_curves = [name for name, index in (model.indices or {}).items() if index.rate is not None]
     reported = map(FittedQuote, basket.names, quotes.tolist(), values.tolist())
     step_seconds = _STEP_SECONDS + _BOND_SECONDS * swaptions.bonds
     yield Fit(
@@ -74,6 +77,7 @@ def fit_swaptions(model: Model, setting: Setting) -> Iterator[Fit]:
         warnings=warnings,
         seconds=_STEPS * step_seconds + _SWAP_SECONDS * len(quotes),
         refit_seconds=2 * step_seconds,
+        find_warnings=functools.partial(doubts_of_terms, matrix.given.index, with_curves, setting),
     )
 
 
