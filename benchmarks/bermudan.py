@@ -11,7 +11,7 @@ from validation.oracles.gaussian1d import TODAY, Bermudan
 
 # The error of a quadrature turns on where the kinks fall between its points, so one strike says little of it.
 _TRADES = [Bermudan(rate) for rate in (0.02, 0.025, 0.028, 0.031, 0.034, 0.037, 0.042)]
-_POINTS, _REFERENCE_POINTS, _DEFAULT_POINTS = (32, 64, 128), 512, 64
+_POINTS, _DEFAULT_POINTS = (32, 64, 128), 64
 _FEWEST_PATHS, _ROUNDS = 10_000, 3
 
 
@@ -46,7 +46,7 @@ def _paths_for(error: float) -> int:
 
 
 def report() -> str:
-    reference, rows = _theirs(_REFERENCE_POINTS), []
+    reference, rows = [trade.by_lattice() for trade in _TRADES], []
 
     def error_of(prices: Sequence[float]) -> float:
         return _root_mean_square([price - exact for price, exact in zip(prices, reference, strict=True)])
@@ -80,7 +80,7 @@ It is worth {min(reference):,.0f} to {max(reference):,.0f}. Each time is for one
 volatilities to its co-terminal swaptions with nothing kept, and pricing it. QuantLib fits `Gsr` by
 `calibrateVolatilitiesIterative` and prices by `Gaussian1dSwaptionEngine`, on one thread.
 
-An error is the root mean square, over the rates, of the gap to QuantLib at {_REFERENCE_POINTS} points. Each row takes
+An error is the root mean square, over the rates, of the gap to a fine lattice with its own fit. Each row takes
 enough paths for a standard error no larger than QuantLib's error, and gives our speed beside QuantLib's.
 
 {table([*header, "One thread", "All cores"], rows)}

@@ -125,6 +125,11 @@ def test_a_bermudan_matches_quantlibs_fit_and_price(is_on_euribor):
     assert result.warnings == ()
 
 
+def test_the_benchmarks_lattice_agrees_with_quantlib():
+    trade = gaussian1d.Bermudan()
+    assert trade.by_lattice() == pytest.approx(trade.by_quantlib(256)[0], rel=3e-5)
+
+
 def test_a_running_bermudan_and_its_vegas_match_bumping_and_fitting_again():
     trade, model = bermudan(-1.6, 6.4), replace(MODEL, projection_rate=0.031)
     result, oracle = e.price(trade, model, outputs=["greeks"]), on_fitted_lattice(trade, model)(1.5)

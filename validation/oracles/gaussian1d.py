@@ -1,12 +1,17 @@
 """A Bermudan under QuantLib's one-factor Gaussian model, which QuantLib fits to the co-terminal swaptions."""
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
+import numpy as np
 import QuantLib as ql
+from scipy.optimize import brentq
 
 import engine
+from validation.oracles.hull_white import Lattice
+from validation.oracles.swaption_fit import implied
 
 TODAY = date(2026, 12, 21)
 MEAN_REVERSION, NOTIONAL = 0.03, 1e6
@@ -67,6 +72,36 @@ class Bermudan:
         swaption = ql.Swaption(ql.VanillaSwap(ql.Swap.Payer, NOTIONAL, *legs), ql.BermudanExercise(dates))
         swaption.setPricingEngine(pricer)
         return swaption.NPV(), list(model.volatility())
+
+    def by_lattice(self, points: int = 8001) -> float:
+        """The price off EURIBOR, fitted and valued by neither engine. The default `points` settle it to about 0.05."""
+        assert not self.is_on_euribor
+        fixed, floating = (
+            [(day.to_date() - TODAY).days / 365 for day in self._schedule(every)] for every in ("1Y", "6M")
+        )
+        model = engine.HullWhite(DISCOUNT_RATE, MEAN_REVERSION, 0.01, PROJECTION_RATE)
+        today, expiries = Lattice(model, fixed[-1], 3), fixed[:-1]
+
+        def swap(first: int, rate: float) -> engine.Swap:
+            legs = (
+                [engine.Period(*span, accrual) for span in itertools.pairwise(edges)]
+                for edges, accrual in ((fixed[first:], 1.0), (floating[2 * first :], 0.5))
+            )
+            return engine.Swap("payer", NOTIONAL, rate, *legs)
+
+        def flat_volatility(first: int) -> float:
+            annuity = NOTIONAL * float(today.discount(np.array(fixed[first + 1 :])).sum())
+            at_the_money = swap(first, float(today.swap_entered(swap(first, 0.0), 0.0, 0.0)) / annuity)
+            quote = _QUOTES[first][-1 - first]
+            return brentq(
+                lambda each: implied(replace(model, volatility=each), at_the_money, annuity) - quote, 1e-3, 0.03
+            )
+
+        clock = np.array([today.zeta(expiry) for expiry in expiries])
+        variances = clock * np.square([flat_volatility(first) for first in range(len(expiries))])
+        pieces = np.sqrt(np.diff(variances, prepend=0.0) / np.diff(clock, prepend=0.0))
+        fitted = replace(model, volatility=engine.PiecewiseVolatility(expiries, pieces.tolist()))
+        return Lattice(fitted, expiries[-1], points).price(engine.Swaption(swap(0, self.fixed_rate), expiries))
 
     def _index(self, projection: ql.YieldTermStructureHandle) -> ql.IborIndex:
         if self.is_on_euribor:
