@@ -185,3 +185,13 @@ def test_a_repair_is_made_once_counted_as_work_and_cancelled(monkeypatch):
 def test_a_market_too_large_to_repair_is_refused_before_it_is_solved():
     with pytest.raises(InputError, match="too many quotes"):
         local(chain(1, 180, 200, 0.002))
+
+
+def test_a_hump_that_is_no_arbitrage_draws_a_warning():
+    def warnings(at_the_money):
+        surface = VolatilitySurface([0.04], [80, 90, 100, 110, 120], [[0.5, 0.44, at_the_money, 0.36, 0.36]])
+        return engine.calibrate(LocalVolatility(0.0, [Asset(100, surface)])).warnings
+
+    assert warnings(0.39) == ()
+    (warning,) = warnings(0.49)
+    assert "has 0.49 at time 0.04 and strike 100" in warning

@@ -31,6 +31,8 @@ MOST_SOLVING_SECONDS = 10.0
 
 # A finite bump of one expiry must stay well clear of its neighbours' variances, and above rounding.
 _LEAST_BUMP, _MOST_BUMP, _SHARE_OF_ROOM = 2e-4, 0.01, 0.2
+# Times the line through its neighbours, which a smile lies under or near; and within so many standard deviations.
+_HUMP, _HUMP_REACH = 1.15, 3.0
 # The cost model's: to look for arbitrage, to repair it, and to find the strikes of deltas.
 _SECONDS_PER_EXPIRY, _SECONDS_PER_QUOTE = 5e-4, 2e-5
 _REPAIR_SECONDS_PER_EXPIRY, _REPAIR_SECONDS_PER_QUOTE = 3e-3, 3e-4
@@ -173,6 +175,24 @@ class AssetSurface:
                     f"{cells.values[cell + 1]:.4g} at the next strike: check both for a slipped digit."
                 )
                 return
+        yield from self._humps()
+
+    def _humps(self) -> Iterator[str]:
+        """At most one warning. Between strikes that are far apart, a quote can be much too high and no arbitrage."""
+        cells, live = self.surface.cells, np.flatnonzero(~np.isnan(self.repair.values))
+        rows, values = cells.rows[live], self.repair.values[live]
+        points = np.log(cells.strikes[live] / self.forwards[rows])
+        inner = 1 + np.flatnonzero(rows[:-2] == rows[2:])
+        share = (points[inner] - points[inner - 1]) / (points[inner + 1] - points[inner - 1])
+        line = values[inner - 1] + share * (values[inner + 1] - values[inner - 1])
+        deviations = line * np.sqrt(np.asarray(self.surface.times, dtype=np.float64)[rows[inner]])
+        heights = values[inner] / line * (np.abs(points[inner]) < _HUMP_REACH * deviations)
+        if heights.max(initial=0.0) > _HUMP:
+            cell, between = int(live[inner[heights.argmax()]]), line[heights.argmax()]
+            yield (
+                f"{self.field} has {cells.values[cell]:.4g} at {self.name(cell)}, where the strikes on either side "
+                f"give {between:.4g}. It was used: check all three."
+            )
 
     def moves(self, last_row: int) -> Iterator[str]:
         """A warning of material repairs up to that row."""
