@@ -63,7 +63,11 @@ class Coefficients:
             ("time_to_maturity", self.time_to_maturity.ndim == 1 and dates > 0, "a list of one or more times"),
             ("chooser", self.chooser.shape == (dates,), "one number for each date"),
             ("scaling", self.scaling.ndim == 3 and self.scaling.shape[:2] == (dates, 2), "[date, 2, regressor]"),
-            ("label", self.label.ndim == 1, "one number for each state"),
+            (
+                "label",
+                self.label.ndim == 1 and states >= dates,
+                "one number for each state of each date",
+            ),
             (
                 "first_state",
                 first.shape == (dates + 1,) and (first[0], first[-1]) == (0, states) and (first[1:] > first[:-1]).all(),

@@ -9,7 +9,7 @@ from engine.market.curves import HIGHEST_VOLATILITY
 from engine.market.delta_surface import MOST_DELTAS
 from engine.market.surface import LOWEST_QUOTE, MOST_STRIKES
 from service.schemas.base import Schema, by_shape
-from service.schemas.scalars import Level, Share
+from service.schemas.scalars import AnySpelling, Level, Share
 from service.schemas.sizes import MOST_PILLARS
 from service.schemas.times import Time
 
@@ -22,7 +22,7 @@ _Delta = Annotated[float, Share(-0.5, 0.5, "Deltas are decimals: 0.25 is 25 delt
 _Strikes = Annotated[list[Level], _STRIKES]
 _StrikesByTime = Annotated[list[_Strikes], _TIMES]
 _Spreads = Annotated[list[Annotated[list[_Spread | None], _DELTAS]], _TIMES]
-_DeltaType = Literal["spot", "forward"]
+_DeltaType = Annotated[Literal["spot", "forward"], AnySpelling()]
 _DeltaTypes = Annotated[list[_DeltaType], _TIMES]
 
 _FOR_ALL_TIMES: TypeAdapter[Any] = TypeAdapter(_Strikes)
@@ -73,10 +73,10 @@ class DeltaSurface(Surface):
         None, description="One for all times, or one for each. Default: `spot` up to a year, and `forward` beyond."
     )
     premium_adjusted: bool = Field(False, description="True where the premium is paid in the foreign currency.")
-    at_the_money_type: Literal["delta_neutral", "forward"] = Field(
+    at_the_money_type: Annotated[Literal["delta_neutral", "forward"], AnySpelling()] = Field(
         "delta_neutral", description="The strike at the money: that of a straddle with no delta, or the forward."
     )
-    butterfly_type: Literal["smile", "market"] = Field(
+    butterfly_type: Annotated[Literal["smile", "market"], AnySpelling()] = Field(
         "smile",
         description="`smile`: the mean of the put's and the call's volatility, less that at the money. `market`: the "
         "broker's strangle, struck and priced at the volatility at the money plus the butterfly.",

@@ -35,7 +35,11 @@ def interrupt_once_pricing(tmp_path, *arguments):
 
     command = [sys.executable, "-m", "service", "price", file, *arguments]
     settings = environment(TERM="xterm", COLUMNS=100)
-    with subprocess.Popen(command, cwd=ROOT, env=settings, stdout=subprocess.PIPE, stderr=terminal) as process:
+    # A suite that was started in the background ignores SIGINT, and a child would inherit that, but not a handler.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = subprocess.Popen(command, cwd=ROOT, env=settings, stdout=subprocess.PIPE, stderr=terminal)
+    signal.signal(signal.SIGINT, inherited)
+    with process:
         try:
             wait_for(lambda: re.search(RUNNING_ESTIMATE, read()) or process.poll() is not None, START_SECONDS)
             process.send_signal(signal.SIGINT)

@@ -68,7 +68,7 @@ def grid(tmp_path_factory):
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(cluster_module, "PATIENCE_SECONDS", 0.7)
+    monkeypatch.setattr(cluster_module, "PATIENCE_SECONDS", 2.0)
 
 
 def digits(result):

@@ -102,11 +102,17 @@ def test_a_dated_trade_has_the_price_of_its_times(dated, numeric):
     assert pickle.loads(before) == dated == dataclasses.replace(dated)
 
 
+def unnamed(greeks):
+    """Without the quotes' names, which are dates or years as they were sent."""
+    by_quote = [dataclasses.replace(risk, quote="") for risk in greeks.vega_by_quote or ()]
+    return dataclasses.replace(greeks, vega_by_quote=by_quote)
+
+
 @pytest.mark.parametrize(("product", "model"), [(PUT, market), (PUT, smile), (PAIRS["swaption"][1], short_rate)])
 def test_a_dated_market_has_the_price_and_greeks_of_its_times(product, model):
     dated = e.price(product, model(as_it_is), FEW, ["greeks"], valuation_date=TODAY)
     numeric = e.price(product, model(in_years), FEW, ["greeks"])
-    assert (dated.price, dated.greeks) == (numeric.price, numeric.greeks)
+    assert (dated.price, unnamed(dated.greeks)) == (numeric.price, unnamed(numeric.greeks))
 
 
 @pytest.mark.parametrize(

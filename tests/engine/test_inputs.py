@@ -34,6 +34,9 @@ SAMPLES = [
     *(kind([1.0], [0.05]) for kind in (e.Curve, e.VolatilityCurve, e.ForwardCurve, e.PiecewiseVolatility)),
     e.VolatilitySurface([1.0], [40.0], [[0.2]]),
     e.DeltaSurface([1.0], [0.25], [0.1], [[0.01]], [[0.002]]),
+    future := e.Future(TODAY, 96.0, end=date(2027, 3, 22), convexity=0.0001),
+    e.QuotedCurve("SOFR", {"2Y": 0.04}, deposits={"1W": 0.04}, futures=[future], spot_lag=2, fixed_every="1Y"),
+    e.CdsSpreads({"5Y": 0.01}),
     e.LocalVolatility(0.05, [ASSET], [[1.0]]),
     e.Heston(0.05, [ASSET], 0.04, 1.0, 0.04, 0.5, -0.5),
     e.MeanReverting(0.05, [e.Asset(36.0, 0.2)], 1.0),
@@ -116,7 +119,7 @@ def test_the_samples_cover_every_public_class():
 def test_a_wrong_value_in_any_field_is_refused_by_name(sample):
     for field in dataclasses.fields(sample):
         right = getattr(sample, field.name)
-        if right is None:
+        if right is None or not field.init:
             continue
         is_required = field.default is not None and field.name != "exercise_times"
         for wrong in (*wrong_values(right), *[None] * is_required):

@@ -1,3 +1,4 @@
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -112,8 +113,13 @@ def test_the_papers_method_starts_from_the_previous_day():
 def test_damaged_bytes_are_refused(previous_day):
     stored = previous_day.to_bytes()
     flipped = stored[:900] + bytes([stored[900] ^ 1]) + stored[901:]
-    not_finite = replace(previous_day, alpha=previous_day.alpha * np.nan).to_bytes()
-    misshapen = replace(previous_day, label=previous_day.label[1:]).to_bytes()
+
+    def written_with(**arrays):
+        unchecked = copy.copy(previous_day)
+        vars(unchecked).update(arrays)
+        return unchecked.to_bytes()
+
+    not_finite, misshapen = written_with(alpha=previous_day.alpha * np.nan), written_with(label=previous_day.label[1:])
     for damaged in (b"", b"\x80\x04junk" * 9, stored[:-9], flipped, not_finite, misshapen):
         with pytest.raises(CoefficientsError):
             Coefficients.from_bytes(damaged)

@@ -31,7 +31,7 @@ RESPELLINGS = {
     "upper case": lambda value: value.upper() if isinstance(value, str) else value,
     "title case with spaces": lambda value: value.replace("_", " ").title() if isinstance(value, str) else value,
     "padded": lambda value: f" {value} " if isinstance(value, str) else value,
-    "numbers in quotes": lambda value: value if isinstance(value, str) else json.dumps(value),
+    "numbers in quotes": lambda value: value if isinstance(value, str | None) else json.dumps(value),
     "whole numbers with a point": lambda value: float(value) if type(value) is int else value,
     "javascript timestamps": lambda value: f"{value}T00:00:00.000Z" if is_date(value) else value,
     "pandas timestamps": lambda value: f"{value} 00:00:00" if is_date(value) else value,
