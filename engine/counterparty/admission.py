@@ -1,5 +1,6 @@
 """From a netting set's terms to a validated request. A sample of the trades is judged before the rest are touched."""
 
+import functools
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -53,6 +54,10 @@ class _UsedAxis(TimeAxis):
         self.spend(times, "trades")
 
 
+def _horizon(trades: Sequence[Trade], valuation_date: date | None) -> float:
+    return max((Glance(trade.product, valuation_date).life or math.inf for trade in trades), default=math.inf)
+
+
 class NettingSet:
     """The terms as they were sent. `axis` gathers the warnings of `build`."""
 
@@ -74,7 +79,8 @@ class NettingSet:
             require(getattr(simulation, name) is None, f"simulation.{name}", message)
         self._trades, self._times, self._collateral, self._today = trades, times, collateral, valuation_date
         self.axis = TimeAxis(valuation_date)
-        self.market = calibrated(model, self.axis, None, run, self._horizon)
+        # Not a method, which would close a cycle and keep all that a refused set has built until the collector runs.
+        self.market = calibrated(model, self.axis, None, run, functools.partial(_horizon, trades, valuation_date))
         self._model, self._simulation = self.market.model, simulation
         self._builder = Builder(self._model, simulation)
         self._issuers: dict[str, Fit] = {}
@@ -83,9 +89,6 @@ class NettingSet:
             if party is not None:
                 self.parties[name], fits = fit_party(party, self._model, self.axis, name)
                 self.market = self.market.beside(fits)
-
-    def _horizon(self) -> float:
-        return max((Glance(trade.product, self._today).life or math.inf for trade in self._trades), default=math.inf)
 
     def _resolved(self, index: int, axis: TimeAxis) -> Trade:
         stop_if_cancelled()
