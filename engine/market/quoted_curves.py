@@ -92,6 +92,9 @@ class QuotedCurve(_Quoted):
     fixed_day_count: FixedDayCount | None = None
     end_of_month: bool | None = None
 
+    def __post_init__(self) -> None:
+        conventions(self.index, "curve.index")
+
     @property
     def count(self) -> int:
         return len(self.quotes or ()) + len(self.deposits or ()) + len(self.futures)

@@ -16,6 +16,8 @@ _NUMBER: TypeAdapter[float] = TypeAdapter(Annotated[float, Share(-sys.float_info
 
 
 def _read_value(value: object) -> bool | float:
+    if isinstance(value, str) and (word := value.strip().lower()) in ("true", "false"):
+        return word == "true"
     return value if isinstance(value, bool) else _NUMBER.validate_python(value)
 
 

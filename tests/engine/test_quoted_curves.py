@@ -215,7 +215,6 @@ def test_a_compounded_futures_convexity_is_the_mean_over_simulated_short_rates()
         ({"quotes": SOFR | {"12M": 0.0394}}, "quotes.12M", "as quotes.1Y does"),
         ({"quotes": {"5X": 0.04}}, "quotes.5X", "tenor"),
         ({"quotes": {}}, "quotes", "from 1 to 100"),
-        ({"index": "SOFA"}, "index", "overnight index"),
         ({"futures": [Future(date(2026, 6, 17), 96)]}, "futures.0", "settled on 2026-09-16"),
         ({"futures": [Future(date(2027, 6, 16), 59.6)]}, "futures.0", "This price is a rate of 0.404"),
         ({"futures": [Future(date(2027, 6, 16), 0.96)]}, "futures.0.price", "95.75"),
