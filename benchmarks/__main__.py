@@ -18,6 +18,8 @@ SECTIONS = (
     "warm_start",
     "paper",
     "products",
+    "scripts",
+    "ore_scripts",
     "bermudan",
     "curves",
     "exposure",
