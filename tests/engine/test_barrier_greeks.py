@@ -5,7 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from engine import Asset, Autocall, BlackScholes, CallableNote, Coupon, IssuerCall, KnockIn, Simulation, price
+from engine import (
+    American,
+    Asset,
+    Autocall,
+    Barrier,
+    BlackScholes,
+    CallableNote,
+    Coupon,
+    Dividend,
+    IssuerCall,
+    KnockIn,
+    Option,
+    Simulation,
+    price,
+)
 from tests.engine.cases import assert_close, every, flat
 from validation.oracles.reference import Output
 from validation.trades import priced
@@ -92,3 +106,11 @@ def test_a_product_that_cannot_blur_its_barriers_gets_the_same_greeks_from_wide_
 def test_the_digits_do_not_depend_on_the_workers():
     one, two = (price(CALLED, flat(85), Simulation(paths=20_000, workers=count), ["greeks"]) for count in (1, 2))
     assert one.greeks == two.greeks
+
+
+def test_a_bump_in_volatility_does_not_make_a_deep_knock_out_exercise_at_once():
+    barrier = Barrier("down_and_out", 87.5, times=every(26))
+    put = Option("put", 162, 1, American(), barrier=barrier)
+    market = BlackScholes(0.058, [Asset(117, 0.21, dividends=[Dividend(0.13, 2.9)])])
+    expected = float(np.mean(priced(put, market).oracle(1)(Output("vega", 0))))
+    assert_close(price(put, market, Simulation(paths=20_000), ["greeks"]).greeks.vega[0], expected, allowance=0.5)

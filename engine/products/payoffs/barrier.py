@@ -117,6 +117,9 @@ def contract(
     if not barrier.knocks_in:
         # Waiting keeps its floor if all that a hit takes away is a forward contract that is out of the money.
         common["waiting_discount"] *= (at_barrier <= 0) & (sign * (level * common["low_growth"] - 1) <= 0)
+    # As mere regressors the closed forms ignore a bump: where paths hardly differ, a fit would run wild on it.
+    seen = law if is_exact else usual
+    common["onward_discount"] = np.exp(-seen.interest)
     shift, per_deviation = _next_test(barrier, reference, timeline)
     table = _Date.table(
         len(times),
@@ -125,11 +128,11 @@ def contract(
         at_hit=at_hit - rebate * (is_exact and not barrier.knocks_in),
         may_forestall=may_forestall & (not is_continuous),
         earlier_discount=np.append(common["discount"][0], common["discount"][:-1]),
-        slope=law.slope,
-        intercept=law.intercept,
-        variance=law.variance,
-        variance_slope=law.variance_slope,
-        interest=law.interest,
+        slope=seen.slope,
+        intercept=seen.intercept,
+        variance=seen.variance,
+        variance_slope=seen.variance_slope,
+        interest=seen.interest,
         centre=centre,
         width=width,
         shift=shift,
