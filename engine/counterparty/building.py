@@ -13,6 +13,7 @@ from engine.base.errors import InputError, require
 from engine.base.settings import Simulation
 from engine.base.sharing import shared
 from engine.counterparty.netting_set import LARGEST_QUANTITY, MOST_TRADES, Position, Trade
+from engine.counterparty.ties import tie_warnings
 from engine.counterparty.training import MOST_EXTRA_STEPS, is_noisy
 from engine.interfaces.model import Model
 from engine.problem.problem import Problem
@@ -121,6 +122,7 @@ class Builder:
             with self._model_of(trade, netted.first) as model:
                 problem = make_problem(trade.product, model, self.simulation, exposure_times=mark_times)
             doubts = [_FITTED_EXERCISE] if problem.contract.is_extrapolated and is_noisy(problem) else []
+            doubts += tie_warnings(problem, model)
             warnings = tuple(f"{field}: {warning}" for warning in (*trade.product.warnings(model), *doubts))
             known = self._built[key] = Position(problem, netted.quantity, trade.asset, warnings, field)
         return replace(known, quantity=netted.quantity)

@@ -28,6 +28,7 @@ from engine.products.script.limits import MOST_TABLE_ENTRIES
 from engine.products.script.past import refusal
 from engine.products.script.regressors import Regressor, Regressors, Sight
 from engine.products.script.runs import Check, Unknown
+from engine.products.script.waiting import waiting_floors
 
 _JUMPS, _KINKS = ("step", "floor", "lookup"), ("min", "max", "abs")
 _SECONDS_PER_STEP, _SECONDS_PER_NODE = 3e-6, 2e-6  # of resolving
@@ -54,6 +55,9 @@ class Plan:
         self._forked = None if self._is_stopping else machines.forked(dates, states, first_row)
         self.machine = self._forked.machine if self._forked else machines.stopping(dates, states, self.stops)
         self._rows = len(self.regressors.values) + max(map(len, self._forked.rows.values() if self._forked else [()]))
+        self._floors: dict[Value, Value] = {}
+        if self._is_stopping and self._sides == {HOLDER} and self._is_never_negative and purpose.degree is None:
+            self._floors = waiting_floors(dates, [self.stops[passages[0]] for passages in states.by_date])
         self._listings: dict[bool, tuple[Assembler, list[Routine]]] = {}
 
     def _trace_memory(self) -> None:
@@ -170,7 +174,8 @@ class Plan:
         stop = self.stops[passage]
         is_free = stop.is_free
         if self._is_never_negative and machines.sides_of(passage) == {HOLDER}:
-            is_free *= 1 - at_least(ZERO, stop.gain)  # the fit is then spent on the paths where it matters
+            # The fit is then spent on the paths where it matters.
+            is_free *= 1 - at_least(self._floors.get(stop.gain, ZERO), stop.gain)
         return record | {
             FLOW: deflator * stop.paid,
             PAYOFF: deflator * stop.gain,
