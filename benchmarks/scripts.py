@@ -12,17 +12,17 @@ from validation.scripts import as_script
 
 ONE_CORE = Simulation(workers=1)
 MONTHS = every(12)
+THREE = flat(100, 0.03, 0.02, 0.25, 3, 0.5)
+NOTE = CallableNote(
+    100, 1, [100] * 3, Coupon(MONTHS, 0.008, 0.7), IssuerCall(MONTHS[:-1]), None, KnockIn(0.6, every(252))
+)
 TRADES = {
     "Max-call on 5 assets, 9 dates": (
         Option("call", 100, 3, Bermudan(every(9, 3)), Underlying("max")),
         flat(100, 0.05, 0.1, 0.2, 5, 0),
     ),
-    "Callable note on 3 assets, monthly, with a daily knock-in": (
-        CallableNote(
-            100, 1, [100] * 3, Coupon(MONTHS, 0.008, 0.7), IssuerCall(MONTHS[:-1]), None, KnockIn(0.6, every(252))
-        ),
-        flat(100, 0.03, 0.02, 0.25, 3, 0.5),
-    ),
+    "Callable note on 3 assets, monthly, with a daily knock-in": (NOTE, THREE),
+    "The same, with coupons that have memory": (replace(NOTE, coupon=Coupon(MONTHS, 0.008, 0.7, memory=True)), THREE),
     "Swing, 10 to 25 of 52 weeks": (Swing("call", 20, 1, every(52), Limits(0, 1), Limits(10, 25)), GAS),
 }
 

@@ -36,10 +36,12 @@ def _bermudan(option: Option) -> Script:
 def _note(note: CallableNote) -> Script:
     events, terms, state = [], {"notional": note.notional, "initial": note.initial_levels}, {}
     if coupon := note.coupon:
-        terms |= {"coupon": coupon.amount, "barrier": coupon.barrier or 0, "has_memory": coupon.memory}
-        state["missed"] = coupon.missed or 0
-        paid = [f"if barrier == 0 or {_WORST} >= barrier:", "    pay(notional * coupon * (1 + missed))"]
-        events.append(ScriptEvent(coupon.times, [*paid, "    missed = 0", "elif has_memory:", "    missed += 1"]))
+        terms |= {"coupon": coupon.amount, "barrier": coupon.barrier or 0}
+        paid = ["    pay(notional * coupon)"]
+        if coupon.memory:
+            state["missed"] = coupon.missed or 0
+            paid = ["    pay(notional * coupon * (1 + missed))", "    missed = 0", "else:", "    missed += 1"]
+        events.append(ScriptEvent(coupon.times, [f"if barrier == 0 or {_WORST} >= barrier:", *paid]))
     if autocall := note.autocall:
         triggers = {"trigger": np.broadcast_to(autocall.trigger, len(autocall.times)).tolist()}
         events.append(ScriptEvent(autocall.times, f"if {_WORST} >= trigger:\n    pay(notional)\n    end()", triggers))

@@ -122,7 +122,7 @@ class Builder:
             with self._model_of(trade, netted.first) as model:
                 problem = make_problem(trade.product, model, self.simulation, exposure_times=mark_times)
             doubts = [_FITTED_EXERCISE] if problem.contract.is_extrapolated and is_noisy(problem) else []
-            doubts += tie_warnings(problem, model)
+            doubts = doubts or tie_warnings(problem, model)
             warnings = tuple(f"{field}: {warning}" for warning in (*trade.product.warnings(model), *doubts))
             known = self._built[key] = Position(problem, netted.quantity, trade.asset, warnings, field)
         return replace(known, quantity=netted.quantity)

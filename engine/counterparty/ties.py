@@ -2,21 +2,30 @@
 
 import numpy as np
 
+from engine.counterparty.training import is_noisy
 from engine.interfaces.model import Model
+from engine.kernels.machine import HOLDER
 from engine.market.equity import EquityMarket
 from engine.problem.problem import Problem
 
 _LEAST_CARRY = 0.015  # a year; with less, a fit does not see whether a right deep in the money is better used early
-_TIED = (
-    "With a rate and a yield so close to 0, using a right now or later is close to a tie. The price hardly depends on "
-    "how the fit settles that, but expected_exposure and pfe on later dates may be far from those of the best policy."
+_NO_CARRY = "With a rate and a yield so close to 0, using a right now or later is close to a tie."
+_NO_CLOSED_FORM = "Under this model the value of waiting rests on a fit alone, and exercise may be close to a tie."
+_EFFECT = (
+    "The price hardly depends on how the fit settles that, but expected_exposure and pfe on later dates may be several "
+    "percent or more from those of the best policy."
 )
 
 
 def tie_warnings(problem: Problem, model: Model) -> list[str]:
-    """For several rights on assets that have no pull to a mean."""
-    if problem.is_stopping or not problem.has_decisions or not isinstance(model, EquityMarket):
+    """For a holder's rights on assets that have no pull to a mean."""
+    if not (problem.has_decisions and isinstance(model, EquityMarket) and HOLDER in problem.contract.machine.sides):
         return []
     law, interest = model.transition(np.zeros(1), problem.horizon), -np.log(model.discount([problem.horizon]))
+    if (law.slope != 1).any():
+        return []
+    if problem.is_stopping:
+        is_rough = is_noisy(problem) and not model.has_steady_volatility
+        return [f"{_NO_CLOSED_FORM} {_EFFECT}"] if is_rough else []
     carry = np.abs(np.append(interest, interest - law.intercept[0])).max()
-    return [_TIED] if (law.slope == 1).all() and carry < _LEAST_CARRY * problem.horizon else []
+    return [f"{_NO_CARRY} {_EFFECT}"] if carry < _LEAST_CARRY * problem.horizon else []

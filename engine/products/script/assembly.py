@@ -1,5 +1,6 @@
 """From values of the graph to the kernel's instructions."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -7,8 +8,8 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.errors import require
-from engine.products.script.graph import ZERO, Node, Value, constant, in_order
-from engine.products.script.kernel import REGISTERS, Code, Instruction
+from engine.products.script.graph import Node, Value, constant, in_order, make, of
+from engine.products.script.kernel import BANK_SIZE, REGISTERS, Bank, Code, Instruction
 from engine.products.script.runs import Check, Effort
 
 # The cost model's nanoseconds per path, for the instructions that take more than the plain ones.
@@ -34,6 +35,14 @@ class Routine(NamedTuple):
     nanoseconds: float
 
 
+class _Step(NamedTuple):
+    code: str
+    operands: tuple[Value, ...]
+    result: Node | None = None
+    argument: int = 0
+    target: int | None = None  # a place; a result with none takes a register
+
+
 class Assembler:
     """Gathers the `constants`, the leaves whose `figures` go in each date's row, and the checks' `faults`."""
 
@@ -49,57 +58,92 @@ class Assembler:
         return np.array(self._constants, dtype=np.float64)
 
     def add(self, outputs: Outputs) -> Routine:
-        steps = self._steps(outputs)
+        steps = _fused(self._steps(outputs))
         self._effort.spend(len(steps))
-        last_use = {each.node: index for index, (_, _, operands, _) in enumerate(steps) for each in operands}
-        registers: dict[Node | None, int] = {None: 0}
+        last_use = {each.node: index for index, step in enumerate(steps) for each in step.operands}
+        places: dict[Node | None, int] = {None: 0}
         free, start = list(range(REGISTERS - 1, 0, -1)), len(self._constants)
-        for index, (code, argument, operands, result) in enumerate(steps):
-            line = [0.0] * Instruction.size
-            line[Instruction.code], line[Instruction.argument] = getattr(Code, code), argument
+        for index, (code, operands, result, argument, target) in enumerate(steps):
             if result:
                 require(free, "product.events", f"One date holds over {REGISTERS} values at once: use fewer.")
-                line[Instruction.target] = registers[result] = free.pop()
+                target = places[result] = target or free.pop()
+            line = [0.0] * Instruction.size
+            line[Instruction.code], line[Instruction.argument] = getattr(Code, code), argument
+            line[Instruction.target] = target or 0
             for first, operand in zip((Instruction.a, Instruction.b, Instruction.c), operands, strict=False):
-                line[first : first + 3] = registers[operand.node], operand.scale, operand.offset
-            for operand in operands:
-                if operand.node and last_use[operand.node] == index and operand.node in registers:
-                    free.append(registers.pop(operand.node))
+                node = operand.node
+                place = self._place_of_leaf(node) if node and not node.operands else places[node]
+                line[first : first + 3] = place, operand.scale, operand.offset
+            for operand in operands:  # only now, since a loop whose target is an operand does not vectorise
+                if last_use[operand.node] == index and 0 < places.get(operand.node, 0) < REGISTERS:
+                    free.append(places.pop(operand.node))
             self._constants += line
-        return Routine(start, len(self._constants), sum(_NANOSECONDS.get(step[0], _PLAIN) for step in steps))
+        return Routine(start, len(self._constants), sum(_NANOSECONDS.get(step.code, _PLAIN) for step in steps))
 
-    def _steps(self, outputs: Outputs) -> list[tuple[str, int, tuple[Value, ...], Node | None]]:
-        """Each is a code, an argument, operands and a result. The memory is stored last, once it has been read."""
-        uses: list[tuple[str, int, tuple[Value, ...]]]
-        uses = [("check", self._fault(check), (check.value, check.guard)) for check in outputs.checks]
-        uses += [("to_record", row, (value,)) for row, value in outputs.record.items()]
-        uses += [("to_loading", row, (value,)) for row, value in outputs.loadings.items()]
+    def _steps(self, outputs: Outputs) -> list[_Step]:
+        """What is kept is worked out in its own row where it can be. The memory is stored last, once it is read."""
+        kept = [
+            (bank * BANK_SIZE + row, value)
+            for bank, values in ((Bank.record, outputs.record), (Bank.loadings, outputs.loadings))
+            for row, value in values.items()
+        ]
+        homes = {node: place for place, value in kept if (node := value.node) and node.operands and value == of(node)}
+        uses = [_Step("check", (check.value, check.guard), argument=self._fault(check)) for check in outputs.checks]
+        uses += [_Step("move", (value,), target=place) for place, value in kept]
         stores = [
-            ("to_memory", self._memory_rows[name], (value,), None)
+            _Step("move", (_copied(value),), target=Bank.memory * BANK_SIZE + self._memory_rows[name])
             for name, value in outputs.memory.items()
-            if not (value.node and value.node.data == name and (value.scale, value.offset) == (1, 0))
+            if not (value.node and value.node.data == name and value == of(value.node))
         ]
         done: set[Node] = set()
-        steps: list[tuple[str, int, tuple[Value, ...], Node | None]] = []
-        for code, argument, operands in uses:
-            steps += [*map(self._step, in_order(operands, done)), (code, argument, operands, None)]
-        return [*steps, *map(self._step, in_order([store[2][0] for store in stores], done)), *stores]
 
-    def _step(self, node: Node) -> tuple[str, int, tuple[Value, ...], Node]:
-        match node.operation:
-            case "factor":
-                return "factor", node.data, (), node
-            case "memory":
-                return "memory", self._memory_rows[node.data], (), node
-            case "dated" | "market":
-                return "figure", self.figures.setdefault(node, len(self.figures)), (), node
-            case "lookup":
-                if node.data not in self._lists:
-                    self._lists[node.data] = len(self._constants)
-                    self._constants += node.data
-                return "lookup", self._lists[node.data], (*node.operands, constant(len(node.data)), ZERO), node
-        return node.operation, 0, node.operands, node
+        def leading_to(values: Sequence[Value]) -> list[_Step]:
+            return [self._step(node, homes.get(node)) for node in in_order(values, done) if node.operands]
+
+        steps: list[_Step] = []
+        for use in uses:
+            steps += leading_to(use.operands)
+            if use.target is None or use.target != homes.get(use.operands[0].node):  # type: ignore[arg-type]
+                steps.append(use)
+        return [*steps, *leading_to([store.operands[0] for store in stores]), *stores]
+
+    def _step(self, node: Node, target: int | None) -> _Step:
+        if node.operation != "lookup":
+            return _Step(node.operation, node.operands, node, 0, target)
+        if node.data not in self._lists:
+            self._lists[node.data] = len(self._constants)
+            self._constants += node.data
+        return _Step("lookup", (*node.operands, constant(len(node.data))), node, self._lists[node.data], target)
+
+    def _place_of_leaf(self, node: Node) -> int:
+        if node.operation == "factor":
+            return Bank.factors * BANK_SIZE + int(node.data)
+        if node.operation == "memory":
+            return Bank.memory * BANK_SIZE + self._memory_rows[node.data]
+        return Bank.figures * BANK_SIZE + self.figures.setdefault(node, len(self.figures))
 
     def _fault(self, check: Check) -> int:
         error = check.place.error(f"{check.fault}, on a path that reaches it.")
         return self.faults.setdefault((error.field, error.message), len(self.faults))
+
+
+def _copied(value: Value) -> Value:
+    """A memory that is stored in another must be read before any is overwritten."""
+    return make("move", value) if value.node and value.node.operation == "memory" else value
+
+
+def _fused(steps: list[_Step]) -> list[_Step]:
+    """A product that only a sum reads is worked out in that sum's loop."""
+    uses = Counter(each.node for step in steps for each in step.operands)
+    products = {step.result for step in steps if step.code == "multiply" and not step.target and uses[step.result] == 1}
+    fused, absorbed = [], set()
+    for step in steps:
+        terms = sorted(step.operands, key=lambda each: each.node not in products) if step.code == "add" else ()
+        if terms and (product := terms[0].node) and product in products:
+            first, second = product.operands
+            absorbed.add(product)
+            operands = first * terms[0].scale, second, terms[1] + terms[0].offset
+            fused.append(step._replace(code="multiply_add", operands=operands))
+        else:
+            fused.append(step)
+    return [step for step in fused if step.result not in absorbed]

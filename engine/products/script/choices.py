@@ -9,6 +9,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from engine.base.errors import require
 from engine.kernels.machine import HOLDER, ISSUER, MOST_CHOICES, MOST_NODES
 from engine.products.script import tree
@@ -24,6 +26,7 @@ State = tuple[float, ...]
 """The values of the chosen variables."""
 
 _LARGEST = 1e100  # of an amount: its square must be finite
+_DATES_PER_STEP = 100  # of `Effort`, for work that numpy does
 _DIGITS = 12  # values of a variable that agree in this many are one
 _DECIMALS = 12  # and so are those that differ by less than this, as 0.3 - 0.1 - 0.2 does from 0
 
@@ -53,11 +56,12 @@ def parts_of(way: Way) -> Iterator[Way]:
 
 @dataclass(eq=False)
 class Passage:
-    """Through a date of some `kind` from one state. It holds on the dates on which its `premises` do."""
+    """Through a date of some `kind` from one state. It `holds` on the dates on which its `premises` do."""
 
     kind: Kind
     way: Way = field(default=Outcome(ZERO, None, 0))
     premises: dict[Value, float] = field(default_factory=dict)
+    holds: list[bool] = field(default_factory=list)
     checks: dict[Check, None] = field(default_factory=dict)
     outcomes: list[Outcome] = field(default_factory=list)
     splits: list[Split] = field(default_factory=list)
@@ -84,8 +88,8 @@ class _Answered(Run):
         return (*self._assumed, *self.conditions)
 
     def value(self, expression: tree.Expression) -> Known:
-        value = super().value(expression)
-        if isinstance(value, Value) and value.node and (answer := self._answer(value.node)):
+        value = Run.value(self, expression)
+        if type(value) is Value and value.node and (answer := self._answer(value.node)):
             return answer * value.scale + value.offset
         return value
 
@@ -206,7 +210,7 @@ class States:
     def _passage(self, date: int, kind: Kind, state: State | None) -> Passage:
         known = self._known.setdefault((kind, state), [])
         for passage in reversed(known):
-            if not passage.premises or all(on_date(value, date) == was for value, was in passage.premises.items()):
+            if not passage.premises or passage.holds[date]:
                 return passage
         self._dates.effort.spend(len(known) ** 2 // 100)  # each date searches them all
         passage, self._ways = Passage(kind), 0
@@ -215,6 +219,9 @@ class States:
         for part in parts_of(passage.way):
             (passage.outcomes if isinstance(part, Outcome) else passage.splits).append(part)  # type: ignore[arg-type]
         self._require_few_ways(len(passage.outcomes), MOST_CHOICES, kind)
+        if passage.premises:
+            self._dates.effort.spend(len(self._dates.kinds) // _DATES_PER_STEP)
+            passage.holds = np.all([value.fixed == was for value, was in passage.premises.items()], axis=0).tolist()
         known.append(passage)
         return passage
 

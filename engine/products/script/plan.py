@@ -164,8 +164,9 @@ class Plan:
     def _record(self, date: int) -> dict[int, Value]:
         kind, deflator = self.dates.kinds[date], self.dates.rates.deflator
         record = {UNIT: deflator * self.regressors.size}
-        for row, regressor in enumerate(self.regressors.values[: len(self.basis.reach)], start=REGRESSORS):
-            record[row] = regressor.get(kind, ZERO) if isinstance(regressor, Mapping) else regressor
+        for number in np.flatnonzero(self.basis.reach).tolist():
+            regressor = self.regressors.values[number]
+            record[REGRESSORS + number] = regressor.get(kind, ZERO) if isinstance(regressor, Mapping) else regressor
         if self._forked:
             rows = self._forked.rows.get(kind, {}).items()
             amounts = {row: deflator * of(node) if is_amount else of(node) for (node, is_amount), row in rows}

@@ -29,6 +29,7 @@ _MOST_PLACES, _MOST_PLACES_WITH_MEMORY = 6, 3
 _MOST_BENDS, _MOST_CROSSED_ASSETS, _MOST_ASSETS, _MOST_FURTHER_LEVELS = 4, 4, 20, 2
 _TERM_BUDGET = 110  # the least needed terms come last, and those beyond this are left out
 _LEAST_DEVIATION = 1e-6
+_STEP_IN_DEVIATIONS = 4.0  # the half width at which `smooth_step` is as steep as the normal distribution
 _LEAST_VARIANCE_SHARE = 1e-6  # see `loadings.normalise`
 _LOWEST_LEVEL = -12.0  # below the anchor: a ruined asset's logarithm would stretch the spline's range over nothing
 
@@ -59,6 +60,8 @@ class Regressors:
         self._others: list[int] = []  # further variables of the market, the most telling first
         self._proxies: list[int] = []  # values that the fit only has to scale
         self._own_terms: list[Term] = []
+        self._volatility: int | None = None
+        self._is_race, self._only_hedges = False, not (sight.has_choices or purpose.exposure)
         if isinstance(dates.market, EquityMarket):
             self._main = self._of_assets(dates.market)
         else:
@@ -83,7 +86,8 @@ class Regressors:
         else:
             main = self._of_formulas(market, used, under)
         if market.variance_row:
-            self._others.append(self._add(make("sqrt", leaf("factor", market.variance_row))))
+            self._volatility = self._add(make("sqrt", leaf("factor", market.variance_row)))
+            self._others.append(self._volatility)
         if sight.states <= _FEW_STATES or self._purpose.exposure:
             self._add_bends(market)
         return main
@@ -99,6 +103,7 @@ class Regressors:
             self.size = (exp(relative) + 1) * 0.5
             self._proxies.append(self._add(ONE / self.size))
         if shape.direction:
+            self._is_race = True
             self._add_race(market, shape, main)
         elif len(market.assets) > 1:
             self.loadings = {0: ZERO} | dict.fromkeys(shape.shifts, ONE)
@@ -182,7 +187,9 @@ class Regressors:
                 )
                 distance = of(bend.level) + dated(growth - by_date(bend.at, len(times))[ends])
                 deviation = np.sqrt(variance) + _LEAST_DEVIATION
-                if bend.is_jump:
+                if bend.is_jump and self._only_hedges:  # the shape need only be rough, and this is far cheaper
+                    proxy = make("smooth_step", distance * dated(1 / (_STEP_IN_DEVIATIONS * deviation)))
+                elif bend.is_jump:
                     proxy = make("normal_cdf", distance * dated(1 / deviation))
                 else:
                     proxy = make("black", distance, dated(deviation), ZERO + bend.side) / self.size
@@ -202,6 +209,10 @@ class Regressors:
         if degree is not None:
             terms = polynomial([main, *amounts[:1], *others][:3], degree) + polynomial([*amounts, *others], 1)
             return _within_budget(terms + tensor(polynomial([main], degree), polynomial(flags, 1)))
+        if self._only_hedges:
+            return _within_budget(self._hedge_terms(flags, amounts))
+        if self._is_race and not self._purpose.exposure and any(bend.is_jump for bend in sight.bends):
+            return _within_budget(self._note_terms(flags, amounts))
         proxies = list(self._proxies)
         if any(not gain.is_fixed for gain in sight.gains.values()):
             proxies.append(self._add({kind: gain / self.size for kind, gain in sight.gains.items()}))
@@ -217,6 +228,25 @@ class Regressors:
             terms += tensor(spline(amount, _CROSSED_PIECES), polynomial([main], 1))
         terms += polynomial([main, *amounts[:2], *others[:1]], 3) if sight.has_choices else []
         return _within_budget(terms + tensor(polynomial([main], 1), polynomial([*flags, *amounts, *others], 1)))
+
+    def _hedge_terms(self, flags: list[int], amounts: list[int]) -> list[Term]:
+        """With nothing to choose, only the hedge is fitted. More terms would cost more time than they save noise."""
+        main, volatility = self._main, [] if self._volatility is None else [self._volatility]
+        shapes = polynomial([main, *self._proxies], 1) + polynomial([main], 2)
+        terms = tensor(shapes, polynomial([*flags[:2], *amounts[:2]], 1)) + polynomial([main, *amounts[:2]], 2)
+        terms += polynomial([*flags, *amounts, *volatility], 1)
+        for variable in [main] * (not self._is_race) + amounts[:2]:
+            terms += spline(variable, _CROSSED_PIECES)
+        return terms
+
+    def _note_terms(self, flags: list[int], amounts: list[int]) -> list[Term]:
+        """For barriers on a best or a worst, whose odds already hold most of the value's shape."""
+        main, others, proxies = self._main, self._others, self._proxies
+        crossed = spline(main, _CROSSED_PIECES)
+        terms = polynomial([main, *proxies, *amounts, *flags, *others], 1) + spline(main, self._pieces())
+        terms += polynomial([main, *others[:2]], 2) + tensor(crossed, polynomial(others[:1], 1))
+        terms += tensor(crossed + polynomial([*proxies, *others[:1]], 1), polynomial(flags[:2], 1))
+        return terms + tensor(polynomial([main], 2) + polynomial(proxies, 1), polynomial(amounts[:2], 1))
 
     def _given_terms(self) -> list[Term]:
         every = range(len(self.values))

@@ -34,10 +34,11 @@ class Check(NamedTuple):
 
 
 class Effort:
-    """Counts the steps of resolving one script, so that a refusal is quick."""
+    """Counts the steps of resolving one script, so that a refusal is quick. It keeps the `comparisons` made."""
 
     def __init__(self) -> None:
         self.steps = 0
+        self.comparisons: dict[tuple[object, ...], Value] = {}
 
     def spend(self, steps: int) -> None:
         self.steps += steps
@@ -67,7 +68,7 @@ class World(ABC):
         return flag
 
 
-_JUMPING = frozenset(("<", "<=", ">", ">=", "==", "!=", "//"))
+_COMPARISONS = frozenset(("<", "<=", ">", ">=", "==", "!="))
 
 
 class Run:
@@ -161,22 +162,14 @@ class Run:
 
     def value(self, expression: tree.Expression) -> Known:
         self._steps += 1
+        # Most parts are of these three kinds, and a `match` takes several times as long to tell them.
+        if type(expression) is tree.Number:
+            return constant(expression.value)
+        if type(expression) is tree.Variable:
+            return self.variables[expression.name]
+        if type(expression) is tree.Operation:
+            return self._operation(expression)
         match expression:
-            case tree.Number():
-                return constant(expression.value)
-            case tree.Variable():
-                return self.variables[expression.name]
-            case tree.Operation(operator="if", operands=(condition, yes, no)):
-                return self._conditional(self.value(condition), yes, no)
-            case tree.Operation(operator="and" | "or"):
-                return self._joined(expression)
-            case tree.Operation():
-                operands = [self.value(operand) for operand in expression.operands]
-                known = [operand for operand in operands if isinstance(operand, Value)]
-                if len(known) < len(operands):
-                    return _unknown_among(operands)
-                result = operated(expression.operator, known, self.need_at(expression.place))
-                return self.world.settled(result) if expression.operator in _JUMPING else result
             case tree.AssetValue():
                 return self.world.asset(self._event, expression)
             case tree.EventTerm():
@@ -185,12 +178,31 @@ class Run:
                 return self.world.time
             case tree.Choice():
                 return self.choose(expression)
+        assert isinstance(expression, tree.RateValue | tree.Lookup)
         inner = self.value(expression.years if isinstance(expression, tree.RateValue) else expression.index)
         if isinstance(inner, Unknown):
             return inner
         if isinstance(expression, tree.RateValue):
             return self.world.rate(expression, inner, self.need_at(expression.place))
         return looked_up(expression.values, inner, self.need_at(expression.place))
+
+    def _operation(self, operation: tree.Operation) -> Known:
+        operator = operation.operator
+        if operator == "if":
+            return self._conditional(self.value(operation.operands[0]), *operation.operands[1:])
+        if operator in ("and", "or"):
+            return self._joined(operation)
+        operands = [self.value(operand) for operand in operation.operands]
+        known = [operand for operand in operands if isinstance(operand, Value)]
+        if len(known) < len(operands):
+            return _unknown_among(operands)
+        if operator not in _COMPARISONS:
+            result = operated(operator, known, self.need_at(operation.place))
+            return self.world.settled(result) if operator == "//" else result
+        compared, key = self._effort.comparisons, (operator, *known)
+        if (flag := compared.get(key)) is None:
+            flag = compared[key] = operated(operator, known, self.need_at(operation.place))
+        return self.world.settled(flag)
 
     def _conditional(self, flag: Known, yes: tree.Expression, no: tree.Expression) -> Known:
         if isinstance(flag, Value) and flag.node is None:
