@@ -7,6 +7,7 @@ import numpy as np
 from engine.base.arrays import INSTANT, SAME_TIME, Flags, Floats, Times, distinct_times
 from engine.base.checked import checked, with_changes
 from engine.base.errors import require
+from engine.market import unusual
 from engine.market.amounts import LARGEST_AMOUNT, require_amount
 from engine.market.equity import EquityMarket
 from engine.market.schedules import Timetable
@@ -14,6 +15,7 @@ from engine.market.time_axis import TimeAxis
 
 AT_THE_BARRIER = 1e-12
 """Relative: a level that equals the barrier must not miss it by rounding."""
+_FAR_FROM_THE_SPOT = 20  # as a ratio: a note's barrier is a fraction, and may be sent here by habit
 _LEAST_BUMP = 1e-6  # of the spot
 _TOO_CLOSE = "The spot is within a millionth of the barrier, so a bump crosses it: delta and gamma cannot be relied on."
 _HEDGE_DATES = 24  # more take out more noise, and each needs fits of its own
@@ -64,13 +66,19 @@ class Barrier:
         return bool(self.breached) or self.is_hit_today(market)
 
     def warnings(self, market: EquityMarket) -> list[str]:
+        if self.breached:
+            return []
+        spot = float(market.spots[0])
+        hint = f"It is a price, not a fraction of the spot, which is {spot:g}."
+        beside_the_spot = unusual.Usual(spot / _FAR_FROM_THE_SPOT, spot * _FAR_FROM_THE_SPOT, hint)
+        doubts = list(beside_the_spot.doubts([self.level], "barrier.level"))
         if not self.is_hit_today(market):
-            is_close = self.times is None and abs(market.spots[0] / self.level - 1) < _LEAST_BUMP
-            return [_TOO_CLOSE] * bool(is_close and not self.breached)
+            return doubts + [_TOO_CLOSE] * (self.times is None and abs(spot / self.level - 1) < _LEAST_BUMP)
         outcome = "is a plain one" if self.knocks_in else "is worth only its rebate, paid today"
         return [
+            *doubts,
             f"The spot is at or beyond the barrier, so the option {outcome}. If the hit came before today, "
-            "state barrier.breached."
+            "state barrier.breached.",
         ]
 
     def until(self, maturity: float, axis: TimeAxis, field: str) -> Self:

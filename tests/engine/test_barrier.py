@@ -205,6 +205,15 @@ def test_a_right_that_starts_at_the_last_test_cannot_forestall_it():
     assert first.price == pytest.approx(second.price, abs=5 * first.standard_error)
 
 
+@pytest.mark.parametrize(
+    ("kind", "level", "is_doubted"),
+    [("down_and_in", 0.9, True), ("up_and_in", 1.2, True), ("up_and_out", 12_000, True), ("down_and_in", 10, False)],
+)
+def test_a_level_in_other_units_than_the_spot_draws_a_warning(kind, level, is_doubted):
+    warnings = price(option("put", kind, level), FLAT, FEW).warnings
+    assert any("barrier.level" in warning for warning in warnings) == is_doubted
+
+
 def test_a_spot_beyond_a_barrier_that_is_not_tested_today_settles_nothing():
     trade = option("call", "down_and_out", 105, times=(0.5,))
     result = price(trade, FLAT, SOME)

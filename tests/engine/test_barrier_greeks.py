@@ -114,3 +114,10 @@ def test_a_bump_in_volatility_does_not_make_a_deep_knock_out_exercise_at_once():
     market = BlackScholes(0.058, [Asset(117, 0.21, dividends=[Dividend(0.13, 2.9)])])
     expected = float(np.mean(priced(put, market).oracle(1)(Output("vega", 0))))
     assert_close(price(put, market, Simulation(paths=20_000), ["greeks"]).greeks.vega[0], expected, allowance=0.5)
+
+
+def test_a_bump_in_the_rate_does_not_make_a_knock_in_exercise_before_its_dividend():
+    put = Option("put", 108, 1, American(), barrier=Barrier("down_and_in", 99.5, times=every(50)))
+    market = BlackScholes(0.066, [Asset(100, 0.22, 0.02, dividends=[Dividend(0.47, 7)])])
+    expected = float(np.mean(priced(put, market).oracle(1)(Output("rho"))))
+    assert_close(price(put, market, Simulation(paths=10_000), ["greeks"]).greeks.rho, expected, allowance=0.5)
