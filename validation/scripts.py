@@ -29,7 +29,7 @@ def _bermudan(option: Option) -> Script:
     kind, weights = (option.underlying.type, option.underlying.weights) if option.underlying else (None, None)
     level = "sum(spot(a) for a in assets) / len(assets)" if kind == "basket" and not weights else _LEVELS[kind]
     exercise = ["if holder_chooses():", f"    pay(sign * ({level} - strike))", "    end()"]
-    terms = {"sign": _sign(option), "strike": option.strike, "weights": weights or ()}
+    terms = {"sign": _sign(option), "strike": option.strike} | ({"weights": weights} if "weights" in level else {})
     return Script(option.maturity, [ScriptEvent(option.exercise.times, exercise)], terms)
 
 
@@ -53,6 +53,8 @@ def _note(note: CallableNote) -> Script:
         events.append(ScriptEvent(call.times, f"if issuer_chooses():\n    pay({call.price} * notional)\n    end()"))
     repaid = f"min({_WORST} / strike, 1) if breached else 1" if knock_in else "1"
     events.append(ScriptEvent([note.maturity], f"pay(notional * ({repaid}))"))
+    if not (coupon or autocall or knock_in):
+        del terms["initial"]
     return Script(note.maturity, events, terms, state)
 
 

@@ -64,6 +64,8 @@ class Smoothness:
     """False if cash flows jump with the risk factors, as at a barrier, which rules out pathwise derivatives."""
     first_bend: float = np.inf
     """Years to the nearest kink or jump in the value, other than a choice. The spot's bump must be small beside it."""
+    unit_is_size: bool = True
+    """False if UNIT is no strike or notional, and so says nothing of how small a Greek is negligible."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,10 @@ class Report:
     """For rights over a table of flows: the closed-form value of what is held if none is used."""
     simulates_flows: bool = False
     """True if the `cash_flows` output is what the paths pay at each event, which needs KNOWN to be 0."""
+    offers_choice: Flags | None = None
+    """The events on which a side chooses, if those are not the machine's own."""
+    yes_row: int = 0
+    """Where stopping is not exercising: this row of the record is 1 if going on is, and the next if stopping is."""
 
 
 @dataclass(frozen=True)

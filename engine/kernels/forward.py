@@ -53,6 +53,7 @@ class Course(NamedTuple):
     replays: bool  # read `choices` rather than decide and write them
     profile: Floats  # [event, column of Profile]
     idle_quantity: float
+    yes_row: int  # see `Report.yes_row`
     mark_row: Integers  # [event]: the row of `marks` that takes the value just after the event, or -1
     marks: Floats  # [tile, row, TILE]
     marks_gains: bool  # mark the price as it looks by then: today's KNOWN, the first start's total and its fit
@@ -265,6 +266,8 @@ def sweep_forward(
                         _decide_to_stop(chooser, record, believed, policy.is_margin and len(alpha) > 0, choice)
                     for lane in range(TILE if len(course.profile) else 0):
                         taken[lane] = (state[lane] != ENDED) & may_stop & (choice[lane] != 0)
+                    for lane in range(TILE if len(course.profile) and course.yes_row else 0):
+                        taken[lane] = (state[lane] != ENDED) * record[course.yes_row + int(taken[lane]), lane]
                     _stop(record, choice, may_stop, state, total)
                 elif len(machine.forks):
                     if not course.replays:

@@ -59,8 +59,7 @@ def measure_exercise(problem: Problem, outcome: Outcome, executor: Executor) -> 
     contract, policy = problem.contract, outcome.learner.policy
     paths = min(outcome.budget.simulated, MOST_PROFILE_PATHS)
     profile = executor.total(_CountExercises(problem, policy), Chunks.cut(0, paths, problem.forward_seconds)) / paths
-    is_shown = contract.machine.chooser != 0 if contract.report.delivers is None else contract.report.delivers
-    times = problem.timeline.event_times
+    is_shown, times = problem.exercise_events, problem.timeline.event_times
     if outcome.is_exercised_today:
         profile[:] = (times <= SAME_TIME)[:, np.newaxis]
     boundary = None

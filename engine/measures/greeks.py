@@ -76,7 +76,8 @@ def measure_greeks(
     design = Design(product, model, simulation, problem, outcome.estimate.value)
     if problem.contract.boundary.is_sure_to_stop_today:
         return _assemble(risks, _of_the_payoff(design, risks)), []
-    needs = tolerances(problem, risks)
+    deviation = outcome.estimate.standard_error * outcome.budget.simulated**0.5
+    needs = tolerances(problem, risks, abs(outcome.estimate.value) + deviation)
     if is_solvable(problem):
         grid = Grid.of(problem, model)
         base = grid.solve(model)

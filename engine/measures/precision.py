@@ -33,9 +33,11 @@ class Tolerance:
         return (_STANDARD_ERRORS * estimate.standard_error + bias) / (self.share * abs(estimate.value) + self.floor)
 
 
-def tolerances(problem: Problem, risks: Sequence[Risk]) -> list[Tolerance]:
-    """In the order of `risks`, with gamma after each delta, and then theta."""
+def tolerances(problem: Problem, risks: Sequence[Risk], at_stake: float) -> list[Tolerance]:
+    """In the order of `risks`, with gamma after each delta, and then theta. `at_stake` stands in for a size."""
     size = float(workspace_for(problem).record(problem.paths, 0)[0, problem.paths.first_rows.record + UNIT, 0])
+    if not problem.contract.smoothness.unit_is_size:
+        size = at_stake or size
     assets, asset, pillar = max(sum(risk.greek == "delta" for risk in risks), 1), -1, -1
 
     def of(greek: str, field: str, scale: float) -> Tolerance:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.base.arrays import INSTANT, SAME_TIME, Floats, Integers
+from engine.base.arrays import INSTANT, SAME_TIME, Flags, Floats, Integers
 from engine.interfaces.contract import Contract
 from engine.interfaces.model import Dynamics
 from engine.interfaces.product import Timeline
@@ -95,9 +95,16 @@ class Problem:
         return bool(self.contract.machine.chooser[:-1].any()) and not self.contract.fitting.is_automatic
 
     @property
+    def exercise_events(self) -> Flags:
+        """[event]: those that an exercise profile shows."""
+        report = self.contract.report
+        stated = report.offers_choice if report.delivers is None else report.delivers
+        return self.contract.machine.chooser != 0 if stated is None else stated
+
+    @property
     def has_rights(self) -> bool:
         """Whether there is anything to exercise, even if only at maturity or by obligation."""
-        return bool(self.contract.machine.chooser.any()) or self.contract.report.delivers is not None
+        return bool(self.exercise_events.any()) or self.contract.report.delivers is not None
 
     @property
     def fits_value(self) -> bool:

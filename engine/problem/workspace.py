@@ -72,6 +72,7 @@ class Workspace:
             replays=False,
             profile=np.zeros((0, Profile.size)),
             idle_quantity=float(self._contract.report.idle_quantity),
+            yes_row=self._contract.report.yes_row,
             mark_row=np.zeros(0, dtype=np.int64),
             marks=np.zeros((0, 0, TILE)),
             marks_gains=False,

@@ -228,7 +228,8 @@ class States:
     def _require_few_ways(self, count: int, limit: int, kind: Kind) -> None:
         if count > limit:
             message = (
-                f"The choices of one date, and the tests that they rest on, have over {limit:,} outcomes: use fewer."
+                f"The choices of one date, and the tests that they rest on, have over {limit:,} outcomes: use fewer. "
+                "To choose a number of lots in a loop, stop asking at the first no: `more = more and holder_chooses()`."
             )
             require(False, f"product.events.{kind.events[-1]}.do", message)
 

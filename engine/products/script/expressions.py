@@ -220,6 +220,12 @@ def _called(call: ast.Call, place: Place, scope: Scope) -> Expression:
             return operation(place, cast(Operator, function), value_of(arguments_of(call, place, "x")[0], scope))
         case "min" | "max" | "sum":
             return _reduced(cast(Operator, function), call, place, scope)
+        case "floor":
+            return operation(place, "//", value_of(arguments_of(call, place, "x")[0], scope), number(place, 1))
+        case "any" | "all":
+            return joined(
+                place, "or" if function == "any" else "and", map(as_flag, _items(function, call, place, scope))
+            )
         case "len":
             return number(place, len(_constants(arguments_of(call, place, "list")[0], scope)))
         case "fx":
@@ -253,19 +259,22 @@ def _asset(arguments: Sequence[ast.expr], place: Place, scope: Scope) -> int:
     return int(position)
 
 
-def _reduced(operator: Operator, call: ast.Call, place: Place, scope: Scope) -> Expression:
-    if call.keywords or not call.args or (operator == "sum" and len(call.args) > 1):
-        several = "" if operator == "sum" else ", or with several values"
-        raise place.error(f"Call {operator} with a list or a generator{several}.")
+def _items(function: str, call: ast.Call, place: Place, scope: Scope) -> list[Expression]:
+    takes_several = function in ("min", "max")
+    if call.keywords or not call.args or (len(call.args) > 1 and not takes_several):
+        raise place.error(f"Call {function} with a list or a generator{', or with several values' * takes_several}.")
     match call.args:
         case [ast.GeneratorExp() | ast.ListComp() as generator]:
-            items = list(_generated(generator.elt, generator.generators, operator, scope))
+            return list(_generated(generator.elt, generator.generators, function, scope))
         case [ast.List(elts=nodes) | ast.Tuple(elts=nodes)] | ([_, _, *_] as nodes):
-            items = [value_of(node, scope) for node in nodes]
-        case _:
-            values = _constants(call.args[0], scope)
-            scope.spend(len(values), place)
-            items = [number(place, value) for value in values]
+            return [value_of(node, scope) for node in nodes]
+    values = _constants(call.args[0], scope)
+    scope.spend(len(values), place)
+    return [number(place, value) for value in values]
+
+
+def _reduced(operator: Operator, call: ast.Call, place: Place, scope: Scope) -> Expression:
+    items = _items(operator, call, place, scope)
     if len(items) > 1:
         return operation(place, operator, *items)
     if not items and operator != "sum":
@@ -273,9 +282,7 @@ def _reduced(operator: Operator, call: ast.Call, place: Place, scope: Scope) -> 
     return items[0] if items else number(place, 0)
 
 
-def _generated(
-    item: ast.expr, loops: Sequence[ast.comprehension], operator: Operator, scope: Scope
-) -> Iterator[Expression]:
+def _generated(item: ast.expr, loops: Sequence[ast.comprehension], operator: str, scope: Scope) -> Iterator[Expression]:
     """An item that fails its condition on a path adds 0 to a sum."""
     loop, *inner = loops
     for _ in repeats(loop.target, loop.iter, scope):

@@ -10,7 +10,7 @@ from engine.kernels.layout import ENDED
 from engine.kernels.machine import FORK_SLOTS, HOLDER, ISSUER, Choice, Fork, Machine, stopping_machine
 from engine.products.script.choices import Outcome, Passage, States, Way, label, parts_of
 from engine.products.script.dates import Dates, Kind
-from engine.products.script.graph import ONE, ZERO, Node, Value, blend, either, extreme
+from engine.products.script.graph import ONE, ZERO, Node, Value, at_least, blend, either, extreme
 from engine.products.script.limits import MOST_AMOUNTS
 
 
@@ -41,6 +41,26 @@ def stop_of(way: Way) -> Stop:
     is_forced = no.is_forced * yes.is_forced
     is_free = either(may_no, may_yes) * (1 - is_forced)
     return Stop(is_forced, is_free, blend(is_forced, ending, going_on), blend(is_free, ending - going_on, ZERO))
+
+
+def says_yes(way: Way) -> tuple[Value, Value]:
+    """Whether a choice is answered with yes: if the trade goes on, and if it ends. The ways are `stop_of`'s."""
+    if isinstance(way, Outcome):
+        return (ONE, ONE) if way.exercises else (ZERO, ZERO)
+    takes = way.test, way.test
+    if way.side:
+
+        def is_taken(may_no: Value, if_no: Value, may_yes: Value, if_yes: Value) -> Value:
+            return may_yes * (1 - may_no * at_least(if_no * way.side, if_yes * way.side))
+
+        no, yes = stop_of(way.no), stop_of(way.yes)
+        may_no, may_yes = either(no.is_forced, no.is_free), either(yes.is_forced, yes.is_free)
+        takes = (
+            is_taken(1 - no.is_forced, no.paid, 1 - yes.is_forced, yes.paid),
+            is_taken(may_no, no.paid + no.gain, may_yes, yes.paid + yes.gain),
+        )
+    going_on, ending = map(blend, takes, says_yes(way.yes), says_yes(way.no))
+    return going_on, ending
 
 
 def sides_of(passage: Passage) -> set[float]:

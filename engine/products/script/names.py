@@ -15,9 +15,10 @@ FUNCTIONS = (
     *ACTIONS,
     *("holder_chooses", "issuer_chooses"),
     *("spot", "lowest", "highest", "discount", "forward_rate", "swap_rate", "fx"),
-    *("min", "max", "sum", "abs", "exp", "log", "sqrt", "range", "len"),
+    *("min", "max", "sum", "any", "all", "abs", "exp", "log", "sqrt", "floor", "range", "len"),
 )
 _NAME = re.compile(f"[A-Za-z_][A-Za-z0-9_]{{0,{LONGEST_WORD - 1}}}")
+_OTHER_NAMES = {"ln": " Write log(x).", "pow": " Write x ** y.", "round": " Write floor(x + 0.5)."}
 _CLOSE = 0.7  # difflib's ratio: two letters swapped in a name of four is 0.75
 
 
@@ -43,7 +44,11 @@ def check_used(source: Source, terms: Collection[str], state: Collection[str], e
     known = {*GIVEN, *terms, *state, *source.assigned, *source.looped}
     for name, node in source.called.items():
         if name not in FUNCTIONS:
-            advice = " Write it without brackets." if name in known else suggestion(name, FUNCTIONS)
+            advice = (
+                " Write it without brackets."
+                if name in known
+                else _OTHER_NAMES.get(name) or suggestion(name, FUNCTIONS)
+            )
             raise source.place(node).error(f"There is no function {name!r}.{advice}")
     for name, node in source.read.items():
         if name not in known:
@@ -68,4 +73,7 @@ def _advice(name: str, known: Collection[str], elsewhere: Collection[str]) -> st
         return f" To call the function, write {name}()."
     if name in elsewhere:
         return " It belongs to another event. Only the script's own `terms` and `state` are shared."
-    return suggestion(name, sorted([*known, "True", "False"])) or " Declare it in `terms` or `state`."
+    return (
+        suggestion(name, sorted([*known, "True", "False"]))
+        or " Declare it in `terms` or `state`, or put it in quotes if it names an asset."
+    )

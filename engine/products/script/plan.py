@@ -23,7 +23,7 @@ from engine.products.script.choices import Passage, States
 from engine.products.script.dates import ALIVE, Dates, Kind, Reading, figure
 from engine.products.script.graph import ONE, ZERO, Node, Value, at_least, in_order, leaf, of
 from engine.products.script.kernel import Date, interpret
-from engine.products.script.levels import Bend, bends_in, by_date, levels_in, threshold_of
+from engine.products.script.levels import Bend, bends_in, by_date, is_whole, levels_in, threshold_of
 from engine.products.script.limits import MOST_TABLE_ENTRIES
 from engine.products.script.past import refusal
 from engine.products.script.regressors import Regressor, Regressors, Sight
@@ -55,6 +55,9 @@ class Plan:
         self._forked = None if self._is_stopping else machines.forked(dates, states, first_row)
         self.machine = self._forked.machine if self._forked else machines.stopping(dates, states, self.stops)
         self._rows = len(self.regressors.values) + max(map(len, self._forked.rows.values() if self._forked else [()]))
+        is_profiled = self._is_stopping and self._sides and purpose.counts_paths and not purpose.exposure
+        self._yes_row = REGRESSORS + self._rows if is_profiled else 0
+        self._rows += 2 * bool(is_profiled)
         self._floors: dict[Value, Value] = {}
         if self._is_stopping and self._sides == {HOLDER} and self._is_never_negative and purpose.degree is None:
             self._floors = waiting_floors(dates, [self.stops[passages[0]] for passages in states.by_date])
@@ -107,12 +110,25 @@ class Plan:
             nodes=self._nodes,
             levels=self.levels,
             bends=bends,
-            memories=memories,
+            memories=[*self._tested_counts(), *memories],
             gains=gains,
             states=max(map(len, self.states.by_date)),
             has_choices=bool(self._sides),
             is_game=len(self._sides) > 1,
         )
+
+    def _tested_counts(self) -> list[tuple[dict[Kind, Value], bool]]:
+        """Flags for the lowest values of a count that a test reads, since the value may jump with each."""
+        dates, flags = self.dates, list[tuple[dict[Kind, Value], bool]]()
+        tested = in_order(node.operands[0] for node in self._nodes if node.operation == "step")
+        for name in dates.roles.remembered:
+            memory, values = dates.variables[name], {kind: updates[name] for kind, updates in dates.updates.items()}
+            is_count = not memory.is_flag and all(is_whole(value, memory) for value in values.values())
+            if is_count and name in self._lasting and memory.node in tested:
+                flags += [
+                    ({kind: at_least(each, ONE * least) for kind, each in values.items()}, True) for least in (1, 2)
+                ]
+        return flags
 
     def _given_regressors(self) -> list[Regressor]:
         given: list[Regressor] = []
@@ -174,6 +190,8 @@ class Plan:
         passage = self.states.by_date[date][0]
         stop = self.stops[passage]
         is_free = stop.is_free
+        if self._yes_row:
+            record |= enumerate(machines.says_yes(passage.way), start=self._yes_row)
         if self._is_never_negative and machines.sides_of(passage) == {HOLDER}:
             # The fit is then spent on the paths where it matters.
             is_free *= 1 - at_least(self._floors.get(stop.gain, ZERO), stop.gain)
@@ -224,13 +242,24 @@ class Plan:
                 is_always_free=not self._is_stopping,
                 variant=f"script {form} {self.regressors.variant}".rstrip(),
             ),
-            smoothness=Smoothness(is_continuous=blur is not None or not self.jumps, first_bend=self._first_bend),
+            smoothness=Smoothness(
+                is_continuous=blur is not None or not self.jumps, first_bend=self._first_bend, unit_is_size=False
+            ),
             marking=Marking(value_range=(0.0 if self._is_never_negative else -np.inf, np.inf)),
             report=Report(
-                is_never_negative=self._is_never_negative, tail_variance=self._tail_variance, simulates_flows=True
+                is_never_negative=self._is_never_negative,
+                tail_variance=self._tail_variance,
+                simulates_flows=True,
+                offers_choice=self._offers_choice if self._sides else None,
+                yes_row=self._yes_row,
             ),
             running=Running(noises=len(dates.extremes.noises), set_up_seconds=seconds, faults=tuple(assembler.faults)),
         )
+
+    @functools.cached_property
+    def _offers_choice(self) -> Flags:
+        choosing = {passage for passage in self.passages if machines.sides_of(passage)}
+        return np.array([not choosing.isdisjoint(passages) for passages in self.states.by_date])[self.dates.is_event]
 
     @functools.cached_property
     def _variances(self) -> Floats:

@@ -23,6 +23,7 @@ from engine.products.script.past import Past, Records, replayed
 from engine.products.script.plan import Plan
 from engine.products.script.roles import Roles
 from engine.products.script.runs import Effort
+from engine.products.script.slips import endless_rights
 from engine.products.script.terms import ScriptTerms
 from engine.products.terms import sample_of
 
@@ -102,7 +103,8 @@ class Script(ScriptTerms, Product[Any]):
         return Schedule(np.append(events, sample_of(watched, events)), watched)
 
     def contract(self, market: Any, timeline: Timeline, purpose: Purpose) -> Contract:
-        key = (timeline.times[1:].tobytes(), timeline.is_event.tobytes(), purpose.degree, purpose.exposure)
+        shape = timeline.times[1:].tobytes(), timeline.is_event.tobytes()
+        key = (*shape, purpose.degree, purpose.exposure, purpose.counts_paths)
         plan = next(
             (plan for reference, known, plan in self._plans if reference is purpose.reference and known == key), None
         )
@@ -112,4 +114,8 @@ class Script(ScriptTerms, Product[Any]):
         return plan.contract(market, timeline.times, smooths=purpose.smooths)
 
     def warnings(self, market: Any) -> list[str]:
-        return list(self._reading(market).past.warnings)
+        reading = self._reading(market)
+        return [
+            *reading.past.warnings,
+            *endless_rights(reading.program, reading.roles, [event.times for event in self.events]),
+        ]

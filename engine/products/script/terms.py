@@ -14,7 +14,7 @@ from engine.base.checked import checked, with_changes
 from engine.base.errors import InputError, require
 from engine.market.schedules import Count, Recurring, Time, Timetable
 from engine.market.time_axis import TimeAxis
-from engine.products.script import limits
+from engine.products.script import limits, slips
 from engine.products.script.expressions import value_of
 from engine.products.script.names import check_declared, check_used, suggestion
 from engine.products.script.scope import Scope
@@ -77,13 +77,14 @@ class ScriptTerms:
         return with_changes(self, field, maturity=maturity, events=events)
 
     def unusual_values(self, field: str) -> Iterator[str]:
-        for index, source in enumerate(self._event_sources):
-            for name, node in source.assigned.items():
-                if name not in self.state and name not in source.read:
-                    yield (
-                        f"{field}.events.{index}.do sets {name!r} in line {node.lineno} and never uses it. "
-                        "If it should last until a later event, declare it in state."
-                    )
+        sources = self._event_sources
+        yield from slips.unused_locals(sources, self.state, field)
+        yield from slips.unused_terms(self.terms, [*sources, *self._regressor_sources], f"{field}.terms")
+        for index, (event, source) in enumerate(zip(self.events, sources, strict=True)):
+            yield from slips.unused_terms(event.terms, [source], f"{field}.events.{index}.terms")
+        yield from slips.late_changes(sources, [event.times for event in self.events], self.state, field)
+        if not any("pay" in source.called for source in sources):
+            yield f"No event in {field}.events calls pay(), so the script is worth nothing."
 
     def program(self, asset_names: Sequence[str | None]) -> Program:
         """`asset_names` has an item for each asset of the market, which is None if it has no name."""

@@ -17,6 +17,7 @@ _WORD = re.compile(
     )""",
     re.VERBOSE,
 )
+_PERCENT = re.compile(r"%(?![\w(.])")
 _KEYWORDS = {"if", "elif", "else", "for", "in", "and", "or", "not", "True", "False", "pass"}
 _LOOPS = "Loop with `for`, over `assets`, a list or a fixed range."
 _ADVICE = {
@@ -62,6 +63,10 @@ def _fault_of(match: re.Match[str], word: str) -> str | None:
         return f"Write a name or a number of at most {LONGEST_WORD} characters."
     if match["suffix"]:
         return "A letter follows this number. Write a plain number, with * to multiply; a tenor is a number of years."
+    if match["number"] and _PERCENT.match(match.string, match.end()):
+        return "Here % gives a remainder. Write a percentage as a decimal, such as 0.8."
+    if match["number"] and word.startswith("00") and match.string[: match.start()].endswith(","):
+        return "A comma parts two values. Write a large number without one, as 1000 or 1_000."
     if match["prefixed"]:
         return "Quotes follow this name. Write an asset's name in plain quotes, within brackets."
     if match["text"] and not word.isprintable():
