@@ -122,6 +122,10 @@ class EquityMarket(ABC):
         """[step]: as `typical_variance`, between neighbouring `times`."""
         return np.maximum(-np.diff(self.typical_variance(times, float(times[-1]))), 0.0)
 
+    def step_variances_at(self, times: Floats, levels: Floats) -> Floats:
+        """[step, level]: as `step_variances`, for a spot that is at each of `levels` [step, level]."""
+        return np.broadcast_to(self.step_variances(times)[:, np.newaxis], levels.shape)
+
     def bridge(self, times: Floats, level: float) -> Bridge:
         """For a continuous barrier at `level` on the one asset, over the steps between `times`."""
         variance = self.step_variances(times)

@@ -119,20 +119,25 @@ class LocalVolatility(EquityModel):
     def is_lognormal(self, horizon: float) -> bool:
         return not self._smiles and self.has_exact_forwards(horizon)
 
-    def bridge(self, times: Floats, level: float) -> Bridge:
+    def step_variances_at(self, times: Floats, levels: Floats) -> Floats:
         if not self._smiles:
-            return super().bridge(times, level)
+            return super().step_variances_at(times, levels)
         smiles, middles, lengths = self._smiles[0], (times[1:] + times[:-1]) / 2, np.diff(times)
         risky, escrow = split_forward(self, 0, middles, smiles.quotes.times[-1])
         points = _WIDTH_IN_DEVIATIONS * np.sqrt(self.total_variance(times[-1:])[0, 0]) * _POINTS
-        # At the barrier, and a typical step to either side of it. Only the part above the escrow diffuses.
-        reach = np.sqrt(self.step_variances(times)).clip(min=_LEAST_REACH)
-        levels = level * np.exp(np.outer(reach, (-1, 0, 1)))
-        shares = (1 - escrow[:, np.newaxis] / levels).clip(min=_LEAST_REACH)
+        shares = (1 - escrow[:, np.newaxis] / levels).clip(min=_LEAST_REACH)  # only the part above the escrow diffuses
         by_step = zip(
             np.log(levels * shares / risky[:, np.newaxis]), local_variance(smiles, middles, points), strict=True
         )
-        below, at, above = (np.array([np.interp(near, points, row) for near, row in by_step]) * shares**2).T * lengths
+        rates = np.array([np.interp(near, points, row) for near, row in by_step]) * shares**2
+        return np.asarray(rates * lengths[:, np.newaxis])
+
+    def bridge(self, times: Floats, level: float) -> Bridge:
+        if not self._smiles:
+            return super().bridge(times, level)
+        # At the barrier, and a typical step to either side of it.
+        reach = np.sqrt(self.step_variances(times)).clip(min=_LEAST_REACH)
+        below, at, above = self.step_variances_at(times, level * np.exp(np.outer(reach, (-1, 0, 1)))).T
         return Bridge(at, np.zeros_like(at), (below - above) / (8 * reach))
 
     def tabulates_europeans(self, horizon: float) -> bool:

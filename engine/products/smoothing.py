@@ -6,9 +6,12 @@ mean and variance are both 0 (its density has negative lobes), so the value is b
 band's width. Prices never use this; the Greeks do.
 """
 
+import math
+
 import numpy as np
 
-from engine.base.arrays import Flags, Floats
+from engine.base.arrays import TINY, Flags, Floats
+from engine.interfaces.product import BEND_TO_HORIZON
 from engine.kernels.compiler import inline
 from engine.kernels.maths import larger, smaller
 from engine.market.equity import EquityMarket
@@ -20,6 +23,7 @@ _WIDEST = 0.12  # in the log of the level: wider bands would reach the payoff's 
 _WIDEST_WITH_CHOICES = 0.025  # whoever chooses on a blurred state chooses less well, in proportion to the width
 _UNDER_STOCHASTIC_VOLATILITY = 0.4  # of the above: paths whose variance has collapsed give the density a sharp peak
 _NARROWEST = 1e-9
+_BUMPS_HORIZON = 5.0  # the spot's bump is that of a life whose deviation is this many times the distance to the barrier
 
 
 @inline
@@ -52,3 +56,11 @@ def inverse_half_widths(market: EquityMarket, times: Floats, is_tested: Flags, *
     widest = _WIDEST_WITH_CHOICES if has_choices else _WIDEST
     narrowing = _UNDER_STOCHASTIC_VOLATILITY if market.variance_row else 1.0
     return np.asarray(1 / (narrowing * half_widths.clip(_NARROWEST, _WIDEST)).clip(max=widest))
+
+
+def bend_within(market: EquityMarket, distance: float, maturity: float) -> float:
+    """The `first_bend` that keeps a spot's bump short of a continuous barrier, at a `distance` in its logarithm."""
+    horizon = maturity
+    while (variance := float(market.typical_variances(horizon).max())) > (_BUMPS_HORIZON * distance) ** 2 + TINY:
+        horizon *= min(0.9, max((_BUMPS_HORIZON * distance) ** 2 / variance, 0.01))
+    return horizon / BEND_TO_HORIZON if horizon < maturity else math.inf

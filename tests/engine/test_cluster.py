@@ -91,7 +91,11 @@ def test_every_kind_of_round_gives_the_local_digits(grid, monkeypatch):
     for product in (PAPER_PUT, swing):
         shared, local = (price(product, PAPER_MARKET, simulation, outputs, run=run) for run in runs)
         assert digits(shared) == digits(local)
-    trades = [Trade(swing), Trade(Option("put", 40, 1, Bermudan(every(4))), -3)]
+    rights = "if left > 0 and holder_chooses():\n    pay(40 - lowest())\n    left -= 1"
+    script = engine.Script(1, [engine.ScriptEvent(every(6), rights)], state={"left": 2})
+    shared, local = (price(script, PAPER_MARKET, simulation, ["exercise", "cash_flows"], run=run) for run in runs)
+    assert digits(shared) == digits(local)
+    trades = [Trade(swing), Trade(Option("put", 40, 1, Bermudan(every(4))), -3), Trade(script)]
     shared, local = (
         engine.exposure(trades, PAPER_MARKET, every(6), simulation, own=Credit(0.02), run=run) for run in runs
     )

@@ -19,7 +19,7 @@ def programs(page):
     return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-PRICING, DATED, EXTENDING = programs("docs/library.md")
+PRICING, DATED, SCRIPTED, EXTENDING = programs("docs/library.md")
 RELEASED_PRICING, RELEASED_EXTENDING = programs("tests/engine/fixtures/library-1.0.md")
 
 
@@ -40,6 +40,11 @@ def test_pricing_and_warm_starting(source, tmp_path):
     assert_close(names["today"], oracles.american(-1, 36, 40, 0.06, 0, 0.2, 365), allowance=5e-4)
     assert_close(names["later"], oracles.american(-1, 36.4, 40, 0.06, 0, 0.21, 365), allowance=5e-4)
     assert names["later"].warm_start_used
+
+
+def test_a_knock_out_and_its_script_agree(tmp_path):
+    names = run(SCRIPTED, tmp_path)
+    assert_close(names["scripted"], names["built_in"].price, allowance=4 * names["built_in"].standard_error)
 
 
 def test_a_dated_swap_and_its_exposure(tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.base.arrays import SAME_TIME, TINY, Floats
 from engine.interfaces.contract import Boundary, Contract, Fitting, Marking, Report, Smoothness
-from engine.interfaces.product import BEND_TO_HORIZON, Purpose, Timeline
+from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
 from engine.kernels.columns import Block, Column, Columns, Row, Rows, block
 from engine.kernels.compiler import product_kernel, routine
@@ -34,12 +34,12 @@ from engine.products.payoffs.level import LevelLaw
 from engine.products.payoffs.single import boundary_shift
 from engine.products.payoffs.terms import LEAST_DEVIATION, OptionDate, Payoff, right_to_exercise
 from engine.products.payoffs.window import DISCRETE_SHIFT, spline_window, warp
+from engine.products.smoothing import bend_within
 
 _LEAST_WEIGHT = 1e-30  # a unit must be positive, also on a path that is knocked out
 _OUT_OF_REACH = 20.0  # in the log of the level: where the closed form's barrier goes after the last test
 _LARGEST_DRIFT = 7.0  # in deviations; beyond it the closed form's exponents are capped, and it is not exact
 _NEAR = 0.7  # in deviations to maturity: half of the spline's knots are closer to the barrier than this
-_BUMPS_HORIZON = 5.0  # the spot's bump is that of a life whose deviation is this many times the distance to the barrier
 _REACH_IN_DEVIATIONS = 3.0  # a barrier that is farther away at a test does not yet bend the value
 # Pieces of the splines. More follow the value closer, and need more paths to fit.
 _PIECES, _NEAR_PIECES, _EXPOSURE_PIECES, _CROSSED_PIECES = 8, 5, 10, 3
@@ -211,10 +211,7 @@ def _first_bend(barrier: Barrier, market: EquityMarket, maturity: float) -> floa
         variance = max(float(market.typical_variances(maturity)[0]), TINY)
         to_reach = maturity * min(distance**2 / _REACH_IN_DEVIATIONS**2, variance) / variance
         return max(float(barrier.tests.min(initial=np.inf)), to_reach)
-    horizon = maturity
-    while (variance := float(market.typical_variances(horizon)[0])) > (_BUMPS_HORIZON * distance) ** 2 + TINY:
-        horizon *= min(0.9, max((_BUMPS_HORIZON * distance) ** 2 / variance, 0.01))
-    return horizon / BEND_TO_HORIZON if horizon < maturity else math.inf
+    return bend_within(market, distance, maturity)
 
 
 def _terms(barrier: Barrier, purpose: Purpose, has_volatility: bool) -> list[Term]:

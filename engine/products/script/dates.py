@@ -11,7 +11,7 @@ import numpy as np
 from engine.base.arrays import SAME_TIME, Floats
 from engine.interfaces.product import Timeline
 from engine.products.script import tree
-from engine.products.script.extremes import Extremes, Watch, step_variances, watches_of
+from engine.products.script.extremes import BRIDGE_FIGURES, Extremes, Watch, bridge_figure, watches_of
 from engine.products.script.graph import ONE, Node, Value, constant, dated, exp, leaf, rebuilt
 from engine.products.script.operators import Need
 from engine.products.script.past import Past, Records
@@ -45,14 +45,12 @@ class Reading:
     steps: int  # of `Effort`
 
 
-def figure(node: Node, market: Any, times: Floats) -> Floats:
-    """[time]: the values of a leaf that is the same on every path."""
+def figure(node: Node, market: Any, times: Floats, kept: dict[int, Floats]) -> Floats:
+    """[time]: the values of a leaf that is the same on every path. Calls in one market may share what is `kept`."""
     if node.by_date is not None:
         return node.by_date
-    if node.data[0] == "half_step":
-        return np.diff(times, prepend=times[0]) / 2
-    if node.data[0] == "variance":
-        return step_variances(market, times, node.data[1])
+    if node.data[0] in BRIDGE_FIGURES:
+        return bridge_figure(node.data, market, times, kept)
     return market_figure(node, market, times)
 
 
@@ -187,4 +185,4 @@ class _Today(_Future):
             return constant(math.log(dates.market.spots[node.data]) if hasattr(dates.market, "spots") else 0.0)
         if node.operation == "memory":
             return constant(dates.start[node.data])
-        return None if node.operands else constant(figure(node, dates.market, dates.times)[0])
+        return None if node.operands else constant(figure(node, dates.market, dates.times, {})[0])

@@ -7,7 +7,7 @@ made short, and the assets' draws are correlated as the assets are.
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,13 +15,13 @@ from engine.base.arrays import INSTANT, Floats
 from engine.market.correlation import square_root
 from engine.market.equity import EquityMarket
 from engine.products.script import tree
-from engine.products.script.graph import ZERO, Value, dated, extreme, leaf, log, make
+from engine.products.script.graph import ZERO, Value, extreme, leaf, log, make
 
 _SHORT_STEPS_A_YEAR, _FEWEST_SHORT_STEPS, _MOST_SHORT_STEPS = 250, 100, 2_500
 _LOGNORMAL_SHARE = 0.4  # of those steps, where the variance of each is known
-_REALISED_WEIGHT = 0.08  # of a step in the local variance's running estimate: more adds noise, and less adds lag
-_QUIET = 1e-9  # a variance below this belongs to the instant of a dividend
+_LEVELS_A_SIDE, _LEVELS_APART = 10, 0.25  # at which a local variance is tabulated; in deviations to the horizon
 _FAR = 1e3  # a log-spot that no path reaches
+BRIDGE_FIGURES = ("half_step", "variance", "tilt", "local")
 
 
 class Watch(NamedTuple):
@@ -55,7 +55,9 @@ def watch_times(watches: Sequence[Watch], market: EquityMarket, horizon: float) 
         return np.concatenate([dividends - INSTANT, dividends])
     steps = min(max(_SHORT_STEPS_A_YEAR * horizon, _FEWEST_SHORT_STEPS), _MOST_SHORT_STEPS)
     grid = np.linspace(0, horizon, math.ceil(steps * (_LOGNORMAL_SHARE if is_lognormal else 1.0)) + 1)
-    return np.concatenate([dividends - INSTANT, dividends, grid])
+    if not is_lognormal:  # from a spot next to a barrier, the first steps' error is a share of the whole value
+        grid *= grid / horizon * (2 - grid / horizon)
+    return np.concatenate([dividends - INSTANT, dividends, grid[grid > INSTANT]])
 
 
 def step_variances(market: EquityMarket, times: Floats, asset: int) -> Floats:
@@ -65,6 +67,33 @@ def step_variances(market: EquityMarket, times: Floats, asset: int) -> Floats:
         return np.maximum(-np.diff(law.variance[:, asset], prepend=law.variance[0, asset]), 0.0)
     rate = market.transition(np.zeros(1), INSTANT).variance[0, asset] / INSTANT  # a reverting spot's is constant
     return np.asarray(rate * np.diff(times, prepend=times[0]))
+
+
+def _local_variance(market: EquityMarket, times: Floats, asset: int, log_spot: Value) -> Value:
+    """That of the step, linear in the log-spot between some levels round today's, and flat beyond them."""
+    centre = math.log(market.spots[asset])
+    apart = _LEVELS_APART * math.sqrt(market.typical_variances(float(times[-1]))[asset]) + INSTANT
+    levels = tuple(math.exp(centre + place * apart) for place in range(-_LEVELS_A_SIDE, _LEVELS_A_SIDE + 1))
+    place = extreme(
+        -1.0, extreme(1.0, (log_spot - centre) * (1 / apart) + _LEVELS_A_SIDE, ZERO), ZERO + len(levels) - 1
+    )
+    shares = (extreme(1.0, 1 - make("abs", place - number), ZERO) for number in range(len(levels)))
+    return sum((share * leaf("market", ("local", asset, levels, n)) for n, share in enumerate(shares)), ZERO)
+
+
+def bridge_figure(data: tuple[Any, ...], market: Any, times: Floats, kept: dict[int, Floats]) -> Floats:
+    """[time]: a "market" leaf of this module's, for the step that ends there. `kept` holds local variances by asset."""
+    kind, asset, *where = data
+    if kind == "half_step":
+        return np.diff(times, prepend=times[0]) / 2
+    if kind == "variance":
+        return step_variances(market, times, asset)
+    if kind == "tilt":
+        return np.append(0.0, market.bridge(times, float(market.spots[0])).tilt)
+    levels, number = where
+    if asset not in kept:
+        kept[asset] = market.marginal(asset).step_variances_at(times, np.tile(levels, (len(times) - 1, 1)))
+    return np.append(0.0, kept[asset][:, number])
 
 
 class Extremes:
@@ -77,8 +106,7 @@ class Extremes:
         assets = sorted({watch.asset for watch in watches})
         self.noises = [f"noise {asset}" for asset in assets]
         self.start = {w.name: math.log(so_far[w]) if w in so_far else -w.direction * _FAR for w in watches}
-        self._always: dict[str, Value] = {}
-        self._today: dict[str, Value] = {}
+        self._latest: dict[str, Value] = {}
         self._in_step: dict[tuple[int, float], Value] = {}
         mixing = square_root(market.correlations[np.ix_(assets, assets)]) if assets else np.zeros((0, 0))
         for asset, weights in zip(assets, mixing.tolist(), strict=True):
@@ -86,28 +114,32 @@ class Extremes:
                 (leaf("memory", name) * weight for name, weight in zip(self.noises, weights, strict=True)), ZERO
             )
             now = leaf("factor", asset)
-            before = self._kept(f"before {asset}", 0.0, now, now)
+            before = self._kept(f"before {asset}", now)
             move = now - before
-            variance = self._variance(market, times, asset, move * move)
             for direction in (1.0, -1.0):
-                spread = move * move - 2 * variance * log(make("normal_cdf", noise * direction))
-                self._in_step[asset, direction] = (before + now + make("sqrt", spread) * direction) * 0.5
+                draw = -log(make("normal_cdf", noise * direction))  # exponential
+                if market.variance_row:
+                    gaps = self._gaps_under_stochastic_volatility(market, move, draw, direction)
+                else:
+                    gaps = make("sqrt", move * move + 2 * leaf("market", ("variance", asset)) * draw)
+                if not market.variance_row and not market.has_steady_volatility:
+                    half_way = (before + now) * 0.5 + gaps * (direction / 4)
+                    gaps = make("sqrt", move * move + 2 * _local_variance(market, times, asset, half_way) * draw)
+                self._in_step[asset, direction] = (before + now + gaps * direction) * 0.5
 
-    def _kept(self, name: str, start: float, today: Value, later: Value) -> Value:
-        self.start[name], self._today[name], self._always[name] = start, today, later
+    def _kept(self, name: str, now: Value) -> Value:
+        """What `now` was at the time before."""
+        self.start[name], self._latest[name] = 0.0, now
         return leaf("memory", name)
 
-    def _variance(self, market: EquityMarket, times: Floats, asset: int, squared_move: Value) -> Value:
-        if market.variance_row:
-            now = leaf("factor", market.variance_row)
-            return (self._kept("variance before", 0.0, now, now) + now) * leaf("market", ("half_step", 0))
-        typical = leaf("market", ("variance", asset))
-        if market.has_steady_volatility:
-            return typical
-        # A local volatility is read off the path itself, as the ratio of its recent squared moves to typical ones.
-        name = f"realised {asset}"
-        ratio, weight = leaf("memory", name), dated(_REALISED_WEIGHT * (step_variances(market, times, asset) > _QUIET))
-        return typical * self._kept(name, 1.0, ratio, ratio + weight * (squared_move / typical - ratio))
+    def _gaps_under_stochastic_volatility(
+        self, market: EquityMarket, move: Value, draw: Value, direction: float
+    ) -> Value:
+        """The extreme's distances from both ends, added. They solve `Bridge`'s chance of a hit for the `draw`."""
+        now = leaf("factor", market.variance_row)
+        variance = (self._kept("variance before", now) + now) * leaf("market", ("half_step", 0))
+        lean = draw * leaf("market", ("tilt", 0)) * direction
+        return extreme(1.0, lean + make("sqrt", lean * lean + move * move + 2 * variance * draw), make("abs", move))
 
     def level(self, watch: Watch, *, is_today: bool) -> Value:
         """The log of the extreme since the event's previous time."""
@@ -120,4 +152,4 @@ class Extremes:
             watch.name: leaf("factor", watch.asset) if watch.event in events else self.level(watch, is_today=is_today)
             for watch in self.watches
         }
-        return levels | (self._today if is_today else self._always)
+        return levels | self._latest

@@ -237,7 +237,12 @@ def extreme(direction: float, first: Value, second: Value) -> Value:
     if one and other and first.offset == second.offset and first.scale * second.scale > 0:
         sign = math.copysign(1.0, first.scale)
         return exp(extreme(direction * sign, one, other)) * sign + first.offset
-    return make("max" if direction > 0 else "min", first, second)
+    operation = "max" if direction > 0 else "min"
+    if other and first.node and first.node.operation == operation and first == of(first.node):
+        spot, limit = sorted(first.node.operands, key=lambda operand: operand.exponent is None)
+        if spot.exponent and limit.node is None:  # a running best that began at a number: the spots go together
+            return make(operation, extreme(direction, spot, second), limit)
+    return make(operation, first, second)
 
 
 def _gap(direction: float, first: Value, second: Value) -> tuple[float, float]:
@@ -268,6 +273,10 @@ def blend(flag: Value, yes: Value, no: Value) -> Value:
     if yes.is_flag and no.is_flag and (no.node is None or yes.node is None):
         flag, rest, sure = (flag, yes, no) if no.node is None else (1 - flag, no, yes)
         return either(1 - flag, rest) if sure.offset else flag * rest
+    if flag.node and flag.node.operation == "step" and (yes.exponent or no.exponent):
+        for direction, larger, smaller in ((1.0, yes, no), (-1.0, no, yes)):
+            if flag == (at_least(larger, smaller) if flag.scale > 0 else 1 - at_least(smaller, larger)):
+                return extreme(direction, yes, no)  # a best or a worst that was written with `if`
     size = abs(yes.scale or no.scale)
     return make("blend", flag, yes * (1 / size), no * (1 / size)) * size
 

@@ -1,5 +1,7 @@
 """A running script's state today, from its past events and the assets' fixings."""
 
+import contextlib
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -19,6 +21,8 @@ from engine.products.script.terms import ScriptEvent
 
 _REMEDY = "send product.current_state"
 _ENDED = "By the fixings, the script has already ended, so it is worth nothing."
+_USED_AS_SENT = "but product.current_state says otherwise and was used as sent."
+_ROUNDED = 1e-3  # a stated value may be this far from the replayed one
 _DECLINED = f"Past choices that would have changed {{}} were taken to have been declined: if one was not, {_REMEDY}."
 _BETWEEN_FIXINGS = (
     "The past part of lowest() or highest() was taken from the fixings alone, which miss moves between them."
@@ -31,6 +35,7 @@ class Records:
 
     today: date | None
     fixings: Mapping[str, Fixings]
+    starts: Mapping[int, float]  # by event: where its schedule began, if that has passed
 
     def day(self, time: float) -> date | None:
         return self.today and self.today + timedelta(round(time * DAYS_PER_YEAR))
@@ -86,9 +91,9 @@ class _PastDate(World):
         level, turn = self.records.level(asked.asset, self.years), self.turns[event]
         if asked.quantity == "spot" or isinstance(level, Unknown):
             return level
-        if not turn:
+        start = self.events[event].times[turn - 1] if turn else self.records.starts.get(event)
+        if start is None:
             return Unknown(asked.place.error(f"This event's first time has passed, and has no start: {_REMEDY}."))
-        start = self.events[event].times[turn - 1]
         return constant(self.past.extreme(self.records, asked, start, self.years) or level.offset)
 
     def rate(self, asked: tree.RateValue, years: Value, need: Need) -> Known:
@@ -128,6 +133,29 @@ def replayed(
         past.state = state = run.variables
     if changed:
         past.warnings[_DECLINED.format(", ".join(sorted(changed)))] = None
+    return past
+
+
+def stated(
+    current: Mapping[str, float],
+    program: tree.Program,
+    roles: Roles,
+    events: Sequence[ScriptEvent],
+    records: Records,
+    effort: Effort,
+) -> Past:
+    """The state as it was sent, with a warning where the fixings tell another."""
+    past = Past({name: constant(current[name]) for name in program.state})
+    if any(records.fixings.values()):
+        with contextlib.suppress(InputError):  # they need not be complete, since nothing rests on them
+            found = replayed(program, roles, events, records, effort)
+            if found.state is None:
+                past.warnings[f"By the fixings the script has already ended, {_USED_AS_SENT}"] = None
+            elif _BETWEEN_FIXINGS not in found.warnings:
+                for name in roles.remembered:
+                    value = found.state[name]
+                    if isinstance(value, Value) and not math.isclose(value.offset, current[name], rel_tol=_ROUNDED):
+                        past.warnings[f"By the fixings {name} is {value.offset:.6g}, {_USED_AS_SENT}"] = None
     return past
 
 

@@ -26,9 +26,11 @@ from engine.products.script.kernel import Date, interpret
 from engine.products.script.levels import Bend, bends_in, by_date, is_whole, levels_in, threshold_of
 from engine.products.script.limits import MOST_TABLE_ENTRIES
 from engine.products.script.past import refusal
+from engine.products.script.reach import distance_to_barrier
 from engine.products.script.regressors import Regressor, Regressors, Sight
 from engine.products.script.runs import Check, Unknown
 from engine.products.script.waiting import waiting_floors
+from engine.products.smoothing import bend_within
 
 _JUMPS, _KINKS = ("step", "floor", "lookup"), ("min", "max", "abs")
 _SECONDS_PER_STEP, _SECONDS_PER_NODE = 3e-6, 2e-6  # of resolving
@@ -70,6 +72,8 @@ class Plan:
         for passage in self.passages:
             amounts = (of(outcome.paid.node) for outcome in passage.outcomes if outcome.paid.node)
             felt[passage.kind] |= dict.fromkeys([*amounts, *(split.test for split in passage.splits)])
+            if passage in self.stops:  # the best of several ways to end is a level of its own
+                felt[passage.kind][self.stops[passage].gain] = None
 
         @functools.cache
         def before(kind: Kind, live: frozenset[str]) -> tuple[list[Node], frozenset[str]]:
@@ -222,7 +226,8 @@ class Plan:
         blur, dates = self._blur if smooths and self.jumps else None, self.dates
         assembler, routines = self._listing(blur)
         starts, stops, nanoseconds = np.transpose(routines)
-        figures = np.array([figure(node, market, times) for node in assembler.figures]).reshape(-1, len(times))
+        kept: dict[int, Floats] = {}
+        figures = np.array([figure(node, market, times, kept) for node in assembler.figures]).reshape(-1, len(times))
         is_automatic = (
             all(stop.is_free == ZERO for stop in self.stops.values()) if self._is_stopping else not self._sides
         )
@@ -275,7 +280,7 @@ class Plan:
     @functools.cached_property
     def _first_bend(self) -> float:
         """A barrier bends today's value from its date on, or from when its level could well have reached it."""
-        times, first = self.dates.times, math.inf
+        times, first = self.dates.times, self._bend_at_continuous_barrier()
         for (kind, _), (nodes, on) in self.groups.items():
             for node in () if kind.is_today else nodes:
                 if node.operation == "step" and (bend := threshold_of(node, self.levels)):
@@ -289,6 +294,14 @@ class Plan:
                 elif node.operation in (*_JUMPS, *_KINKS) and (kind.events or node.operation in _JUMPS):
                     first = min(first, float(times[on][0]))
         return first
+
+    def _bend_at_continuous_barrier(self) -> float:
+        if not self.dates.extremes.watches:
+            return math.inf
+        tests: dict[Kind, list[Value]] = {}
+        for (kind, _), (nodes, _) in self.groups.items():
+            tests.setdefault(kind, []).extend(of(node) for node in nodes if node.operation == "step")
+        return bend_within(self.dates.market, distance_to_barrier(self.dates, tests), float(self.dates.times[-1]))
 
     def _years_to_reach(self, bend: Bend) -> Floats:
         level, times = self.levels[bend.level], self.dates.times

@@ -11,23 +11,32 @@ from engine.base.checked import checked
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.model import Model
-from engine.interfaces.product import Product, Purpose, Schedule, Timeline
+from engine.interfaces.product import LONGEST_MATURITY, Product, Purpose, Schedule, Timeline
+from engine.market.dates import DAYS_PER_YEAR
 from engine.market.equity import EquityMarket
 from engine.market.fixings import Fixings
 from engine.market.rates import RatesMarket
+from engine.market.schedules import Count, Recurring
 from engine.market.time_axis import TimeAxis
 from engine.products.script.dates import Reading
 from engine.products.script.extremes import watch_times, watches_of
-from engine.products.script.graph import constant
-from engine.products.script.past import Past, Records, replayed
+from engine.products.script.past import Records, replayed, stated
 from engine.products.script.plan import Plan
 from engine.products.script.roles import Roles
 from engine.products.script.runs import Effort
-from engine.products.script.slips import endless_rights
+from engine.products.script.slips import ageing_time, endless_rights
 from engine.products.script.terms import ScriptTerms
 from engine.products.terms import sample_of
 
 _KEPT_PLANS = 2
+_SINCE_TODAY = (
+    "{}() in events.{} runs from today, so the asset's past fixings play no part in it. If the watch began earlier, "
+    "give the event a schedule with that start."
+)
+_BLIND = (
+    "No one formula joins the assets that the choices rest on, so each spot is a regressor by itself and the choices "
+    'may be poor. Ask for "bounds" to see, or name what matters in product.regressors.'
+)
 
 
 @checked("product")
@@ -43,7 +52,16 @@ class Script(ScriptTerms, Product[Any]):
 
     def on_axis(self, axis: TimeAxis, field: str) -> Self:
         resolved = super().on_axis(axis, field)
-        vars(resolved)["_setting"] = axis.valuation_date, tuple(axis.history.by_field)
+        schedules = {n: event.times for n, event in enumerate(self.events) if isinstance(event.times, Recurring)}
+        starts = {number: axis.years(times.start, field) for number, times in schedules.items()}
+        passed = {number: start for number, start in starts.items() if start <= -SAME_TIME}
+        vars(resolved)["_setting"] = axis.valuation_date, tuple(axis.history.by_field), passed
+        for number, event in enumerate(self.events if self.current_state else ()):
+            if isinstance(event.times, Count):
+                axis.warn(
+                    f"{field}.events.{number}.times is a count, which is spread from today however many have passed. "
+                    "For a running trade, give the dates."
+                )
         return resolved
 
     def __getstate__(self) -> dict[str, Any]:
@@ -51,9 +69,9 @@ class Script(ScriptTerms, Product[Any]):
         return {name: value for name, value in vars(self).items() if not name.startswith("_") or name == "_setting"}
 
     @functools.cached_property
-    def _setting(self) -> tuple[date | None, tuple[str, ...]]:
-        """The valuation date, and where each asset's fixings are in the request."""
-        return None, ()
+    def _setting(self) -> tuple[date | None, tuple[str, ...], dict[int, float]]:
+        """The valuation date, where each asset's fixings are in the request, and the schedules' past starts."""
+        return None, (), {}
 
     @functools.cached_property
     def _readings(self) -> list[tuple[object, Reading]]:
@@ -68,19 +86,22 @@ class Script(ScriptTerms, Product[Any]):
             if known is market:
                 return reading
         require(isinstance(market, EquityMarket | RatesMarket), "market.model", "A script needs assets or rates.")
-        assets, (today, fields) = getattr(market, "assets", ()), self._setting
+        assets, (today, fields, starts) = getattr(market, "assets", ()), self._setting
         program = self.program([asset.name for asset in assets])
         paths = fields or [f"market.assets.{index}.fixings" for index in range(len(assets))]
-        records = Records(today, {path: Fixings.of(asset.fixings) for path, asset in zip(paths, assets, strict=False)})
+        fixings = {path: Fixings.of(asset.fixings) for path, asset in zip(paths, assets, strict=False)}
+        records = Records(today, fixings, starts)
         roles, effort, so_far = Roles.of(program), Effort(), {}
         if self.current_state is None:
             past = replayed(program, roles, self.events, records, effort)
         else:
-            past = Past({name: constant(self.current_state[name]) for name in self.state})
+            past = stated(self.current_state, program, roles, self.events, records, Effort())
         for watch, asked in watches_of(program).items():
             times = self.events[watch.event].times
-            earlier = [time for time in times if time <= -SAME_TIME]
-            if 0 < len(earlier) < len(times) and (level := past.extreme(records, asked, earlier[-1], 0.0)):
+            start = max((time for time in times if time <= -SAME_TIME), default=starts.get(watch.event))
+            if start is None and len(records.levels(asked.asset, -LONGEST_MATURITY, -1 / DAYS_PER_YEAR)):
+                past.warnings[_SINCE_TODAY.format(asked.quantity, watch.event)] = None
+            elif start is not None and times[-1] > -SAME_TIME and (level := past.extreme(records, asked, start, 0.0)):
                 so_far[watch] = level
         flags = frozenset(name for name, value in self.state.items() if isinstance(value, bool))
         reading = Reading(program, roles, self.events, flags, records, past, so_far, effort.steps)
@@ -114,8 +135,6 @@ class Script(ScriptTerms, Product[Any]):
         return plan.contract(market, timeline.times, smooths=purpose.smooths)
 
     def warnings(self, market: Any) -> list[str]:
-        reading = self._reading(market)
-        return [
-            *reading.past.warnings,
-            *endless_rights(reading.program, reading.roles, [event.times for event in self.events]),
-        ]
+        reading, times = self._reading(market), [event.times for event in self.events]
+        slips = [*endless_rights(reading.program, reading.roles, times), *ageing_time(reading.program, times)]
+        return [*reading.past.warnings, *slips, *[_BLIND] * any(plan.regressors.is_blind for *_, plan in self._plans)]

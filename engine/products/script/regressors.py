@@ -60,6 +60,7 @@ class Regressors:
         self._others: list[int] = []  # further variables of the market, the most telling first
         self._proxies: list[int] = []  # values that the fit only has to scale
         self._own_terms: list[Term] = []
+        self.is_blind = False  # to how the assets are joined
         self._volatility: int | None = None
         self._is_race, self._only_hedges = False, not (sight.has_choices or purpose.exposure)
         if isinstance(dates.market, EquityMarket):
@@ -67,7 +68,7 @@ class Regressors:
         else:
             self._main = self._add(leaf("factor", STATE))
         if given:
-            self.values = list(given)
+            self.values, self.is_blind = list(given), False
         self.terms = self._given_terms() if given else self._terms()
 
     def _add(self, regressor: Regressor) -> int:
@@ -151,6 +152,7 @@ class Regressors:
         joins = sorted(
             (node for node in joins if node.operands and node not in inner), key=lambda n: -len(under[n] or ())
         )
+        self.is_blind = not joins and self._sight.has_choices
         formulas = [self._add(of(node)) for node in joins[: 1 + _MOST_FURTHER_LEVELS]]
         main, *self._others = formulas + [self._add(leaf("factor", asset)) for asset in used[:_MOST_ASSETS]]
         slopes = gradient(in_order([of(joins[0])])) if joins else dict.fromkeys(used, ONE)

@@ -51,3 +51,12 @@ def endless_rights(program: tree.Program, roles: Roles, times: Sequence[Times]) 
             "No choice in the script ends the trade or changes its state, so the right may be used on every date. "
             "If it may be used only once, call end()."
         )
+
+
+def ageing_time(program: tree.Program, times: Sequence[Times]) -> Iterator[str]:
+    has_begun = any(min(each) <= -SAME_TIME for each in times)
+    if has_begun and any(isinstance(node, tree.Now) for block in program.events for node in tree.walk(*block)):
+        yield (
+            "Some events have passed, and the script reads time, which counts from the valuation date and so falls as "
+            "the trade ages. For a time since issue, give the event a term."
+        )
