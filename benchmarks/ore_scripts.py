@@ -167,8 +167,8 @@ paths. The max-call is that on two assets above, with its dates at whole days, a
 {table(header, rows)}
 
 Our time is one call of `engine.price`, with the parsing of the script and all training. ORE's is one `OREApp` run, less
-the same run on {SET_UP_PATHS} paths, so that reading its inputs and building its market do not count, and is followed by
-its multiple of ours. ORE is at its fastest with no steps between the trade's dates, and Black-Scholes needs none. It uses its
+the same run on {SET_UP_PATHS} paths, so that reading its inputs and building its market do not count. Its multiple of
+ours follows. ORE is at its fastest with no steps between the trade's dates, and Black-Scholes needs none. It uses its
 default Sobol numbers, which give no standard error. Its max-call script holds the backward induction, and regresses
 on a quadratic in the two spots and their highest, on the same paths that it prices.
 """

@@ -170,6 +170,8 @@ def make(operation: str, *operands: Value, data: Hashable = None) -> Value:
         with np.errstate(all="ignore"):
             return dated(_MEANINGS[operation](*(each.fixed for each in operands), *([data] if data else [])))
     node = Node(operation, operands, data, *_bounds(operation, [operand.bounds for operand in operands], data))
+    if operation == "multiply" and operands[0] == operands[1]:
+        node.low = max(node.low, 0.0)
     keeps_flags = operation in ("multiply", "blend", "min", "max") and all(each.is_flag for each in operands)
     node.is_flag = operation == "step" or keeps_flags
     return _shared(node)
