@@ -16,7 +16,6 @@ from tests.engine.cases import flat
 
 TEMPLATES = Path(__file__).with_name("ore_script_inputs")
 PATHS, SET_UP_PATHS, ROUNDS, DAYS, SPOT = 100_000, 256, 3, 1095, 100
-STEPS_A_YEAR = 24
 
 # The parts of ORE's inputs that come once for each share {0}, or for each pair {0} and {1}.
 _FOR_EACH_SHARE = {
@@ -102,9 +101,9 @@ def ours(case: Case) -> engine.PriceResult:
     return engine.price(engine.Script(DAYS / 365, [event]), case.model, engine.Simulation(paths=PATHS, workers=1))
 
 
-def ore(case: Case, paths: int, steps: int = 0) -> tuple[float, float]:
-    """Its seconds and its price, with `steps` a year beside the trade's own dates."""
-    terms = case._asdict() | {"today": TODAY, "spot": SPOT, "paths": paths, "steps": steps}
+def ore(case: Case, paths: int) -> tuple[float, float]:
+    """Its seconds and its price."""
+    terms = case._asdict() | {"today": TODAY, "spot": SPOT, "paths": paths}
     terms["dates"] = "".join(f"<Date>{TODAY + timedelta(day)}</Date>" for day in case.days)
     shares = [f"SHARE{number}" for number in range(case.assets)]
     for size, parts in ((1, _FOR_EACH_SHARE), (2, _FOR_EACH_PAIR)):
@@ -124,20 +123,15 @@ def _autocallable_reference() -> str:
 
 def _row(name: str, case: Case, reference: str) -> list[str]:
     rounds = [
-        (
-            timed(functools.partial(ours, case), rounds=3),
-            ore(case, PATHS),
-            ore(case, SET_UP_PATHS),
-            ore(case, PATHS, STEPS_A_YEAR),
-        )
+        (timed(functools.partial(ours, case), rounds=3), ore(case, PATHS), ore(case, SET_UP_PATHS))
         for _ in range(ROUNDS)
     ]
-    (seconds, result), (whole, price), (set_up, _), (stepped, _) = (
+    (seconds, result), (whole, price), (set_up, _) = (
         min(runs, key=lambda run: run[0]) for runs in zip(*rounds, strict=True)
     )
     own = f"{result.price:.3f} ± {result.standard_error:.3f}"
-    peers = [f"{duration(peer - set_up)}, {times((peer - set_up) / seconds)}" for peer in (whole, stepped)]
-    return [name, reference, own, f"{price:.3f}", duration(seconds), *peers]
+    peer = whole - set_up
+    return [name, reference, own, f"{price:.3f}", duration(seconds), duration(peer), times(peer / seconds)]
 
 
 def report() -> str:
@@ -148,15 +142,6 @@ def report() -> str:
         _row("Worst-of autocallable", AUTOCALLABLE, _autocallable_reference()),
         _row("Bermudan max-call", MAX_CALL, "{} to {}".format(*PUBLISHED[MAX_CALL.assets])),
     ]
-    header = [
-        "Trade",
-        "Reference",
-        "Our price",
-        "ORE's price",
-        "Our time",
-        "ORE's time",
-        f"With {STEPS_A_YEAR} steps a year",
-    ]
     return f"""
 {title}
 
@@ -164,11 +149,10 @@ The scripted engine of ORE {version("open-source-risk-engine")}, with {PATHS:,} 
 autocallable is on three shares, with twelve quarterly dates; its reference is the built-in note on a hundred times the
 paths. The max-call is that on two assets above, with its dates at whole days, and its reference is the published range.
 
-{table(header, rows)}
+{table(["Trade", "Reference", "Our price", "ORE's price", "Our time", "ORE's time", "Speed beside ORE"], rows)}
 
 Our time is one call of `engine.price`, with the parsing of the script and all training. ORE's is one `OREApp` run, less
-the same run on {SET_UP_PATHS} paths, so that reading its inputs and building its market do not count. Its multiple of
-ours follows. ORE is at its fastest with no steps between the trade's dates, and Black-Scholes needs none. It uses its
+the same run on {SET_UP_PATHS} paths, so that reading its inputs and building its market do not count. ORE uses its
 default Sobol numbers, which give no standard error. Its max-call script holds the backward induction, and regresses
 on a quadratic in the two spots and their highest, on the same paths that it prices.
 """

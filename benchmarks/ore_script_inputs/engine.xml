@@ -14,7 +14,8 @@
       <Parameter name="Engine">MC</Parameter>
       <Parameter name="Samples">$paths</Parameter>
       <Parameter name="RegressionOrder">2</Parameter>
-      <Parameter name="TimeStepsPerYear">$steps</Parameter>
+      <!-- No steps between the trade's own dates: under Black-Scholes they would only slow it. -->
+      <Parameter name="TimeStepsPerYear">0</Parameter>
       <Parameter name="Interactive">false</Parameter>
     </EngineParameters>
   </Product>

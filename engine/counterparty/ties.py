@@ -4,7 +4,6 @@ import numpy as np
 
 from engine.counterparty.training import is_noisy
 from engine.interfaces.model import Model
-from engine.kernels.machine import HOLDER
 from engine.market.equity import EquityMarket
 from engine.problem.problem import Problem
 
@@ -18,14 +17,13 @@ _EFFECT = (
 
 
 def tie_warnings(problem: Problem, model: Model) -> list[str]:
-    """For a holder's rights on assets that have no pull to a mean."""
-    if not (problem.has_decisions and isinstance(model, EquityMarket) and HOLDER in problem.contract.machine.sides):
+    """For fitted choices on assets."""
+    if not (problem.has_decisions and isinstance(model, EquityMarket) and is_noisy(problem)):
         return []
+    if not model.has_steady_volatility:
+        return [f"{_NO_CLOSED_FORM} {_EFFECT}"]
     law, interest = model.transition(np.zeros(1), problem.horizon), -np.log(model.discount([problem.horizon]))
-    if (law.slope != 1).any():
+    if problem.is_stopping or (law.slope != 1).any():
         return []
-    if problem.is_stopping:
-        is_rough = is_noisy(problem) and not model.has_steady_volatility
-        return [f"{_NO_CLOSED_FORM} {_EFFECT}"] if is_rough else []
     carry = np.abs(np.append(interest, interest - law.intercept[0])).max()
     return [f"{_NO_CARRY} {_EFFECT}"] if carry < _LEAST_CARRY * problem.horizon else []

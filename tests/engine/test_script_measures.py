@@ -184,3 +184,14 @@ def test_an_exposure_says_when_rights_are_close_to_a_tie(rate, is_tied):
     for product in (swing, as_script(swing)):
         result = engine.exposure([Trade(product)], flat(100, rate), [0.9], Simulation(paths=4096))
         assert any("close to a tie" in warning for warning in result.warnings) == is_tied
+
+
+def test_a_blurred_count_of_missed_coupons_does_not_bias_the_greeks():
+    dates = [0.03 + half / 2 for half in range(5)]
+    coupon, call = engine.Coupon(dates, 0.042, 0.76, memory=True, missed=1), engine.IssuerCall(dates[:-1])
+    note = engine.CallableNote(100, dates[-1], [100], coupon, call, None, engine.KnockIn(0.5, dates[-1:], 0.9))
+    market = flat(82.6, 0.04, 0.018, 0.34)
+    greeks = price(as_script(note), market, outputs=["greeks"]).greeks
+    for name, share in (("delta", 0.02), ("gamma", 0.1)):
+        expected = by_grid(note, market, Output(name, 0))
+        assert_close(getattr(greeks, name)[0], expected, allowance=share * abs(expected))

@@ -104,6 +104,14 @@ class _Answered(Run):
             flag = answer * flag.scale + flag.offset
         return ZERO if flag == ZERO else super()._under(flag, expression)
 
+    def _gate(self, flag: Known) -> Known:
+        """The calendar's answer is at hand, and taking it now saves a run."""
+        if isinstance(flag, Value) and flag.node and flag.node.by_date is not None:
+            self._ask(flag.node)
+            self._answers[flag.node] = bool(flag.node.by_date[self._date])
+            return constant(on_date(flag, self._date))
+        return flag
+
     def _ask(self, node: Node) -> _Question:
         if node.by_date is not None:
             self._premises[of(node)] = float(node.by_date[self._date])

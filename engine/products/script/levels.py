@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.base.arrays import Floats
-from engine.products.script.graph import ONE, ZERO, Node, Value, at_least, blend, dated, in_order, log, make, of
+from engine.products.script.graph import ONE, ZERO, Node, Value, at_least, blend, dated, log, make, of
 
 
 class Level(NamedTuple):
@@ -90,21 +90,6 @@ def assets_under(nodes: Sequence[Node], assets: int) -> dict[Node, frozenset[int
             own = [node.data] if node.operation == "factor" and node.data < assets else []
             under[node] = frozenset(own).union(*filter(None, parts))
     return under
-
-
-def is_whole(value: Value, count: Value) -> bool:
-    """Whether `value` is a whole number wherever `count` is one."""
-    whole: set[Node | None] = {None, count.node}
-
-    def holds(each: Value) -> bool:
-        return each.node in whole and each.scale % 1 == each.offset % 1 == 0
-
-    for node in in_order([value]):
-        if node.is_flag or (
-            node.operation in ("add", "multiply", "min", "max", "blend") and all(map(holds, node.operands))
-        ):
-            whole.add(node)
-    return holds(value)
 
 
 def gradient(nodes: Sequence[Node]) -> dict[int, Value]:

@@ -23,8 +23,9 @@ from engine.products.script.choices import Passage, States
 from engine.products.script.dates import ALIVE, Dates, Kind, Reading, figure
 from engine.products.script.graph import ONE, ZERO, Node, Value, at_least, in_order, leaf, of
 from engine.products.script.kernel import Date, interpret
-from engine.products.script.levels import Bend, bends_in, by_date, is_whole, levels_in, threshold_of
+from engine.products.script.levels import Bend, bends_in, by_date, levels_in, threshold_of
 from engine.products.script.limits import MOST_TABLE_ENTRIES
+from engine.products.script.memories import memories_of
 from engine.products.script.past import refusal
 from engine.products.script.reach import distance_to_barrier
 from engine.products.script.regressors import Regressor, Regressors, Sight
@@ -80,13 +81,16 @@ class Plan:
             nodes = in_order([*felt[kind], *(value for name, value in dates.updates[kind].items() if name in live)])
             return nodes, frozenset(node.data for node in nodes if node.operation == "memory")
 
-        live: frozenset[str] = frozenset()
+        live, is_event = frozenset[str](), dates.is_event.tolist()
         self._lasting: set[str] = set()
         self.groups: dict[tuple[Kind, frozenset[str]], tuple[list[Node], Flags]] = {}
         for date, kind in reversed(list(enumerate(dates.kinds))):
-            self._lasting |= live if dates.is_event[date] and date else set()
+            if date and is_event[date]:
+                self._lasting |= live
             nodes, earlier = before(kind, live)
-            self.groups.setdefault((kind, live), (nodes, np.zeros(len(dates.kinds), dtype=np.bool_)))[1][date] = True
+            if (group := self.groups.get((kind, live))) is None:
+                group = self.groups[kind, live] = nodes, np.zeros(len(dates.kinds), dtype=np.bool_)
+            group[1][date] = True
             live = earlier
         for name, value in dates.today.items():
             if isinstance(value, Unknown) and (name in live or name in dates.roles.counted):
@@ -101,38 +105,16 @@ class Plan:
             optional = dict.fromkeys(outcome.paid for passage in ways for outcome in passage.outcomes)
             for bend in () if kind.is_today else bends_in(nodes, optional, self.levels):
                 bends[bend] = bends.get(bend, False) | on
-        names = [*dates.roles.remembered, *(watch.name for watch in dates.extremes.watches)]
-        memories = [
-            (
-                {kind: updates[name] for kind, updates in dates.updates.items()},
-                dates.variables.get(name, ZERO + 2).is_flag,
-            )
-            for name in names
-            if name in self._lasting
-        ]
         return Sight(
             nodes=self._nodes,
             levels=self.levels,
             bends=bends,
-            memories=[*self._tested_counts(), *memories],
+            memories=memories_of(dates, self._nodes, self._lasting),
             gains=gains,
             states=max(map(len, self.states.by_date)),
             has_choices=bool(self._sides),
             is_game=len(self._sides) > 1,
         )
-
-    def _tested_counts(self) -> list[tuple[dict[Kind, Value], bool]]:
-        """Flags for the lowest values of a count that a test reads, since the value may jump with each."""
-        dates, flags = self.dates, list[tuple[dict[Kind, Value], bool]]()
-        tested = in_order(node.operands[0] for node in self._nodes if node.operation == "step")
-        for name in dates.roles.remembered:
-            memory, values = dates.variables[name], {kind: updates[name] for kind, updates in dates.updates.items()}
-            is_count = not memory.is_flag and all(is_whole(value, memory) for value in values.values())
-            if is_count and name in self._lasting and memory.node in tested:
-                flags += [
-                    ({kind: at_least(each, ONE * least) for kind, each in values.items()}, True) for least in (1, 2)
-                ]
-        return flags
 
     def _given_regressors(self) -> list[Regressor]:
         given: list[Regressor] = []
@@ -211,6 +193,13 @@ class Plan:
             dates, routines, by_date = self.dates, dict[object, Routine](), []
             assembler = Assembler({name: MEMORY + row for row, name in enumerate(dates.start)}, dates.effort)
             for date, passages in enumerate(self.states.by_date):
+                if (
+                    0 < date < len(dates.kinds) - 1
+                    and passages == self.states.by_date[date - 1]
+                    and dates.is_event[date] == dates.is_event[date - 1]
+                ):
+                    by_date.append(by_date[-1])
+                    continue
                 checks = {check: None for passage in passages for check in passage.checks}
                 own: Passage | None = passages[0] if self._is_stopping else None
                 is_last = blur is not None and date == len(dates.kinds) - 1

@@ -43,7 +43,7 @@ class Sight:
     nodes: Sequence[Node]
     levels: Mapping[Node, Level]
     bends: Mapping[Bend, Flags]  # with the dates on which each applies
-    memories: Sequence[tuple[Mapping[Kind, Value], bool]]  # with whether each is a flag
+    memories: Sequence[tuple[Mapping[Kind, Value], bool]]  # see `memories_of`
     gains: Mapping[Kind, Value]  # from ending the trade
     states: int  # the most on one date
     has_choices: bool

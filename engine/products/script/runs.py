@@ -213,11 +213,17 @@ class Run:
         is_or = joined.operator == "or"
         undecided: Known = ONE
         for operand in joined.operands:
+            if type(operand) is tree.Choice:
+                undecided = self._gate(undecided)
             flag = self._under(undecided, operand)
             undecided = _blended(undecided, _negated(flag) if is_or else flag, ZERO)
             if undecided == ZERO:
                 break
         return _negated(undecided) if is_or else undecided
+
+    def _gate(self, flag: Known) -> Known:
+        """A flag that opens a choice."""
+        return flag
 
     def _under(self, flag: Known, expression: tree.Expression) -> Known:
         self.conditions.append(flag)
