@@ -4,6 +4,7 @@ import numpy as np
 
 from engine.counterparty.training import is_noisy
 from engine.interfaces.model import Model
+from engine.kernels.machine import HOLDER
 from engine.market.equity import EquityMarket
 from engine.problem.problem import Problem
 
@@ -23,7 +24,7 @@ def tie_warnings(problem: Problem, model: Model) -> list[str]:
     if not model.has_steady_volatility:
         return [f"{_NO_CLOSED_FORM} {_EFFECT}"]
     law, interest = model.transition(np.zeros(1), problem.horizon), -np.log(model.discount([problem.horizon]))
-    if problem.is_stopping or (law.slope != 1).any():
+    if HOLDER not in problem.contract.machine.sides or (law.slope != 1).any():
         return []
     carry = np.abs(np.append(interest, interest - law.intercept[0])).max()
     return [f"{_NO_CARRY} {_EFFECT}"] if carry < _LEAST_CARRY * problem.horizon else []

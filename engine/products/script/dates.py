@@ -62,6 +62,7 @@ class Dates:
         self.times, self.effort = np.append(0.0, timeline.times[1:]), Effort()
         self.rates, self.now = Rates(market, len(self.times)), dated(self.times)
         self.today: dict[str, Known] = reading.past.state or dict.fromkeys(self.program.state, ONE)
+        self.spot = functools.cache(lambda asset: exp(leaf("factor", asset)))
         self.terms: list[dict[str, Value]] = []
         by_date: list[list[int]] = [[] for _ in self.times]
         for number, event in enumerate(reading.events if reading.past.state is not None else ()):
@@ -166,7 +167,7 @@ class _Future(World):
 
     def asset(self, event: int, asked: tree.AssetValue) -> Known:
         if asked.quantity == "spot":
-            return exp(leaf("factor", asked.asset))
+            return self.dates.spot(asked.asset)
         return exp(self.dates.extremes.level(Watch.of(event, asked), is_today=isinstance(self, _Today)))
 
     def rate(self, asked: tree.RateValue, years: Value, need: Need) -> Known:

@@ -34,10 +34,10 @@ _WHOLE = 1e-9  # an index may be this far from a whole number
 
 def operated(operator: Operator, operands: Sequence[Value], need: Need) -> Value:
     """For any operator that always works out all its operands."""
-    if any(operand.node for operand in operands):
-        result = _on_paths(operator, operands, need)
-    else:
-        result = constant(apply(operator, [operand.offset for operand in operands]))
+    numbers = [operand.offset for operand in operands if operand.node is None]
+    result = (
+        constant(apply(operator, numbers)) if len(numbers) == len(operands) else _on_paths(operator, operands, need)
+    )
     if math.isfinite(result.scale) and math.isfinite(result.offset):
         return result
     need(ZERO, NOT_FINITE)

@@ -190,7 +190,7 @@ class Plan:
     def _listing(self, blur: Blur | None) -> tuple[Assembler, list[Routine]]:
         """The assembler that holds all the instructions, and each date's."""
         if (blur is not None) not in self._listings:
-            dates, routines, by_date = self.dates, dict[object, Routine](), []
+            dates, routines, by_date = self.dates, dict[object, Routine](), list[Routine]()
             assembler = Assembler({name: MEMORY + row for row, name in enumerate(dates.start)}, dates.effort)
             for date, passages in enumerate(self.states.by_date):
                 if (
