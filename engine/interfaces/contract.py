@@ -66,6 +66,8 @@ class Smoothness:
     """Years to the nearest kink or jump in the value, other than a choice. The spot's bump must be small beside it."""
     unit_is_size: bool = True
     """False if UNIT is no strike or notional, and so says nothing of how small a Greek is negligible."""
+    may_hide_jumps: bool = False
+    """True for a user's own formulas, which may be continuous and yet too steep for pathwise derivatives."""
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from engine.interfaces.product import BEND_TO_HORIZON
 from engine.iteration.loop import Outcome, train
 from engine.kernels.decisions import Policy
 from engine.kernels.layout import TILE
+from engine.measures.hidden_jumps import hides_a_jump
 from engine.measures.scenarios import Design, Scenario, Weights
 from engine.measures.steering import Tilting, turn_between
 from engine.problem.problem import Problem
@@ -75,12 +76,15 @@ class Estimators:
         self.design, self._outcome, self._executor = design, outcome, executor
         is_blurred = not design.priced.contract.smoothness.is_continuous
         self.problem = design.problem(design.model) if is_blurred else design.priced
-        self._is_pathwise = self.problem.contract.smoothness.is_continuous
-        # Replayed decisions err in proportion to the policy's error, which is large in the blur between two states.
-        self._replays = self._is_pathwise and not (is_blurred and self.problem.has_decisions)
         self._usual_risks, self.risks = risks, narrowed(self.problem, design.model, risks)
         self._policy = self._policy_around_today()
-        design.add(Scenario(self.problem, self._policy))
+        base, smoothness = Scenario(self.problem, self._policy), self.problem.contract.smoothness
+        design.add(base)
+        self._is_pathwise = smoothness.is_continuous and not (
+            smoothness.may_hide_jumps and hides_a_jump(design, base, self.risks, outcome.budget.simulated, executor)
+        )
+        # Replayed decisions err in proportion to the policy's error, which is large in the blur between two states.
+        self._replays = self._is_pathwise and not (is_blurred and self.problem.has_decisions)
 
     def plain(self) -> list[Estimator]:
         """In the order of the risks, with gamma after each delta, and then theta."""

@@ -16,6 +16,7 @@ from engine.iteration.budget import Budget
 from engine.iteration.effort import Effort
 from engine.kernels.layout import TILE
 from engine.measures.estimators import Estimator, Estimators
+from engine.measures.hidden_jumps import trial_seconds
 from engine.measures.precision import Tolerance
 from engine.problem.problem import Problem
 from engine.problem.workspace import tiles_in
@@ -56,7 +57,8 @@ def simulated_greeks_seconds(
     count, effort, refits = sweeps(problem, risks), Effort(problem, simulation), _refits(problem, risks)
     per_path, fit = count * problem.forward_seconds, effort.of_training(effort.trained_paths(paths))
     affordable = max(_COST_IN_PRICES * price_seconds - refits * fit.sweeps, _FEWEST_PATHS * per_path)
-    return (count + refits) * problem.set_up_seconds + refits * fit.total + min(affordable, max(paths, TILE) * per_path)
+    before = (count + refits) * problem.set_up_seconds + refits * fit.total + trial_seconds(problem, paths)
+    return before + min(affordable, max(paths, TILE) * per_path)
 
 
 def simulated_greeks_memory(problem: Problem, risks: Sequence[Risk]) -> Memory:

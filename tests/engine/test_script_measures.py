@@ -9,6 +9,7 @@ from scipy.stats import norm
 
 import engine
 from engine import Asset, Barrier, Bermudan, BlackScholes, Option, Script, ScriptEvent, Simulation, Trade, price
+from engine.measures import estimators
 from tests.engine.cases import assert_close, every, flat
 from validation.oracles.reference import Output
 from validation.scripts import as_script
@@ -71,6 +72,57 @@ def test_a_digitals_greeks():
     density = 100 * math.exp(-RATE) * norm.pdf(score)
     assert_close(greeks.delta[0], density / (100 * VOLATILITY), allowance=0.002)
     assert_close(greeks.vega[0], -density * (score + VOLATILITY) / VOLATILITY, allowance=0.05)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "pay(50 + 50 * abs(spot() - 110) / (spot() - 110))",
+        "pay(100 * min(max((spot() - 110) / 1e-9, 0), 1))",
+        "pay(100 * (max(spot() - 110, 0) - max(spot() - 110.001, 0)) / 0.001)",
+        "pay(100 / (1 + exp(min((110 - spot()) * 1e6, 50))))",
+    ],
+)
+def test_a_digital_that_is_written_with_no_test_has_its_greeks(text):
+    greeks = price(script(([1], text)), MARKET, outputs=["greeks"]).greeks
+    score = norm.ppf(chance_above(110, 1))
+    density = 100 * math.exp(-RATE) * norm.pdf(score)
+    assert_close(greeks.vega[0], -density * (score + VOLATILITY) / VOLATILITY)
+    assert_close(greeks.rho, density / VOLATILITY - 100 * math.exp(-RATE) * norm.cdf(score))
+    assert greeks.vega[0].standard_error < 1.5
+
+
+def test_a_digital_on_a_rate_that_is_written_as_a_spread_has_its_greeks():
+    texts = "if forward_rate(1) > 0.035: pay(100)", "pay(100 * min(max((forward_rate(1) - 0.035) / 1e-9, 0), 1))"
+    model = engine.HullWhite(RATE, 0.03, 0.01)
+    tested, spread = (price(script(([1], text)), model, outputs=["greeks"]).greeks for text in texts)
+    assert_close(spread.rho, tested.rho.value, allowance=3 * tested.rho.standard_error)
+
+
+@pytest.mark.parametrize("text", ["pay(spot())", "pay(abs(spot() - 100))", "pay(max(10 - abs(spot() - 105), 0))"])
+def test_a_kink_keeps_its_pathwise_greeks(text, monkeypatch):
+    verdicts, trial = [], estimators.hides_a_jump
+    monkeypatch.setattr(estimators, "hides_a_jump", lambda *given: verdicts.append(trial(*given)) or verdicts[-1])
+    price(script(([1], text)), MARKET, SOME, ["greeks"])
+    assert verdicts == [False]
+
+
+@pytest.mark.parametrize(
+    ("regressors", "model", "words"),
+    [
+        (["time"], MARKET, "spot(0)"),
+        (["spot(0)"], MARKET, None),
+        (["spot(1)"], flat(100, RATE, 0, VOLATILITY, 2, 0.5), "spot(0)"),
+        (["time"], engine.HullWhite(RATE, 0.03, 0.01), "any rate"),
+        (["forward_rate(1)"], engine.HullWhite(RATE, 0.03, 0.01), None),
+    ],
+)
+def test_regressors_that_leave_out_what_is_paid_draw_a_warning(regressors, model, words):
+    level = "spot(0)" if hasattr(model, "assets") else "3000 * swap_rate(5)"
+    put = script((every(4), ["if holder_chooses():", f"    pay(100 - {level})", "    end()"]))
+    warnings = price(replace(put, regressors=regressors), model, SOME).warnings
+    named = [warning for warning in warnings if warning.startswith("product.regressors")]
+    assert [words in warning for warning in named] == ([True] if words else [])
 
 
 @pytest.mark.parametrize(

@@ -237,7 +237,10 @@ class Plan:
                 variant=f"script {form} {self.regressors.variant}".rstrip(),
             ),
             smoothness=Smoothness(
-                is_continuous=blur is not None or not self.jumps, first_bend=self._first_bend, unit_is_size=False
+                is_continuous=blur is not None or not self.jumps,
+                first_bend=self._first_bend,
+                unit_is_size=False,
+                may_hide_jumps=True,
             ),
             marking=Marking(value_range=(0.0 if self._is_never_negative else -np.inf, np.inf)),
             report=Report(

@@ -33,6 +33,10 @@ _SINCE_TODAY = (
     "{}() in events.{} runs from today, so the asset's past fixings play no part in it. If the watch began earlier, "
     "give the event a schedule with that start."
 )
+_UNSEEN = (
+    "product.regressors do not use {}, on which the script's value rests, so the choices may be poor. Add it, leave "
+    'regressors out, or ask for "bounds" to see what is lost.'
+)
 _BLIND = (
     "No one formula joins the assets that the choices rest on, so each spot is a regressor by itself and the choices "
     'may be poor. Ask for "bounds" to see, or name what matters in product.regressors.'
@@ -137,4 +141,7 @@ class Script(ScriptTerms, Product[Any]):
     def warnings(self, market: Any) -> list[str]:
         reading, times = self._reading(market), [event.times for event in self.events]
         slips = [*endless_rights(reading.program, reading.roles, times), *ageing_time(reading.program, times)]
-        return [*reading.past.warnings, *slips, *[_BLIND] * any(plan.regressors.is_blind for *_, plan in self._plans)]
+        fits = [plan.regressors for *_, plan in self._plans]
+        if unseen := sorted({row for fit in fits for row in fit.unseen}):
+            slips.append(_UNSEEN.format(f"spot({unseen[0]})" if isinstance(market, EquityMarket) else "any rate"))
+        return [*reading.past.warnings, *slips, *[_BLIND] * any(fit.is_blind for fit in fits)]

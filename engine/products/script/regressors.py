@@ -61,6 +61,7 @@ class Regressors:
         self._proxies: list[int] = []  # values that the fit only has to scale
         self._own_terms: list[Term] = []
         self.is_blind = False  # to how the assets are joined
+        self.unseen: list[int] = []  # rows of the factors that choices rest on and the user's regressors leave out
         self._volatility: int | None = None
         self._is_race, self._only_hedges = False, not (sight.has_choices or purpose.exposure)
         if isinstance(dates.market, EquityMarket):
@@ -69,7 +70,14 @@ class Regressors:
             self._main = self._add(leaf("factor", STATE))
         if given:
             self.values, self.is_blind = list(given), False
+            self.unseen = self._unseen_factors() if sight.has_choices else []
         self.terms = self._given_terms() if given else self._terms()
+
+    def _unseen_factors(self) -> list[int]:
+        formulas = [value for each in self.values for value in (each.values() if isinstance(each, Mapping) else [each])]
+        seen = {node.data for node in in_order(formulas) if node.operation == "factor"}
+        needed = {node.data for node in self._sight.levels if node.operation == "factor"}
+        return sorted((needed if isinstance(self._dates.market, EquityMarket) else {STATE}) - seen)
 
     def _add(self, regressor: Regressor) -> int:
         if regressor not in self.values:
