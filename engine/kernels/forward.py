@@ -259,9 +259,9 @@ def sweep_forward(
                 if course.is_stopping:
                     may_stop = machine.choices[machine.first_node[event] + start] > 1
                     if may_stop and not course.replays:
-                        if len(alpha):
+                        if len(alpha) and chooser != 0:
                             combine(alpha[start, DECISION], lanes.features, record[UNIT], believed)
-                        else:
+                        elif chooser != 0:
                             fill(believed, 0.0)
                         _decide_to_stop(chooser, record, believed, policy.is_margin and len(alpha) > 0, choice)
                     for lane in range(TILE if len(course.profile) else 0):

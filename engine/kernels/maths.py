@@ -12,6 +12,7 @@ _LOG_2 = math.log(2.0)
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023  # of a float64
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD  # a logarithm's series converges fastest for a mantissa from sqrt(1/2) to sqrt(2)
 _RECIPROCAL_BITS = 0x7FDE623822FC16E6  # less a number's bits, these are its reciprocal's to about 5%
+_INVERSE_ROOT_BITS = 0x5FE6EB50C7B537A9  # less half a number's bits, these are its inverse root's to about 3.5%
 _LARGEST_EXPONENT = 700.0  # near 709, e^x leaves the range of a float64
 _LARGEST_SQUARE = 1000.0  # of a score; its density is then nothing, yet products of it stay clear of slow denormals
 _SAME_WIDTH = {
@@ -110,6 +111,15 @@ def reciprocal(x: float) -> float:
     inverse *= 2.0 - x * inverse
     inverse *= 2.0 - x * inverse
     return float(inverse * (2.0 - x * inverse))
+
+
+@inline
+def inverse_sqrt(x: float) -> float:
+    """1 / sqrt(x) to a relative 1e-10, for a positive normal x, in the manner of `reciprocal`."""
+    inverse, half = reinterpret(_INVERSE_ROOT_BITS - (reinterpret(x) >> 1)), 0.5 * x
+    inverse *= 1.5 - half * inverse * inverse
+    inverse *= 1.5 - half * inverse * inverse
+    return float(inverse * (1.5 - half * inverse * inverse))
 
 
 @inline

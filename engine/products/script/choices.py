@@ -4,6 +4,7 @@ A date is run from one state until it needs an answer: a choice, or a test of th
 the end depends. It is then run again with each answer.
 """
 
+import functools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -26,6 +27,7 @@ State = tuple[float, ...]
 """The values of the chosen variables."""
 
 _LARGEST = 1e100  # of an amount: its square must be finite
+_LARGEST_FACTOR = 1e15  # on a spot in a blend that goes unchecked
 _DATES_PER_STEP = 100  # of `Effort`, for work that numpy does
 _DIGITS = 12  # values of a variable that agree in this many are one
 _DECIMALS = 12  # and so are those that differ by less than this, as 0.3 - 0.1 - 0.2 does from 0
@@ -89,7 +91,7 @@ class _Answered(Run):
 
     def value(self, expression: tree.Expression) -> Known:
         value = Run.value(self, expression)
-        if type(value) is Value and value.node and (answer := self._answer(value.node)):
+        if type(value) is Value and value.node in self._answers and (answer := self._answer(value.node)):
             return answer * value.scale + value.offset
         return value
 
@@ -175,7 +177,17 @@ class _Answered(Run):
 
 
 def _is_level(node: Node) -> bool:
-    """A spot is finite, or else the market is at fault."""
+    """A spot is finite, or else the market is at fault. So is a blend of spots and numbers."""
+    if node.operation == "blend":
+        arms = node.operands[1:]
+        return all(
+            max(abs(arm.scale), abs(arm.offset)) < _LARGEST_FACTOR and (arm.node is None or _is_spot(arm.node))
+            for arm in arms
+        )
+    return _is_spot(node)
+
+
+def _is_spot(node: Node) -> bool:
     return node.operation == "exp" and all(each.scale == 1 for each in node.operands)
 
 
@@ -189,6 +201,7 @@ class States:
         self.states: list[list[State | None]] = []
         self.by_date: list[list[Passage]] = []
         states: list[State | None] = [tuple(self._today(name) for name in dates.roles.chosen)]
+        label_of = functools.cache(label)
         following: dict[tuple[Passage, ...], list[State | None]] = {}
         nodes = 0
         for date, kind in enumerate(dates.kinds):
@@ -197,7 +210,7 @@ class States:
             self.by_date.append(passages)
             if (key := tuple(passages)) not in following:
                 reached = {outcome.state for passage in passages for outcome in passage.outcomes}
-                following[key] = [*sorted((state for state in reached if state is not None), key=label)] or [None]
+                following[key] = [*sorted((state for state in reached if state is not None), key=label_of)] or [None]
             nodes += len(states)
             states = following[key]
             self._require_few(len(states), MOST_STATES, "on one date")

@@ -41,6 +41,12 @@ class Value:
     node: Node | None
     offset: float
 
+    def __eq__(self, other: object) -> bool:
+        """Without the tuples that a dataclass would build: resolving a script asks thousands of times."""
+        return (
+            type(other) is Value and self.node is other.node and self.offset == other.offset and self.scale == other.scale
+        )
+
     @property
     def is_fixed(self) -> bool:
         """Whether it is the same on every path."""
@@ -95,13 +101,13 @@ class Value:
         return make("divide", rest, other) * size
 
     def __neg__(self) -> "Value":
-        return self * -1.0
+        return Value(-self.scale, self.node, -self.offset)
 
     def __sub__(self, other: "Value | float") -> "Value":
         return self + -other
 
     def __rsub__(self, other: float) -> "Value":
-        return -self + other
+        return Value(-self.scale, self.node, other - self.offset)
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -157,6 +163,7 @@ _MEANINGS: dict[str, Callable[..., Any]] = {
     "exp": lambda x: np.exp(np.clip(x, -LARGEST_EXPONENT, LARGEST_EXPONENT)),
     "log": lambda x: np.log(np.maximum(x, TINY)),
     "sqrt": lambda x: np.sqrt(np.maximum(x, 0.0)),
+    "inverse_sqrt": lambda x: 1 / np.sqrt(np.maximum(x, TINY)),
     "floor": lambda x: np.floor(x + TIE * np.abs(x)),
     "step": lambda x: np.greater_equal(x, 0.0),
     "blend": lambda weight, yes, no: np.where(weight, yes, no),
@@ -191,7 +198,7 @@ def _bounds(operation: str, ranges: list[tuple[float, float]], data: Any) -> tup
             return max(low, other_low), max(high, other_high)
         case "blend":
             return min(ranges[1][0], other_low), max(ranges[1][1], other_high)
-        case "step":
+        case "step" | "contention":
             return 0.0, 1.0
         case "lookup":
             return min(data), max(data)

@@ -153,12 +153,18 @@ class Plan:
             return all(amount.bounds[0] >= 0 for amount in amounts)
         return all(machines.least_paid(passage.way) >= 0 for passage in self.passages)
 
+    @functools.cached_property
+    def _has_checks(self) -> bool:
+        return any(passage.checks for passage in self.passages) or any(self._regressor_checks.values())
+
     def _outputs(self, date: int, checks: Iterable[Check], blur: Blur | None) -> Outputs:
         dates, kind, regressors = self.dates, self.dates.kinds[date], self.regressors
         memory, alive = dates.updates[kind], leaf("memory", ALIVE, is_flag=True)
         is_guarded = any(updates[ALIVE] != alive for updates in dates.updates.values())
         checks = [*checks, *(self._regressor_checks.get(kind, ()) if dates.is_event[date] else ())]
         checks = [check._replace(guard=check.guard * alive) if is_guarded else check for check in checks]
+        if not blur and not self._has_checks:  # nothing else reads it
+            memory = {name: value for name, value in memory.items() if name != ALIVE}
         record = self._record(date) if dates.is_event[date] else {}
         outputs = Outputs(checks, record, regressors.loadings if dates.is_event[date] else {}, memory)
         return blur.outputs(outputs, date, dates.rates.deflator) if blur else outputs

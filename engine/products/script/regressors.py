@@ -122,23 +122,23 @@ class Regressors:
         sight, race, direction = self._sight, Race.of(market, self._dates.times, shape.direction), shape.direction
         is_plain = sight.has_choices and not sight.memories and not any(bend.is_jump for bend in sight.bends)
         places = _MOST_PLACES if is_plain and sight.states == 1 else _MOST_PLACES_WITH_MEMORY
+        is_even = race.is_even
         scores = {
-            asset: (leaf("factor", asset) + shift) * direction
-            + (0.0 if race.is_even else dated(race.offsets[:, asset]))
+            asset: leaf("factor", asset) + shift + (0.0 if is_even else dated(direction * race.offsets[:, asset]))
             for asset, shift in shape.shifts.items()
         }
         leaders: list[Value] = []
         for score in scores.values():
             for place, holder in enumerate(leaders):
-                leaders[place], score = extreme(1.0, holder, score), extreme(-1.0, holder, score)
+                leaders[place], score = extreme(direction, holder, score), extreme(-direction, holder, score)
             leaders = [*leaders, score][:places]
-        per_reach, typical = dated(1 / race.reach), race.deviations.mean(axis=1)
+        per_reach, typical = dated(direction / race.reach), race.deviations.mean(axis=1)
         weights = {}
         for asset, score in scores.items():
-            closeness = extreme(1.0, (score - leaders[0]) * per_reach + 1, ZERO)
-            weights[asset] = closeness * closeness * closeness * dated(np.round(race.deviations[:, asset] / typical, 9))
+            contention = make("contention", score, leaders[0], per_reach)
+            weights[asset] = contention * dated(np.round(race.deviations[:, asset] / typical, 9))
         self._load(market, weights)
-        ranked = [main if race.is_even and not n else self._add(each * direction) for n, each in enumerate(leaders)]
+        ranked = [main if is_even and not n else self._add(each) for n, each in enumerate(leaders)]
         crowd = self._add(log(sum(weights.values(), ZERO) + LEAST_CROWD))
         self._others += [crowd, *(each for each in ranked if each != main)]
         if places == _MOST_PLACES:
@@ -147,7 +147,7 @@ class Regressors:
                 polynomial(ranked[:2], 4) + polynomial(ranked[:3], 3) + polynomial([*ranked[:4], crowd], 2)
             )
             self._own_terms += tensor(spline(lead, 3), polynomial(ranked[:1], 1))
-            self._own_terms += [] if race.is_even else polynomial([main, *ranked[:2]], 3)
+            self._own_terms += [] if is_even else polynomial([main, *ranked[:2]], 3)
 
     def _of_formulas(self, market: EquityMarket, used: list[int], under: Mapping[Node, frozenset[int] | None]) -> int:
         """With no one level under all the assets, the formulas that join the most of them lead."""
@@ -175,7 +175,7 @@ class Regressors:
         variance = squares * (1 - correlation) + total * total * correlation
         if not 0 <= correlation < 1:
             variance = extreme(1.0, variance, squares * _LEAST_VARIANCE_SHARE)
-        per_deviation = ONE / make("sqrt", variance)
+        per_deviation = make("inverse_sqrt", variance)
         self.loadings = {0: ZERO} | {asset: weight * per_deviation for asset, weight in weights.items()}
 
     def _add_bends(self, market: EquityMarket) -> None:

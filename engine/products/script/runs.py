@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from engine.base.cancellation import stop_if_cancelled
 from engine.base.errors import InputError, require
@@ -192,10 +192,9 @@ class Run:
             return self._conditional(self.value(operation.operands[0]), *operation.operands[1:])
         if operator in ("and", "or"):
             return self._joined(operation)
-        operands = [self.value(operand) for operand in operation.operands]
-        known = [operand for operand in operands if isinstance(operand, Value)]
-        if len(known) < len(operands):
-            return _unknown_among(operands)
+        known: list[Any] = [*map(self.value, operation.operands)]
+        if Unknown in map(type, known):
+            return _unknown_among(known)
         if operator not in _COMPARISONS:
             result = operated(operator, known, self.need_at(operation.place))
             return self.world.settled(result) if operator == "//" else result
@@ -241,8 +240,10 @@ def _unknown_among(values: Iterable[Known]) -> Unknown:
 
 
 def _blended(flag: Known, yes: Known, no: Known) -> Known:
-    if yes == no or flag in (ONE, ZERO):
-        return no if flag == ZERO else yes
+    if type(flag) is Value and flag.node is None:
+        return yes if flag.offset else no
+    if yes == no:
+        return yes
     if isinstance(flag, Value) and isinstance(yes, Value) and isinstance(no, Value):
         return blend(flag, yes, no)
     return _unknown_among((flag, yes, no))
