@@ -129,16 +129,26 @@ def start_tile(paths: Paths, scratch: Scratch, origin: int, tile: int, origins: 
 
 
 @routine
+def _add_up(rows: Floats, total: Floats) -> None:
+    """Of two or more rows, in as few loops as may be."""
+    done = 2 + len(rows) % 2
+    for lane in range(TILE if done == 2 else 0):
+        total[lane] = rows[0, lane] + rows[1, lane]
+    for lane in range(TILE if done == 3 else 0):
+        total[lane] = rows[0, lane] + rows[1, lane] + rows[2, lane]
+    for row in range(done, len(rows), 2):
+        for lane in range(TILE):
+            total[lane] += rows[row, lane] + rows[row + 1, lane]
+
+
+@routine
 def _correlate(mixing: Floats, normals: Floats, shocks: Floats, spare: Floats) -> None:
     if len(mixing) == 1:
         own, common = mixing[0, EqualMixing.own], mixing[0, EqualMixing.common]
-        fill(spare, 0.0)
+        _add_up(normals[: len(shocks)], spare)
         for driver in range(len(shocks)):
             for lane in range(TILE):
-                spare[lane] += common * normals[driver, lane]
-        for driver in range(len(shocks)):
-            for lane in range(TILE):
-                shocks[driver, lane] = own * normals[driver, lane] + spare[lane]
+                shocks[driver, lane] = own * normals[driver, lane] + common * spare[lane]
     else:
         fill(spare, 1.0)
         for driver in range(len(shocks)):
@@ -158,16 +168,18 @@ def _add_shocks(
         return
     # With equal correlations c and loadings l, the variance is (1 - c) Σ l² + c (Σ l)².
     own = weight * weight * (paths.mixing[0, EqualMixing.own] ** 2 if len(paths.mixing) else 1.0)
-    for driver in range(len(shocks)):
+    for driver in range(0, len(shocks) - 1, 2):
         for lane in range(TILE):
-            linear[lane] += weight * loadings[driver, lane] * shocks[driver, lane]
-            squared[lane] -= own * loadings[driver, lane] * loadings[driver, lane]
+            one, other = loadings[driver, lane], loadings[driver + 1, lane]
+            linear[lane] += weight * (one * shocks[driver, lane] + other * shocks[driver + 1, lane])
+            squared[lane] -= own * (one * one + other * other)
+    last = len(shocks) - 1
+    for lane in range(TILE if len(shocks) % 2 else 0):
+        linear[lane] += weight * loadings[last, lane] * shocks[last, lane]
+        squared[lane] -= own * loadings[last, lane] * loadings[last, lane]
     if len(paths.mixing):
         common = weight * weight - own
-        fill(spare, 0.0)
-        for driver in range(len(shocks)):
-            for lane in range(TILE):
-                spare[lane] += loadings[driver, lane]
+        _add_up(loadings[: len(shocks)], spare)
         for lane in range(TILE):
             squared[lane] -= common * spare[lane] * spare[lane]
     for lane in range(TILE if paths.hedges > SIDE_SHOCK else 0):

@@ -36,7 +36,15 @@ def mark_counted(row: Floats, count: int) -> None:
 @routine
 def combine(coefficients: Floats, rows: Floats, unit: Floats, result: Floats) -> None:
     """result = unit * (coefficients @ rows), for a number of coefficients that is a multiple of four."""
-    for first in range(0, len(coefficients), 4):
+    done = 8 if len(coefficients) >= 8 else 0
+    if done:  # a loop's time goes in storing its row, so the first takes as many terms as it can
+        a, b, c, d = coefficients[0], coefficients[1], coefficients[2], coefficients[3]
+        e, f, g, h = coefficients[4], coefficients[5], coefficients[6], coefficients[7]
+        for lane in range(TILE):
+            total = a * rows[0, lane] + b * rows[1, lane] + c * rows[2, lane] + d * rows[3, lane]
+            total += e * rows[4, lane] + f * rows[5, lane] + g * rows[6, lane] + h * rows[7, lane]
+            result[lane] = unit[lane] * total
+    for first in range(done, len(coefficients), 4):
         a, b, c, d = coefficients[first], coefficients[first + 1], coefficients[first + 2], coefficients[first + 3]
         row_a, row_b, row_c, row_d = rows[first], rows[first + 1], rows[first + 2], rows[first + 3]
         if first == 0:

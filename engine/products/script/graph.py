@@ -44,7 +44,10 @@ class Value:
     def __eq__(self, other: object) -> bool:
         """Without the tuples that a dataclass would build: resolving a script asks thousands of times."""
         return (
-            type(other) is Value and self.node is other.node and self.offset == other.offset and self.scale == other.scale
+            type(other) is Value
+            and self.node is other.node
+            and self.offset == other.offset
+            and self.scale == other.scale
         )
 
     @property

@@ -131,7 +131,7 @@ def _of_one(code: int, operand: Operand, target: Floats) -> None:
     elif code == Code.floor:
         for lane in range(TILE):
             x = scale * a[lane] + offset
-            target[lane] = (x + _TIE * abs(x)) // 1.0
+            target[lane] = (x + _TIE * (abs(x) + abs(offset))) // 1.0  # the offset may have cancelled the rest
     elif code == Code.smooth_step:
         for lane in range(TILE):
             target[lane] = smooth_step(scale * a[lane] + offset)
