@@ -60,7 +60,10 @@ _OPTIONS: dict[str, Any] = {
 
 
 def inline(function: Function) -> Function:
-    """Compile a small helper into each kernel that calls it, so that the caller's loop still vectorises."""
+    """Compile a small helper into each kernel that calls it, so that the caller's loop still vectorises.
+
+    It also suits one that takes a large tuple at every step: a call copies each field, a hundred words or more.
+    """
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 

@@ -9,7 +9,7 @@ from engine.base.arrays import Floats, Integers
 from engine.kernels.backward import collect
 from engine.kernels.basis import Basis
 from engine.kernels.columns import Column, Columns, Row, Rows
-from engine.kernels.compiler import Kernel, routine
+from engine.kernels.compiler import Kernel, inline, routine
 from engine.kernels.decisions import Policy
 from engine.kernels.forks import FEW_STATES, decide_forks, fit_of_few_states, move_through_forks
 from engine.kernels.layout import (
@@ -93,7 +93,7 @@ def _fit_by_lane(alpha: Floats, fit: int, features: Floats, unit: Floats, state:
         result[lane] = unit[lane] * total
 
 
-@routine
+@inline
 def _fit_of_states(
     machine: Machine, alpha: Floats, fit: int, start: int, is_stopping: bool, lanes: Lanes, unit: Floats, result: Floats
 ) -> None:
@@ -101,13 +101,24 @@ def _fit_of_states(
     state = lanes.state[start]
     if is_stopping:
         live_unit = lanes.rows[_Work.live_unit]
-        for lane in range(TILE):
+        for lane in range(TILE if fit <= HEDGES else 0):  # the further hedges follow the first, and share its row
             live_unit[lane] = unit[lane] if state[lane] != ENDED else 0.0
         combine(alpha[start, fit], lanes.features, live_unit, result)
     elif len(machine.forks) and len(alpha) <= FEW_STATES:
         fit_of_few_states(alpha, fit, lanes.features, unit, state, result)
     else:
         _fit_by_lane(alpha, fit, lanes.features, unit, state, result)
+
+
+@routine
+def _take_gains(hedge: Floats, shocks: Floats, total: Floats) -> None:
+    """Take the hedge's gains off `total`, two kinds of shock to a loop."""
+    for kind in range(0, len(hedge) - 1, 2):
+        for lane in range(TILE):
+            total[lane] -= hedge[kind, lane] * shocks[kind, lane] + hedge[kind + 1, lane] * shocks[kind + 1, lane]
+    last = len(hedge) - 1
+    for lane in range(TILE if len(hedge) % 2 else 0):
+        total[lane] -= hedge[last, lane] * shocks[last, lane]
 
 
 @routine
@@ -253,9 +264,7 @@ def sweep_forward(
             for start in range(len(lanes.state)):
                 state, total, hedge = lanes.state[start], lanes.total[start], lanes.hedge[start]
                 choice = course.choices[index, event, start] if len(course.choices) else lanes.choice
-                for kind in range(paths.hedges):
-                    for lane in range(TILE):
-                        total[lane] -= hedge[kind, lane] * shocks[kind, lane]
+                _take_gains(hedge[: paths.hedges], shocks, total)
                 if course.is_stopping:
                     may_stop = machine.choices[machine.first_node[event] + start] > 1
                     if may_stop and not course.replays:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from engine.base.arrays import Floats, Integers
 from engine.kernels.columns import Column, Columns, Row, Rows
-from engine.kernels.compiler import Kernel, call_kernel, routine
+from engine.kernels.compiler import Kernel, call_kernel, inline, routine
 from engine.kernels.layout import LINEAR_SHOCK, MEMORY, SIDE_SHOCK, SQUARED_SHOCK, TILE
 from engine.kernels.random import fill_normals
 from engine.kernels.rows import combine, copy_rows, fill
@@ -155,7 +155,7 @@ def _correlate(mixing: Floats, normals: Floats, shocks: Floats, spare: Floats) -
             combine(mixing[driver], normals, spare, shocks[driver])
 
 
-@routine
+@inline
 def _add_shocks(
     paths: Paths, weight: float, loadings: Floats, shocks: Floats, spare: Floats, increments: Floats
 ) -> None:
@@ -168,15 +168,19 @@ def _add_shocks(
         return
     # With equal correlations c and loadings l, the variance is (1 - c) Σ l² + c (Σ l)².
     own = weight * weight * (paths.mixing[0, EqualMixing.own] ** 2 if len(paths.mixing) else 1.0)
-    for driver in range(0, len(shocks) - 1, 2):
+    done = min(len(shocks), 3) if len(shocks) % 2 else 0  # the rest go in pairs
+    for lane in range(TILE if done == 1 else 0):
+        linear[lane] += weight * loadings[0, lane] * shocks[0, lane]
+        squared[lane] -= own * loadings[0, lane] * loadings[0, lane]
+    for lane in range(TILE if done == 3 else 0):
+        one, other, third = loadings[0, lane], loadings[1, lane], loadings[2, lane]
+        linear[lane] += weight * (one * shocks[0, lane] + other * shocks[1, lane] + third * shocks[2, lane])
+        squared[lane] -= own * (one * one + other * other + third * third)
+    for driver in range(done, len(shocks), 2):
         for lane in range(TILE):
             one, other = loadings[driver, lane], loadings[driver + 1, lane]
             linear[lane] += weight * (one * shocks[driver, lane] + other * shocks[driver + 1, lane])
             squared[lane] -= own * (one * one + other * other)
-    last = len(shocks) - 1
-    for lane in range(TILE if len(shocks) % 2 else 0):
-        linear[lane] += weight * loadings[last, lane] * shocks[last, lane]
-        squared[lane] -= own * loadings[last, lane] * loadings[last, lane]
     if len(paths.mixing):
         common = weight * weight - own
         _add_up(loadings[: len(shocks)], spare)
@@ -186,7 +190,7 @@ def _add_shocks(
         increments[SIDE_SHOCK, lane] += weight * shocks[paths.side_driver, lane]
 
 
-@routine
+@inline
 def advance_to(paths: Paths, scratch: Scratch, event: int, tile: int, notes: Floats) -> None:
     """Move the tile from the event before to `event`. `notes` takes its record and its shocks."""
     state, drivers, first = scratch.state, paths.drivers, paths.first_rows
