@@ -66,6 +66,14 @@ def test_a_continuous_barrier_where_volatility_moves_with_the_spot(model, text, 
     assert_close(result, expected, allowance=0.002 * expected)
 
 
+def test_a_choice_may_set_a_memory_in_a_branch_that_is_sure_to_end_the_trade():
+    last = ["if is_due:", "    if holder_chooses():", "        seen = 0", "    pay(seen)", "    end()"]
+    result = price(
+        script(([0.25], "seen = spot()"), ([0.5], "pay(1)"), ([1], last, {"is_due": [1]}), seen=0), MARKET, SOME
+    )
+    assert_close(result, math.exp(-RATE / 2) + 100 * math.exp(-0.75 * RATE))
+
+
 def test_a_digitals_greeks():
     greeks = price(script(([1], "if spot() > 110: pay(100)")), MARKET, outputs=["greeks"]).greeks
     score = norm.ppf(chance_above(110, 1))

@@ -117,7 +117,10 @@ class Dates:
         updates = {}
         for kind, run in self.runs.items():
             after = {name: run.variables[name] for name in self.roles.remembered} | {ALIVE: run.goes_on}
-            updates[kind] = {name: value for name, value in after.items() if isinstance(value, Value)}
+            # A choice sets a memory only on the way to `end()`, where its old value serves as well as any.
+            updates[kind] = {
+                name: value if isinstance(value, Value) else self.variables[name] for name, value in after.items()
+            }
             updates[kind][ALIVE] *= leaf("memory", ALIVE, is_flag=True)
             updates[kind] |= self.extremes.updates(kind.events, is_today=kind.is_today)
         return updates
