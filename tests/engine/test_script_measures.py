@@ -35,7 +35,7 @@ GAME = """
 
 
 def script(*events, **state):
-    return Script(max(max(times) for times, _ in events), [ScriptEvent(*event) for event in events], state=state)
+    return Script(max(max(times) for times, *_ in events), [ScriptEvent(*event) for event in events], state=state)
 
 
 def by_grid(product, model, output=Output("price")):  # noqa: B008
