@@ -2,7 +2,7 @@
 
     python -m benchmarks [SECTION ...]
 
-With no section, all of them run, which takes about twelve minutes on two idle cores.
+With no section, all of them run, which takes about sixteen minutes on two idle cores.
 """
 
 import argparse

@@ -123,8 +123,9 @@ def report() -> str:
 ## The estimates behind the limits
 
 Processor time on one thread over the estimate, for {REQUESTS} random requests that vary every setting, up to 5,000
-dates, 100 assets and 300 trades, and are each estimated at under {LONGEST_SECONDS:g} s. An estimate counts work
-that may not be needed, such as the Greeks' second round, and a run may stop early at its `time_limit`.
+dates, 100 assets and 300 trades, and are each estimated at under {LONGEST_SECONDS:g} s. A run may stop early at its
+`time_limit` or `target_error`. The Greeks' [second round](greeks.md#the-second-round) is not in the estimate, and may
+add seconds to a small request: it takes only what the work limit leaves.
 
 {table(["Requests", "Number", "Least", "Median", "Most"], _time_rows())}
 

@@ -11,6 +11,7 @@ from tests.engine.cases import every, flat
 from validation.scripts import as_script
 
 ONE_CORE = Simulation(workers=1)
+READINGS = 200  # enough to outlast a slow spell of a shared machine
 MONTHS = every(12)
 THREE = flat(100, 0.03, 0.02, 0.25, 3, 0.5)
 NOTE = CallableNote(
@@ -35,7 +36,7 @@ def _row(name: str) -> list[str]:
         return engine.price(replace(trade), market, ONE_CORE)  # a copy, which has to be read afresh
 
     found = race(5, {"built in": functools.partial(price, product), "script": functools.partial(price, script)})
-    reading, _ = timed(lambda: engine.estimate_seconds(replace(script), market), rounds=20)
+    reading, _ = timed(lambda: engine.estimate_seconds(replace(script), market), rounds=READINGS)
     built_in, scripted = (seconds * result.standard_error**2 for seconds, result in found.values())
     cells = [f"{each.price:.3f} ± {each.standard_error:.4f} in {duration(seconds)}" for seconds, each in found.values()]
     return [name, *cells, times(scripted / built_in), duration(reading)]
@@ -49,7 +50,7 @@ def report() -> str:
 
 100,000 paths at default settings, on one core. A script's time includes reading it. Seconds × variance is the cost of a
 given precision, here as a multiple of the built-in product's. The last column is `engine.estimate_seconds` on a new
-script, which does all that comes before the first path.
+script, which does all that comes before the first path: the best of {READINGS}.
 
 {table(header, [_row(name) for name in TRADES])}
 """
