@@ -41,6 +41,7 @@ class _Date(OptionDate):
     width: Column
     growths: PerAsset  # the forward to maturity, over the spot
     deviations: PerAsset  # of the log-spots, until maturity
+    next_growths: PerAsset  # the forward to the next exercise date, over the spot
 
 
 class _Memory(Rows, first=MEMORY):
@@ -51,6 +52,7 @@ class _Memory(Rows, first=MEMORY):
     long_forward: Row
     short_forward: Row
     spare: Row
+    next_level: Row  # the weighted sum's forward to the next exercise date
 
 
 class _Regressors(Rows):
@@ -100,7 +102,14 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         weights=weights,
     )
     table = _Date.table(
-        len(times), len(weights), **common, centre=centre, width=width, growths=growth, deviations=np.sqrt(variance)
+        len(times),
+        len(weights),
+        **common,
+        centre=centre,
+        width=width,
+        growths=growth,
+        deviations=np.sqrt(variance),
+        next_growths=payoff.next_growths(market, times),
     )
     # Where the legs move together, their ratio varies less than one asset does, and the value bends that much sooner.
     largest_own_variance = max(float((shares**2 * variance[0]).max()), TINY)
@@ -130,8 +139,11 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         fill(memory[row], max(-strike, _EMPTY_LEG))
     for row in (_Memory.short, _Memory.short_forward):
         fill(memory[row], max(strike, _EMPTY_LEG))
+    next_level = memory[_Memory.next_level]
+    fill(next_level, 0.0)
     for asset in range(assets):
         size, growth, is_short = abs(weights[asset]), growths[asset], weights[asset] < 0
+        next_growth = block(date, _Date.next_growths)[asset] * (-1.0 if is_short else 1.0)
         leg = memory[_Memory.short if is_short else _Memory.long]
         leg_forward = memory[_Memory.short_forward if is_short else _Memory.long_forward]
         for lane in range(TILE):
@@ -139,12 +151,11 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
             leg[lane] += holding
             leg_forward[lane] += growth * holding
             loadings[asset, lane] = holding
+        for lane in range(TILE):
+            next_level[lane] += next_growth * loadings[asset, lane]
 
     unit, right, onward = date[_Date.discount], date[_Date.right_if_worthwhile], date[_Date.onward_discount]
-    waiting, long_cash, short_cash = sign * date[_Date.waiting_discount], max(-strike, 0.0), max(strike, 0.0)
-    # The growths that are worst for the holder keep the floor a floor.
-    long_growth = date[_Date.low_growth if sign > 0 else _Date.high_growth]
-    short_growth = date[_Date.high_growth if sign > 0 else _Date.low_growth]
+    waiting = sign * date[_Date.waiting_discount]
     moneyness, depth = record[REGRESSORS + _Regressors.moneyness], record[REGRESSORS + _Regressors.depth]
     carry, european = record[REGRESSORS + _Regressors.carry], record[REGRESSORS + _Regressors.european]
     per_size = european  # borrowed, until the European's value replaces it lane by lane
@@ -152,8 +163,7 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         size = 0.5 * (long[lane] + short[lane])
         per_size[lane] = 1.0 / size
         intrinsic = sign * (long[lane] - short[lane])
-        next_level = long_growth * (long[lane] - long_cash) - short_growth * (short[lane] - short_cash)
-        floor = larger(waiting * (next_level - strike), 0.0)
+        floor = larger(waiting * (next_level[lane] - strike), 0.0)
         record[RIGHT, lane] = right_to_exercise(right, intrinsic * per_size[lane], floor * per_size[lane])
         record[PAYOFF, lane], record[UNIT, lane] = unit * intrinsic, unit * size
     if constants[_Constants.is_plain]:

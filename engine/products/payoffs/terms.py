@@ -59,6 +59,10 @@ class Payoff:
             "high_growth": growth.max(axis=1),
         }
 
+    def next_growths(self, market: EquityMarket, times: Floats) -> Floats:
+        """[time, asset]: each forward to the next exercise date, over its spot."""
+        return self._waiting(market, times, market.discount(times))[1]
+
     def _waiting(self, market: EquityMarket, times: Floats, discount: Floats) -> tuple[Floats, Floats]:
         """The discount [time] and the forwards' growth [time, asset] to the next exercise date.
 
