@@ -54,6 +54,8 @@ class Boundary:
     """True if exercising at once is provably best."""
     continuous_right: ContinuousRight | None = None
     """For a plain American: what finite differences need to place the boundary better than a regression can."""
+    is_ridge: bool = False
+    """True if exercise is best in a thin strip, where two assets meet: paths cross it between any two dates."""
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,16 @@ _OF_RIGHTS_OVER_FLOWS = 1e-4  # of their value: the rate is one factor, which a 
 # Near the boundary the grid's error is not yet proportional to its step, so the extrapolation cancels less of it.
 _NEAR_THE_BOUNDARY = 0.005  # time value over payoff
 _NEAR_OF_EXTRAPOLATION = 0.3
+_RIDGE_OF_EXTRAPOLATION = 1.0  # random pairs of assets fall short of a two-factor grid by about half of it, or all
 _ROUGH_CHECK = 0.25  # the cost of a solve on the coarser grid, beside a full one
 _AFFORDABLE = 0.1  # of the price's own work, for a check far from the boundary
 _NOTABLE_TIME_VALUE = 1e-4  # of the payoff
 _NOTABLE_ERRORS, _NOTABLE_SHARE = 5.0, 0.002  # a gap between the two methods beyond the sum of these draws a warning
+
+_ON_A_RIDGE = (
+    "An American put on the best of several assets, or call on the worst, is exercised where two of them meet, which "
+    "simulated dates tend to miss. The price may be 1% low, as bias_estimate shows, and the other outputs are rough."
+)
 
 
 def american_bias_seconds(problem: Problem, model: Model) -> float:
@@ -44,9 +50,10 @@ def american_bias(outcome: Outcome, model: Model, price_seconds: float) -> tuple
         from_basis = _OF_RIGHTS_OVER_FLOWS * abs(estimate.value - straight)
         return _OF_EXTRAPOLATION * extrapolation + from_training + from_basis, []
     if not is_solvable(problem):
-        from_grid = (_NEAR_OF_EXTRAPOLATION if is_near else _OF_EXTRAPOLATION) * extrapolation
+        is_ridge = problem.contract.boundary.is_ridge
+        share = _RIDGE_OF_EXTRAPOLATION if is_ridge else _NEAR_OF_EXTRAPOLATION if is_near else _OF_EXTRAPOLATION
         from_basis = _UNCHECKED_OF_PRICE * estimate.value + _UNCHECKED_OF_TIME_VALUE * (estimate.value - payoff)
-        return from_grid + from_training + from_basis, []
+        return share * extrapolation + from_training + from_basis, [_ON_A_RIDGE] * is_ridge
     usual = _OF_EXTRAPOLATION * extrapolation + from_training + _OF_PRICE * abs(estimate.value)
     if not is_near and _ROUGH_CHECK * solve_seconds(problem, model) > _AFFORDABLE * price_seconds:
         return usual, []

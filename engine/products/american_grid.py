@@ -12,11 +12,13 @@ from engine.base.arrays import INSTANT, SAME_TIME, TINY, Floats, Times, distinct
 from engine.market.equity import EquityMarket, Transition
 
 EXTRAPOLATION_WEIGHTS = (2.0, -1.0)
+RIDGE_WEIGHTS = (2 + math.sqrt(2), -1 - math.sqrt(2))
+"""For a payoff that peaks along a ridge, where the shortfall goes as the square root of the step."""
 
 # More steps leave less to extrapolate. Each costs as much as a Bermudan's date, and adds a fit that can err.
 _FEWEST_STEPS, _MOST_STEPS = 64, 384
 _MOST_KINKS = 64  # each adds at least two dates
-_EXPOSURE_REFINEMENT = 6
+_EXPOSURE_REFINEMENT, _RIDGE_REFINEMENT = 6, 2
 # The steps grow once the carry, as rate * life, or the mean reversion, as speed * life, is beyond these.
 _TYPICAL_CARRY = 0.1
 _TYPICAL_REVERSION = 2.5
@@ -65,7 +67,7 @@ def sharpest_kinks(market: EquityMarket, start: float, maturity: float) -> Float
     return np.sort(pillars[np.argsort(-bends, kind="stable")[:_MOST_KINKS]])
 
 
-def step_count(market: EquityMarket, start: float, maturity: float, is_for_exposure: bool) -> int:
+def step_count(market: EquityMarket, start: float, maturity: float, is_for_exposure: bool, has_ridge: bool) -> int:
     """More steps where the carry is large, in itself or beside the volatility.
 
     An exposure follows the fine grid alone, with no extrapolation, so it takes many more.
@@ -76,7 +78,7 @@ def step_count(market: EquityMarket, start: float, maturity: float, is_for_expos
     reversion = -math.log(max(float(transition.slope.min()), TINY))  # speed * life
     for_drift = _NEED_PER_CARRY_IN_DEVIATIONS * carry / deviation
     need = max(1.0, math.sqrt(carry / _TYPICAL_CARRY), for_drift, reversion / _TYPICAL_REVERSION)
-    need *= _EXPOSURE_REFINEMENT if is_for_exposure else 1
+    need *= _EXPOSURE_REFINEMENT if is_for_exposure else _RIDGE_REFINEMENT if has_ridge else 1
     wanted = _STEPS_AT_A_TIME * math.ceil(_FEWEST_STEPS * need / _STEPS_AT_A_TIME - _SLACK)
     # The first step is the shortest, at about life / steps³. The count must be even.
     resolvable = 2 * max(int(math.cbrt((maturity - start) / _SHORTEST_STEP) / 2), 1)

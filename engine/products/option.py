@@ -18,6 +18,7 @@ from engine.market.schedules import Time, Timetable
 from engine.market.time_axis import TimeAxis
 from engine.products.american_grid import (
     EXTRAPOLATION_WEIGHTS,
+    RIDGE_WEIGHTS,
     boundary_layer_time,
     exercise_grids,
     sharpest_kinks,
@@ -174,11 +175,18 @@ class Option(Product[EquityMarket]):
     def _jumps(self, market: EquityMarket) -> list[float]:
         return [*market.dividend_times(), *(self.average.fixings if self.average else ())]
 
+    def _has_ridge(self, market: EquityMarket) -> bool:
+        """A put on the best and a call on the worst pay most where two assets meet, and are exercised there."""
+        if self.underlying is None or self.average is not None or len(market.assets) == 1:
+            return False
+        return self.underlying.type == ("max" if self.option_type == "put" else "min")
+
     def _exercise_times(self, market: EquityMarket, origin: float, is_for_exposure: bool) -> list[Floats]:
         """One array for each right that runs: an American has two."""
         if isinstance(self.exercise, American):
             life = max(self.exercise.start, 0.0), self.maturity
-            steps, kinks = step_count(market, *life, is_for_exposure), sharpest_kinks(market, *life)
+            steps = step_count(market, *life, is_for_exposure, self._has_ridge(market))
+            kinks = sharpest_kinks(market, *life)
             if self.barrier:
                 kinks = distinct_times(kinks, [time for time in self.barrier.tests if time > life[0]])
             is_graded = not (self.barrier and self.barrier.knocks_in)  # a knock-in has no choice to make at first
@@ -245,15 +253,14 @@ class Option(Product[EquityMarket]):
             is_added = timeline.is_event & ~rights[:, 0] & (timeline.times > self.exercise.start)
             rights |= is_added[:, np.newaxis]
         kind = "geometric" if assets == 1 and weights[0] == 1 else underlying.type
+        of_grids = RIDGE_WEIGHTS if self._has_ridge(market) else EXTRAPOLATION_WEIGHTS
         payoff = Payoff(
             sign=option_sign(self.option_type),
             strike=strike,
             kind=kind,
             weights=weights,
             may_exercise=rights[:, 0],
-            machine=stopping_machine(
-                rights[timeline.is_event], weights=EXTRAPOLATION_WEIGHTS if rights.shape[1] == 2 else (1.0,)
-            ),
+            machine=stopping_machine(rights[timeline.is_event], weights=of_grids if rights.shape[1] == 2 else (1.0,)),
         )
         if self.average is not None:
             contract = average.contract(payoff, market, timeline, purpose, self.average)

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from engine.base.arrays import Floats
+from engine.base.arrays import TINY, Floats
 from engine.interfaces.contract import Boundary, Contract, Fitting, Marking, Smoothness
 from engine.interfaces.product import BEND_TO_HORIZON, Purpose, Timeline
-from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
+from engine.kernels.basis import LINEAR, Term, make_basis, polynomial, spline, tensor
 from engine.kernels.columns import Column, Columns, PerAsset, Row, Rows, block
 from engine.kernels.compiler import product_kernel
 from engine.kernels.layout import MEMORY, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
@@ -23,6 +23,8 @@ from engine.products.ranking import LEAST_CROWD, Race, load_on_contenders, rank
 
 _MOST_PLACES = 6  # each costs a pass over the assets, and those further back count in the crowd
 _LEAST_RELATIVE_VARIANCE = 0.002  # of two assets' ratio, over one's; at 0 the spot's bump would vanish
+_GAP_WIDTH = 0.1  # of the race's reach: half the gap's range lies within it, where the choice turns
+_SAFE_DEVIATIONS = 3.0  # fewer would forbid exercise that pays; more leave the fit to paths far from the choice
 _NO_SPREAD = 2e-9  # between deviations that differ by rounding alone
 # The cost model's, per path and time.
 _NANOSECONDS, _NANOSECONDS_PER_ASSET, _NANOSECONDS_PER_PLACE = 12.0, 1.0, 0.15
@@ -34,6 +36,7 @@ class _Constants(Columns):
     direction: Column  # 1 for the best of the assets, -1 for the worst
     correlation: Column  # the assets' mean
     are_alike: Column  # if so, the most promising asset is also the one now ahead
+    has_gap: Column  # whether a regressor follows the leaders: the gap between the two spots now ahead
     no_offsets: PerAsset  # zeros, to rank the assets by their spots alone
 
 
@@ -43,13 +46,18 @@ class _Date(OptionDate):
     reach: Column
     typical_growth: Column
     typical_deviation: Column
+    cushion: Column  # on a ridge: the gap beyond which the lead is safe until the next exercise date
     offsets: PerAsset
     deviations: PerAsset
+    next_offsets: PerAsset  # to rank the assets by their forwards to the next exercise date
 
 
 class _Memory(Rows, first=MEMORY):
     spare: Row
     second_spare: Row
+    ahead: Row  # direction * the log of the best or worst spot
+    behind: Row  # and of the next
+    next_level: Row  # and of the best or worst forward to the next exercise date
 
 
 class _Regressors(Rows):
@@ -67,6 +75,9 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     assets, direction = len(market.assets), 1.0 if payoff.kind == "max" else -1.0
     race, places = Race.of(purpose.reference, timeline.times, direction), min(assets, _MOST_PLACES)
     are_alike = race.is_even
+    # The payoff has a kink where two spots meet. Among unlike assets `lead` bends elsewhere, and on a ridge too slowly.
+    has_ridge, has_choice = assets > 1 and payoff.sign != direction, bool(payoff.may_exercise[:-1].any())
+    has_gap = has_choice and assets > 1 and purpose.degree is None and (has_ridge or not are_alike)
     constants = _Constants.vector(
         assets,
         sign=payoff.sign,
@@ -74,17 +85,24 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         direction=direction,
         correlation=mean_correlation(market),
         are_alike=are_alike,
+        has_gap=has_gap,
         no_offsets=np.zeros(assets),
     )
+    common, cushion = payoff.common_columns(market, timeline, purpose), np.zeros(len(timeline.times))
+    waiting_discount, next_growths = payoff.waiting(market, timeline.times)
+    if has_ridge and has_gap:  # away from the ridge the payoff is one asset's, and so is the floor under waiting
+        common["waiting_discount"], cushion = waiting_discount, _cushion(payoff, race, purpose.reference)
     table = _Date.table(
         len(timeline.times),
         assets,
-        **payoff.common_columns(market, timeline, purpose),
+        **common,
         reach=race.reach,
         typical_growth=race.growth,
         typical_deviation=race.deviations.mean(axis=1),
         offsets=race.offsets,
         deviations=race.deviations,
+        next_offsets=direction * np.log(np.maximum(next_growths, TINY)),
+        cushion=cushion,
     )
     # The value bends where the lead changes hands, and the more sharply the closer the assets move together.
     relative_variance = max(2 - 2 * mean_correlation(market), _LEAST_RELATIVE_VARIANCE)
@@ -93,18 +111,26 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         constants=constants,
         table=table,
         machine=payoff.machine,
-        basis=make_basis(_terms(purpose, places, are_alike)),
-        regressors=_Regressors.leaders + places,
+        basis=make_basis(_terms(purpose, places, are_alike, has_gap)),
+        regressors=_Regressors.leaders + places + has_gap,
         nanoseconds=_NANOSECONDS + (_NANOSECONDS_PER_ASSET + _NANOSECONDS_PER_PLACE * places) * assets,
         memory=_Memory.start(),
         fitting=Fitting(variant="" if are_alike else "unlike assets"),
         marking=Marking(value_range=(0.0, np.inf)),
-        boundary=Boundary(exercise_value_today=payoff.exercise_value(payoff.level_today(market))),
+        boundary=Boundary(exercise_value_today=payoff.exercise_value(payoff.level_today(market)), is_ridge=has_ridge),
         smoothness=Smoothness(first_bend=float(timeline.times[-1]) * relative_variance / BEND_TO_HORIZON),
     )
 
 
-def _terms(purpose: Purpose, places: int, are_alike: bool) -> list[Term]:
+def _cushion(payoff: Payoff, race: Race, market: EquityMarket) -> Floats:
+    """[time]: a multiple of the largest deviation that two log-spots' gap can have by the next exercise date."""
+    steps = np.sqrt(np.maximum(race.deviations**2 - race.deviations[payoff.next_dates()] ** 2, 0.0))
+    wildest, calmest, correlation = steps.max(axis=1), steps.min(axis=1), market.correlations.min()
+    variance = (wildest - calmest) ** 2 + 2 * max(1 - correlation, 0.0) * wildest**2
+    return np.asarray(_SAFE_DEVIATIONS * np.sqrt(variance))
+
+
+def _terms(purpose: Purpose, places: int, are_alike: bool, has_gap: bool) -> list[Term]:
     """The nearer the front a place is, the higher its degree: that keeps the basis small for any number of assets."""
     leaders = list(range(_Regressors.leaders, _Regressors.leaders + places))
     if purpose.degree is not None:
@@ -118,6 +144,11 @@ def _terms(purpose: Purpose, places: int, are_alike: bool) -> list[Term]:
     if not are_alike:
         terms += polynomial([_Regressors.level, _Regressors.leader_deviation, *leaders[:2], _Regressors.crowd], 2)
         terms += polynomial([_Regressors.level, _Regressors.leader_deviation, leaders[0]], 3)
+    if has_gap:
+        gap = _Regressors.leaders + places
+        terms += tensor(spline(gap, 3), polynomial([_Regressors.level], 2))
+        if not are_alike:
+            terms += tensor(polynomial([gap], 2), [((_Regressors.leader_deviation, LINEAR),)])
     return terms
 
 
@@ -126,15 +157,22 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
     sign, strike, direction = constants[_Constants.sign], constants[_Constants.strike], constants[_Constants.direction]
     offsets, deviations = block(date, _Date.offsets), block(date, _Date.deviations)
     assets, log_strike = len(offsets), math.log(strike)
-    leaders, level = record[REGRESSORS + _Regressors.leaders :], record[REGRESSORS + _Regressors.level]
+    places, level = min(assets, _MOST_PLACES), record[REGRESSORS + _Regressors.level]
+    leaders, next_level = record[REGRESSORS + _Regressors.leaders :][:places], memory[_Memory.next_level]
     crowd, leader_deviation = record[REGRESSORS + _Regressors.crowd], record[REGRESSORS + _Regressors.leader_deviation]
     rank(factors, direction, offsets, leaders, memory[_Memory.spare])
+    ahead, behind = memory[_Memory.ahead], memory[_Memory.behind]
     if constants[_Constants.are_alike]:
+        second = leaders[min(1, places - 1)]
+        growth = direction * math.log(max(date[_Date.low_growth if direction > 0 else _Date.high_growth], TINY))
         for lane in range(TILE):
-            level[lane] = leaders[0, lane]
+            level[lane], behind[lane], next_level[lane] = leaders[0, lane], second[lane], leaders[0, lane] + growth
     else:
-        no_offsets = block(constants, _Constants.no_offsets)
-        rank(factors, direction, no_offsets, record[REGRESSORS + _Regressors.level :][:1], memory[_Memory.spare])
+        no_offsets, next_offsets = block(constants, _Constants.no_offsets), block(date, _Date.next_offsets)
+        rank(factors, direction, no_offsets, memory[_Memory.ahead :][:2], memory[_Memory.spare])
+        rank(factors, direction, next_offsets, memory[_Memory.next_level :][:1], memory[_Memory.spare])
+        for lane in range(TILE):
+            level[lane] = ahead[lane]
         calmest = wildest = deviations[0]
         for asset in range(assets):
             calmest, wildest = min(calmest, deviations[asset]), max(wildest, deviations[asset])
@@ -155,17 +193,21 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
     for lane in range(TILE):
         crowd[lane] = log(crowd[lane] / deviation + LEAST_CROWD)
         lead[lane] = 1.0 - larger(1.0 - (leaders[0, lane] - runner_up[lane]) * inverse_reach, 0.0)
+    if constants[_Constants.has_gap]:
+        gap, width = record[REGRESSORS + _Regressors.leaders + places], _GAP_WIDTH * date[_Date.reach]
+        cushion = date[_Date.cushion]
+        for lane in range(TILE):
+            ahead_by = level[lane] - behind[lane]
+            gap[lane] = ahead_by / (width + ahead_by)
+            next_level[lane] += larger(cushion - ahead_by, 0.0)
     for lane in range(TILE):
         log_forward = direction * leaders[0, lane] - log_strike + growth
         european[lane] = onward * black(sign, exp(log_forward), log_forward, deviation)
-    waiting, next_growth = (
-        sign * date[_Date.waiting_discount],
-        date[_Date.low_growth if sign > 0 else _Date.high_growth],
-    )
+    waiting = sign * date[_Date.waiting_discount]
     for lane in range(TILE):
         level[lane] = exp(direction * level[lane] - log_strike)
         intrinsic = sign * (level[lane] - 1.0)
-        floor = larger(waiting * (next_growth * level[lane] - 1.0), 0.0)
+        floor = larger(waiting * (exp(direction * next_level[lane] - log_strike) - 1.0), 0.0)
         record[RIGHT, lane] = right_to_exercise(right, intrinsic, floor)
         record[PAYOFF, lane], record[UNIT, lane] = unit * intrinsic, unit
     for place in range(len(leaders)):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.base.arrays import SAME_TIME, Flags, Floats
+from engine.base.arrays import SAME_TIME, Flags, Floats, Integers
 from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.columns import Column, Columns
 from engine.kernels.compiler import inline
@@ -46,7 +46,9 @@ class Payoff:
         discount = market.discount(timeline.times)
         right = np.where(self.may_exercise, FREE, NO_RIGHT)
         right[-1] = FORCED
-        waiting_discount, growth = self._waiting(market, timeline.times, discount)
+        waiting_discount, growth = self.waiting(market, timeline.times)
+        if not self._is_convex:
+            waiting_discount[:] = 0.0
         if purpose.degree is not None:
             waiting_discount[:] = 0.0  # a plain polynomial is fitted on every path in the money, as the papers have it
         return {
@@ -59,23 +61,26 @@ class Payoff:
             "high_growth": growth.max(axis=1),
         }
 
-    def next_growths(self, market: EquityMarket, times: Floats) -> Floats:
-        """[time, asset]: each forward to the next exercise date, over its spot."""
-        return self._waiting(market, times, market.discount(times))[1]
+    @property
+    def _is_convex(self) -> bool:
+        return self.kind in ("basket", "max" if self.sign > 0 else "min") or len(self.weights) == 1
 
-    def _waiting(self, market: EquityMarket, times: Floats, discount: Floats) -> tuple[Floats, Floats]:
+    def next_dates(self) -> Integers:
+        """[time]: the position of the next exercise date; at maturity, its own."""
+        dates = np.flatnonzero(self.may_exercise)
+        return dates[np.searchsorted(dates, np.arange(len(self.may_exercise)), side="right").clip(max=len(dates) - 1)]
+
+    def waiting(self, market: EquityMarket, times: Floats) -> tuple[Floats, Floats]:
         """The discount [time] and the forwards' growth [time, asset] to the next exercise date.
 
         Waiting until then is worth at least the discounted payoff at the forwards, if the payoff is convex (Jensen).
-        Where no such floor holds, the discount is 0.
+        Where the forwards are not known, the discount is 0.
         """
-        dates = np.flatnonzero(self.may_exercise)
-        following = dates[np.searchsorted(dates, np.arange(len(times)), side="right").clip(max=len(dates) - 1)]
+        following, discount = self.next_dates(), market.discount(times)
         law = market.transition(times, float(times[-1]))
         growth = np.exp(law.intercept - law.intercept[following])
         dividends_paid = np.searchsorted(np.sort(market.dividend_times()), times + SAME_TIME)
-        is_convex = self.kind in ("basket", "max" if self.sign > 0 else "min") or len(self.weights) == 1
-        holds = is_convex and market.has_exact_forwards(0.0) and (law.slope == 1).all()
+        holds = market.has_exact_forwards(0.0) and (law.slope == 1).all()
         has_floor = holds & (dividends_paid == dividends_paid[following]) & (times < times[-1])
         return np.where(has_floor, discount[following] / discount, 0.0), growth
 
