@@ -25,6 +25,8 @@ MOST_PROFILE_PATHS = 1_000_000
 """Enough for a standard error of at most 0.0005 in each probability."""
 
 _LEAST_SHARE_EXERCISED = 0.002  # lower shows the boundary from an earlier date, where it is less sure
+_SOON = 10 / 365  # years; what a misplaced choice does to gamma falls quickly with the time to it
+_OPEN_SHARE, _PATHS_COUNTED = 0.005, 8 * TILE  # a choice is open if at least this share of the paths goes each way
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,16 @@ class _CountExercises(Task[Floats]):
         course = workspace.plain_course._replace(profile=profile)
         workspace.sweep_forward(paths, self.policy, first_tile, count, course, starts=1)
         return profile
+
+
+def has_open_choice_soon(problem: Problem, policy: Policy) -> bool:
+    """Whether a choice falls in the next few days, and could well go either way."""
+    times = problem.timeline.event_times
+    is_soon = (times > SAME_TIME) & (times < _SOON) & (problem.contract.machine.chooser != 0)
+    if problem.contract.is_extrapolated or not (problem.has_decisions and is_soon.any()):
+        return False
+    share = _CountExercises(problem, policy)(0, _PATHS_COUNTED)[is_soon, Profile.exercises] / _PATHS_COUNTED
+    return bool(((share > _OPEN_SHARE) & (share < 1 - _OPEN_SHARE)).any())
 
 
 def check_exercise(problem: Problem) -> None:

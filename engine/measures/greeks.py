@@ -14,6 +14,7 @@ from engine.interfaces.model import Model, Risk
 from engine.interfaces.product import Product
 from engine.iteration.loop import Outcome
 from engine.measures.estimators import Estimators, narrowed
+from engine.measures.exercise import has_open_choice_soon
 from engine.measures.free_boundary import Grid, is_solvable
 from engine.measures.precision import imprecise, tolerances
 from engine.measures.scenarios import Design
@@ -38,6 +39,10 @@ _JUST_INSIDE = (
 _JUST_OUTSIDE = (
     "The spot is close to the exercise boundary, where gamma jumps and vega, rho and theta vanish. They may be off by "
     "more than their standard errors show, the last three by half of their size."
+)
+_CHOICE_SOON = (
+    "A choice falls in the next few days and could go either way. Beside barriers the fit places it less well, so "
+    "gamma and theta may be off by more than their standard errors show, up to a quarter of their size."
 )
 
 
@@ -97,7 +102,9 @@ def measure_greeks(
         return _assemble(risks, _of_the_payoff(design, risks)), [_JUST_INSIDE] * is_near
     readings = Rounds(estimators, outcome.budget, executor, price_seconds).measure(needs)
     found, biases = [reading.estimate for reading in readings], [reading.bias for reading in readings]
-    return _assemble(risks, found), [_JUST_OUTSIDE] * is_near + imprecise(needs, found, biases)
+    is_rough = not problem.contract.smoothness.is_continuous and has_open_choice_soon(problem, outcome.learner.policy)
+    doubts = [_JUST_OUTSIDE] * is_near + [_CHOICE_SOON] * is_rough
+    return _assemble(risks, found), doubts + imprecise(needs, found, biases)
 
 
 def _of_the_payoff(design: Design, risks: Sequence[Risk]) -> list[Estimate]:

@@ -18,6 +18,7 @@ from engine.market.equity import EquityMarket
 
 # A band's half width. A Greek's noise falls as its root, and the bias grows as its fourth power.
 _SINCE_TODAY = 0.7  # in deviations of the level since today
+_SINCE_TODAY_IF_CHOSEN_ON = 0.1  # the same, for a test that sets the state on which someone then chooses
 _BETWEEN_TESTS = 1.5  # in deviations of the move between neighbouring tests, which must stay distinct
 _WIDEST = 0.12  # in the log of the level: wider bands would reach the payoff's other kinks
 _WIDEST_WITH_CHOICES = 0.025  # whoever chooses on a blurred state chooses less well, in proportion to the width
@@ -38,8 +39,13 @@ def smooth_step(distance: float) -> float:
     return 0.5 + u * (105.0 - square * (175.0 - square * (147.0 - square * 45.0))) / 64.0
 
 
-def inverse_half_widths(market: EquityMarket, times: Floats, is_tested: Flags, *, has_choices: bool) -> Floats:
-    """[time]: one over the band's half width in the log of a level, for a test that is made where `is_tested`."""
+def inverse_half_widths(
+    market: EquityMarket, times: Floats, is_tested: Flags, *, has_choices: bool, is_remembered: bool = False
+) -> Floats:
+    """[time]: one over the band's half width in the log of a level, for a test that is made where `is_tested`.
+
+    With `is_remembered`, its outcome changes what is owed afterwards, and so what is best to choose.
+    """
     if market.variance_row:
         by_step = -np.diff(market.typical_variance(times, float(times[-1])))
     else:
@@ -52,7 +58,8 @@ def inverse_half_widths(market: EquityMarket, times: Floats, is_tested: Flags, *
     gaps = np.diff(variance[tests], prepend=0.0, append=np.inf)
     between = _BETWEEN_TESTS * np.sqrt(np.minimum(gaps[:-1], gaps[1:]))
     half_widths = np.full(len(times), _WIDEST)
-    half_widths[tests] = np.minimum(_SINCE_TODAY * np.sqrt(variance[tests]), between)
+    since_today = _SINCE_TODAY_IF_CHOSEN_ON if has_choices and is_remembered else _SINCE_TODAY
+    half_widths[tests] = np.minimum(since_today * np.sqrt(variance[tests]), between)
     widest = _WIDEST_WITH_CHOICES if has_choices else _WIDEST
     narrowing = _UNDER_STOCHASTIC_VOLATILITY if market.variance_row else 1.0
     return np.asarray(1 / (narrowing * half_widths.clip(_NARROWEST, _WIDEST)).clip(max=widest))

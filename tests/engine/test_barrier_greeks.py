@@ -22,6 +22,7 @@ from engine import (
 )
 from tests.engine.cases import assert_close, every, flat
 from validation.oracles.reference import Output
+from validation.scripts import as_script
 from validation.trades import priced
 
 QUARTERS = [0.00274 + quarter / 4 for quarter in range(5)]
@@ -69,6 +70,25 @@ def test_an_issuer_who_calls_to_save_remembered_coupons_does_not_bias_vega():
     note, market = CallableNote(100, dates[-1], [100], *features), flat(68, 0.017, 0.03, 0.3)
     expected = float(np.mean(priced(note, market).oracle(1.5)(Output("vega", 0))))
     assert_close(price(note, market, Simulation(paths=400_000), ["greeks"]).greeks.vega[0], expected, allowance=0.2)
+
+
+@pytest.mark.parametrize("written", [lambda note: note, as_script], ids=["note", "script"])
+def test_an_issuer_who_chooses_on_tomorrows_remembered_coupon_does_not_bias_gamma(written):
+    dates = [0.00274 + quarter / 4 for quarter in range(7)]
+    coupon, autocall = Coupon(dates, 0.0222, 0.85, memory=True, missed=1), Autocall(dates[:-1], 1)
+    note = CallableNote(100, dates[-1], [100], coupon, IssuerCall(dates[:-1]), autocall, KnockIn(0.66, dates[-1:]))
+    market = flat(84.74, 0.048, 0, 0.15)
+    expected = float(np.mean(priced(note, market).oracle(1.5)(Output("gamma", 0))))
+    assert_close(price(written(note), market, outputs=["greeks"]).greeks.gamma[0], expected, allowance=0.03 * expected)
+
+
+@pytest.mark.parametrize("written", [lambda note: note, as_script], ids=["note", "script"])
+@pytest.mark.parametrize(("days", "spot", "is_warned"), [(7, 92, True), (7, 70, False), (30, 92, False)])
+def test_an_open_call_in_the_next_days_puts_gamma_in_doubt(written, days, spot, is_warned):
+    dates = [days / 365 + quarter / 4 for quarter in range(6)]
+    note = CallableNote(100, dates[-1], [100], Coupon(dates, 0.03, 0.85), IssuerCall(dates[:-1]))
+    result = price(written(note), flat(spot, 0.04, 0.01, 0.3), Simulation(paths=10_000), ["greeks"])
+    assert any("could go either way" in warning for warning in result.warnings) == is_warned
 
 
 def test_two_days_moves_above_a_daily_knock_in():

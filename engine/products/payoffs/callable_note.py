@@ -1,5 +1,6 @@
 """A structured note's kernel and regressors. Stored coefficients name their basis after this module."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -213,8 +214,9 @@ def _barriers(note: Note, worst_today: float) -> Floats:
 def _sharpness(note: Note, reference: EquityMarket, times: Floats) -> Floats:
     """[coupon and autocall, or knock-in; time]: one over each test's half width, the same under every bump."""
     dated, has_choices = np.append(0.0, times[1:]), bool(note.may_call.any())
-    tests = ((note.coupons > 0) | note.may_autocall, note.may_knock_in)
-    return np.array([inverse_half_widths(reference, dated, is_tested, has_choices=has_choices) for is_tested in tests])
+    widths = functools.partial(inverse_half_widths, reference, dated, has_choices=has_choices)
+    on_coupons = widths((note.coupons > 0) | note.may_autocall, is_remembered=note.has_memory)
+    return np.array([on_coupons, widths(note.may_knock_in)])
 
 
 def _terms(note: Note, purpose: Purpose, places: int, is_even: bool, has_variance: bool) -> list[Term]:

@@ -5,6 +5,7 @@ each test's flag, and that the tests' barriers may move apart. Both are proved h
 count of breaches is tested in turn, nothing is blurred, and the Greeks are central differences across the jumps.
 """
 
+import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -88,9 +89,10 @@ def _weights(
     has_choices: bool,
 ) -> dict[Node, Value] | None:
     """Two tests of one level on one date get bands that do not overlap. Other levels must share no asset."""
-    count, usual = len(dates.times), {}
-    for node in bends:
-        usual[node] = inverse_half_widths(dates.market, dates.times, tested[node], has_choices=has_choices)
+    count, widths = len(dates.times), functools.partial(inverse_half_widths, dates.market, dates.times)
+    updates = (value for of_kind in dates.updates.values() for name, value in of_kind.items() if name != ALIVE)
+    remembered = set(in_order(updates))
+    usual = {node: widths(tested[node], has_choices=has_choices, is_remembered=node in remembered) for node in bends}
     sharpness = dict(usual)
     for (one, bend), (other, other_bend) in itertools.permutations(bends.items(), 2):
         both = tested[one] & tested[other]
