@@ -9,7 +9,7 @@ from engine.market.equity import EquityMarket
 from engine.problem.problem import Problem
 
 _LEAST_CARRY = 0.015  # a year; with less, a fit does not see whether a right deep in the money is better used early
-_NO_CARRY = "With a rate and a yield so close to 0, using a right now or later is close to a tie."
+_NO_CARRY = "With a rate and a yield so close to 0 or to each other, using a right now or later is close to a tie."
 _NO_CLOSED_FORM = "Under this model the value of waiting rests on a fit alone, and exercise may be close to a tie."
 _EFFECT = (
     "The price hardly depends on how the fit settles that, but expected_exposure and pfe on later dates may be several "
@@ -26,5 +26,6 @@ def tie_warnings(problem: Problem, model: Model) -> list[str]:
     law, interest = model.transition(np.zeros(1), problem.horizon), -np.log(model.discount([problem.horizon]))
     if HOLDER not in problem.contract.machine.sides or (law.slope != 1).any():
         return []
-    carry = np.abs(np.append(interest, interest - law.intercept[0])).max()
+    # Early exercise trades the interest on a strike for the yield on an asset, so it gains little where they are alike.
+    carry = min(np.abs(np.append(interest, interest - law.intercept[0])).max(), np.abs(law.intercept[0]).min())
     return [f"{_NO_CARRY} {_EFFECT}"] if carry < _LEAST_CARRY * problem.horizon else []

@@ -200,3 +200,12 @@ def test_an_american_struck_at_its_average_is_exercised_in_time_when_the_level_r
     call = Option("call", 0, 131 / 365, American(), average=Average([11 / 365], type="strike"))
     result = exposure([Trade(call)], model, np.array([48, 88, 110]) / 365, Simulation(paths=20_000))
     assert result.expected_exposure == pytest.approx([1.8905, 1.1053, 0.6405], rel=0.04)
+
+
+@pytest.mark.parametrize(("dividend_yield", "is_tied"), [(0.037, True), (0.0, False)])
+def test_a_yield_close_to_the_rate_makes_exercise_a_tie(dividend_yield, is_tied):
+    """With the first, a grid exercises deep paths for 0.02% of the strike, and leaves 6% less exposure."""
+    months = every(7, 7 / 12)
+    put = Option("put", 0, months[-1], Bermudan(months), average=Average(months[:4], type="strike"))
+    result = exposure([Trade(put)], flat(100, 0.032, dividend_yield, 0.23), [0.55], Simulation(paths=2000))
+    assert any("close to a tie" in warning for warning in result.warnings) == is_tied
