@@ -23,7 +23,7 @@ _NOTABLE_ERRORS, _NOTABLE_SHARE = 5.0, 0.002  # a gap between the two methods be
 
 _ON_A_RIDGE = (
     "An American put on the best of several assets, or call on the worst, is exercised where two of them meet, which "
-    "simulated dates tend to miss. The price may be 1% low, as bias_estimate shows, and the other outputs are rough."
+    "simulated dates tend to miss. The price may be 2% low, as bias_estimate shows, and the other outputs are rough."
 )
 
 

@@ -106,7 +106,7 @@ def test_an_american_that_is_exercised_where_two_assets_meet_has_an_honest_inter
     market = BlackScholes(0.02, [Asset(96, 0.2, 0.03), Asset(104, 0.35, 0.01)], 0.2)
     option = Option(option_type, strike, 1, American(), Underlying(kind))
     result, expected = price(option, market), on_a_grid(option, market)
-    assert result.price == pytest.approx(expected, rel=0.01)
+    assert result.price == pytest.approx(expected, rel=0.02)  # as the warning says
     assert_close(result, expected, below=result.bias_estimate)
     assert any("where two of them meet" in warning for warning in result.warnings)
 

@@ -68,7 +68,8 @@ class Payoff:
     def next_dates(self) -> Integers:
         """[time]: the position of the next exercise date; at maturity, its own."""
         dates = np.flatnonzero(self.may_exercise)
-        return dates[np.searchsorted(dates, np.arange(len(self.may_exercise)), side="right").clip(max=len(dates) - 1)]
+        following = np.searchsorted(dates, np.arange(len(self.may_exercise)), side="right")
+        return np.asarray(dates[following.clip(max=len(dates) - 1)])
 
     def waiting(self, market: EquityMarket, times: Floats) -> tuple[Floats, Floats]:
         """The discount [time] and the forwards' growth [time, asset] to the next exercise date.
