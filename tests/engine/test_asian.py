@@ -9,6 +9,7 @@ from engine import (
     Bermudan,
     BlackScholes,
     European,
+    ForwardCurve,
     InputError,
     MeanReverting,
     Option,
@@ -32,6 +33,13 @@ def test_a_european_with_past_fixings_against_quantlib():
 def test_early_exercise_against_finite_differences(exercise):
     option, market = Option("put", 105, 1, exercise, average=Average([0.5, 1])), flat(100, volatility=0.3)
     assert_close(price(option, market), fine_price(option, market), allowance=0.01, below=0.01)
+
+
+def test_an_american_waits_for_a_look_at_the_next_fixing():
+    forward = ForwardCurve([0, 0.1, 0.5, 1], [182, 182, 150, 194])
+    market = MeanReverting(0.019, [Asset(182, 0.34, forward=forward)], 3.65)
+    option = Option("call", 158, 1, American(), average=Average(every(12, 1)))
+    assert price(option, market).price == pytest.approx(fine_price(option, market), rel=0.001)
 
 
 def test_longstaff_and_schwartzs_american_bermuda_asian():

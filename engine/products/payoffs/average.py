@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from engine.base.arrays import Floats
+from engine.base.arrays import INSTANT, TINY, Floats
 from engine.interfaces.contract import Boundary, Contract, Fitting, Marking
 from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.basis import make_basis, polynomial, spline, tensor
 from engine.kernels.columns import Column, Columns, PerAsset, Row, Rows, block
 from engine.kernels.compiler import product_kernel, routine
 from engine.kernels.layout import FORCED, MEMORY, NO_RIGHT, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
-from engine.kernels.maths import exp, larger, normal_cdf
+from engine.kernels.maths import black, exp, larger, log, normal_cdf
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
 from engine.products.averaging import Average
@@ -50,6 +50,12 @@ class _Date(OptionDate):
     # the level's expected growth less their part.
     future_weight: Column
     future_deviation: Column  # and that part's deviation
+    # A look at the next fixing before choosing: its share of the mean (0 for no look), its discount, and its law.
+    look_share: Column
+    look_discount: Column
+    look_slope: Column
+    look_intercept: Column
+    look_deviation: Column
     deviations: PerAsset  # of the log-spots, until maturity
 
 
@@ -124,6 +130,8 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         weights=payoff.weights,
         no_offsets=np.zeros(assets),
     )
+    is_plain = assets == 1 and payoff.kind == "geometric" and not is_struck_at_mean
+    has_looks = is_plain and purpose.degree is None and market.is_lognormal(float(times[-1]))
     table = _Date.table(
         len(times),
         assets,
@@ -132,6 +140,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         count=count,
         future_weight=future_weight,
         future_deviation=np.sqrt(np.maximum(future_variance, 0)),
+        **_looks(payoff, market, times, fixed * has_looks, count),
         deviations=np.sqrt(law.variance) + LEAST_DEVIATION,
     )
     past_sum, event_share = math.fsum(past_fixings), float(timeline.is_event.mean())
@@ -152,6 +161,29 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         marking=Marking(value_range=(0.0, np.inf)),
         boundary=Boundary(exercise_value_today=value_today),
     )
+
+
+def _looks(payoff: Payoff, market: EquityMarket, times: Floats, fixed: Floats, count: Floats) -> dict[str, Floats]:
+    """An American's holder can wait until the instant before a fixing, and then take the mean with or without it.
+
+    That is a floor under waiting. Between fixings exercise gains only a few days' interest, which a fit cannot see.
+    """
+    share, discount, slope, intercept, deviation = np.zeros((5, len(times)))
+    fixings, may_exercise = np.flatnonzero(fixed), payoff.may_exercise
+    for first, fixing in zip(np.append(0, fixings)[:-1], fixings, strict=True):
+        eve = fixing - 1
+        if eve > first and may_exercise[eve : fixing + 1].all() and times[fixing] - times[eve] < 2 * INSTANT:
+            law, discounts = market.transition(times[first:eve], times[fixing]), market.discount(times[first:fixing])
+            share[first:eve], discount[first:eve] = fixed[fixing] / count[fixing], discounts[-1] / discounts[:-1]
+            slope[first:eve], intercept[first:eve] = law.slope[:, 0], law.intercept[:, 0]
+            deviation[first:eve] = np.sqrt(law.variance[:, 0]) + LEAST_DEVIATION
+    return {
+        "look_share": share,
+        "look_discount": discount,
+        "look_slope": slope,
+        "look_intercept": intercept,
+        "look_deviation": deviation,
+    }
 
 
 def _after(amounts: Floats) -> Floats:
@@ -221,6 +253,20 @@ def _pay_on_mean(constants: Floats, date: Floats, memory: Floats, record: Floats
 
 
 @routine
+def _wait_for_a_look(constants: Floats, date: Floats, log_spot: Floats, memory: Floats, record: Floats) -> None:
+    """Withdraw the right where the floor of `_looks` is above the payoff."""
+    sign, strike, per_count = constants[_Constants.sign], constants[_Constants.strike], 1.0 / date[_Date.count]
+    share, discount, deviation = date[_Date.look_share], date[_Date.look_discount], date[_Date.look_deviation]
+    slope, intercept, right = date[_Date.look_slope], date[_Date.look_intercept], date[_Date.right_if_worthwhile]
+    total, per_size = memory[_Memory.total], memory[_Memory.spare]
+    for lane in range(TILE):
+        mean = larger(total[lane] * per_count, TINY)
+        intrinsic, log_forward = sign * (mean - strike), slope * log_spot[lane] + intercept - log(mean)
+        floor = discount * (intrinsic + share * mean * black(sign, exp(log_forward), log_forward, deviation))
+        record[RIGHT, lane] = right_to_exercise(right, intrinsic * per_size[lane], larger(floor, 0.0) * per_size[lane])
+
+
+@routine
 def _pay_against_mean(constants: Floats, date: Floats, memory: Floats, record: Floats) -> None:
     """As `_pay_on_mean`. Scaling the level and the mean together scales the value, so the gap alone nearly fixes it."""
     sign, scale, count = constants[_Constants.sign], constants[_Constants.scale], date[_Date.count]
@@ -258,6 +304,8 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         per_final_count = -per_final_count
     else:
         _pay_on_mean(constants, date, memory, record)
+        if date[_Date.look_share] > 0 and date[_Date.count] > 0:
+            _wait_for_a_look(constants, date, factors[0], memory, record)
     if date[_Date.right_if_worthwhile] == FORCED:
         return
     future_weight, future_deviation = date[_Date.future_weight], date[_Date.future_deviation]
