@@ -13,6 +13,7 @@ from engine.execution.executor import Executor
 from engine.interfaces.model import Model, Risk
 from engine.interfaces.product import Product
 from engine.iteration.loop import Outcome
+from engine.measures.carry import NO_CARRY, has_no_carry
 from engine.measures.estimators import Estimators, narrowed
 from engine.measures.exercise import has_open_choice_soon
 from engine.measures.free_boundary import Grid, is_solvable
@@ -44,6 +45,7 @@ _CHOICE_SOON = (
     "A choice falls in the next few days and could go either way. Beside barriers the fit places it less well, so "
     "gamma and theta may be off by more than their standard errors show, up to a quarter of their size."
 )
+_TIED_DELIVERY = f"{NO_CARRY} The price hardly depends on when the volume is taken, but rho does, and may be far off."
 
 
 def check_greeks(problem: Problem, risks: Sequence[Risk]) -> None:
@@ -103,7 +105,8 @@ def measure_greeks(
     readings = Rounds(estimators, outcome.budget, executor, price_seconds).measure(needs)
     found, biases = [reading.estimate for reading in readings], [reading.bias for reading in readings]
     is_rough = not problem.contract.smoothness.is_continuous and has_open_choice_soon(problem, outcome.learner.policy)
-    doubts = [_JUST_OUTSIDE] * is_near + [_CHOICE_SOON] * is_rough
+    is_tied = problem.contract.report.delivers is not None and has_no_carry(problem, model)
+    doubts = [_JUST_OUTSIDE] * is_near + [_CHOICE_SOON] * is_rough + [_TIED_DELIVERY] * is_tied
     return _assemble(risks, found), doubts + imprecise(needs, found, biases)
 
 

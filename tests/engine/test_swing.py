@@ -89,3 +89,10 @@ def test_limits_that_cannot_be_kept_are_refused(terms, field):
             **{"option_type": "call", "strike": 30, "maturity": 1, "times": every(12), "volume": Limits(0, 2), **terms}
         )
     assert refusal.value.field == field
+
+
+@pytest.mark.parametrize(("dividend_yield", "is_tied"), [(0.045, True), (0.0, False)])
+def test_rho_is_in_doubt_where_the_carry_does_not_say_when_to_take(dividend_yield, is_tied):
+    swing = Swing("call", 45, 1, every(12, 1), Limits(0, 10), Limits(20, 20))
+    result = price(swing, flat(47, 0.04, dividend_yield, 0.15), Simulation(paths=10_000), ["greeks"])
+    assert any("rho does" in warning for warning in result.warnings) == is_tied
