@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from engine.base.arrays import Floats, Times
+from engine.base.arrays import SAME_TIME, Floats, Integers, Times
 from engine.market.assets import Asset
 
 # Over the life, for a continuous barrier. An exact bridge needs steps only to time a rebate, and to follow curves.
@@ -142,3 +142,7 @@ class EquityMarket(ABC):
 
     def dividend_times(self) -> list[float]:
         return [dividend.time for asset in self.assets for dividend in asset.future_dividends]
+
+    def dividend_counts(self, times: Floats) -> Integers:
+        """[time]: how many of the assets' dividends have been paid by then."""
+        return np.searchsorted(np.sort(self.dividend_times()), times + SAME_TIME)

@@ -145,9 +145,8 @@ class Barrier:
             return np.zeros(0)
         parts = -(-market.bridge_steps(float(grid[-1])) // len(grid))
         lengths = np.diff(grid)
-        dividends_paid = np.searchsorted(distinct_times(market.dividend_times()), grid + SAME_TIME)
         within = grid[:-1, np.newaxis] + lengths[:, np.newaxis] * np.arange(1, parts) / parts
-        return np.ravel(within[np.diff(dividends_paid) == 0])  # the instant of a dividend is not cut
+        return np.ravel(within[np.diff(market.dividend_counts(grid)) == 0])  # the instant of a dividend is not cut
 
 
 def hedge_dates(observations: Times) -> Floats:

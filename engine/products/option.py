@@ -29,6 +29,7 @@ from engine.products.barrier import Barrier, hedge_dates
 from engine.products.payoffs import average, barrier, basket, extreme, single
 from engine.products.payoffs.terms import Payoff
 from engine.products.terms import option_sign, require_maturity, require_within_life, sample_of
+from engine.products.waiting import Waiting
 
 LARGEST_WEIGHT = 1e12
 
@@ -253,7 +254,8 @@ class Option(Product[EquityMarket]):
             is_added = timeline.is_event & ~rights[:, 0] & (timeline.times > self.exercise.start)
             rights |= is_added[:, np.newaxis]
         kind = "geometric" if assets == 1 and weights[0] == 1 else underlying.type
-        of_grids = RIDGE_WEIGHTS if self._has_ridge(market) else EXTRAPOLATION_WEIGHTS
+        is_ridge = self._has_ridge(market)
+        of_grids = RIDGE_WEIGHTS if is_ridge else EXTRAPOLATION_WEIGHTS
         payoff = Payoff(
             sign=option_sign(self.option_type),
             strike=strike,
@@ -261,6 +263,8 @@ class Option(Product[EquityMarket]):
             weights=weights,
             may_exercise=rights[:, 0],
             machine=stopping_machine(rights[timeline.is_event], weights=of_grids if rights.shape[1] == 2 else (1.0,)),
+            waiting=Waiting.of(market, timeline.times, rights[:, 0]),
+            is_ridge=is_ridge,
         )
         if self.average is not None:
             contract = average.contract(payoff, market, timeline, purpose, self.average)

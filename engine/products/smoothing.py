@@ -47,7 +47,7 @@ def inverse_half_widths(
     With `is_remembered`, its outcome changes what is owed afterwards, and so what is best to choose.
     """
     if market.variance_row:
-        by_step = -np.diff(market.typical_variance(times, float(times[-1])))
+        by_step = market.step_variances(times)
     else:
         law = market.transition(times, float(times[-1]))
         by_step = (-np.diff(law.variance, axis=0) / np.maximum(law.slope[1:] ** 2, np.finfo(np.float64).tiny)).min(

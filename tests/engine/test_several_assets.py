@@ -16,8 +16,7 @@ from engine import (
 )
 from tests.engine.cases import PAPER_PUT, PAPER_PUT_VALUE, assert_close, every, flat
 from validation.oracles import black_scholes as oracles
-from validation.oracles.reference import Output
-from validation.trades import priced
+from validation.oracles.products import fine_price
 
 MAX_CALL = Option("call", 100, 3, Bermudan(every(9, 3)), Underlying("max"))
 
@@ -97,15 +96,11 @@ def test_several_assets_need_an_underlying():
         price(PAPER_PUT, flat(assets=2, correlation=0))
 
 
-def on_a_grid(option, market):
-    return float(np.mean(priced(option, market).oracle(2.25)(Output("price"))))
-
-
 @pytest.mark.parametrize(("option_type", "kind", "strike"), [("put", "max", 110), ("call", "min", 90)])
 def test_an_american_that_is_exercised_where_two_assets_meet_has_an_honest_interval(option_type, kind, strike):
     market = BlackScholes(0.02, [Asset(96, 0.2, 0.03), Asset(104, 0.35, 0.01)], 0.2)
     option = Option(option_type, strike, 1, American(), Underlying(kind))
-    result, expected = price(option, market), on_a_grid(option, market)
+    result, expected = price(option, market), fine_price(option, market)
     assert result.price == pytest.approx(expected, rel=0.02)  # as the warning says
     assert_close(result, expected, below=result.bias_estimate)
     assert any("where two of them meet" in warning for warning in result.warnings)
@@ -115,4 +110,4 @@ def test_an_american_spread_waits_while_its_legs_own_forwards_promise_more():
     market = BlackScholes(0.05, [Asset(100, 0.35, 0.06), Asset(90, 0.25, 0.0)], 0.5)
     option = Option("put", 20, 3, American(), Underlying("basket", [1, -1]))
     result = price(option, market)
-    assert_close(result, on_a_grid(option, market), below=result.bias_estimate)
+    assert_close(result, fine_price(option, market), below=result.bias_estimate)

@@ -109,7 +109,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         width=width,
         growths=growth,
         deviations=np.sqrt(variance),
-        next_growths=payoff.waiting(market, times)[1],
+        next_growths=payoff.waiting.growths,
     )
     # Where the legs move together, their ratio varies less than one asset does, and the value bends that much sooner.
     largest_own_variance = max(float((shares**2 * variance[0]).max()), TINY)

@@ -76,8 +76,8 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     race, places = Race.of(purpose.reference, timeline.times, direction), min(assets, _MOST_PLACES)
     are_alike = race.is_even
     # The payoff has a kink where two spots meet. Among unlike assets `lead` bends elsewhere, and on a ridge too slowly.
-    has_ridge, has_choice = assets > 1 and payoff.sign != direction, bool(payoff.may_exercise[:-1].any())
-    has_gap = has_choice and assets > 1 and purpose.degree is None and (has_ridge or not are_alike)
+    has_choice = bool(payoff.may_exercise[:-1].any())
+    has_gap = has_choice and assets > 1 and purpose.degree is None and (payoff.is_ridge or not are_alike)
     constants = _Constants.vector(
         assets,
         sign=payoff.sign,
@@ -88,21 +88,17 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         has_gap=has_gap,
         no_offsets=np.zeros(assets),
     )
-    common, cushion = payoff.common_columns(market, timeline, purpose), np.zeros(len(timeline.times))
-    waiting_discount, next_growths = payoff.waiting(market, timeline.times)
-    if has_ridge and has_gap:  # away from the ridge the payoff is one asset's, and so is the floor under waiting
-        common["waiting_discount"], cushion = waiting_discount, _cushion(payoff, race, purpose.reference)
     table = _Date.table(
         len(timeline.times),
         assets,
-        **common,
+        **payoff.common_columns(market, timeline, purpose),
         reach=race.reach,
         typical_growth=race.growth,
         typical_deviation=race.deviations.mean(axis=1),
         offsets=race.offsets,
         deviations=race.deviations,
-        next_offsets=direction * np.log(np.maximum(next_growths, TINY)),
-        cushion=cushion,
+        next_offsets=direction * np.log(np.maximum(payoff.waiting.growths, TINY)),
+        cushion=_cushion(payoff, race, purpose.reference) if payoff.is_ridge and has_gap else 0.0,
     )
     # The value bends where the lead changes hands, and the more sharply the closer the assets move together.
     relative_variance = max(2 - 2 * mean_correlation(market), _LEAST_RELATIVE_VARIANCE)
@@ -117,14 +113,16 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
         memory=_Memory.start(),
         fitting=Fitting(variant="" if are_alike else "unlike assets"),
         marking=Marking(value_range=(0.0, np.inf)),
-        boundary=Boundary(exercise_value_today=payoff.exercise_value(payoff.level_today(market)), is_ridge=has_ridge),
+        boundary=Boundary(
+            exercise_value_today=payoff.exercise_value(payoff.level_today(market)), is_ridge=payoff.is_ridge
+        ),
         smoothness=Smoothness(first_bend=float(timeline.times[-1]) * relative_variance / BEND_TO_HORIZON),
     )
 
 
 def _cushion(payoff: Payoff, race: Race, market: EquityMarket) -> Floats:
     """[time]: a multiple of the largest deviation that two log-spots' gap can have by the next exercise date."""
-    steps = np.sqrt(np.maximum(race.deviations**2 - race.deviations[payoff.next_dates()] ** 2, 0.0))
+    steps = np.sqrt(np.maximum(race.deviations**2 - race.deviations[payoff.waiting.following] ** 2, 0.0))
     wildest, calmest, correlation = steps.max(axis=1), steps.min(axis=1), market.correlations.min()
     variance = (wildest - calmest) ** 2 + 2 * max(1 - correlation, 0.0) * wildest**2
     return np.asarray(_SAFE_DEVIATIONS * np.sqrt(variance))
