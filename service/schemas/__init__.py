@@ -1,10 +1,10 @@
 """Requests and responses, as JSON carries them."""
 
 from service.schemas.errors import FieldError, Problem, RequestError
+from service.schemas.exposure import ExposureRequest, ExposureResponse
 from service.schemas.requests import (
     BatchRequest,
     CalibrateRequest,
-    ExposureRequest,
     PriceRequest,
     parse_any,
     parse_batch,
@@ -18,7 +18,6 @@ from service.schemas.responses import (
     CalibrateResponse,
     ConvergencePoint,
     Estimate,
-    ExposureResponse,
     PriceResponse,
     StoredCoefficients,
 )

@@ -195,21 +195,6 @@ class BatchResponse(Answer):
     results: list[BatchItem]
 
 
-class ExposureResponse(Valuation):
-    """A netting set's value, exposure profile and credit adjustments."""
-
-    times: list[float]
-    expected_exposure: list[float] = Field(description="The mean positive value at each time, discounted to today.")
-    expected_negative_exposure: list[float] = Field(description="The same for what is owed, as a positive number.")
-    quantile: float
-    pfe: list[float] = Field(description="The `quantile` of exposure at each time: risk-neutral, not discounted.")
-    expected_exposure_error: list[float] = Field(description="The standard error of each `expected_exposure`.")
-    expected_negative_exposure_error: list[float] = Field(description="The same for `expected_negative_exposure`.")
-    pfe_error: list[float] = Field(description="The uncertainty of each `pfe`.")
-    cva: Estimate | None = _if_present("The expected loss from the counterparty's default, given `counterparty`.")
-    dva: Estimate | None = _if_present("The counterparty's expected loss from one's own default, given `own`.")
-
-
 class CalibrateResponse(Answer):
     """The parts of the request, each with parameters in place of its quotes, ready to be sent again."""
 

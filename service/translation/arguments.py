@@ -19,11 +19,11 @@ from service.schemas import (
     RequestError,
     asset_products,
     rate_products,
-    requests,
     scripts,
 )
 from service.schemas.errors import shown
 from service.schemas.market import Heston, HullWhite, Market
+from service.schemas.products import Product as AnyProduct
 from service.schemas.simulation import Simulation
 from service.translation.asset_products import to_note, to_option, to_swing
 from service.translation.errors import as_request_errors
@@ -133,7 +133,7 @@ def _check_market_fits(products: dict[str, Product], market: Market, axis: TimeA
         raise RequestError.at("market.correlation", "Heston's correlation is market.model.rho: leave this out.")
 
 
-def _product(product: requests.Product, axis: TimeAxis, field: str) -> Product:
+def _product(product: AnyProduct, axis: TimeAxis, field: str) -> Product:
     stop_if_cancelled()
     with as_request_errors(field):
         match product:

@@ -1,0 +1,84 @@
+"""A netting set: the request, and its answer."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from engine.counterparty.netting_set import LARGEST_QUANTITY, LONGEST_MARGIN_PERIOD, MOST_TRADES
+from engine.market.dates import DAYS_PER_YEAR
+from service.schemas.base import Schema, by_shape
+from service.schemas.credit import Credit
+from service.schemas.errors import shown
+from service.schemas.market import Market
+from service.schemas.products import MARKET, PRODUCT, Product
+from service.schemas.responses import Estimate, Valuation, _if_present
+from service.schemas.scalars import Between, NotNegative, Share
+from service.schemas.simulation import Simulation
+from service.schemas.times import Schedule
+
+
+def _read_asset(value: object) -> int | str:
+    if isinstance(value, bool) or not isinstance(value, int | str):
+        raise ValueError(f"Send an asset's name, or its position in market.assets from 0, not {shown(value)}.")
+    return value
+
+
+class Trade(Schema):
+    """A position in a netting set."""
+
+    product: Product = Field(description=PRODUCT)
+    quantity: Annotated[float, Between(-LARGEST_QUANTITY, LARGEST_QUANTITY)] = Field(
+        1.0, description="How many are held; negative for a short position."
+    )
+    asset: Annotated[str | int, by_shape(_read_asset)] | None = Field(
+        None, description="The name or position of the asset, for a product on one of several. May be in `product`."
+    )
+
+    @classmethod
+    def _rearranged(cls, data: dict[str, Any]) -> dict[str, Any]:
+        product = data.get("product")
+        if data.get("asset") is not None or not isinstance(product, dict) or "asset" not in product:
+            return data
+        terms = {name: value for name, value in product.items() if name != "asset"}
+        return {**data, "product": terms, "asset": product["asset"]}
+
+
+class Collateral(Schema):
+    """A two-way collateral agreement."""
+
+    threshold: NotNegative = Field(0.0, description="The value up to which neither side posts collateral.")
+    margin_period_days: Annotated[float, Between(0, LONGEST_MARGIN_PERIOD * DAYS_PER_YEAR)] = Field(
+        0.0, description="Calendar days by which the collateral lags the value."
+    )
+
+
+class ExposureRequest(Schema):
+    """A netting set whose future value is simulated on common paths."""
+
+    trades: list[Trade] = Field(
+        min_length=1, max_length=MOST_TRADES, fail_fast=True, description='A list of {"quantity", "product"}.'
+    )
+    market: Market = Field(description=MARKET)
+    times: Schedule = Field(description='When to measure exposure. A {"count": n} runs to the last maturity.')
+    quantile: Annotated[float, Share(0, 1, "It is a decimal: 0.95 is 95%.", exclusive=True)] = Field(
+        0.95, description="The level of the potential future exposure."
+    )
+    counterparty: Credit | None = Field(None, description="Asks for CVA.")
+    own: Credit | None = Field(None, description="Asks for DVA.")
+    collateral: Collateral | None = Field(None, description="Default: none is exchanged.")
+    simulation: Simulation = Field(Simulation(), description="Accuracy and method.")
+
+
+class ExposureResponse(Valuation):
+    """A netting set's value, exposure profile and credit adjustments."""
+
+    times: list[float]
+    expected_exposure: list[float] = Field(description="The mean positive value at each time, discounted to today.")
+    expected_negative_exposure: list[float] = Field(description="The same for what is owed, as a positive number.")
+    quantile: float
+    pfe: list[float] = Field(description="The `quantile` of exposure at each time: risk-neutral, not discounted.")
+    expected_exposure_error: list[float] = Field(description="The standard error of each `expected_exposure`.")
+    expected_negative_exposure_error: list[float] = Field(description="The same for `expected_negative_exposure`.")
+    pfe_error: list[float] = Field(description="The uncertainty of each `pfe`.")
+    cva: Estimate | None = _if_present("The expected loss from the counterparty's default, given `counterparty`.")
+    dva: Estimate | None = _if_present("The counterparty's expected loss from one's own default, given `own`.")
