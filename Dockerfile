@@ -3,6 +3,7 @@ WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY engine engine
 COPY service service
+COPY client client
 RUN python -m venv /opt/amc && /opt/amc/bin/pip install --no-cache-dir --constraint constraints.txt ".[dask]"
 
 FROM python:3.13-slim

@@ -1,0 +1,1 @@
+"""Trades in from spreadsheets, and results out to them."""
