@@ -235,4 +235,5 @@ def price(
         accrued=problem.contract.report.accrued,
         bias_estimate=bias,
         cash_flows=cash_flows,
+        exercise_now=outcome.is_exercised_today if (problem.contract.boundary.exercise_value_today or 0) > 0 else None,
     )

@@ -145,6 +145,8 @@ class PriceResult(_Valuation):
         return low - bias, high + bias
 
     cash_flows: CashFlows | None = None
+    exercise_now: bool | None = None
+    """Whether the price is that of exercising today. None unless the holder has that right, and it pays something."""
 
 
 @dataclass(frozen=True)

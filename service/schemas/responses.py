@@ -172,6 +172,7 @@ class PriceResponse(Valuation):
     bias_estimate: float | None = _if_present(
         "For an American, how far its grid of dates and its fitted policy may have moved the price, either way."
     )
+    exercise_now: bool | None = _if_present("If exercise today is allowed and pays: whether it is best.")
     iterations: int
     accrued: float | None = _if_present("A bond's accrued interest, which `price` includes.")
     warm_start: WarmStartReport
