@@ -5,7 +5,7 @@ from engine.base.estimates import Estimate, Iteration, Progress
 from engine.base.settings import Regression, Run, Simulation, Weights
 from engine.calibration.market import CalibratedMarket, calibrate
 from engine.coefficients import Coefficients
-from engine.counterparty.netting_set import Collateral, Trade
+from engine.counterparty.netting_set import Collateral, Funding, Trade
 from engine.counterparty.profile import estimate_exposure_seconds, exposure
 from engine.interfaces.flow_report import CashFlow, CashFlows, LegFlows
 from engine.market.assets import Asset, Dividend
@@ -48,6 +48,7 @@ from engine.results import (
     PillarRho,
     PriceResult,
     QuoteRisk,
+    TradeShare,
 )
 from engine.startup import compile_kernels, kernels_are_cached
 
@@ -91,6 +92,7 @@ __all__ = [
     "Floor",
     "ForwardCurve",
     "Fra",
+    "Funding",
     "Future",
     "Greeks",
     "Heston",
@@ -130,6 +132,7 @@ __all__ = [
     "SwaptionVolatilities",
     "Swing",
     "Trade",
+    "TradeShare",
     "Underlying",
     "VolatilityCurve",
     "VolatilitySurface",

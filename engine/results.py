@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 from engine.base.estimates import Estimate, Iteration
@@ -150,8 +151,17 @@ class PriceResult(_Valuation):
 
 
 @dataclass(frozen=True)
+class TradeShare:
+    """A trade's part of its netting set's price and CVA, with its quantity."""
+
+    id: str | None
+    price: Estimate
+    cva: Estimate | None
+
+
+@dataclass(frozen=True)
 class ExposureResult(_Valuation):
-    """A netting set's exposure per time. Expected exposures are discounted to today; `pfe` is not."""
+    """A netting set's exposure per time. Expected exposures are discounted to today; `pfe` and Basel's are not."""
 
     times: tuple[float, ...]
     expected_exposure: tuple[float, ...]
@@ -162,3 +172,11 @@ class ExposureResult(_Valuation):
     pfe_error: tuple[float, ...]
     cva: Estimate | None
     dva: Estimate | None
+    dates: tuple[date, ...] | None = None
+    cva_by_time: tuple[float, ...] | None = None
+    effective_expected_exposure: tuple[float, ...] = ()
+    effective_expected_positive_exposure: Estimate | None = None
+    funding_cost: Estimate | None = None
+    funding_benefit: Estimate | None = None
+    incremental_cva: Estimate | None = None
+    trades: tuple[TradeShare, ...] | None = None

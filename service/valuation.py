@@ -37,6 +37,7 @@ def estimate_cost(request: PriceRequest | ExposureRequest) -> Cost:
             counterparty=book.counterparty,
             own=book.own,
             collateral=book.collateral,
+            outputs=book.outputs,
         )
 
 
@@ -77,6 +78,8 @@ def value_exposure(request: ExposureRequest, run: engine.Run) -> ExposureRespons
             counterparty=book.counterparty,
             own=book.own,
             collateral=book.collateral,
+            funding=book.funding,
+            outputs=book.outputs,
             run=run,
         )
     return _response(ExposureResponse, result, book.warnings, started, quantile=request.quantile)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -31,6 +31,7 @@ from engine.market.schedules import Count, Timetable
 from engine.market.time_axis import MOST_GENERATED_TIMES, TimeAxis
 from engine.problem.resolve import MOST_STEPS
 
+OUTPUTS = ("allocation",)
 MOST_DATES = 1_000
 MOST_MARKS = 1_000_000
 
@@ -71,7 +72,10 @@ class NettingSet:
         valuation_date: date | None,
         parties: Mapping[str, Credit | None] | None = None,
         run: Run = DEFAULT_RUN,
+        outputs: Collection[str] = (),
     ) -> None:
+        require(set(outputs) <= set(OUTPUTS), "outputs", f"Send a list from {', '.join(OUTPUTS)}.")
+        self._allocates = "allocation" in outputs
         message = 'Exposure needs values on all paths: send "tuned".'
         require(simulation.method == "tuned", "simulation.method", message)
         for name in ("iterations", "start"):
@@ -133,7 +137,9 @@ class NettingSet:
 
     def forecast(self) -> Cost:
         """From a sample that takes about half a second to build, however many trades there are."""
-        netted = [each for _, each in sorted(net(self._trades).items())]  # in an order that the caller's cannot change
+        netted = [
+            each for _, each in sorted(net(self._trades, self._allocates).items())
+        ]  # in an order that the caller's cannot change
         glances = [Glance(self._trades[each.first].product, self._today) for each in netted]
         self._check_generated(
             {index: glance for each, glance in zip(netted, glances, strict=True) for index in each.indices}
@@ -161,13 +167,19 @@ class NettingSet:
             before = len(seen)
             seen.update((self._trades[netted[each].first].asset, glances[each].calendar) for each in run)
             sample.append((positions[at].problem, len(run), len(seen) - before))
-            repeated += [positions[at]] * sum(netted[each].quantity != 0 for each in run)
+            repeated += [
+                replace(positions[at], quantity=each.quantity, new_quantity=each.new_quantity)
+                for each in (netted[other] for other in run)
+                if each.is_needed
+            ]
         tables.add_sample(sample)
         tables.seconds += self.market.seconds + _SECONDS_PER_OWN_DATE * sum(glance.dates for glance in glances)
         common = replace(common, positions=repeated)
         sampled = {(positions[at].asset, glances[at].calendar): positions[at].problem.timeline.times for at in runs}
         growth = 1 + _unseen_dates(list(sampled.values()), len(seen)) / len(common.market.timeline.times)
-        return SetRequest(marks.times, marks.margin_times, common, self._simulation, tables, growth).cost
+        return SetRequest(
+            marks.times, marks.margin_times, common, self._simulation, tables, growth, self._allocates
+        ).cost
 
     def build(self, run: Run) -> tuple[SetRequest, list[str]]:
         """The request and its warnings. Raises `WorkLimitError` as soon as the run's limits are seen to be passed."""
@@ -175,7 +187,7 @@ class NettingSet:
             self.forecast().check(run)
         trades = [self._resolved(index, self.axis) for index in range(len(self._trades))]
         self.market = self.market.beside(list(self._issuers.values()))
-        netted, marks = list(net(trades).values()), self._marks(trades, self.axis)
+        netted, marks = list(net(trades, self._allocates).values()), self._marks(trades, self.axis)
         # Trades on the same dates are built one after another, while what they share is at hand.
         calendars: dict[Hashable, list[int]] = {}
         for at, each in enumerate(netted):
@@ -194,7 +206,9 @@ class NettingSet:
                 so_far.check(run, LEEWAY)
             positions = on_shared_steps([by_index[at] for at in range(len(netted))], self._model)
             common = CommonPaths.of(positions, self._model, marks.mark_times)
-        request = SetRequest(marks.times, marks.margin_times, common, self._simulation, tables)
+        request = SetRequest(
+            marks.times, marks.margin_times, common, self._simulation, tables, allocates=self._allocates
+        )
         request.cost.check(run, LEEWAY)
         own = (text for position in positions for text in position.warnings)
         return request, [*self.market.warnings, *self._model.warnings(common.market.horizon), *own]

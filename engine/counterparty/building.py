@@ -31,17 +31,19 @@ _FITTED_EXERCISE = (
 
 
 class Netted(NamedTuple):
-    """Equal trades as one: their places in the set, and their net quantity."""
+    """Equal trades as one: their places in the set, and their net quantity. The rest is as in `Position`."""
 
     indices: list[int]
     quantity: float
+    new_quantity: float
+    is_needed: bool
 
     @property
     def first(self) -> int:
         return self.indices[0]
 
 
-def net(trades: Sequence[Trade]) -> dict[bytes, Netted]:
+def net(trades: Sequence[Trade], allocates: bool = False) -> dict[bytes, Netted]:
     """One entry for each distinct product, so that equal and opposite trades cancel exactly."""
     require(1 <= len(trades) <= MOST_TRADES, "trades", f"Send from 1 to {MOST_TRADES:,} trades.")
     groups: dict[bytes, list[int]] = {}
@@ -49,10 +51,12 @@ def net(trades: Sequence[Trade]) -> dict[bytes, Netted]:
         if not abs(trade.quantity) <= LARGEST_QUANTITY:
             raise InputError(f"trades.{index}.quantity", f"Send a number within ±{LARGEST_QUANTITY:g}.")
         groups.setdefault(_identity(trade), []).append(index)
-    return {
-        identity: Netted(indices, float(sum(trades[index].quantity for index in indices)))
-        for identity, indices in groups.items()
-    }
+    netted = {}
+    for identity, indices in groups.items():
+        quantity = float(sum(trades[index].quantity for index in indices))
+        new = float(sum(trades[index].quantity for index in indices if trades[index].new))
+        netted[identity] = Netted(indices, quantity, new, allocates or quantity != 0 or new != 0)
+    return netted
 
 
 def _identity(trade: Trade) -> bytes:
@@ -125,7 +129,13 @@ class Builder:
             doubts = doubts or tie_warnings(problem, model)
             warnings = tuple(f"{field}: {warning}" for warning in (*trade.product.warnings(model), *doubts))
             known = self._built[key] = Position(problem, netted.quantity, trade.asset, warnings, field)
-        return replace(known, quantity=netted.quantity)
+        return replace(
+            known,
+            quantity=netted.quantity,
+            trades=tuple(netted.indices),
+            new_quantity=netted.new_quantity,
+            is_needed=netted.is_needed,
+        )
 
     def check_dates(self, trades: Sequence[tuple[Trade, int]], mark_times: Floats) -> None:
         """Refuse what the common paths could not step through, from the trades' dates alone."""

@@ -7,7 +7,7 @@ follows its own decisions, and adds its value at the marking times. The history 
 import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -33,6 +33,17 @@ _MOST_HISTORY_BYTES = 512 * 2**20  # for one tile, on each worker
 # More tiles at a time spread Python's cost for each position, and fall out of the cache.
 USUAL_HISTORY_BYTES = 8 * 2**20
 _REPLAY_NANOSECONDS, _SECONDS_PER_MARK = 2.0, 2e-8  # the cost model's, per path
+_SECONDS_PER_WEIGHT = 1e-9  # for each position, mark and path
+
+
+class Sample(NamedTuple):
+    """The set on some paths. All but `prices` are [mark, path]."""
+
+    prices: Floats  # today's
+    discounted: Floats  # the set's value, discounted to today
+    discount: Floats
+    survival: Floats | None  # the counterparty's over today's, where its hazard is random
+    new: Floats | None  # the new trades' part of `discounted`, if there are any
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +81,7 @@ class CommonPaths:
             hedges=0,
         )
         common = cls(
-            market, [position for position in positions if position.quantity], mark_times, model.discount(mark_times)
+            market, [position for position in positions if position.is_needed], mark_times, model.discount(mark_times)
         )
         require(
             8 * common._tile_size <= _MOST_HISTORY_BYTES,
@@ -88,8 +99,8 @@ class CommonPaths:
 
     @functools.cached_property
     def fitted(self) -> list[int]:
-        """The positions whose values are not all in closed form."""
-        return [index for index, position in enumerate(self.positions) if position.problem.learns]
+        """The positions in the set's value that are not all in closed form."""
+        return [index for index, each in enumerate(self.positions) if each.quantity and each.problem.learns]
 
     def __getstate__(self) -> dict[str, object]:
         # The cached replays hold this process's kernel addresses.
@@ -101,12 +112,16 @@ class CommonPaths:
 
     @property
     def seconds_per_path(self) -> float:
-        own = sum(
-            1e-9 * len(position.problem.timeline.times) * (_REPLAY_NANOSECONDS + position.problem.contract.nanoseconds)
-            + position.problem.forward_seconds
-            - position.problem.simulation_seconds
-            for position in self.positions
-        )
+        own = sum(_sweep_seconds(position) for position in self.positions if position.quantity)
+        return self.market.simulation_seconds + own + _SECONDS_PER_MARK * len(self.mark_times)
+
+    @property
+    def new_seconds_per_path(self) -> float:
+        return sum(_sweep_seconds(position) for position in self.positions if position.new_quantity)
+
+    @property
+    def weighing_seconds_per_path(self) -> float:
+        own = sum(_sweep_seconds(position) + _SECONDS_PER_WEIGHT * len(self.mark_times) for position in self.positions)
         return self.market.simulation_seconds + own + _SECONDS_PER_MARK * len(self.mark_times)
 
     @functools.cached_property
@@ -168,15 +183,17 @@ class CommonPaths:
             record_tiles(self._market_paths, workspace_for(self.market).scratch, first_tile + first, record)
             yield slice(first, first + size), record, store
 
-    def _mark(self, index: int, policy: Policy, store: Floats, marks: Floats, *, marks_gains: bool) -> Floats:
-        """Add a position to `marks` [tile, mark, TILE], and return its prices as `Workspace.sweep_forward` does."""
+    def _mark(
+        self, index: int, size: float, policy: Policy, store: Floats, marks: Floats, *, marks_gains: bool = False
+    ) -> Floats:
+        """Add `size` units of a position to `marks` [tile, mark, TILE], and return their prices as a sweep does."""
         position, store[ReplayConstants.cursor] = self.positions[index], TILE
         workspace, (lowest, highest) = workspace_for(position.problem), position.problem.contract.marking.value_range
         course = workspace.plain_course._replace(
             mark_row=self._mark_rows[index],
             marks=marks,
             marks_gains=marks_gains,
-            mark_terms=(position.quantity, float(lowest), float(highest)),
+            mark_terms=(size, float(lowest), float(highest)),
         )
         if (scale := position.problem.contract.marking.fit_scale) is not None and not marks_gains:
             # A node's fit is used at the event before its own.
@@ -185,21 +202,50 @@ class CommonPaths:
             policy.alpha[:, VALUE] *= by_node[:, np.newaxis]
         paths = (self._hedged_replays[index] if marks_gains else self._replays[index])._replace(model_constants=store)
         values = workspace.sweep_forward(paths, policy, 0, len(marks) * TILE, course, starts=int(marks_gains))
-        return position.quantity * values
+        return size * values
 
     def simulate(self, policies: Sequence[Policy], first_tile: int, count: int) -> tuple[Floats, Floats, Floats]:
-        """Per path: today's price; and [mark, path] the set's value discounted to today, and the discount factor."""
-        tiles, times = tiles_in(count), self.market.timeline.times
-        marks, discount = tile_rows(tiles, len(self.mark_times)), tile_rows(tiles, len(self.mark_times))
-        prices = np.zeros((tiles, TILE))
+        """The first three parts of a `Sample`."""
+        return self.sample(policies, first_tile, count, has_new=False)[:3]
+
+    def sample(self, policies: Sequence[Policy], first_tile: int, count: int, *, has_new: bool = True) -> Sample:
+        tiles, dynamics, size = tiles_in(count), self.market.dynamics, len(self.mark_times)
+        has_new = has_new and any(position.new_quantity for position in self.positions)
+        marks, new, prices = tile_rows(tiles, size), tile_rows(tiles, size * has_new), np.zeros((tiles, TILE))
+        rows = (dynamics.deflator_row, getattr(dynamics, "hazard_row", None))
+        logs = {row: tile_rows(tiles, size, is_cleared=False) for row in rows if row is not None}
+        timeline = self.market.timeline
+        at_marks = timeline.index(self.mark_times).clip(max=len(timeline.times) - 1)
         for batch, record, store in self._histories(first_tile, tiles):
-            if (row := self.market.dynamics.deflator_row) is not None:
-                discount[batch] = record[:, self.market.timeline.index(self.mark_times).clip(max=len(times) - 1), row]
+            for row, log in logs.items():
+                log[batch] = record[:, at_marks, row]
+            for index, (position, policy) in enumerate(zip(self.positions, policies, strict=True)):
+                if position.quantity:
+                    own = self._mark(index, position.quantity, policy, store, marks[batch])
+                    prices[batch] += own[Prices.weighted].reshape(-1, TILE)
+                if has_new and position.new_quantity:
+                    self._mark(index, position.new_quantity, policy, store, new[batch])
+        deflator, survival = (None if row is None else np.exp(_by_mark(logs[row])[:, :count]) for row in rows)
+        discount = self.discount[:, np.newaxis] * (np.ones(count) if deflator is None else deflator)
+        new_part = _by_mark(new)[:, :count] if has_new else None
+        return Sample(prices.ravel()[:count], _by_mark(marks)[:, :count], discount, survival, new_part)
+
+    def weighed(self, policies: Sequence[Policy], first_tile: int, weights: Floats) -> Floats:
+        """[2 * position, path], for one unit of each: its price; and then its discounted values times `weights`.
+
+        Those are [mark, path], and the products are summed over the marks.
+        """
+        (size, count), tiles = weights.shape, tiles_in(weights.shape[1])
+        by_tile = np.pad(weights, ((0, 0), (0, tiles * TILE - count))).reshape(size, tiles, TILE).swapaxes(0, 1).copy()
+        prices, sums = results = np.empty((2, len(policies), tiles, TILE))
+        for batch, record, store in self._histories(first_tile, tiles):
+            marks = tile_rows(len(record), size)
             for index, policy in enumerate(policies):
-                own = self._mark(index, policy, store, marks[batch], marks_gains=False)
-                prices[batch] += own[Prices.weighted].reshape(-1, TILE)
-        path_discount = self.discount[:, np.newaxis] * np.exp(_by_mark(discount)[:, :count])
-        return prices.ravel()[:count], _by_mark(marks)[:, :count], path_discount
+                prices[index, batch] = self._mark(index, 1.0, policy, store, marks)[Prices.weighted].reshape(-1, TILE)
+                live = slice(self._mark_rows[index].max() + 1)
+                sums[index, batch] = np.einsum("tmp,tmp->tp", by_tile[batch, live], marks[:, live])
+                marks[:, live] = 0.0
+        return results.reshape(2 * len(policies), tiles * TILE)
 
     def surprises(self, policies: Sequence[Policy], first_tile: int, tiles: int) -> Iterator[tuple[int, slice, Floats]]:
         """A fitted position's index, a range of paths, and [mark, path] what it went on to pay beyond its fitted value.
@@ -209,9 +255,16 @@ class CommonPaths:
         for batch, record, store in self._histories(first_tile, tiles):
             for index in self.fitted:
                 marks = tile_rows(len(record), len(self.mark_times))
-                realised = self._mark(index, policies[index], store, marks, marks_gains=True)[Prices.first_start]
+                size = self.positions[index].quantity
+                realised = self._mark(index, size, policies[index], store, marks, marks_gains=True)[Prices.first_start]
                 is_live = np.isin(np.arange(len(self.mark_times)), self._mark_rows[index])[:, np.newaxis]
                 yield index, slice(batch.start * TILE, batch.stop * TILE), (realised - _by_mark(marks)) * is_live
+
+
+def _sweep_seconds(position: Position) -> float:
+    problem = position.problem
+    replaying = 1e-9 * len(problem.timeline.times) * (_REPLAY_NANOSECONDS + problem.contract.nanoseconds)
+    return replaying + problem.forward_seconds - problem.simulation_seconds
 
 
 def _by_mark(array: Floats) -> Floats:

@@ -30,7 +30,7 @@ _SECONDS_PER_BUCKET, _QUANTILE_SECONDS_PER_BUCKET = 2e-9, 4e-8  # for each chunk
 _SECONDS_PER_VALUE = 2e-8  # of a path at a date, beyond `CommonPaths.seconds_per_path`
 _REPLAY_BYTES_PER_TIME = 160
 # Arrays [mark, path] that a chunk holds at once, and bytes for each bucket of a date.
-_SUMMARY_ARRAYS, _CHECK_ARRAYS = 11, 24
+_SUMMARY_ARRAYS, _SHARE_ARRAYS, _CHECK_ARRAYS = 12, 6, 24
 _CHUNK_BUCKET_BYTES, _QUANTILE_BUCKET_BYTES = 12, 24
 
 
@@ -47,6 +47,7 @@ class SetRequest(Workload):
     simulation: Simulation
     tables: Tables
     date_growth: float = 1.0
+    allocates: bool = False
 
     @functools.cached_property
     def training(self) -> list[tuple[Problem, int]]:
@@ -57,7 +58,9 @@ class SetRequest(Workload):
 
     @functools.cached_property
     def seconds_per_path(self) -> float:
-        return self.common.seconds_per_path
+        # An allocation goes over the paths again, since keeping each position's values would take too much memory.
+        common = self.common
+        return common.seconds_per_path + common.new_seconds_per_path + self.allocates * common.weighing_seconds_per_path
 
     def chunks(self, first_tile: int, paths: int) -> Chunks:
         return Chunks.cut(first_tile, paths, self.seconds_per_path, 4 * BUCKETS * len(self.times))
@@ -90,6 +93,7 @@ class SetRequest(Workload):
         chunks = self.chunks(0, simulation.paths or (MOST_PATHS if simulation.is_open_ended else DEFAULT_PATHS))
         per_path, is_checked = 8 * len(self.common.mark_times), bool(self.common.fitted)
         summary = _SUMMARY_ARRAYS * per_path * chunks.size + _CHUNK_BUCKET_BYTES * buckets
+        summary += self.allocates * (_SHARE_ARRAYS * per_path + 16 * len(self.common.positions)) * chunks.size
         # The check's history has the Brownian motions too.
         history = max(USUAL_HISTORY_BYTES, (1 + is_checked) * self._tile_bytes)
         return Memory(
@@ -99,7 +103,7 @@ class SetRequest(Workload):
 
     def _beside_sweeps(self, chunks: Chunks) -> float:
         batches = math.ceil(chunks.size / TILE / max(USUAL_HISTORY_BYTES // self._tile_bytes, 1))
-        per_chunk = _CHUNK_SECONDS + batches * _MARK_SECONDS * len(self.common.positions)
+        per_chunk = _CHUNK_SECONDS + (1 + self.allocates) * batches * _MARK_SECONDS * len(self.common.positions)
         per_chunk += _SECONDS_PER_BUCKET * BUCKETS * len(self.times)
         return len(chunks) * per_chunk + chunks.count * _SECONDS_PER_VALUE * len(self.times)
 

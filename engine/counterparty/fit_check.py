@@ -13,7 +13,8 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.counterparty.common_paths import CommonPaths
-from engine.counterparty.summary import Margining, Summary
+from engine.counterparty.margining import Margining
+from engine.counterparty.summary import Summary
 from engine.counterparty.training import is_noisy
 from engine.execution.chunks import Chunks, Task
 from engine.execution.moments import Moments
@@ -100,10 +101,10 @@ class MeasureFit(Task[FitErrors]):
         # A fit that was cut off at 0 errs on the side that the set is on.
         is_owed = np.where(at_risk == 0, values[margining.marks].sum(axis=1, keepdims=True) >= 0, at_risk > 0)
         own = np.stack([1.0 * is_owed, is_owed - 1.0, is_near * per_near])
-        if margining.threshold is None:
+        if margining.terms is None:
             return own, None
         margined = values[margining.margin_marks]
-        posted = own * (np.abs(margined) >= margining.threshold)
+        posted = own * margining.balance_slopes(values)
         is_at_once = (margining.marks == margining.margin_marks)[:, np.newaxis]
         earlier = posted * ~is_at_once * discount[margining.marks] / discount[margining.margin_marks]
         return own - posted * is_at_once, _of_neighbours(earlier, margined)
@@ -134,7 +135,7 @@ def fit_warnings(task: MeasureFit, errors: FitErrors, reported: Floats, times: F
     moments, margining = errors.moments, task.margining
     noise = np.reshape([moments.standard_error(column) for column in range(len(moments.mean))], reported.shape)
     error = np.maximum(moments.mean.reshape(reported.shape), -reported)  # no figure is truly below 0
-    shares = _TOLERANCES if margining.threshold is None else _MARGINED_TOLERANCE
+    shares = _TOLERANCES if margining.terms is None else _MARGINED_TOLERANCE
     allowed = np.maximum(shares * reported, _FLOOR * _largest_amount(task.common))
     excess = np.where(np.abs(error) > _SIGNIFICANCE * noise, np.abs(error) / allowed, 0.0)
     for figure, name in enumerate(FIGURES):

@@ -1,5 +1,6 @@
 """The terms of a netting set, and what a trade is resolved to."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,31 +14,66 @@ from engine.problem.problem import Problem
 MOST_TRADES = 10_000
 LARGEST_QUANTITY = 1e15
 LONGEST_MARGIN_PERIOD = 1  # years
+WIDEST_SPREAD, _WIDEST_USUAL_SPREAD = 1, 0.15
 
 
 @checked("trade")
 class Trade:
-    """`quantity` of a product, negative if short. `asset` numbers its asset, if the market has several."""
+    """`quantity` of a product, negative if short. `asset` numbers its asset, if the market has several.
+
+    `id` is only echoed. The trades that are `new` are those whose incremental CVA is wanted.
+    """
 
     product: Product[Any]
     quantity: float = 1.0
     asset: int | None = None
+    id: str | None = None
+    new: bool = False
 
 
 @checked("collateral", margin_period="margin_period_days")
 class Collateral:
-    """Either side posts what it owes above `threshold`, as of `margin_period` years before the exposure date."""
+    """The counterparty posts what it owes above `threshold`, and we post above `own_threshold`, by default the same.
+
+    Margin is called `margin_period` years before each exposure date, unless the call is below `minimum_transfer`. We
+    also hold the `independent_amount` throughout.
+    """
 
     threshold: Unbounded = 0.0
     margin_period: float = 0.0
+    own_threshold: Unbounded | None = None
+    minimum_transfer: float = 0.0
+    independent_amount: float = 0.0
+
+    @property
+    def our_threshold(self) -> float:
+        return self.threshold if self.own_threshold is None else self.own_threshold
 
     def __post_init__(self) -> None:
-        require(self.threshold >= 0, "collateral.threshold", "Send an amount of 0 or more.")
+        for name in ("threshold", "own_threshold", "minimum_transfer", "independent_amount"):
+            require((getattr(self, name) or 0.0) >= 0, f"collateral.{name}", "Send an amount of 0 or more.")
         require(
             0 <= self.margin_period <= LONGEST_MARGIN_PERIOD,
             "collateral.margin_period_days",
             "Send a period from 0 to a year.",
         )
+
+
+@checked("funding")
+class Funding:
+    """Yearly spreads over the market's rate: paid to fund what we are owed, and earned on what we owe."""
+
+    borrowing_spread: float = 0.0
+    lending_spread: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, spread in vars(self).items():
+            require(abs(spread) <= WIDEST_SPREAD, f"funding.{name}", "Send a decimal (0.01 for 1%), from -1 to 1.")
+
+    def unusual_values(self, field: str) -> Iterator[str]:
+        for name, spread in vars(self).items():
+            if abs(spread) > _WIDEST_USUAL_SPREAD:
+                yield f"{field}.{name} is {spread:.0%} a year. Spreads are decimals: 0.005 is 50 basis points."
 
 
 @dataclass(frozen=True)
@@ -49,6 +85,9 @@ class Position:
     asset: int | None
     warnings: tuple[str, ...]
     field: str  # of the first of its trades
+    trades: tuple[int, ...] = ()  # their places in the set
+    new_quantity: float = 0.0  # the part of `quantity` that is new
+    is_needed: bool = True  # False if no figure depends on it
 
     @property
     def first_factor(self) -> int:

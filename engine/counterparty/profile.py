@@ -1,7 +1,7 @@
-"""Exposure, PFE, CVA and DVA of a netting set. The fitted continuation values are the trades' future prices."""
+"""Exposure, PFE and the value adjustments of a netting set. The fitted values are the trades' future prices."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 
 import numpy as np
@@ -9,13 +9,16 @@ import numpy as np
 from engine.base.cancellation import watching_for
 from engine.base.checked import checked_arguments
 from engine.base.errors import require
-from engine.base.estimates import Estimate, Iteration
+from engine.base.estimates import Iteration
 from engine.base.settings import DEFAULT_RUN, DEFAULT_SIMULATION, MOST_PATHS, Run, Simulation
+from engine.counterparty.adjustments import Adjustments
 from engine.counterparty.admission import NettingSet
 from engine.counterparty.effort import SetRequest
 from engine.counterparty.fit_check import MeasureFit, check_paths, fit_warnings, quantile_band
-from engine.counterparty.netting_set import Collateral, Credit, Trade
-from engine.counterparty.summary import Figures, Margining, Summarise, Summary
+from engine.counterparty.margining import Margining
+from engine.counterparty.netting_set import Collateral, Credit, Funding, Trade
+from engine.counterparty.report import figures, trade_shares
+from engine.counterparty.summary import Figures, Summarise, Summary
 from engine.execution.cost import Cost
 from engine.execution.executor import Executor
 from engine.interfaces.model import Model
@@ -46,10 +49,11 @@ def exposure_cost(
     counterparty: Credit | None = None,
     own: Credit | None = None,
     collateral: Collateral | None = None,
+    outputs: Collection[str] = (),
 ) -> Cost:
     """What `exposure` holds against its run's limits. It is quick, since it validates only a sample of a large set."""
     parties = {"counterparty": counterparty, "own": own}
-    return NettingSet(trades, model, times, simulation, collateral, valuation_date, parties).forecast()
+    return NettingSet(trades, model, times, simulation, collateral, valuation_date, parties, outputs=outputs).forecast()
 
 
 @checked_arguments
@@ -61,10 +65,11 @@ def estimate_exposure_seconds(
     *,
     valuation_date: date | None = None,
     collateral: Collateral | None = None,
+    outputs: Collection[str] = (),
 ) -> float:
     """As `estimate_seconds`, for `exposure`. It builds every trade."""
-    request, _ = NettingSet(trades, model, times, simulation, collateral, valuation_date).build(DEFAULT_RUN)
-    return request.cost.seconds
+    terms = NettingSet(trades, model, times, simulation, collateral, valuation_date, outputs=outputs)
+    return terms.build(DEFAULT_RUN)[0].cost.seconds
 
 
 @checked_arguments
@@ -79,26 +84,26 @@ def exposure(
     counterparty: Credit | None = None,
     own: Credit | None = None,
     collateral: Collateral | None = None,
+    funding: Funding | None = None,
+    outputs: Collection[str] = (),
     run: Run = DEFAULT_RUN,
 ) -> ExposureResult:
     """The netting set's exposure at `times`, without the flows paid at each. Default is independent of the market.
 
     `simulation.paths` counts the common paths. A `target_error` is for the CVA, or without a counterparty the price.
-    Dates in any argument need the `valuation_date`. Raises `InputError`.
+    `outputs` may name "allocation". Dates in any argument need the `valuation_date`. Raises `InputError`.
     """
     started = time.monotonic()
     require(0 < quantile < 1, "quantile", "Send a decimal between 0 and 1, such as 0.95.")
     with watching_for(run.cancel):
         given = {"counterparty": counterparty, "own": own}
-        terms = NettingSet(trades, model, times, simulation, collateral, valuation_date, given, run)
+        terms = NettingSet(trades, model, times, simulation, collateral, valuation_date, given, run, outputs)
         axis, parties = terms.axis, terms.parties
+        funding = funding and axis.resolve(funding, "funding")
         request, set_warnings = terms.build(run)
     calibration = terms.market.report
     del terms  # and with them the tables that finer ones have replaced
-    common, dates = request.common, len(request.times)
-    loss_weights = [
-        parties[name].loss_weights(request.times, name) if name in parties else np.zeros(dates) for name in given
-    ]
+    common = request.common
     with request.executor(run) as executor:
         executor.other_seconds = request.set_up_seconds
         policies = [train(problem, simulation, executor, size) for problem, size in request.training]
@@ -108,37 +113,38 @@ def exposure(
         task = Summarise(
             common=common,
             policies=policies,
-            margining=Margining(marks, margin_marks, collateral.threshold if collateral else None),
-            loss_weights=np.array(loss_weights),
+            margining=Margining(marks, margin_marks, collateral),
+            adjustments=Adjustments.of(request.times, parties, funding),
             scale=np.maximum(largest[marks], _LEAST_SCALE_SHARE * largest.max() or 1.0),
+            allocates=request.allocates,
         )
         steered = Figures.cva if counterparty else Figures.price
         summary, paths = _simulate(request, task, executor, steered, started)
         doubts = _check_fits(request, task, executor, summary, quantile, paths)
-    moments = summary.moments
-    errors = tuple(moments.standard_error(column) for column in range(len(moments.mean)))
-    means, split = tuple(moments.mean.tolist()), Figures.exposures + dates
-    warnings = [*axis.warnings, *set_warnings, *doubts, *missed_target(simulation, errors[steered], paths)]
+    missed = missed_target(simulation, summary.moments.standard_error(steered), paths)
+    warnings = [*axis.warnings, *set_warnings, *doubts, *missed]
+    has_new = any(trade.new for trade in trades)
+    if has_new and not counterparty:
+        warnings.append("A trade is marked as new, but there is no incremental_cva without a counterparty.")
     if min(quantile, 1 - quantile) * paths < _FEWEST_TAIL_PATHS:
         warnings.append(
             f"Fewer than {_FEWEST_TAIL_PATHS} paths lie beyond the quantile, so pfe is rough: send more paths."
         )
+    given_for = {
+        "cva": counterparty,
+        "dva": own,
+        "funding_cost": funding,
+        "funding_benefit": funding,
+        "incremental_cva": has_new and counterparty,
+    }
     return ExposureResult(
-        price=means[Figures.price],
-        standard_error=errors[Figures.price],
         paths=paths,
         seed=simulation.seed,
         warnings=tuple(warnings),
         calibration=calibration,
-        times=tuple(request.times.tolist()),
-        expected_exposure=means[Figures.exposures : split],
-        expected_exposure_error=errors[Figures.exposures : split],
-        expected_negative_exposure=means[split:],
-        expected_negative_exposure_error=errors[split:],
-        pfe=tuple(summary.histogram.quantile(quantile).tolist()),
-        pfe_error=tuple(summary.histogram.quantile_error(quantile).tolist()),
-        cva=Estimate(means[Figures.cva], errors[Figures.cva]) if counterparty else None,
-        dva=Estimate(means[Figures.dva], errors[Figures.dva]) if own else None,
+        dates=valuation_date and tuple(axis.date_of(time) or valuation_date for time in request.times),
+        trades=summary.shares and trade_shares(trades, request, summary.shares, counterparty is not None),
+        **figures(request, task, summary, paths, quantile, [name for name, terms in given_for.items() if terms]),
     )
 
 

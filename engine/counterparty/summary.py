@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.base.arrays import Floats, Integers
+from engine.base.arrays import Floats
+from engine.counterparty.adjustments import Adjustments, weighted_sum
 from engine.counterparty.common_paths import CommonPaths
+from engine.counterparty.margining import Margining
 from engine.counterparty.quantiles import Histogram
 from engine.execution.chunks import Task
 from engine.execution.moments import Moments
@@ -20,6 +22,9 @@ class Figures(Rows):
     price: Row
     cva: Row
     dva: Row
+    funding_cost: Row
+    funding_benefit: Row
+    incremental_cva: Row
     exposures: Row  # from here on, each date's positive exposure, and then each one's negative
 
 
@@ -27,25 +32,14 @@ class Figures(Rows):
 class Summary:
     moments: Moments
     histogram: Histogram
+    losses: Floats  # [date]: its part of the CVA, summed over the paths
+    shares: Moments | None  # for one unit of each position, its price; and then for each, its CVA
 
     def __add__(self, other: "Summary") -> "Summary":
-        return Summary(self.moments + other.moments, self.histogram + other.histogram)
-
-
-@dataclass(frozen=True)
-class Margining:
-    """`marks` and `margin_marks` give, per exposure date, its own mark and the one that its collateral was set at."""
-
-    marks: Integers
-    margin_marks: Integers
-    threshold: float | None  # None without collateral
-
-    def at_risk(self, values: Floats) -> Floats:
-        """[date, path]: the set's `values` [mark, path] less the collateral held."""
-        if self.threshold is None:
-            return values[self.marks]
-        margined = values[self.margin_marks]
-        return np.asarray((values[self.marks] - margined) + margined.clip(-self.threshold, self.threshold))
+        shares = self.shares and other.shares and self.shares + other.shares
+        return Summary(
+            self.moments + other.moments, self.histogram + other.histogram, self.losses + other.losses, shares
+        )
 
 
 @dataclass(frozen=True)
@@ -53,19 +47,35 @@ class Summarise(Task[Summary]):
     common: CommonPaths
     policies: Sequence[Policy]
     margining: Margining
-    loss_weights: Floats  # [counterparty's or own, date]
+    adjustments: Adjustments
     scale: Floats  # [date]: the size of the largest values
+    allocates: bool = False
 
     def __call__(self, first_tile: int, count: int) -> Summary:
-        prices, discounted, discount = self.common.simulate(self.policies, first_tile, count)
-        at_risk, discount = self.margining.at_risk(discounted / discount), discount[self.margining.marks]
+        sample, margining = self.common.sample(self.policies, first_tile, count), self.margining
+        values, discount = sample.discounted / sample.discount, sample.discount[margining.marks]
+        at_risk = margining.at_risk(values)
         exposure = np.ascontiguousarray(np.maximum(at_risk, 0.0))
-        positive, negative = exposure * discount, (exposure - at_risk) * discount
-        # einsum, not BLAS: its threads would compete with the workers, and its order of addition varies.
-        columns = np.empty((Figures.exposures + len(positive) + len(negative), count))
-        counterparty_weights, own_weights = self.loss_weights
-        columns[Figures.cva] = np.einsum("d,dp->p", counterparty_weights, positive)
-        columns[Figures.dva] = np.einsum("d,dp->p", own_weights, negative)
-        columns[Figures.price] = prices
-        np.concatenate([positive, negative], out=columns[Figures.exposures :])
-        return Summary(Moments.of(columns, count, self.common.market.is_antithetic), Histogram.of(exposure, self.scale))
+        columns = np.empty((Figures.exposures + 2 * len(at_risk), count))
+        positive, negative = np.split(columns[Figures.exposures :], 2)
+        np.multiply(exposure, discount, out=positive)
+        np.multiply(exposure - at_risk, discount, out=negative)
+
+        adjustments, survival = self.adjustments, None if sample.survival is None else sample.survival[margining.marks]
+        losses, funded = adjustments.losses(survival), adjustments.funded(survival)
+        columns[Figures.price] = sample.prices
+        columns[Figures.cva] = weighted_sum(losses, positive)
+        columns[Figures.dva] = weighted_sum(adjustments.own_losses[:, np.newaxis], negative)
+        columns[Figures.funding_cost] = adjustments.funding.borrowing_spread * weighted_sum(funded, positive)
+        columns[Figures.funding_benefit] = adjustments.funding.lending_spread * weighted_sum(funded, negative)
+        columns[Figures.incremental_cva] = 0.0
+        if sample.new is not None:
+            without = margining.at_risk((sample.discounted - sample.new) / sample.discount)
+            columns[Figures.incremental_cva] = weighted_sum(losses, positive - np.maximum(without, 0.0) * discount)
+
+        is_antithetic, shares = self.common.market.is_antithetic, None
+        if self.allocates:
+            weights = margining.shares(values, losses * discount) / sample.discount
+            shares = Moments.of(self.common.weighed(self.policies, first_tile, weights), count, is_antithetic)
+        by_date = np.einsum("dp,dp->d", np.broadcast_to(losses, positive.shape), positive)
+        return Summary(Moments.of(columns, count, is_antithetic), Histogram.of(exposure, self.scale), by_date, shares)

@@ -1,20 +1,24 @@
 """A netting set: the request, and its answer."""
 
-from typing import Annotated, Any
+from datetime import date
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from engine.counterparty.netting_set import LARGEST_QUANTITY, LONGEST_MARGIN_PERIOD, MOST_TRADES
+from engine.counterparty.netting_set import LARGEST_QUANTITY, LONGEST_MARGIN_PERIOD, MOST_TRADES, WIDEST_SPREAD
 from engine.market.dates import DAYS_PER_YEAR
 from service.schemas.base import Schema, by_shape
 from service.schemas.credit import Credit
 from service.schemas.errors import shown
 from service.schemas.market import Market
 from service.schemas.products import MARKET, PRODUCT, Product
-from service.schemas.responses import Estimate, Valuation, _if_present
-from service.schemas.scalars import Between, NotNegative, Share
+from service.schemas.responses import Answer, Estimate, Valuation, _if_present
+from service.schemas.scalars import Amount, AnySpelling, Between, Name, NotNegative, Share
 from service.schemas.simulation import Simulation
 from service.schemas.times import Schedule
+
+ExposureOutput = Annotated[Literal["allocation"], AnySpelling()]
+Spread = Annotated[float, Share(-WIDEST_SPREAD, WIDEST_SPREAD, "Spreads are decimals: 0.005 is 50 basis points.")]
 
 
 def _read_asset(value: object) -> int | str:
@@ -33,6 +37,8 @@ class Trade(Schema):
     asset: Annotated[str | int, by_shape(_read_asset)] | None = Field(
         None, description="The name or position of the asset, for a product on one of several. May be in `product`."
     )
+    id: Name | None = Field(None, description="Your label for the trade in this result.")
+    new: bool = Field(False, description="Whether it is among the trades whose `incremental_cva` is wanted.")
 
     @classmethod
     def _rearranged(cls, data: dict[str, Any]) -> dict[str, Any]:
@@ -46,10 +52,20 @@ class Trade(Schema):
 class Collateral(Schema):
     """A two-way collateral agreement."""
 
-    threshold: NotNegative = Field(0.0, description="The value up to which neither side posts collateral.")
+    threshold: NotNegative = Field(0.0, description="What the counterparty may owe without posting collateral.")
+    own_threshold: NotNegative | None = Field(None, description="The same for us. Default: `threshold`.")
+    minimum_transfer: Amount = Field(0.0, description="A smaller change in the balance is not called, either way.")
+    independent_amount: Amount = Field(0.0, description="Held by us throughout, beside the margin.")
     margin_period_days: Annotated[float, Between(0, LONGEST_MARGIN_PERIOD * DAYS_PER_YEAR)] = Field(
         0.0, description="Calendar days by which the collateral lags the value."
     )
+
+
+class Funding(Schema):
+    """Yearly spreads over the market's rate."""
+
+    borrowing_spread: Spread = Field(0.0, description="Paid to fund what we are owed.")
+    lending_spread: Spread = Field(0.0, description="Earned on what we owe.")
 
 
 class ExposureRequest(Schema):
@@ -66,13 +82,24 @@ class ExposureRequest(Schema):
     counterparty: Credit | None = Field(None, description="Asks for CVA.")
     own: Credit | None = Field(None, description="Asks for DVA.")
     collateral: Collateral | None = Field(None, description="Default: none is exchanged.")
+    funding: Funding | None = Field(None, description="Asks for the funding cost and benefit.")
     simulation: Simulation = Field(Simulation(), description="Accuracy and method.")
+    outputs: list[ExposureOutput] = Field([], max_length=10, description="What to compute besides the profile.")
+
+
+class TradeShare(Answer):
+    """One trade's part of the set's figures, with its quantity."""
+
+    id: str | None = _if_present("As in the request.")
+    price: Estimate
+    cva: Estimate | None = _if_present("From its value on the paths where the set is exposed. They add up to `cva`.")
 
 
 class ExposureResponse(Valuation):
     """A netting set's value, exposure profile and credit adjustments."""
 
     times: list[float]
+    dates: list[date] | None = _if_present("The day nearest to each time, given a valuation date.")
     expected_exposure: list[float] = Field(description="The mean positive value at each time, discounted to today.")
     expected_negative_exposure: list[float] = Field(description="The same for what is owed, as a positive number.")
     quantile: float
@@ -82,3 +109,14 @@ class ExposureResponse(Valuation):
     pfe_error: list[float] = Field(description="The uncertainty of each `pfe`.")
     cva: Estimate | None = _if_present("The expected loss from the counterparty's default, given `counterparty`.")
     dva: Estimate | None = _if_present("The counterparty's expected loss from one's own default, given `own`.")
+    cva_by_time: list[float] | None = _if_present("The part of `cva` from default in the interval up to each time.")
+    effective_expected_exposure: list[float] | None = _if_present(
+        "Basel's: the highest expected exposure from today to each time, not discounted."
+    )
+    effective_expected_positive_exposure: Estimate | None = _if_present(
+        "Basel's effective EPE: the mean of that over the first year, or to the set's end or the last time if sooner."
+    )
+    funding_cost: Estimate | None = _if_present("Of funding the expected exposure, given `funding`.")
+    funding_benefit: Estimate | None = _if_present("From the expected negative exposure, given `funding`.")
+    incremental_cva: Estimate | None = _if_present("`cva` less that of the set without its `new` trades.")
+    trades: list[TradeShare] | None = _if_present("The `allocation` output, in the order of the request.")

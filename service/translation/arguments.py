@@ -22,6 +22,7 @@ from service.schemas import (
     scripts,
 )
 from service.schemas.errors import shown
+from service.schemas.exposure import Collateral
 from service.schemas.market import Heston, HullWhite, Market
 from service.schemas.products import Product as AnyProduct
 from service.schemas.simulation import Simulation
@@ -57,6 +58,8 @@ class ExposureArguments:
     counterparty: engine.Credit | None
     own: engine.Credit | None
     collateral: engine.Collateral | None
+    funding: engine.Funding | None
+    outputs: tuple[str, ...]
     warnings: list[str]
 
 
@@ -97,10 +100,15 @@ def exposure_arguments(request: ExposureRequest) -> ExposureArguments:
     }
     _check_market_fits(products, request.market, axis)
     trades = [
-        engine.Trade(product, trade.quantity, _asset_index(trade.asset, request.market, f"trades.{index}.asset"))
+        engine.Trade(
+            product,
+            trade.quantity,
+            _asset_index(trade.asset, request.market, f"trades.{index}.asset"),
+            trade.id,
+            trade.new,
+        )
         for index, (product, trade) in enumerate(zip(products.values(), request.trades, strict=True))
     ]
-    terms = request.collateral
     return ExposureArguments(
         trades,
         to_model(request.market),
@@ -108,9 +116,18 @@ def exposure_arguments(request: ExposureRequest) -> ExposureArguments:
         _simulation(request.simulation),
         to_credit(request.counterparty),
         to_credit(request.own),
-        engine.Collateral(terms.threshold, terms.margin_period_days / DAYS_PER_YEAR) if terms else None,
+        _collateral(request.collateral),
+        engine.Funding(**dict(request.funding)) if request.funding else None,
+        tuple(dict.fromkeys(request.outputs)),
         axis.warnings,
     )
+
+
+def _collateral(terms: Collateral | None) -> engine.Collateral | None:
+    if terms is None:
+        return None
+    amounts = terms.model_dump(exclude={"margin_period_days"})
+    return engine.Collateral(**amounts, margin_period=terms.margin_period_days / DAYS_PER_YEAR)
 
 
 def _check_market_fits(products: dict[str, Product], market: Market, axis: TimeAxis) -> None:

@@ -65,13 +65,13 @@ SAMPLES = [
     *(e.Window(0.5, 1.0), e.Index(0.03)),
     right := e.Redemption(1.0, 1.0),
     e.Bond(100.0, 0.03, THIRDS, [right], [right]),
-    *(e.Trade(PUT, 1.0, 0), e.Credit(0.02), e.Collateral(), e.Regression(2, 1)),
+    *(e.Trade(PUT, 1.0, 0), e.Credit(0.02), e.Collateral(), e.Funding(), e.Regression(2, 1)),
     e.Weights("boundary", 1.0, 1.0, 1.0, 1.0, 1.0),
     e.Simulation("tuned", 1000, 0.1, 1.0, 1, 1, True, 2, "pilot"),
     e.Run(print, multiprocessing.Event(), 1.0, "address"),
 ]
 RESULTS = {"Bounds", "Coefficients", "Estimate", "ExerciseProfile", "Greeks", "Iteration", "PillarRho", "Progress"}
-RESULTS |= {"CashFlow", "CashFlows", "ExposureResult", "LegFlows", "PriceResult"}
+RESULTS |= {"CashFlow", "CashFlows", "ExposureResult", "TradeShare", "LegFlows", "PriceResult"}
 RESULTS |= {"CalibratedMarket", "Calibration", "FittedPart", "FittedQuote", "QuoteRisk"}
 IN_A_REQUEST = {
     "fixed_periods": "fixed",
@@ -144,6 +144,7 @@ def test_a_wrong_argument_is_refused_by_name(function):
         "times": [0.5],
         "quantile": 0.9,
         "collateral": e.Collateral(),
+        "funding": e.Funding(),
         "counterparty": e.Credit(0.01),
         "own": e.Credit(0.01),
         "warm_start": e.price(PUT, MARKET, FEW).coefficients,
