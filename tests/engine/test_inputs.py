@@ -138,7 +138,7 @@ def test_a_wrong_argument_is_refused_by_name(function):
         "product": PUT,
         "model": MARKET,
         "simulation": FEW,
-        "outputs": ["greeks"],
+        "outputs": ["allocation" if "exposure" in function.__name__ else "greeks"],
         "run": e.Run(),
         "trades": [e.Trade(PUT)],
         "times": [0.5],
