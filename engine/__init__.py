@@ -19,7 +19,7 @@ from engine.market.surface import VolatilitySurface
 from engine.market.swaption_matrix import QuotedSwaption, SwaptionVolatilities
 from engine.models.black_scholes import BlackScholes
 from engine.models.heston import Heston
-from engine.models.hull_white import HullWhite, PiecewiseVolatility
+from engine.models.hull_white import HullWhite, PiecewiseVolatility, SecondFactor
 from engine.models.local_volatility import LocalVolatility
 from engine.models.mean_reverting import MeanReverting
 from engine.pricing import estimate_seconds, price
@@ -126,6 +126,7 @@ __all__ = [
     "Run",
     "Script",
     "ScriptEvent",
+    "SecondFactor",
     "Simulation",
     "Swap",
     "Swaption",

@@ -20,7 +20,7 @@ from engine.interfaces.model import Model
 from engine.interfaces.product import Timeline
 from engine.kernels.basis import make_basis
 from engine.kernels.decisions import Policy
-from engine.kernels.history import ReplayConstants, ReplayStep, TraceConstants, TraceStep, replay, trace, watch
+from engine.kernels.history import ReplayConstants, ReplayStep, Source, TraceConstants, TraceStep, replay, trace, watch
 from engine.kernels.layout import TILE, VALUE, Prices
 from engine.kernels.machine import stopping_machine
 from engine.kernels.paths import Paths, record_tiles
@@ -140,6 +140,8 @@ class CommonPaths:
         """The position's paths as a replay of the history, with one step for each of its times."""
         times, rows = position.problem.timeline.times, len(self.market.dynamics.initial)
         first_row = (self.market.timeline.index(times) * rows + position.first_factor) * TILE
+        own = position.problem.dynamics
+        sources = [Source.vector(row=row, sign=1, other_row=0, other_sign=0) for row in range(len(own.initial))]
         first_motion = first_row + (rows - len(self.market.dynamics.correlation)) * TILE
         table = ReplayStep.table(
             len(times) - 1,
@@ -148,6 +150,8 @@ class CommonPaths:
             earlier_motion_at=first_motion[:-1],
             per_root_time=np.diff(times) ** -0.5,
             cursor_move=np.where(times[1:] == times[-1], self._tile_size, 0),
+            sources=np.tile(sources, (len(times) - 1, 1, 1)),
+            drivers=np.tile(np.arange(len(own.correlation)), (len(times) - 1, 1)),
         )
         paths = replace(position.problem, step_times=times).paths._replace(model=replay.address, model_table=table)
         return paths if is_hedged else paths._replace(hedges=0, drivers=0, mixing=np.zeros((0, 0)))

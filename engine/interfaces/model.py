@@ -31,6 +31,10 @@ class Dynamics:
     """A driver that is independent of the assets' own and worth hedging too, such as that of the volatility."""
     is_diffusion: bool = False
     """True if the factors move smoothly with the shocks, and jump only at the model's `step_breaks`."""
+    is_weighed: bool = False
+    """True if the last factor is the log of a weight on the record's amounts, and hidden from the product."""
+    hedges_convexity: bool = False
+    """True to hedge the squared shock also where correlations differ, which costs the square of the drivers."""
 
     @property
     def cross_correlations(self) -> Floats:

@@ -16,6 +16,15 @@ class ReplayConstants(Columns):
     cursor: Column  # where the current tile's history starts
 
 
+class Source(Columns):
+    """A replayed factor is a sum of two of the history's, each times a sign that may be 0."""
+
+    row: Column
+    sign: Column
+    other_row: Column
+    other_sign: Column
+
+
 class ReplayStep(Columns):
     # Positions within a tile's history.
     factors_at: Column
@@ -23,6 +32,8 @@ class ReplayStep(Columns):
     earlier_motion_at: Column  # and at its start
     per_root_time: Column  # one over the square root of the step's length
     cursor_move: Column  # afterwards: a tile's whole history at the last step, and 0 before
+    sources: Block  # of `Source`, for each factor
+    drivers: Block  # the history's driver, for each shock
 
 
 class TraceConstants(Columns):
@@ -56,13 +67,18 @@ def trace(constants: Floats, step: Floats, shocks: Floats, factors: Floats) -> N
 def replay(constants: Floats, step: Floats, shocks: Floats, factors: Floats) -> None:
     """Unlike any other model it overwrites `shocks`, if there are any, with those that moved the history."""
     history = constants[int(constants[ReplayConstants.cursor]) :]
+    rows, drivers = history[int(step[ReplayStep.factors_at]) :], block(step, ReplayStep.drivers)
     for factor in range(len(factors)):
-        source = history[int(step[ReplayStep.factors_at]) + factor * TILE :]
-        for lane in range(TILE):
-            factors[factor, lane] = source[lane]
+        source = block(step, ReplayStep.sources)[factor * Source.size :]
+        one, other = rows[int(source[Source.row]) * TILE :], rows[int(source[Source.other_row]) * TILE :]
+        sign, other_sign = source[Source.sign], source[Source.other_sign]
+        for lane in range(TILE if other_sign == 0 else 0):
+            factors[factor, lane] = sign * one[lane]
+        for lane in range(TILE if other_sign != 0 else 0):
+            factors[factor, lane] = sign * one[lane] + other_sign * other[lane]
     for driver in range(len(shocks)):
-        now = history[int(step[ReplayStep.motion_at]) + driver * TILE :]
-        earlier = history[int(step[ReplayStep.earlier_motion_at]) + driver * TILE :]
+        now = history[int(step[ReplayStep.motion_at] + drivers[driver] * TILE) :]
+        earlier = history[int(step[ReplayStep.earlier_motion_at] + drivers[driver] * TILE) :]
         for lane in range(TILE):
             shocks[driver, lane] = step[ReplayStep.per_root_time] * (now[lane] - earlier[lane])
     constants[ReplayConstants.cursor] += step[ReplayStep.cursor_move]

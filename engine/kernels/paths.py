@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from engine.base.arrays import Floats, Integers
 from engine.kernels.columns import Column, Columns, Row, Rows
 from engine.kernels.compiler import Kernel, call_kernel, inline, routine
-from engine.kernels.layout import LINEAR_SHOCK, MEMORY, SIDE_SHOCK, SQUARED_SHOCK, TILE
+from engine.kernels.layout import FLOW, KNOWN, LINEAR_SHOCK, MEMORY, PAYOFF, SIDE_SHOCK, SQUARED_SHOCK, TILE, UNIT
+from engine.kernels.maths import exp
 from engine.kernels.random import fill_normals
 from engine.kernels.rows import combine, copy_rows, fill
 
@@ -16,6 +17,7 @@ from engine.kernels.rows import combine, copy_rows, fill
 class FirstRows(NamedTuple):
     """A tile's state is one array [row, TILE]. The model's factors come first, and these parts follow."""
 
+    weight: int  # the last factor, where there is one: see `Dynamics.is_weighed`
     memory: int  # the product's
     loadings: int  # one for each driver
     record: int  # see `layout`
@@ -155,16 +157,42 @@ def _correlate(mixing: Floats, normals: Floats, shocks: Floats, spare: Floats) -
             combine(mixing[driver], normals, spare, shocks[driver])
 
 
+@routine
+def _take_variance(mixing: Floats, weight: float, loadings: Floats, spare: Floats, squared: Floats) -> None:
+    """Under any correlations it is the sum of the squared loadings on the independent normals."""
+    for normal in range(len(mixing)):
+        fill(spare, 0.0)
+        for driver in range(len(mixing)):
+            size = weight * mixing[driver, normal]
+            for lane in range(TILE if size != 0 else 0):
+                spare[lane] += size * loadings[driver, lane]
+        for lane in range(TILE):
+            squared[lane] -= spare[lane] * spare[lane]
+
+
+@routine
+def _weigh(log_weight: Floats, record: Floats) -> None:
+    flow, payoff, unit, known = record[FLOW], record[PAYOFF], record[UNIT], record[KNOWN]
+    for lane in range(TILE):
+        weight = exp(log_weight[lane])
+        flow[lane] *= weight
+        payoff[lane] *= weight
+        unit[lane] *= weight
+        known[lane] *= weight
+
+
 @inline
 def _add_shocks(
     paths: Paths, weight: float, loadings: Floats, shocks: Floats, spare: Floats, increments: Floats
 ) -> None:
     """Add one step to the increments, and take its variance off the squared one."""
     linear, squared = increments[LINEAR_SHOCK], increments[min(SQUARED_SHOCK, paths.hedges - 1)]
-    if paths.hedges == 1:
+    if paths.hedges == 1 or len(paths.mixing) > 1:
         for driver in range(len(shocks)):
             for lane in range(TILE):
                 linear[lane] += weight * loadings[driver, lane] * shocks[driver, lane]
+        if paths.hedges > SQUARED_SHOCK:
+            _take_variance(paths.mixing, weight, loadings, spare, squared)
         return
     # With equal correlations c and loadings l, the variance is (1 - c) Σ l² + c (Σ l)².
     own = weight * weight * (paths.mixing[0, EqualMixing.own] ** 2 if len(paths.mixing) else 1.0)
@@ -215,7 +243,9 @@ def advance_to(paths: Paths, scratch: Scratch, event: int, tile: int, notes: Flo
             step, noises = _FIRST_NOISE_STEP + observation, memory[MEMORY : MEMORY + paths.noises]
             fill_normals(paths.seed, paths.stream, tile, step, paths.is_antithetic, scratch.bits, noises)
         date = paths.product_table[observation]
-        call_kernel(paths.product, (paths.product_constants, date, factors, memory, loadings, record))
+        call_kernel(paths.product, (paths.product_constants, date, state[: first.weight], memory, loadings, record))
+    if first.weight < first.memory:
+        _weigh(state[first.weight], record)
     for lane in range(TILE if paths.hedges > SQUARED_SHOCK else 0):
         increments[SQUARED_SHOCK, lane] += increments[LINEAR_SHOCK, lane] * increments[LINEAR_SHOCK, lane]
 
@@ -236,6 +266,6 @@ def observe_states(paths: Paths, states: Floats) -> None:
     first = paths.first_rows
     for event in range(len(states)):
         state, date = states[event], paths.product_table[paths.first_observation[event + 1] - 1]
-        factors, memory = state[: first.memory], state[first.memory : first.loadings]
+        factors, memory = state[: first.weight], state[first.memory : first.loadings]
         loadings, record = state[first.loadings : first.record], state[first.record : first.shocks]
         call_kernel(paths.product, (paths.product_constants, date, factors, memory, loadings, record))

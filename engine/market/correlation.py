@@ -44,7 +44,7 @@ def correlation_matrix(correlation: Correlation | None, assets: int) -> Floats:
 
 
 def square_root(matrix: Floats) -> Floats:
-    """The symmetric square root: unique, so it does not depend on how a library orders or signs eigenvectors."""
+    """Of each [..., row, row], the symmetric square root: unique, so it does not depend on the eigenvectors' order."""
     eigenvalues, eigenvectors = np.linalg.eigh(matrix)
     roots = np.sqrt(np.where(eigenvalues > _ZERO_EIGENVALUE, eigenvalues, 0.0))
-    return np.ascontiguousarray((eigenvectors * roots) @ eigenvectors.T)
+    return np.ascontiguousarray((eigenvectors * roots[..., np.newaxis, :]) @ eigenvectors.swapaxes(-1, -2))

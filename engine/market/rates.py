@@ -10,6 +10,8 @@ from engine.market.fixings import Fixings
 # The rows of the risk factors. A model's kernel writes them and a product's reads them, both by these names.
 STATE = 0  # x, the short rate less today's forward rate
 LOG_DEFLATOR = 1  # the log of the discount factor over today's
+SECOND_STATE = 2  # with two factors, the short rate's excess is the sum of both states
+STATE_ROWS = (STATE, SECOND_STATE)
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,15 @@ class Spread:
 
     variance: Floats
     covariance: Floats
+    integral_variance: Floats
+
+
+@dataclass(frozen=True)
+class Spreads:
+    """What the shocks of an interval add to the states, and to the integral of their sum."""
+
+    variance: Floats  # [..., factor, factor]
+    covariance: Floats  # [..., factor]: of each state with the integral
     integral_variance: Floats
 
 
@@ -44,6 +55,23 @@ class RatesMarket(ABC):
 
     def index_fixings(self, name: str) -> Fixings:
         return Fixings.of(None)
+
+    @property
+    @abstractmethod
+    def factors(self) -> int:
+        """How many states the short rate has: 1 or 2."""
+
+    @abstractmethod
+    def loadings(self, times: Floats | float, maturities: Floats | float) -> Floats:
+        """B [..., factor]: how far the log of a bond's price falls per unit of each state; 0 once it has matured."""
+
+    @abstractmethod
+    def decays(self, starts: Floats | float, ends: Floats | float) -> Floats:
+        """[..., factor]: the share of each state at `starts` that is left at `ends`."""
+
+    @abstractmethod
+    def spreads(self, starts: Floats | float, ends: Floats | float) -> Spreads:
+        """The randomness that builds up from `starts` to `ends`, which broadcast."""
 
     @abstractmethod
     def loading(self, times: Floats | float, maturities: Floats | float) -> Floats:

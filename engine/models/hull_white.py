@@ -1,13 +1,14 @@
 """The Hull-White short rate, simulated exactly together with its discount factor.
 
 The short rate is today's forward rate plus x, where dx = (y - a x) dt + σ dW and y is the variance of x. This fits
-the curve by construction, and never differentiates it.
+the curve by construction, and never differentiates it. With a second factor (G2++), x is the sum of two such states,
+and each one's y is its covariance with that sum.
 """
 
 import copy
 import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -24,9 +25,11 @@ from engine.market import unusual
 from engine.market.curves import Curve, Pillars
 from engine.market.fixings import Fixings
 from engine.market.indices import Index, by_index_name
-from engine.market.rates import LOG_DEFLATOR, STATE, RatesMarket, Spread
+from engine.market.joint import RATE_ROWS
+from engine.market.rates import LOG_DEFLATOR, STATE, RatesMarket, Spread, Spreads
 from engine.market.swaption_matrix import SwaptionVolatilities
-from engine.models.reversion import decayed_time
+from engine.models.gaussian import ShortRate, Steps
+from engine.models.reversion import decayed_time, decayed_time_integral, decayed_time_product
 
 LOWEST_MEAN_REVERSION, HIGHEST_MEAN_REVERSION = -0.5, 10.0
 HIGHEST_VOLATILITY = 0.1
@@ -67,6 +70,31 @@ class PiecewiseVolatility(Pillars):
             f"Send normal volatilities as decimals (0.01 for 100 basis points), from 0 to {HIGHEST_VOLATILITY:g}.",
         )
 
+    def at(self, times: Floats) -> Floats:
+        return np.asarray(self.values)[np.searchsorted(np.asarray(self.times[:-1], dtype=np.float64), times)]
+
+
+@checked("market.model.second_factor")
+class SecondFactor:
+    """A second state of the short rate, whose Brownian motion has a `correlation` with the first's."""
+
+    mean_reversion: float
+    volatility: float
+    correlation: float
+
+    def check(self, field: str) -> None:
+        _check_mean_reversion(self.mean_reversion, f"{field}.mean_reversion")
+        PiecewiseVolatility.of(self.volatility).check(f"{field}.volatility")
+        require(abs(self.correlation) <= 1, f"{field}.correlation", "Send a decimal from -1 to 1.")
+
+
+def _check_mean_reversion(speed: float, field: str) -> None:
+    require(
+        LOWEST_MEAN_REVERSION <= speed <= HIGHEST_MEAN_REVERSION,
+        field,
+        f"Send a decimal (0.03 for 3% a year), from {LOWEST_MEAN_REVERSION:g} to {HIGHEST_MEAN_REVERSION:g}.",
+    )
+
 
 def _curve_path(index: str) -> str:
     return f"indices.{index}.rate"
@@ -82,7 +110,9 @@ def _squared_loading_integral(speed: float, lengths: Floats) -> Floats:
     return np.asarray(np.where(is_small, series, (large - lost - lost**2 / 2) / large**3) * lengths**3)
 
 
-@checked("market", mean_reversion="model.mean_reversion", volatility="model.volatility")
+@checked(
+    "market", mean_reversion="model.mean_reversion", volatility="model.volatility", second_factor="model.second_factor"
+)
 class HullWhite(Model, RatesMarket):
     """`rate` discounts; `projection_rate`, by default the same curve, sets floating rates.
 
@@ -95,17 +125,16 @@ class HullWhite(Model, RatesMarket):
     volatility: float | PiecewiseVolatility | SwaptionVolatilities
     projection_rate: float | Curve | None = None
     indices: Mapping[str, Index] | None = None
+    second_factor: SecondFactor | None = None
 
     def __post_init__(self) -> None:
         if self.indices:
             object.__setattr__(self, "indices", by_index_name(self.indices, "market.indices"))
         for name, curve in self._curves.items():
             curve.check(f"market.{name}")
-        require(
-            LOWEST_MEAN_REVERSION <= self.mean_reversion <= HIGHEST_MEAN_REVERSION,
-            "market.model.mean_reversion",
-            f"Send a decimal (0.03 for 3% a year), from {LOWEST_MEAN_REVERSION:g} to {HIGHEST_MEAN_REVERSION:g}.",
-        )
+        _check_mean_reversion(self.mean_reversion, "market.model.mean_reversion")
+        if self.second_factor is not None:
+            self.second_factor.check("market.model.second_factor")
         if not isinstance(self.volatility, SwaptionVolatilities):
             self._pieces.check("market.model.volatility")
 
@@ -157,6 +186,90 @@ class HullWhite(Model, RatesMarket):
         index = (self.indices or {}).get(name)
         return Fixings.of(index.fixings if index else None)
 
+    @property
+    def factors(self) -> int:
+        return 1 if self.second_factor is None else 2
+
+    @property
+    def speeds(self) -> tuple[float, ...]:
+        """[factor]: the mean reversions."""
+        return (self.mean_reversion, *([] if self.second_factor is None else [self.second_factor.mean_reversion]))
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether rates never move."""
+        is_quoted = isinstance(self.volatility, SwaptionVolatilities)
+        return not is_quoted and self.second_factor is None and not any(self._pieces.values)
+
+    @property
+    def volatility_breaks(self) -> Times:
+        return self._pieces.times[:-1]
+
+    def volatilities(self, times: Floats) -> Floats:
+        """[time, factor]."""
+        second = [] if self.second_factor is None else [np.full(len(times), self.second_factor.volatility)]
+        return np.column_stack([self._pieces.at(times), *second])
+
+    @property
+    def factor_correlation(self) -> Floats:
+        """[factor, factor]."""
+        if self.second_factor is None:
+            return np.ones((1, 1))
+        return np.array([[1.0, self.second_factor.correlation], [self.second_factor.correlation, 1.0]])
+
+    def loadings(self, times: Floats | float, maturities: Floats | float) -> Floats:
+        lengths = np.maximum(np.subtract(maturities, times), 0.0)
+        return np.stack([decayed_time(speed, lengths) for speed in self.speeds], axis=-1)
+
+    def decays(self, starts: Floats | float, ends: Floats | float) -> Floats:
+        return np.asarray(np.exp(-np.multiply.outer(np.subtract(ends, starts), self.speeds)))
+
+    def spreads(self, starts: Floats | float, ends: Floats | float) -> Spreads:
+        """Each piece of volatility adds its own share, carried to the interval's end."""
+        if self.second_factor is None:
+            one = self.spread(starts, ends)
+            variance, covariance = np.asarray(one.variance), np.asarray(one.covariance)
+            return Spreads(variance[..., np.newaxis, np.newaxis], covariance[..., np.newaxis], one.integral_variance)
+        first, last = np.asarray(starts)[..., np.newaxis], np.asarray(ends)[..., np.newaxis]
+        edges = np.minimum(np.maximum(np.array([-np.inf, *self.volatility_breaks, np.inf]), first), last)
+        lengths, piece_ends = edges[..., 1:] - edges[..., :-1], edges[..., 1:]
+        decay, loading = self.decays(piece_ends, last), self.loadings(piece_ends, last)
+        variances, covariances, products = np.empty((3, *lengths.shape, 2, 2))
+        for one_factor, other in ((0, 0), (0, 1), (1, 1)):
+            pair = self.speeds[one_factor], self.speeds[other]
+            variances[..., one_factor, other] = variances[..., other, one_factor] = decayed_time(sum(pair), lengths)
+            products[..., one_factor, other] = products[..., other, one_factor] = decayed_time_product(*pair, lengths)
+        integrals = np.stack([decayed_time_integral(speed, lengths) for speed in self.speeds], axis=-1)
+        for factor, speed in enumerate(self.speeds):
+            # The integral of one state's decay against B of the other, from decay = 1 - speed × B.
+            covariances[..., factor, :] = integrals - speed * products[..., factor, :]
+        sizes = self.volatilities(np.asarray(self._pieces.times, dtype=np.float64))
+        weights = sizes[:, :, np.newaxis] * sizes[:, np.newaxis, :] * self.factor_correlation
+        variances, covariances = weights * variances, (weights * covariances).sum(axis=-1)
+        pull = np.einsum("...ij,...j->...i", variances, loading)
+        integral_variance = (weights * products).sum(axis=(-1, -2)) + (loading * (2 * covariances + pull)).sum(axis=-1)
+        return Spreads(
+            variance=(decay[..., :, np.newaxis] * decay[..., np.newaxis, :] * variances).sum(axis=-3),
+            covariance=(decay * (covariances + pull)).sum(axis=-2),
+            integral_variance=integral_variance.sum(axis=-1),
+        )
+
+    def step_breaks(self) -> Times:
+        return () if self.second_factor is None else self.volatility_breaks
+
+    def short_rate(self, times: Floats, first_row: int, drivers: Sequence[int], shifts: Floats) -> ShortRate:
+        """As a part of a joint simulation, over steps that straddle none of the `volatility_breaks`."""
+        self._require_simulable(float(times[0]), float(times[-1]))
+        return ShortRate(self, first_row, drivers, self.speeds, self.volatilities((times[:-1] + times[1:]) / 2), shifts)
+
+    def _require_simulable(self, origin: float, horizon: float) -> None:
+        require(
+            self.spreads(origin, horizon).integral_variance <= _HOPELESS_VARIANCE,
+            "market.model.volatility",
+            f"Over {horizon:.3g} years discount factors spread too widely to be simulated: send a lower volatility "
+            "or a higher mean reversion.",
+        )
+
     def loading(self, times: Floats | float, maturities: Floats | float) -> Floats:
         return decayed_time(self.mean_reversion, np.maximum(np.subtract(maturities, times), 0.0))
 
@@ -180,14 +293,13 @@ class HullWhite(Model, RatesMarket):
         )
 
     def dynamics(self, times: Floats) -> Dynamics:
+        if self.second_factor is not None:
+            rates = [self.short_rate(times, STATE, (0, 1), np.zeros((len(times) - 1, 2)))]
+            return Steps(times, np.zeros(RATE_ROWS), self.factor_correlation, rates).dynamics(LOG_DEFLATOR)
+        # One factor needs no step to end where its volatility changes, and half the loops.
+        self._require_simulable(float(times[0]), float(times[-1]))
         starts, ends = times[:-1], times[1:]
         so_far, step = self.spread(times[0], times), self.spread(starts, ends)
-        require(
-            so_far.integral_variance[-1] <= _HOPELESS_VARIANCE,
-            "market.model.volatility",
-            f"Over {times[-1]:.3g} years discount factors spread too widely to be simulated: send a lower volatility "
-            "or a higher mean reversion.",
-        )
         decay, loading, variance = self.decay(starts, ends), self.loading(starts, ends), so_far.variance[:-1]
         deviation = np.sqrt(step.variance)
         shared = step.covariance / np.where(deviation > 0, deviation, 1.0)
@@ -236,7 +348,7 @@ class HullWhite(Model, RatesMarket):
         return varied
 
     def warnings(self, horizon: float) -> list[str]:
-        variance = float(self.spread(0.0, horizon).integral_variance)
+        variance = float(self.spreads(0.0, horizon).integral_variance)
         if variance <= _DOUBTFUL_VARIANCE:
             return []
         return [

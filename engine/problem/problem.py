@@ -183,6 +183,7 @@ class Problem:
             origins=self.initial_state[np.newaxis],
             spread=self.spread,
             first_rows=FirstRows(
+                weight=first_memory - dynamics.is_weighed,
                 memory=first_memory,
                 loadings=first_loading,
                 record=first_loading + len(dynamics.correlation),

@@ -80,7 +80,7 @@ def _shape(problem: Problem) -> tuple[Any, ...]:
 
 def _hedges(dynamics: Dynamics) -> int:
     """The squared shock needs its exact variance, which is cheap only where all correlations are equal."""
-    if len(set(dynamics.cross_correlations)) > 1:
+    if len(set(dynamics.cross_correlations)) > 1 and not dynamics.hedges_convexity:
         last = LINEAR_SHOCK
     else:
         last = SQUARED_SHOCK if dynamics.side_driver is None else SIDE_SHOCK

@@ -8,7 +8,7 @@ from engine.market import unusual
 from engine.market.correlation import LARGEST_ENTRY
 from engine.models.equity import MOST_ASSETS
 from engine.models.heston import HIGHEST_KAPPA, HIGHEST_VARIANCE, HIGHEST_XI
-from engine.models.hull_white import HIGHEST_MEAN_REVERSION, LOWEST_MEAN_REVERSION
+from engine.models.hull_white import HIGHEST_MEAN_REVERSION, HIGHEST_VOLATILITY, LOWEST_MEAN_REVERSION
 from engine.models.mean_reverting import HIGHEST_SPEED
 from service.schemas.base import Schema, by_shape, by_tag, invalid_field
 from service.schemas.curves import ForwardCurve, RateCurve, Volatility
@@ -100,16 +100,28 @@ class MeanReverting(Schema):
     speed: Annotated[float, Between(0, HIGHEST_SPEED)] = Field(description="The speed of mean reversion, per year.")
 
 
+_MeanReversion = Annotated[float, Share(LOWEST_MEAN_REVERSION, HIGHEST_MEAN_REVERSION, unusual.MEAN_REVERSIONS.hint)]
+
+
+class SecondFactor(Schema):
+    """A second Gaussian state of the short rate, which makes the model G2++."""
+
+    mean_reversion: _MeanReversion = Field(description="Its speed of mean reversion, per year.")
+    volatility: Annotated[float, Between(0, HIGHEST_VOLATILITY, "It is normal: 0.01 is 100 basis points.")] = Field(
+        description="Its normal volatility."
+    )
+    correlation: _Correlation = Field(description="With the first factor.")
+
+
 class HullWhite(Schema):
     """A Gaussian short rate, fitted to the `rate` curve."""
 
     type: Literal["hull_white"]
-    mean_reversion: Annotated[
-        float, Share(LOWEST_MEAN_REVERSION, HIGHEST_MEAN_REVERSION, unusual.MEAN_REVERSIONS.hint)
-    ] = Field(description="The short rate's speed of mean reversion, per year.")
+    mean_reversion: _MeanReversion = Field(description="The short rate's speed of mean reversion, per year.")
     volatility: HullWhiteVolatility = Field(
         description="The short rate's normal volatility (0.01 is 100 basis points), or swaption quotes to fit it to."
     )
+    second_factor: SecondFactor | None = Field(None, description="Lets long and short rates move apart.")
 
 
 _Models = BlackScholes | LocalVolatility | Heston | MeanReverting | HullWhite

@@ -27,7 +27,8 @@ def to_model(terms: market.Market) -> Model:
             else to_curve(engine.PiecewiseVolatility, model.volatility)
         )
         projection = None if terms.projection_rate is None else _rate_curve(terms.projection_rate)
-        return engine.HullWhite(rate, model.mean_reversion, volatility, projection, to_indices(terms.indices))
+        second = None if model.second_factor is None else engine.SecondFactor(**dict(model.second_factor))
+        return engine.HullWhite(rate, model.mean_reversion, volatility, projection, to_indices(terms.indices), second)
 
     if terms.indices:
         raise RequestError.at("market.indices", "Only the hull_white model has floating rates: leave this out.")
