@@ -236,4 +236,4 @@ def price(
         bias_estimate=bias,
         cash_flows=cash_flows,
         exercise_now=outcome.is_exercised_today if (problem.contract.boundary.exercise_value_today or 0) > 0 else None,
-    )
+    ).with_noise(outcome.estimate.noise)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from engine.base.estimates import Estimate, Iteration
+from engine.base.estimates import Estimate, Iteration, Sampled
 from engine.coefficients import Coefficients
 from engine.interfaces.flow_report import CashFlows
 
@@ -14,7 +14,7 @@ _NORMAL_QUANTILE_95 = 1.959963984540054
 
 
 @dataclass(frozen=True)
-class PillarRho:
+class PillarRho(Sampled):
     """The derivative by one pillar's zero rate; `curve` is its path in the market, such as "rate"."""
 
     curve: str
@@ -24,7 +24,7 @@ class PillarRho:
 
 
 @dataclass(frozen=True)
-class QuoteRisk:
+class QuoteRisk(Sampled):
     """The derivative by one `quote`, or one group of them, among those at `field`, such as "market.rate"."""
 
     field: str
@@ -124,7 +124,7 @@ class _Valuation:
 
 
 @dataclass(frozen=True)
-class PriceResult(_Valuation):
+class PriceResult(_Valuation, Sampled):
     """A price, how it converged, and the outputs asked for. `coefficients` can warm-start a later run."""
 
     iterations: int

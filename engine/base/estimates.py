@@ -1,10 +1,28 @@
 """A Monte Carlo estimate, and how one is seen to converge during a run."""
 
 from dataclasses import dataclass
+from typing import Self
+
+from engine.base.arrays import Floats
+
+
+class Sampled:
+    """A figure that may know which random numbers its error came from.
+
+    `noise` [group] is what each group of a tile's lanes adds to the error. Whatever the trade, one group draws the same
+    numbers from one seed, and no two groups share any. So the product of two figures' noises estimates their errors'
+    covariance. It is no field: it takes no part in comparing or printing, and a changed copy loses it.
+    """
+
+    noise: Floats | None = None
+
+    def with_noise(self, noise: Floats | None) -> Self:
+        vars(self)["noise"] = noise
+        return self
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(Sampled):
     """A Monte Carlo mean and its standard error."""
 
     value: float

@@ -76,6 +76,7 @@ def iterate(
             on_goal(budget.goal, budget.training)
         executor.report(at_once=len(convergence) == 1)
     estimate = Estimate(convergence[-1].price, convergence[-1].standard_error)
+    estimate = estimate.with_noise(tally.estimate.noise if tally.estimate else None)
     return Outcome(estimate, tuple(convergence), learner, budget, tally, start, reason)
 
 

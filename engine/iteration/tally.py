@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from engine.base.estimates import Estimate
-from engine.execution.moments import Moments
+from engine.execution.moments import GROUPS, Moments
 
 _ROUNDING = 1e-13  # of the price; a smaller error is that of the arithmetic, and is reported as 0
 
@@ -17,6 +19,7 @@ class Tally:
     def __init__(self) -> None:
         self._weight = self._mean = self._weighted_variance = self._largest_share = 0.0
         self._heaviest = 0.0
+        self._by_group = np.zeros(GROUPS)
         self._first_weight: float | None = None
         self.latest: Moments | None = None
 
@@ -29,6 +32,7 @@ class Tally:
             self._mean += (float(prices.mean[0]) - self._mean) * (weight * prices.samples / self._weight)
             self._weighted_variance += weight * weight * prices.samples * prices.variance()
             self._largest_share = max(self._largest_share, weight * weight * float(prices.largest[0]))
+            self._by_group += weight * prices.by_group[0]
             self._heaviest = max(self._heaviest, weight)
 
     @property
@@ -36,7 +40,8 @@ class Tally:
         if not self._weight:
             return None
         error = math.sqrt(self._weighted_variance) / self._weight
-        return Estimate(self._mean, 0.0 if error < _ROUNDING * abs(self._mean) else error)
+        estimate = Estimate(self._mean, 0.0 if error < _ROUNDING * abs(self._mean) else error)
+        return estimate.with_noise(self._by_group / self._weight)
 
     @property
     def effective_samples(self) -> float:

@@ -50,7 +50,7 @@ class Train(Task[Lesson]):
             moments=sums.moments,
         )
         values = workspace_for(problem).sweep_backward(problem.paths, policy, training, first_tile, count)
-        return Lesson(sums, Moments.of(values, count, problem.is_antithetic))
+        return Lesson(sums, Moments.of(values, count, problem.is_antithetic, traced=1))
 
 
 @dataclass(frozen=True)
@@ -64,4 +64,4 @@ class Evaluate(Task[Moments]):
     def __call__(self, first_tile: int, count: int) -> Moments:
         paths = self.problem.paths._replace(stream=self.stream)
         values = workspace_for(self.problem).sweep_forward(paths, self.policy, first_tile, count)
-        return Moments.of(values, count, self.problem.is_antithetic)
+        return Moments.of(values, count, self.problem.is_antithetic, traced=1)

@@ -137,14 +137,15 @@ def _assemble(risks: Sequence[Risk], found: Sequence[Estimate]) -> Greeks:
 
     pillars = [risk.pillar for risk in risks if risk.pillar is not None]
     by_pillar = tuple(
-        PillarRho(*pillar, estimate.value, estimate.standard_error)
+        PillarRho(*pillar, estimate.value, estimate.standard_error).with_noise(estimate.noise)
         for pillar, estimate in zip(pillars, of("pillar"), strict=True)
     )
 
     def by_quote(greek: str) -> tuple[QuoteRisk, ...] | None:
         quotes = [risk.quote for risk in risks if risk.greek == greek and risk.quote]
         pairs = zip(quotes, of(greek), strict=True)
-        return tuple(QuoteRisk(*quote, estimate.value, estimate.standard_error) for quote, estimate in pairs) or None
+        figures = (QuoteRisk(*quote, each.value, each.standard_error).with_noise(each.noise) for quote, each in pairs)
+        return tuple(figures) or None
 
     plain = of("delta"), of("gamma"), of("vega"), of("rho")[0], found[-1]
     return Greeks(*plain, by_pillar or None, by_quote("dv01"), by_quote("vega_by_quote"))

@@ -75,7 +75,7 @@ class Revalue(Task[Moments]):
             prices[Prices.first_start :] = prices[Prices.weighted] - prices[Prices.first_start :]  # the extrapolation
             for greek in np.flatnonzero(self.stencil[:, index]):
                 greeks[:, greek] += (self.stencil[greek, index] * scenario.growth) * prices
-        return Moments.of(greeks.reshape(-1, greeks.shape[2]), count, base.is_antithetic)
+        return Moments.of(greeks.reshape(-1, greeks.shape[2]), count, base.is_antithetic, len(self.stencil))
 
 
 @dataclass

@@ -92,7 +92,9 @@ class Reading:
         own, others = self.paths / paths, other.paths / paths
         value = own * self.estimate.value + others * other.estimate.value
         error = math.hypot(own * self.estimate.standard_error, others * other.estimate.standard_error)
-        return Reading(Estimate(value, error), own * self.extrapolation + others * other.extrapolation, paths)
+        assert self.estimate.noise is not None and other.estimate.noise is not None
+        estimate = Estimate(value, error).with_noise(own * self.estimate.noise + others * other.estimate.noise)
+        return Reading(estimate, own * self.extrapolation + others * other.extrapolation, paths)
 
 
 class Rounds:
@@ -172,7 +174,4 @@ class Rounds:
         task, count = self._design.task([estimator.weights for estimator in estimators]), len(estimators)
         moments = self._executor.total(task, Chunks.cut(first_tile, paths, self._seconds(estimators)))
         extrapolations = moments.mean[count:] if self._problem.contract.is_extrapolated else np.zeros(count)
-        return [
-            Reading(Estimate(float(moments.mean[row]), moments.standard_error(row)), float(extrapolations[row]), paths)
-            for row in range(count)
-        ]
+        return [Reading(moments.estimate(row), float(extrapolations[row]), paths) for row in range(count)]
