@@ -43,8 +43,8 @@ class Book:
         self.items: dict[int, Item] = {}
         self.refusals: dict[int, Problem] = {}
         sample, checked_so_far = check_batch(batch, limit), Total()
-        for position, document in enumerate(batch.requests):
-            checked = sample[position] if position in sample else check_unsampled(document, limit)
+        for position in range(len(batch.requests)):
+            checked = sample[position] if position in sample else check_unsampled(batch.document(position), limit)
             if isinstance(checked, Refusal):
                 self.refusals[position] = checked.problem
             else:

@@ -18,7 +18,7 @@ from service.work_limit import WorkLimit
 # Fields that bear no cost.
 _LABELS = frozenset(
     {"name", "seed", "workers", "spot", "strike", "strikes", "notional", "amount", "values", "discount_factors"}
-    | {"direction", "day_count", "calendar", "roll"}
+    | {"direction", "day_count", "calendar", "roll", "id", "quantity", "tags"}
 )
 _MONTH = re.compile(r"(\d{4})-(\d\d)-")
 _DEEPEST = 8  # no valid request nests further
@@ -123,7 +123,7 @@ def check_batch(batch: BatchRequest, limit: WorkLimit) -> dict[int, Item | Refus
     checked: dict[int, Item | Refusal] = {}
 
     def measure(position: int) -> Measured:
-        checked[position], building = check_trade(batch.requests[position], limit)
+        checked[position], building = check_trade(batch.document(position), limit)
         return Measured(checked[position].seconds, building)
 
     if limit.seconds is not None or limit.memory is not None:
@@ -149,7 +149,7 @@ def _outline(document: object) -> Outline:
             return math.log(value) if value > 1 else 0.0
         if isinstance(value, str) and (month := _MONTH.match(value)):
             months.append(12 * int(month[1]) + int(month[2]))
-        elif name == "instrument_key":
+        elif name in ("instrument_key", "asset"):
             kind.append(value is not None)
         elif isinstance(value, str | bool):
             kind.append(value)

@@ -9,6 +9,9 @@ from engine.base.cancellation import watching_for
 from service import valuation
 from service.batch import Book
 from service.batch_check import check_batch
+from service.books.labels import labels_of, readable_labels
+from service.books.sums import Sum
+from service.books.totals import Totals
 from service.schemas import (
     BatchItem,
     BatchRequest,
@@ -62,10 +65,18 @@ class Pricer:
         with watching_for(run.cancel):
             book = Book(batch, self.limit)
         starts = dict(zip(book.items, read([item.request for item in book.items.values()]), strict=True))
-        answers = {position: BatchItem(error=refusal) for position, refusal in book.refusals.items()}
+        answers = {
+            position: BatchItem(error=refusal, **readable_labels(batch.requests[position]))
+            for position, refusal in book.refusals.items()
+        }
+        totals = Totals(batch)
         for position, outcome in book.price({at: start.coefficients for at, start in starts.items()}, run):
+            request = book.items[position].request
             if isinstance(outcome, Problem):
-                answers[position] = BatchItem(error=outcome)
-            else:
-                answers[position] = BatchItem(result=self.coefficients.write(starts[position], *outcome))
-        return BatchResponse(results=[answers[position] for position in sorted(answers)])
+                answers[position] = BatchItem(error=outcome, **labels_of(request))
+                continue
+            result = self.coefficients.write(starts[position], *outcome)
+            value = Sum((result.estimate, request.units)).estimate()
+            answers[position] = BatchItem(result=result, value=value, **labels_of(request))
+            totals.add(position, request, result)
+        return BatchResponse(results=[answers[position] for position in sorted(answers)], total=totals.total())

@@ -10,6 +10,8 @@ from engine.base.cancellation import watching_for
 from engine.counterparty.profile import exposure_cost
 from engine.execution.cost import Cost
 from engine.pricing import price_cost
+from service.books.holdings import Holding
+from service.books.sums import Sum
 from service.schemas import ExposureRequest, ExposureResponse, PriceRequest, PriceResponse, RequestError
 from service.schemas.responses import Valuation, WarmStartReport
 from service.translation.arguments import exposure_arguments, price_arguments
@@ -23,10 +25,7 @@ def estimate_cost(request: PriceRequest | ExposureRequest) -> Cost:
     today = request.market.valuation_date
     with as_request_errors():
         if isinstance(request, PriceRequest):
-            trade, may_be_warm = price_arguments(request), request.instrument_key is not None
-            return price_cost(
-                trade.product, trade.model, trade.simulation, trade.outputs, valuation_date=today, is_warm=may_be_warm
-            )
+            return _price_cost(request)
         book = exposure_arguments(request)
         return exposure_cost(
             book.trades,
@@ -41,13 +40,23 @@ def estimate_cost(request: PriceRequest | ExposureRequest) -> Cost:
         )
 
 
+def _price_cost(request: PriceRequest) -> Cost:
+    holding, today = Holding.of(request.market, request.asset), request.market.valuation_date
+    with holding.naming_faults(), as_request_errors():
+        trade = price_arguments(request.model_copy(update={"market": holding.market}))
+        may_be_warm = request.instrument_key is not None
+        return price_cost(
+            trade.product, trade.model, trade.simulation, trade.outputs, valuation_date=today, is_warm=may_be_warm
+        )
+
+
 def value_price(
     request: PriceRequest, warm_start: engine.Coefficients | None, run: engine.Run
 ) -> tuple[PriceResponse, engine.Coefficients | None]:
     """The response, whose `warm_start` is for the coefficient store to complete, and the coefficients fitted."""
-    started = time.perf_counter()
-    with as_request_errors(), watching_for(run.cancel):
-        trade = price_arguments(request)
+    started, holding = time.perf_counter(), Holding.of(request.market, request.asset)
+    with holding.naming_faults(), as_request_errors(), watching_for(run.cancel):
+        trade = price_arguments(request.model_copy(update={"market": holding.market}))
         result = engine.price(
             trade.product,
             trade.model,
@@ -58,9 +67,14 @@ def value_price(
             run=run,
         )
     report = WarmStartReport(used=result.warm_start_used, reason=result.warm_start_reason)
+    echoed = {name: getattr(request, name) for name in ("id", "instrument_key", "tags", "quantity")}
+    assets = None if request.asset is None else holding.names
     response = _response(
-        PriceResponse, result, trade.warnings, started, instrument_key=request.instrument_key, warm_start=report
+        PriceResponse, result, trade.warnings, started, warm_start=report, assets=assets, value=None, **echoed
     )
+    if request.quantity is not None:
+        response.value = Sum((response.estimate, request.quantity)).estimate()
+    holding.restate(response)
     return response, result.coefficients
 
 

@@ -6,6 +6,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, Field
 
+from service.books.labels import description_of
 from service.pricing import AnyRequest, AnyResponse
 from service.schemas import BatchRequest, ConvergencePoint, Estimate, ExposureRequest, Problem
 
@@ -45,10 +46,7 @@ class JobState(BaseModel):
         elif isinstance(request, ExposureRequest):
             kind, description = "exposure", f"netting set of {_trades(len(request.trades))}"
         else:
-            product = request.product
-            style = getattr(getattr(product, "exercise", None), "style", "")
-            name = product.option_type if product.type == "option" else product.type.replace("_", " ")
-            kind, description, key = "price", f"{style} {name}".strip(), request.instrument_key
+            kind, description, key = "price", description_of(request.product), request.instrument_key
         return cls(id=uuid.uuid4().hex, kind=kind, description=description, instrument_key=key, created_at=now())
 
     @property

@@ -9,8 +9,9 @@ from service.schemas.credit import Credit
 from service.schemas.errors import FieldError, RequestError
 from service.schemas.exposure import ExposureRequest
 from service.schemas.market import Market
+from service.schemas.positions import Position
 from service.schemas.products import MARKET, PRODUCT, Product
-from service.schemas.scalars import AnySpelling, Name
+from service.schemas.scalars import AnySpelling
 from service.schemas.simulation import Simulation
 
 MOST_BATCH_REQUESTS = 10_000
@@ -19,23 +20,41 @@ Output = Annotated[Literal["greeks", "bounds", "exercise", "cash_flows"], AnySpe
 _Request = TypeVar("_Request", bound=Schema)
 
 
-class PriceRequest(Schema):
+class PriceRequest(Position):
     """One trade to price."""
 
-    instrument_key: Name | None = Field(None, description="Your name for the trade. It turns the warm start on.")
     product: Product = Field(description=PRODUCT)
     market: Market = Field(description=MARKET)
     simulation: Simulation = Field(Simulation(), description="Accuracy and method.")
     outputs: list[Output] = Field([], max_length=10, description="What to compute besides the price.")
 
 
+class BookTrade(Position):
+    """A price request that may leave its market to the batch."""
+
+    product: Product = Field(description=PRODUCT)
+    simulation: Simulation | None = Field(None, description="Default: the batch's.")
+    outputs: list[Output] | None = Field(None, max_length=10, description="Default: the batch's.")
+
+
 class BatchRequest(Schema):
-    """Independent price requests, answered in order."""
+    """Price requests, answered in order and added up. Each other field serves every request that has none."""
 
     # Left unparsed, so that one bad trade fails alone.
-    requests: list[Annotated[PriceRequest | Any, by_shape(lambda request: request)]] = Field(
+    requests: list[Annotated[PriceRequest | BookTrade | Any, by_shape(lambda request: request)]] = Field(
         min_length=1, max_length=MOST_BATCH_REQUESTS, description="A list of price requests."
     )
+    market: Market | None = Field(None, description="The market that the trades share.")
+    simulation: Simulation | None = Field(None, description="Accuracy and method.")
+    outputs: list[Output] | None = Field(None, max_length=10, description="What to compute besides each price.")
+
+    def document(self, position: int) -> object:
+        """One of the `requests`, with what it shares, for `parse_price`."""
+        own: object = self.requests[position]
+        if not isinstance(own, dict):
+            return own
+        shared = {name: part for name, part in self if name != "requests" and part is not None}
+        return own | {name: part for name, part in shared.items() if own.get(name) is None}
 
 
 class CalibrateRequest(Schema):

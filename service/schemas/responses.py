@@ -1,16 +1,31 @@
 """What a valuation answers. Amounts are to the holder, in the trade's currency; times are years from valuation."""
 
+import math
 from datetime import date
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic.json_schema import SkipJsonSchema
 
 from service.schemas.errors import Problem
+from service.schemas.positions import TagValue
 
 
 def _if_present(description: str) -> Any:
     """A field that is left out of the JSON, not sent as null, when there is nothing to say."""
     return Field(None, description=description, exclude_if=lambda value: value is None)
+
+
+def _direction(noise: Any) -> bytes | None:
+    if noise is None or isinstance(noise, bytes):
+        return noise
+    length = float(np.linalg.norm(noise))
+    return bytes((noise / length).astype(np.float32)) if 0 < length < math.inf else None
+
+
+Noise = Annotated[SkipJsonSchema[bytes | None], BeforeValidator(_direction), Field(exclude=True, repr=False)]
+"""The engine's `Sampled.noise` at a length of 1, in single precision. It serves totals, and is never sent."""
 
 
 class Answer(BaseModel):
@@ -22,6 +37,7 @@ class Estimate(Answer):
 
     value: float
     standard_error: float
+    noise: Noise = None
 
 
 class ConvergencePoint(Answer):
@@ -165,7 +181,12 @@ class Valuation(Answer):
 class PriceResponse(Valuation):
     """A price, and the outputs that were asked for."""
 
+    id: str | None = _if_present("As in the request.")
     instrument_key: str | None = _if_present("As in the request.")
+    tags: dict[str, TagValue] | list[TagValue] | None = _if_present("As in the request.")
+    quantity: float | None = _if_present("As in the request. Only `value` allows for it.")
+    value: Estimate | None = _if_present("`quantity` times `price`.")
+    assets: list[str] | None = _if_present("Given an `asset`, those that the Greeks run over.")
     confidence_interval: tuple[float, float] = Field(
         description="The 95% interval of the price, with any `bias_estimate`."
     )
@@ -181,19 +202,52 @@ class PriceResponse(Valuation):
     bounds: Bounds | None = _if_present("The `bounds` output.")
     exercise: ExerciseProfile | None = _if_present("The `exercise` output.")
     cash_flows: CashFlows | None = _if_present("The `cash_flows` output.")
+    noise: Noise = None
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(value=self.price, standard_error=self.standard_error, noise=self.noise)
 
 
-class BatchItem(Answer):
+class Labelled(Answer):
+    """What tells one trade of a book from another, whether or not it failed."""
+
+    id: str | None = _if_present("As in the request.")
+    instrument_key: str | None = _if_present("As in the request.")
+    quantity: float | None = _if_present("As in the request.")
+    asset: str | int | list[str | int] | None = _if_present("As in the request.")
+    tags: dict[str, TagValue] | list[TagValue] | None = _if_present("As in the request.")
+    description: str | None = _if_present('A few words on the product, such as "american put".')
+
+
+class BatchItem(Labelled):
     """Either a result or an error."""
 
-    result: PriceResponse | None = _if_present("The price, if the request succeeded.")
+    value: Estimate | None = _if_present("The quantity times the price.")
+    result: PriceResponse | None = _if_present("The price of one unit, if the request succeeded.")
     error: Problem | None = _if_present("Why it did not.")
 
 
+class Counted(Answer):
+    trades: int = Field(description="How many trades it adds up.")
+    left_out: int = Field(description="How many it leaves out.")
+    left_out_positions: list[int] = Field(description="Their positions in `requests`, from 0.")
+    warnings: list[str] = Field(description="Reasons to treat the total with care, beside the trades' own.")
+
+
+class Total(Counted):
+    """Each figure times its trade's quantity, added up. The errors allow for trades that share random numbers."""
+
+    price: Estimate
+    assets: list[str] | None = _if_present("Those that the Greeks run over: first the shared market's, in its order.")
+    greeks: Greeks | None = _if_present("By asset, curve and quote.")
+
+
 class BatchResponse(Answer):
-    """One item for each request, in the same order."""
+    """One item for each request, in the same order, and their total."""
 
     results: list[BatchItem]
+    total: Total | None = _if_present("Absent only from a job that an earlier release ran.")
 
 
 class CalibrateResponse(Answer):

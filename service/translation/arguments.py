@@ -103,7 +103,7 @@ def exposure_arguments(request: ExposureRequest) -> ExposureArguments:
         engine.Trade(
             product,
             trade.quantity,
-            _asset_index(trade.asset, request.market, f"trades.{index}.asset"),
+            asset_index(trade.asset, request.market, f"trades.{index}.asset"),
             trade.id,
             trade.new,
         )
@@ -174,7 +174,7 @@ def _product(product: AnyProduct, axis: TimeAxis, field: str) -> Product:
                 return to_script(product)
 
 
-def _asset_index(asset: str | int | None, market: Market, field: str) -> int | None:
+def asset_index(asset: str | int | None, market: Market, field: str) -> int | None:
     if asset is None:
         return None
     named = [index for index, candidate in enumerate(market.assets) if candidate.name == str(asset)]

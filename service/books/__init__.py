@@ -1,0 +1,1 @@
+"""Positions in a shared market, and their totals."""

@@ -1,0 +1,130 @@
+"""A book's total: value, Greeks by asset and curve, and scenarios, with what each leaves out."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from datetime import date
+
+from service.books.holdings import Holding, asset_names
+from service.books.sums import Sum
+from service.schemas import BatchRequest, PriceRequest, PriceResponse
+from service.schemas.responses import Greeks, PillarRho, QuoteRisk, Total
+
+_BY_ASSET = ("delta", "gamma", "vega")
+_BY_QUOTE = ("dv01", "vega_by_quote")
+_MOST_LISTED = 10
+
+
+def left_out_warning(figure: str, positions: list[int], reason: str) -> list[str]:
+    if not positions:
+        return []
+    listed = ", ".join(map(str, positions[:_MOST_LISTED])) + ", …" * (len(positions) > _MOST_LISTED)
+    trades = f"{len(positions):,} trade{'s' * (len(positions) > 1)}"
+    return [f"{figure} leaves out {trades} {reason}. Positions in requests: {listed}."]
+
+
+class _GreekSums:
+    """Assets meet by name, or by position in the shared market. Curves and quotes meet by their place in a market."""
+
+    def __init__(self, assets: list[str]) -> None:
+        self._assets = dict.fromkeys(assets)
+        self._sums: defaultdict[tuple[Hashable, ...], Sum] = defaultdict(Sum)
+
+    def __bool__(self) -> bool:
+        return bool(self._sums)
+
+    @property
+    def assets(self) -> list[str]:
+        return list(self._assets)
+
+    def add(self, greeks: Greeks, holding: Holding, units: float) -> None:
+        self._assets.update(dict.fromkeys(holding.names))
+        # An asset's quotes stand elsewhere in a trade's own market than among the book's assets.
+        places = {
+            f"market.assets.{own}.": f"market.assets.{self.assets.index(name)}."
+            for own, name in zip(holding.positions, holding.names, strict=True)
+        }
+        for greek in _BY_ASSET:
+            # A vega beyond the assets' is the short rate's.
+            for name, estimate in zip([*holding.names, None], getattr(greeks, greek), strict=False):
+                self._sums[greek, name].add(estimate, units)
+        self._sums["rho",].add(greeks.rho, units)
+        self._sums["theta",].add(greeks.theta, units)
+        for pillar in greeks.rho_by_pillar or ():
+            self._sums["rho_by_pillar", pillar.curve, pillar.time].add(pillar, units)
+        for greek in _BY_QUOTE:
+            for risk in getattr(greeks, greek) or ():
+                start = next((own for own in places if risk.field.startswith(own)), "")
+                field = places.get(start, "") + risk.field.removeprefix(start)
+                self._sums[greek, field, risk.quote].add(risk, units)
+
+    def _of(self, greek: str) -> Iterator[tuple[tuple[Hashable, ...], Sum]]:
+        return ((key[1:], total) for key, total in self._sums.items() if key[0] == greek)
+
+    def total(self) -> Greeks:
+        sums = self._sums
+        by_asset = {
+            greek: [sums[greek, name].estimate() for name in [*self._assets, *[None] * ((greek, None) in sums)]]
+            for greek in _BY_ASSET
+        }
+        by_quote = {
+            greek: [total.figure(QuoteRisk, field=field, quote=quote) for (field, quote), total in self._of(greek)]
+            for greek in _BY_QUOTE
+        }
+        pillars = [
+            each.figure(PillarRho, curve=curve, time=time) for (curve, time), each in self._of("rho_by_pillar")
+        ]
+        return Greeks(
+            **by_asset,
+            rho=sums["rho",].estimate(),
+            theta=sums["theta",].estimate(),
+            rho_by_pillar=sorted(pillars, key=lambda pillar: (pillar.curve, pillar.time)) or None,
+            **{greek: risks or None for greek, risks in by_quote.items()},
+        )
+
+
+class Totals:
+    """Takes a batch's trades in order, so that the digits are the same on every run."""
+
+    def __init__(self, batch: BatchRequest) -> None:
+        self._batch = batch
+        self._counted: set[int] = set()
+        self._dates: set[date | None] = set()
+        self._price = Sum()
+        self._greeks = _GreekSums(asset_names(batch.market) if batch.market else [])
+        self._without_greeks: list[int] = []
+        self._unnamed: list[int] = []
+
+    def add(self, position: int, request: PriceRequest, response: PriceResponse) -> None:
+        self._counted.add(position)
+        self._dates.add(request.market.valuation_date)
+        self._price.add(response.estimate, request.units)
+        holding = Holding.of(request.market, request.asset)
+        if response.greeks is None:
+            self._without_greeks.append(position)
+        elif self._can_tell_assets(holding):
+            self._greeks.add(response.greeks, holding, request.units)
+        else:
+            self._unnamed.append(position)
+
+    def _can_tell_assets(self, holding: Holding) -> bool:
+        names = asset_names(holding.whole)
+        is_named = all(holding.whole.assets[position].name for position in holding.positions)
+        return len(set(names)) == len(names) and (is_named or holding.whole is self._batch.market)
+
+    def total(self) -> Total:
+        left_out = [position for position in range(len(self._batch.requests)) if position not in self._counted]
+        warnings = left_out_warning("The total", left_out, "that failed")
+        if len(self._dates - {None}) > 1:
+            warnings.append("The total adds up values of different valuation dates.")
+        if self._greeks:
+            warnings += left_out_warning("total.greeks", self._without_greeks, 'whose outputs have no "greeks"')
+        warnings += left_out_warning("total.greeks", self._unnamed, "whose assets need names of their own to be summed")
+        return Total(
+            price=self._price.estimate(),
+            trades=len(self._counted),
+            left_out=len(left_out),
+            left_out_positions=left_out,
+            warnings=warnings,
+            assets=self._greeks.assets or None,
+            greeks=self._greeks.total() if self._greeks else None,
+        )
