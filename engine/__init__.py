@@ -48,6 +48,7 @@ from engine.results import (
     PillarRho,
     PriceResult,
     QuoteRisk,
+    TradeFit,
     TradeShare,
 )
 from engine.startup import compile_kernels, kernels_are_cached
@@ -133,6 +134,7 @@ __all__ = [
     "SwaptionVolatilities",
     "Swing",
     "Trade",
+    "TradeFit",
     "TradeShare",
     "Underlying",
     "VolatilityCurve",

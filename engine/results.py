@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, Literal
 
 from engine.base.estimates import Estimate, Iteration, Sampled
 from engine.coefficients import Coefficients
@@ -160,6 +160,19 @@ class TradeShare:
 
 
 @dataclass(frozen=True)
+class TradeFit:
+    """Where the fitted values of the `trade` at that place came from; "none" if it needs no fit.
+
+    `reason` says why its own stored fit was not used, and `record` is then the one to store in its place.
+    """
+
+    trade: int
+    status: Literal["reused", "trained", "none"]
+    reason: str | None = None
+    record: bytes | None = dataclasses.field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
 class ExposureResult(_Valuation):
     """A netting set's exposure per time. Expected exposures are discounted to today; `pfe` and Basel's are not."""
 
@@ -180,3 +193,4 @@ class ExposureResult(_Valuation):
     funding_benefit: Estimate | None = None
     incremental_cva: Estimate | None = None
     trades: tuple[TradeShare, ...] | None = None
+    fits: tuple[TradeFit, ...] = ()

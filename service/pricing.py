@@ -22,12 +22,13 @@ from service.schemas import (
     PriceResponse,
     Problem,
 )
-from service.warm_start import CoefficientStore, WarmStart
+from service.warm_start import CoefficientStore, StoredFits, WarmStart
 from service.work_limit import UNLIMITED, WorkLimit
 
 AnyRequest = PriceRequest | BatchRequest | ExposureRequest
 AnyResponse = PriceResponse | BatchResponse | ExposureResponse
 ReadWarmStarts = Callable[[list[PriceRequest]], list[WarmStart]]
+ReadFits = Callable[[ExposureRequest], StoredFits]
 
 
 @dataclass(frozen=True)
@@ -45,15 +46,23 @@ class Pricer:
             else:
                 self.limit.check(valuation.estimate_cost(request))
 
-    def answer(self, request: AnyRequest, run: engine.Run, read: ReadWarmStarts | None = None) -> AnyResponse:
-        """`read`, if given, is called at most once, in place of a plain read of the coefficient store."""
+    def answer(
+        self,
+        request: AnyRequest,
+        run: engine.Run,
+        read: ReadWarmStarts | None = None,
+        read_fits: ReadFits | None = None,
+    ) -> AnyResponse:
+        """`read` or `read_fits`, if given, is called at most once, in place of a plain read of the store."""
         run = self.limit.applied_to(run)
         read = read or self._read_warm_starts
         if isinstance(request, BatchRequest):
             return self._answer_batch(request, run, read)
         with self.limit.adding_remedy():
             if isinstance(request, ExposureRequest):
-                return valuation.value_exposure(request, run)
+                stored = (read_fits or self.coefficients.fits.read)(request)
+                response, fits = valuation.value_from_fits(request, stored.by_trade(request), run)
+                return response.model_copy(update={"fits": self.coefficients.fits.write(request, stored, fits)})
             (start,) = read([request])
             return self.coefficients.write(start, *valuation.value_price(request, start.coefficients, run))
 

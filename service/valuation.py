@@ -1,6 +1,7 @@
 """Runs one validated request on the engine. Every function here blocks, and none touches Redis."""
 
 import time
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -79,6 +80,14 @@ def value_price(
 
 
 def value_exposure(request: ExposureRequest, run: engine.Run) -> ExposureResponse:
+    """With every trade trained afresh."""
+    return value_from_fits(request, {}, run)[0]
+
+
+def value_from_fits(
+    request: ExposureRequest, fits: Mapping[int, bytes | None], run: engine.Run
+) -> tuple[ExposureResponse, tuple[engine.TradeFit, ...]]:
+    """The response, whose `fits` is for the store to fill in, and what became of the stored `fits`."""
     started = time.perf_counter()
     with as_request_errors(), watching_for(run.cancel):
         book = exposure_arguments(request)
@@ -94,9 +103,12 @@ def value_exposure(request: ExposureRequest, run: engine.Run) -> ExposureRespons
             collateral=book.collateral,
             funding=book.funding,
             outputs=book.outputs,
+            fits=fits,
             run=run,
         )
-    return _response(ExposureResponse, result, book.warnings, started, quantile=request.quantile)
+    return _response(
+        ExposureResponse, result, book.warnings, started, quantile=request.quantile, fits=None
+    ), result.fits
 
 
 def _response(

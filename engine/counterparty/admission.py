@@ -23,6 +23,7 @@ from engine.counterparty.common_paths import CommonPaths
 from engine.counterparty.effort import MEMORY_REMEDY, SetRequest
 from engine.counterparty.netting_set import Collateral, Credit, Position, Trade
 from engine.counterparty.outline import Glance
+from engine.counterparty.reuse import Reuse
 from engine.counterparty.training import on_shared_steps
 from engine.execution.cost import Cost, Memory
 from engine.interfaces.model import Model
@@ -73,9 +74,11 @@ class NettingSet:
         parties: Mapping[str, Credit | None] | None = None,
         run: Run = DEFAULT_RUN,
         outputs: Collection[str] = (),
+        fits: Mapping[int, bytes | None] | None = None,
     ) -> None:
         require(set(outputs) <= set(OUTPUTS), "outputs", f"Send a list from {', '.join(OUTPUTS)}.")
         self._allocates = "allocation" in outputs
+        self.reuse = Reuse(fits or {}, len(trades))
         message = 'Exposure needs values on all paths: send "tuned".'
         require(simulation.method == "tuned", "simulation.method", message)
         for name in ("iterations", "start"):
@@ -168,7 +171,12 @@ class NettingSet:
             seen.update((self._trades[netted[each].first].asset, glances[each].calendar) for each in run)
             sample.append((positions[at].problem, len(run), len(seen) - before))
             repeated += [
-                replace(positions[at], quantity=each.quantity, new_quantity=each.new_quantity)
+                replace(
+                    positions[at],
+                    quantity=each.quantity,
+                    new_quantity=each.new_quantity,
+                    stored=self.reuse.hoped_for(each.indices),
+                )
                 for each in (netted[other] for other in run)
                 if each.is_needed
             ]
@@ -204,7 +212,7 @@ class NettingSet:
                 tables.add(by_index[at].problem)
                 so_far = Cost(tables.seconds, tables.seconds, "trades", Memory(tables.bytes), "trades", MEMORY_REMEDY)
                 so_far.check(run, LEEWAY)
-            positions = on_shared_steps([by_index[at] for at in range(len(netted))], self._model)
+            positions = on_shared_steps([self.reuse.matched(by_index[at]) for at in range(len(netted))], self._model)
             common = CommonPaths.of(positions, self._model, marks.mark_times)
         request = SetRequest(
             marks.times, marks.margin_times, common, self._simulation, tables, allocates=self._allocates

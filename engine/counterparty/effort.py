@@ -51,7 +51,7 @@ class SetRequest(Workload):
 
     @functools.cached_property
     def training(self) -> list[tuple[Problem, int]]:
-        """Each position's problem, and the paths that it trains on, beyond the common ones."""
+        """Each position's problem, and the paths that it trains on, beyond the common ones: none if it needs no fit."""
         paths = DEFAULT_PATHS if self.simulation.is_open_ended else first_goal(self.simulation)
         positions = self.common.positions
         return list(zip((position.problem for position in positions), training_sizes(positions, paths), strict=True))
@@ -73,7 +73,7 @@ class SetRequest(Workload):
     def _training_cost(self) -> tuple[float, Memory]:
         seconds, kept, passing = 0.0, Memory(), Memory()
         for (problem, paths), count in Counter(self.training).items():
-            if problem.learns:
+            if paths:
                 effort = Effort(problem, self.simulation)
                 seconds += count * (effort.of_training(paths).total + _REPLAY_SECONDS + record_seconds(problem))
                 passing = passing.beside(effort.memory(paths, training=paths))

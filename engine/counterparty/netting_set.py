@@ -7,6 +7,7 @@ from typing import Any
 from engine.base.checked import checked
 from engine.base.errors import require
 from engine.base.kinds import Unbounded
+from engine.counterparty.stored_fits import StoredFit
 from engine.interfaces.product import Product
 from engine.market.credit import Credit as Credit
 from engine.problem.problem import Problem
@@ -88,6 +89,7 @@ class Position:
     trades: tuple[int, ...] = ()  # their places in the set
     new_quantity: float = 0.0  # the part of `quantity` that is new
     is_needed: bool = True  # False if no figure depends on it
+    stored: StoredFit | None = None
 
     @property
     def first_factor(self) -> int:

@@ -1,7 +1,7 @@
 """Exposure, PFE and the value adjustments of a netting set. The fitted values are the trades' future prices."""
 
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 
 import numpy as np
@@ -16,7 +16,7 @@ from engine.counterparty.admission import NettingSet
 from engine.counterparty.effort import SetRequest
 from engine.counterparty.fit_check import MeasureFit, check_paths, fit_warnings, quantile_band
 from engine.counterparty.margining import Margining
-from engine.counterparty.netting_set import Collateral, Credit, Funding, Trade
+from engine.counterparty.netting_set import Collateral, Credit, Funding, Position, Trade
 from engine.counterparty.report import figures, trade_shares
 from engine.counterparty.summary import Figures, Summarise, Summary
 from engine.execution.cost import Cost
@@ -25,6 +25,7 @@ from engine.interfaces.model import Model
 from engine.iteration.budget import LEAST_ROUND_SHARE, TARGET_MARGIN, TIME_MARGIN, first_goal
 from engine.iteration.loop import train
 from engine.iteration.warnings import missed_target
+from engine.kernels.decisions import Policy
 from engine.kernels.layout import TILE
 from engine.market.schedules import Timetable
 from engine.problem.streams import FIT_CHECK_STREAM
@@ -86,19 +87,21 @@ def exposure(
     collateral: Collateral | None = None,
     funding: Funding | None = None,
     outputs: Collection[str] = (),
+    fits: Mapping[int, bytes | None] | None = None,
     run: Run = DEFAULT_RUN,
 ) -> ExposureResult:
     """The netting set's exposure at `times`, without the flows paid at each. Default is independent of the market.
 
     `simulation.paths` counts the common paths. A `target_error` is for the CVA, or without a counterparty the price.
-    `outputs` may name "allocation". Dates in any argument need the `valuation_date`. Raises `InputError`.
+    `outputs` may name "allocation". `fits` has, by a trade's place, the `record` of its fit from an earlier result, or
+    None to ask for one. Dates in any argument need the `valuation_date`. Raises `InputError`.
     """
     started = time.monotonic()
     require(0 < quantile < 1, "quantile", "Send a decimal between 0 and 1, such as 0.95.")
     with watching_for(run.cancel):
         given = {"counterparty": counterparty, "own": own}
-        terms = NettingSet(trades, model, times, simulation, collateral, valuation_date, given, run, outputs)
-        axis, parties = terms.axis, terms.parties
+        terms = NettingSet(trades, model, times, simulation, collateral, valuation_date, given, run, outputs, fits)
+        axis, parties, reuse = terms.axis, terms.parties, terms.reuse
         funding = funding and axis.resolve(funding, "funding")
         request, set_warnings = terms.build(run)
     calibration = terms.market.report
@@ -106,7 +109,8 @@ def exposure(
     common = request.common
     with request.executor(run) as executor:
         executor.other_seconds = request.set_up_seconds
-        policies = [train(problem, simulation, executor, size) for problem, size in request.training]
+        sizes = [size for _, size in request.training]
+        policies = [_fitted(*each, simulation, executor) for each in zip(common.positions, sizes, strict=True)]
         _, discounted, discount = common.simulate(policies, 0, TILE)
         marks, largest = np.searchsorted(common.mark_times, request.times), np.abs(discounted / discount).max(axis=1)
         margin_marks = np.searchsorted(common.mark_times, request.margin_times)
@@ -144,8 +148,15 @@ def exposure(
         calibration=calibration,
         dates=valuation_date and tuple(axis.date_of(time) or valuation_date for time in request.times),
         trades=summary.shares and trade_shares(trades, request, summary.shares, counterparty is not None),
+        fits=reuse.report(common.positions, policies, sizes),
         **figures(request, task, summary, paths, quantile, [name for name, terms in given_for.items() if terms]),
     )
+
+
+def _fitted(position: Position, paths: int, simulation: Simulation, executor: Executor) -> Policy:
+    if position.stored and not paths:
+        return position.problem.policy(position.stored.scaling, position.stored.alpha)
+    return train(position.problem, simulation, executor, paths)
 
 
 def _check_fits(

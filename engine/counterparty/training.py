@@ -22,6 +22,7 @@ _LEAST_TRAINING = 16_384  # with fewer, a fit's tails rest on a handful of paths
 # common one, as far as a budget allows: in a set of many such trades their errors average out.
 _TRAINING_PER_PATH = 2.6
 _SECONDS_PER_PATH = 6e-5
+_LEAST_STORED_SHARE = 0.5  # of the paths wanted, which change a little with the rest of the set
 MOST_EXTRA_STEPS = 3.0  # times a position's own: sharing more would cost what more paths of its own could buy
 
 
@@ -49,13 +50,17 @@ def on_shared_steps(positions: Sequence[Position], model: Model) -> list[Positio
 
 
 def training_sizes(positions: Sequence[Position], paths: int) -> list[int]:
-    """For a run of `paths` common paths."""
+    """For a run of `paths` common paths. It is 0 for a position with nothing to fit, or with a good stored fit."""
     problems = [position.problem for position in positions]
     seconds = sum(problem.backward_seconds for problem in problems if is_noisy(problem))
     ample = int(paths * min(_TRAINING_PER_PATH, _SECONDS_PER_PATH / seconds)) if seconds else 0
-    return [
+    sizes = [
         max(training_paths(problem, paths), _LEAST_TRAINING, ample * is_noisy(problem)) if problem.learns else 0
         for problem in problems
+    ]
+    return [
+        0 if position.stored and position.stored.paths >= _LEAST_STORED_SHARE * size else size
+        for position, size in zip(positions, sizes, strict=True)
     ]
 
 

@@ -14,13 +14,22 @@ from redis import RedisError
 import engine
 from service import metrics
 from service.decoding import decode_json
+from service.jobs.pins import decode_fit_pins, decode_pins, encode_fit_pins, encode_pins
 from service.jobs.store import Claim, JobStore
 from service.jobs.writer import JobWriter
 from service.pricing import AnyResponse, Pricer
 from service.problems import problem_for
-from service.schemas import BatchResponse, ConvergencePoint, Estimate, PriceRequest, PriceResponse, parse_any
+from service.schemas import (
+    BatchResponse,
+    ConvergencePoint,
+    Estimate,
+    ExposureRequest,
+    PriceRequest,
+    PriceResponse,
+    parse_any,
+)
 from service.store.connections import raise_if_cancelled
-from service.warm_start import WarmStart
+from service.warm_start import StoredFits, WarmStart
 
 logger = logging.getLogger(__name__)
 
@@ -70,7 +79,7 @@ class Attempt:
             try:
                 with metrics.RUNNING_JOBS.track_inprogress():
                     request = parse_any(decode_json(self._claim.body))
-                    answer = self._pricer.answer(request, self._run, self._pinned_warm_starts)
+                    answer = self._pricer.answer(request, self._run, self._pinned_warm_starts, self._pinned_fits)
                 self._writer.succeed(answer.model_dump_json().encode(), progress=1.0, **_summary(answer))
                 self._log("succeeded")
             except engine.Cancelled:
@@ -82,15 +91,23 @@ class Attempt:
     def _pinned_warm_starts(self, requests: list[PriceRequest]) -> list[WarmStart]:
         """What the first attempt read, on the day of submission, whatever has been stored or dropped since."""
         has_keys = any(request.instrument_key is not None for request in requests)
-        pinned = self._writer.pinned() if has_keys else None
+        pinned = self._writer.pinned(decode_pins) if has_keys else None
         # Another release may find another set of a batch's trades valid, and the pins go by position among those.
         if pinned is not None and len(pinned) == len(requests):
             return pinned
         today = self._claim.state.created_at.date()
         starts = [self._pricer.coefficients.read(request, today) for request in requests]
         if has_keys:
-            self._writer.pin(starts)
+            self._writer.pin(list(encode_pins(starts)))
         return starts
+
+    def _pinned_fits(self, request: ExposureRequest) -> StoredFits:
+        if not any(trade.instrument_key for trade in request.trades):
+            return StoredFits()
+        if (fits := self._writer.pinned(decode_fit_pins)) is None:
+            fits = self._pricer.coefficients.fits.read(request)
+            self._writer.pin(list(encode_fit_pins(fits)))
+        return fits
 
     def _note_progress(self, progress: engine.Progress) -> None:
         self._progress = progress

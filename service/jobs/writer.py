@@ -17,13 +17,11 @@ from redis import RedisError
 import engine
 from service.jobs import keys
 from service.jobs.pieces import count_field, cut, piece_field
-from service.jobs.pins import decode_pins, encode_pins
 from service.jobs.store import SMALL_BYTES, Claim, JobStore
 from service.problems import ProblemError
 from service.schemas import Problem
 from service.store.faults import reason_for
 from service.store.room import RESULTS, WARM_STARTS
-from service.warm_start import WarmStart
 
 logger = logging.getLogger(__name__)
 
@@ -43,17 +41,17 @@ class JobWriter:
         self._store = store
         self._loop = loop
 
-    def pinned(self) -> list[WarmStart] | None:
+    def pinned(self, decode: Callable[[bytes], T | None]) -> T | None:
         raw = self._persist(lambda: self._store.pins(self._claim.state.id))
-        return None if raw is None else decode_pins(raw)
+        return None if raw is None else decode(raw)
 
-    def pin(self, starts: list[WarmStart]) -> None:
+    def pin(self, parts: list[bytes]) -> None:
         """Does nothing if the store refuses: the job can do without, unless it has to start again."""
-        size = sum(map(len, encode_pins(starts)))
+        size = sum(map(len, parts))
         try:
             if size > SMALL_BYTES:
                 self._persist(lambda: self._store.check_room(WARM_STARTS, size))
-            self._update(self._write_pieces(keys.PINS, encode_pins(starts)))
+            self._update(self._write_pieces(keys.PINS, parts))
         except RedisError as error:
             job_id = self._claim.state.id
             message = "Job %s does not keep its warm starts, as the store refuses them: %s"

@@ -38,6 +38,7 @@ class Trade(Schema):
         None, description="The name or position of the asset, for a product on one of several. May be in `product`."
     )
     id: Name | None = Field(None, description="Your label for the trade in this result.")
+    instrument_key: Name | None = Field(None, description="Your name for the trade, under which its fit is kept.")
     new: bool = Field(False, description="Whether it is among the trades whose `incremental_cva` is wanted.")
 
     @classmethod
@@ -95,6 +96,25 @@ class TradeShare(Answer):
     cva: Estimate | None = _if_present("From its value on the paths where the set is exposed. They add up to `cva`.")
 
 
+class TradeFit(Answer):
+    """Where the fitted values of a trade with an `instrument_key` came from."""
+
+    trade: int = Field(description="Its position in the request, from 0.")
+    id: str | None = _if_present("As in the request.")
+    instrument_key: str
+    status: Literal["reused", "trained", "none"] = Field(description="`none` if it needs no fit.")
+    stored: bool = Field(description="Whether this run stored a fit for it.")
+    reason: str | None = _if_present("Why its own stored fit was not used, or why this run's was not stored.")
+
+
+class FitReport(Answer):
+    """What the run did with stored fits."""
+
+    reused: int = Field(description="How many trades took a stored fit.")
+    trained: int = Field(description="How many with an `instrument_key` were trained.")
+    trades: list[TradeFit]
+
+
 class ExposureResponse(Valuation):
     """A netting set's value, exposure profile and credit adjustments."""
 
@@ -120,3 +140,4 @@ class ExposureResponse(Valuation):
     funding_benefit: Estimate | None = _if_present("From the expected negative exposure, given `funding`.")
     incremental_cva: Estimate | None = _if_present("`cva` less that of the set without its `new` trades.")
     trades: list[TradeShare] | None = _if_present("The `allocation` output, in the order of the request.")
+    fits: FitReport | None = _if_present("If any trade has an `instrument_key`.")

@@ -277,3 +277,4 @@ class StoredCoefficients(Answer):
 
     instrument_key: str
     entries: list[StoredEntry] = Field(description="Newest first.")
+    exposure_fit_bytes: int | None = _if_present("The size of the fit that a netting set stored under the key.")

@@ -1,6 +1,7 @@
 """Entries in Redis: one hash for each instrument key, with a field for each valuation date."""
 
 import hashlib
+import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,6 +10,7 @@ from typing import cast
 
 import redis
 
+from service.store.faults import reason_for
 from service.store.room import WARM_STARTS, Room, read_memory_blocking
 
 MOST_DATES = 10
@@ -30,6 +32,8 @@ return redis.call('HEXISTS', KEYS[1], day)
 """
 ANYTHING = "*"
 
+_log = logging.getLogger(__name__)
+
 
 def fingerprint(raw: bytes | None) -> str:
     return "" if raw is None else hashlib.sha1(raw, usedforsecurity=False).hexdigest()
@@ -38,6 +42,12 @@ def fingerprint(raw: bytes | None) -> str:
 def redis_key(instrument_key: str) -> str:
     """Hashed, so that no text in an instrument key can mean anything to Redis."""
     return "amc:coefficients:" + hashlib.sha256(instrument_key.encode(errors="surrogatepass")).hexdigest()
+
+
+def outage(action: str, error: redis.RedisError) -> str:
+    reason = f"The coefficient store could not be {action}. The store is unavailable: {reason_for(error)}."
+    _log.warning("%s", reason)
+    return reason
 
 
 class Shelf:

@@ -1,6 +1,5 @@
 """The warm-start rules: which entry a run reads, and whether it writes its own."""
 
-import logging
 from datetime import UTC, date, datetime
 from typing import Literal, Self
 
@@ -12,16 +11,14 @@ from engine.market.dates import years_between
 from service.schemas import PriceRequest, PriceResponse, RequestError, StoredCoefficients
 from service.schemas.responses import StoredEntry, WarmStartReport
 from service.store.connections import COEFFICIENT_TIMEOUT_SECONDS, Connections
-from service.store.faults import reason_for
 from service.store.room import Room
 from service.valuation import value_price
 from service.warm_start.entry import Entry, UnusableEntryError, is_newer_format
-from service.warm_start.shelf import ANYTHING, MOST_DATES, Shelf, fingerprint
+from service.warm_start.fits import FitStore
+from service.warm_start.shelf import ANYTHING, MOST_DATES, Shelf, fingerprint, outage
 from service.warm_start.terms import ContractTerms
 
 LARGEST_ENTRY = 32 * 2**20
-
-_log = logging.getLogger(__name__)
 
 
 class _Destination(BaseModel):
@@ -70,6 +67,7 @@ class CoefficientStore:
 
     def __init__(self, client: redis.Redis | None, room: Room | None = None) -> None:
         self._shelf = None if client is None else Shelf(client, room or Room())
+        self.fits = FitStore(client, room or Room())
 
     @classmethod
     def from_url(cls, url: str, timeout: float = COEFFICIENT_TIMEOUT_SECONDS) -> Self:
@@ -100,7 +98,7 @@ class CoefficientStore:
         except RequestError:
             return WarmStart(reason="The request is not valid.")  # The run itself says why.
         except redis.RedisError as error:
-            return WarmStart(reason=_outage("read", error))
+            return WarmStart(reason=outage("read", error))
 
         start = _first_usable(held, terms, day)
         is_protected = start.entry_date == day or is_newer_format(held.get(day, b""))
@@ -138,11 +136,13 @@ class CoefficientStore:
         """None if nothing is stored. Raises `redis.RedisError`."""
         held = self._shelf.get(key, self._shelf.dates(key)) if self._shelf else {}
         entries = [_described(day, raw) for day, raw in held.items()]
-        return StoredCoefficients(instrument_key=key, entries=entries) if entries else None
+        fit_bytes = self.fits.size(key) or None
+        stored = StoredCoefficients(instrument_key=key, entries=entries, exposure_fit_bytes=fit_bytes)
+        return stored if entries or fit_bytes else None
 
     def delete(self, key: str) -> bool:
-        """Drops every date's entry, and says whether there was any. Raises `redis.RedisError`."""
-        return self._shelf is not None and self._shelf.delete(key)
+        """Drops every date's entry and the exposure fit, and says whether there was any. Raises `redis.RedisError`."""
+        return self._shelf is not None and any([self._shelf.delete(key), self.fits.delete(key)])
 
     def _put(self, destination: _Destination, coefficients: engine.Coefficients) -> str | None:
         """Why the coefficients were not stored, or None if they were."""
@@ -155,7 +155,7 @@ class CoefficientStore:
             ):
                 return None
         except redis.RedisError as error:
-            return _outage("written", error)
+            return outage("written", error)
         return (
             f"This run's coefficients were not stored: another run's came first, or {MOST_DATES} later dates are kept."
         )
@@ -181,9 +181,3 @@ def _described(day: date, raw: bytes) -> StoredEntry:
     except UnusableEntryError as error:
         return StoredEntry(valuation_date=day, size_bytes=len(raw), unreadable=f"The entry {error}.")
     return StoredEntry(valuation_date=day, size_bytes=len(raw), coefficients=coefficients)
-
-
-def _outage(action: str, error: redis.RedisError) -> str:
-    reason = f"The coefficient store could not be {action}. The store is unavailable: {reason_for(error)}."
-    _log.warning("%s", reason)
-    return reason

@@ -71,7 +71,7 @@ SAMPLES = [
     e.Run(print, multiprocessing.Event(), 1.0, "address"),
 ]
 RESULTS = {"Bounds", "Coefficients", "Estimate", "ExerciseProfile", "Greeks", "Iteration", "PillarRho", "Progress"}
-RESULTS |= {"CashFlow", "CashFlows", "ExposureResult", "TradeShare", "LegFlows", "PriceResult"}
+RESULTS |= {"CashFlow", "CashFlows", "ExposureResult", "TradeFit", "TradeShare", "LegFlows", "PriceResult"}
 RESULTS |= {"CalibratedMarket", "Calibration", "FittedPart", "FittedQuote", "QuoteRisk"}
 IN_A_REQUEST = {
     "fixed_periods": "fixed",
@@ -145,6 +145,7 @@ def test_a_wrong_argument_is_refused_by_name(function):
         "quantile": 0.9,
         "collateral": e.Collateral(),
         "funding": e.Funding(),
+        "fits": {0: None},
         "counterparty": e.Credit(0.01),
         "own": e.Credit(0.01),
         "warm_start": e.price(PUT, MARKET, FEW).coefficients,

@@ -85,16 +85,33 @@ export function volumeFigure({ times, expected_volume: volume }) {
   return { traces: [bars("Expected volume", times, volume, "%{y:,.4~f}")], x: TIME_AXIS, showlegend: false };
 }
 
+const DATE_AXIS = { type: "date", hoverformat: "%Y-%m-%d" };
+
+/** Dates, unless there are none or two times fall on one day. */
+function profileAxis({ times, dates }) {
+  return new Set(dates).size === times.length ? [dates, DATE_AXIS] : [times, TIME_AXIS];
+}
+
 export function exposureFigure(result) {
-  const { times, expected_exposure: positive, expected_negative_exposure: negative } = result;
+  const [times, x] = profileAxis(result);
+  const { effective_expected_exposure: effective, expected_exposure: positive, expected_negative_exposure: negative } = result;
   const area = (tone) => ({ fill: "tozeroy", fillcolor: colour(`${tone}-wash`) });
+  const steps = { color: colour("muted"), width: 1.5, dash: "dot", shape: "vh" };
   return {
     traces: [
       line(pfeName(result), times, result.pfe, "warn"),
       line("Expected exposure", times, positive, "accent", area("accent")),
       line("Expected negative exposure", times, negative, "bad", { ...area("bad"), y: negative.map((owed) => -owed) }),
-    ],
-    x: TIME_AXIS,
+      effective && line("Effective EE", times, effective, "muted", { mode: "lines", line: steps }),
+    ].filter(Boolean),
+    x,
     y: { zeroline: true },
   };
+}
+
+export function cvaFigure(result) {
+  const [times, x] = profileAxis(result);
+  let sum = 0;
+  const running = result.cva_by_time.map((part) => (sum += part));
+  return { traces: [line("CVA so far", times, running, "accent")], x, y: { rangemode: "tozero" }, showlegend: false };
 }
