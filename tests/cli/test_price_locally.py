@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from tests.cli.trades import EUROPEAN_PUT, MARKUP_KEY, example, put, shows
+from tests.cli.trades import EUROPEAN_PUT, MARKUP_KEY, example, pre_deal, put, shows
 
 NUMBER = r"(-?[\d,.]+)"
 
@@ -15,7 +15,7 @@ def figure(report, label):
 
 
 def rows_by_date(report):
-    return [line.split() for line in report.splitlines() if re.match(r" *\d+\.\d{4} ", line)]
+    return [line.split() for line in report.splitlines() if re.match(r"(\d{4}-\d\d-\d\d)? *\d+\.\d{4} ", line)]
 
 
 @pytest.fixture
@@ -69,11 +69,18 @@ def test_reports_a_bonds_accrued_interest_and_rho_by_pillar(report_and_result):
 
 
 def test_reports_exposure(report_and_result):
-    report, result = report_and_result(example("rates-exposure"))
+    report, result = report_and_result(pre_deal())
     assert shows(figure(report, "CVA"), result["cva"]["value"])
     assert shows(figure(report, "DVA"), result["dva"]["value"])
     assert shows(figure(report, "Peak PFE 95%"), max(result["pfe"]))
-    for at, field in [(0, "times"), (1, "expected_exposure"), (3, "expected_negative_exposure"), (5, "pfe")]:
+    assert shows(figure(report, "Incremental CVA"), result["incremental_cva"]["value"])
+    assert shows(figure(report, "Funding cost"), result["funding_cost"]["value"])
+    assert shows(figure(report, "Effective EPE"), result["effective_expected_positive_exposure"]["value"])
+    assert shows(figure(report, MARKUP_KEY), result["trades"][1]["price"]["value"])
+    assert "0 reused, 1 trained" in report
+    assert [row[0] for row in rows_by_date(report)] == result["dates"]
+    columns = {1: "times", 2: "expected_exposure", 4: "expected_negative_exposure", 6: "pfe", 9: "cva_by_time"}
+    for at, field in columns.items():
         assert all(shows(row[at], value) for row, value in zip(rows_by_date(report), result[field], strict=True))
 
 

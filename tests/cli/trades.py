@@ -28,6 +28,13 @@ def example(name, paths=8192):
     return json.loads((ROOT / "examples" / f"{name}.json").read_bytes()) | {"simulation": {"paths": paths}}
 
 
+def pre_deal():
+    """The rates example with all that a netting set may ask for."""
+    request = example("rates-exposure") | {"outputs": ["allocation"], "funding": {"borrowing_spread": 0.01}}
+    request["trades"][1] |= {"id": MARKUP_KEY, "instrument_key": MARKUP_KEY, "new": True}
+    return request
+
+
 def shows(text, value):
     """Whether `text` is `value`, rounded to the decimals that it has."""
     decimals = len(text.partition(".")[2])

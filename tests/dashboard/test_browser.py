@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from service.examples import load_examples
-from tests.cli.trades import MARKUP_KEY, example, long_put, put, shows
+from tests.cli.trades import MARKUP_KEY, example, long_put, pre_deal, put, shows
 from tests.processes import wait_for
 
 
@@ -166,14 +166,21 @@ def test_a_swing_and_a_bond(page, open_result):
 
 def test_exposure_fits_a_phone(page, open_result):
     page.set_viewport_size({"width": 360, "height": 740})
-    result = open_result(example("rates-exposure"))
+    result = open_result(pre_deal())
     owed = [-value for value in result["expected_negative_exposure"]]
-    assert series(page, "Exposure profile") == [result["pfe"], result["expected_exposure"], owed]
+    effective = result["effective_expected_exposure"]
+    assert series(page, "Exposure profile") == [result["pfe"], result["expected_exposure"], owed, effective]
     assert shows(tile(page, "CVA").inner_text(), result["cva"]["value"])
     assert shows(tile(page, "DVA").inner_text(), result["dva"]["value"])
     assert shows(tile(page, "Peak PFE 95%").inner_text(), max(result["pfe"]))
     second_date = cells(card(page, "Exposure by date"))[1]
-    assert shows(second_date[5], result["pfe"][1]) and shows(second_date[6], result["pfe_error"][1])
+    assert shows(second_date[6], result["pfe"][1]) and shows(second_date[7], result["pfe_error"][1])
+    assert second_date[0] == result["dates"][1]
+    assert shows(tile(page, "Incremental CVA").inner_text(), result["incremental_cva"]["value"])
+    assert series(page, "CVA by date")[0][-1] == pytest.approx(result["cva"]["value"])
+    new_trade = cells(card(page, "Trades"))[1]
+    assert new_trade[0] == MARKUP_KEY and shows(new_trade[3], result["trades"][1]["cva"]["value"])
+    assert cells(card(page, "Stored fits"))[0][:2] == [MARKUP_KEY, "Trained and stored"]
     for link, view in [(None, "main"), ("Jobs", "#jobs"), ("Editor", "main")]:
         if link:
             page.get_by_role("link", name=link, exact=True).click()
