@@ -74,11 +74,11 @@ class NettingSet:
         parties: Mapping[str, Credit | None] | None = None,
         run: Run = DEFAULT_RUN,
         outputs: Collection[str] = (),
-        fits: Mapping[int, bytes | None] | None = None,
+        records: Mapping[int, bytes | None] | None = None,
     ) -> None:
         require(set(outputs) <= set(OUTPUTS), "outputs", f"Send a list from {', '.join(OUTPUTS)}.")
         self._allocates = "allocation" in outputs
-        self.reuse = Reuse(fits or {}, len(trades))
+        self.reuse = Reuse(records or {}, len(trades))
         message = 'Exposure needs values on all paths: send "tuned".'
         require(simulation.method == "tuned", "simulation.method", message)
         for name in ("iterations", "start"):

@@ -59,7 +59,7 @@ class Margining:
         if self.terms is None:
             return np.zeros_like(values[self.marks])
         margined, minimum = values[self.margin_marks], self.terms.minimum_transfer
-        slopes = 1.0 * ((margined >= self.terms.threshold) | (margined <= -self.terms.our_threshold))
+        slopes = ((margined >= self.terms.threshold) | (margined <= -self.terms.our_threshold)).astype(np.float64)
         if minimum:
             calls = margined - _unsecured(self.terms, margined)
             calls[1:] -= self._balances(self.terms, margined)[0][:-1]

@@ -146,8 +146,8 @@ def exposure(
         seed=simulation.seed,
         warnings=tuple(warnings),
         calibration=calibration,
-        dates=valuation_date and tuple(axis.date_of(time) or valuation_date for time in request.times),
-        trades=summary.shares and trade_shares(trades, request, summary.shares, counterparty is not None),
+        dates=tuple(filter(None, map(axis.date_of, request.times))) or None,
+        trades=trade_shares(trades, request, summary.shares, counterparty is not None) if summary.shares else None,
         fits=reuse.report(common.positions, policies, sizes),
         **figures(request, task, summary, paths, quantile, [name for name, terms in given_for.items() if terms]),
     )

@@ -113,7 +113,7 @@ class FitStore:
 
     def size(self, key: str) -> int:
         """In bytes, and 0 if there is none. Raises `redis.RedisError`, as does `delete`."""
-        return 0 if self._client is None else cast(int, self._client.strlen(fit_key(key)))
+        return 0 if self._client is None else self._client.strlen(fit_key(key))
 
     def delete(self, key: str) -> bool:
         return self._client is not None and bool(self._client.delete(fit_key(key)))
