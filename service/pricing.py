@@ -22,6 +22,7 @@ from service.schemas import (
     PriceResponse,
     Problem,
 )
+from service.sources import naming_cells, with_source
 from service.warm_start import CoefficientStore, StoredFits, WarmStart
 from service.work_limit import UNLIMITED, WorkLimit
 
@@ -40,7 +41,7 @@ class Pricer:
 
     def check(self, request: AnyRequest, cancel: threading.Event | None = None) -> None:
         """Refuse what `answer` would refuse before it simulates; for many trades, as far as a sample tells."""
-        with watching_for(cancel):
+        with watching_for(cancel), naming_cells(request):
             if isinstance(request, BatchRequest):
                 check_batch(request, self.limit)
             else:
@@ -54,6 +55,12 @@ class Pricer:
         read_fits: ReadFits | None = None,
     ) -> AnyResponse:
         """`read` or `read_fits`, if given, is called at most once, in place of a plain read of the store."""
+        with naming_cells(request):
+            return with_source(request, self._answer(request, run, read, read_fits))
+
+    def _answer(
+        self, request: AnyRequest, run: engine.Run, read: ReadWarmStarts | None, read_fits: ReadFits | None
+    ) -> AnyResponse:
         run = self.limit.applied_to(run)
         read = read or self._read_warm_starts
         if isinstance(request, BatchRequest):

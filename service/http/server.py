@@ -63,3 +63,4 @@ async def serve(runtime: Runtime, listener: socket.socket) -> None:
     await server.serve([listener])
     context.pricing.close()
     context.submitting.close()
+    context.spreadsheets.close()

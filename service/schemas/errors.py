@@ -6,7 +6,7 @@ from typing import Self
 
 from pydantic import BaseModel, Field
 
-_MOST_ERRORS = 20
+MOST_ERRORS = 20
 _LONGEST_ECHO = 60
 
 
@@ -15,13 +15,16 @@ class FieldError(BaseModel, frozen=True):
 
     field: str = Field(description="Dotted path such as `market.assets.0.spot`; empty for the body as a whole.")
     message: str = Field(description="What is wrong, and what to send.")
+    cell: str | None = Field(
+        None, description="For a trade from a spreadsheet, such as `E7`.", exclude_if=lambda cell: cell is None
+    )
 
 
 class RequestError(Exception):
     """The request cannot be valued as it stands. Over HTTP this is a 422."""
 
     def __init__(self, errors: Iterable[FieldError]) -> None:
-        self.errors = list(errors)[:_MOST_ERRORS]
+        self.errors = list(errors)[:MOST_ERRORS]
         super().__init__(self.errors)
 
     @classmethod

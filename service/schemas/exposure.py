@@ -15,6 +15,7 @@ from service.schemas.products import MARKET, PRODUCT, Product
 from service.schemas.responses import Answer, Estimate, Valuation, _if_present
 from service.schemas.scalars import Amount, AnySpelling, Between, Name, NotNegative, Share
 from service.schemas.simulation import Simulation
+from service.schemas.source import SOURCE, Source
 from service.schemas.times import Schedule
 
 ExposureOutput = Annotated[Literal["allocation"], AnySpelling()]
@@ -86,6 +87,7 @@ class ExposureRequest(Schema):
     funding: Funding | None = Field(None, description="Asks for the funding cost and benefit.")
     simulation: Simulation = Field(Simulation(), description="Accuracy and method.")
     outputs: list[ExposureOutput] = Field([], max_length=10, description="What to compute besides the profile.")
+    source: Source | None = Field(None, description=SOURCE)
 
 
 class TradeShare(Answer):

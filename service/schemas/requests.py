@@ -13,6 +13,7 @@ from service.schemas.positions import Position
 from service.schemas.products import MARKET, PRODUCT, Product
 from service.schemas.scalars import AnySpelling
 from service.schemas.simulation import Simulation
+from service.schemas.source import SOURCE, Source
 
 MOST_BATCH_REQUESTS = 10_000
 
@@ -47,13 +48,14 @@ class BatchRequest(Schema):
     market: Market | None = Field(None, description="The market that the trades share.")
     simulation: Simulation | None = Field(None, description="Accuracy and method.")
     outputs: list[Output] | None = Field(None, max_length=10, description="What to compute besides each price.")
+    source: Source | None = Field(None, description=SOURCE)
 
     def document(self, position: int) -> object:
         """One of the `requests`, with what it shares, for `parse_price`."""
         own: object = self.requests[position]
         if not isinstance(own, dict):
             return own
-        shared = {name: part for name, part in self if name != "requests" and part is not None}
+        shared = {name: part for name, part in self if name not in ("requests", "source") and part is not None}
         return own | {name: part for name, part in shared.items() if own.get(name) is None}
 
 

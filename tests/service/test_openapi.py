@@ -13,7 +13,7 @@ DOCUMENT = ROOT / "openapi/openapi.json"
 
 def examples():
     for path, operations in json.loads(DOCUMENT.read_bytes())["paths"].items():
-        if "post" in operations and path != "/jobs":
+        if "post" in operations and not path.startswith(("/jobs", "/spreadsheets")):
             for name, example in operations["post"]["requestBody"]["content"]["application/json"]["examples"].items():
                 yield pytest.param(path, example["value"], id=name)
 
