@@ -6,11 +6,15 @@ import typer
 
 from service.cli.price import price
 from service.cli.serve import serve, worker
+from service.cli.spreadsheets import export, template, trades
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(serve)
 app.command()(worker)
 app.command()(price)
+app.command()(trades)
+app.command()(template)
+app.command()(export)
 
 
 def _print_version(wanted: bool) -> None:

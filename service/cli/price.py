@@ -1,27 +1,44 @@
 """`amc price`: one request from a file, priced here or by a service."""
 
-import json
-import sys
+import contextlib
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from service.cli.price_outcome import Document, ExitCode, NoResultError
+from service.cli import options, price_request, spreadsheets
+from service.cli.price_outcome import Document, ExitCode, exiting_on_failure, print_json
+
+if TYPE_CHECKING:
+    from parallel_amc_client import Client
 
 
 def price(
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="FILE", help="A price, batch or exposure request in JSON. Default: standard input."),
+        typer.Argument(metavar="FILE", help="A request in JSON, or trades in CSV or .xlsx. Default: standard input."),
     ] = None,
-    url: Annotated[str | None, typer.Option(help="The service to send it to. Default: price in this process.")] = None,
-    api_key: Annotated[str | None, typer.Option(envvar="AMC_API_KEY", help="The key for the service at --url.")] = None,
+    url: options.Url = None,
+    local: Annotated[bool, typer.Option("--local", help="Price in this process, whatever AMC_URL says.")] = False,
+    api_key: options.ApiKey = None,
+    market: Annotated[str | None, typer.Option(help="A market's .json file, or the name of a stored one.")] = None,
+    outputs: Annotated[list[str] | None, typer.Option(help="Such as greeks,cash_flows.")] = None,
+    more: Annotated[
+        Path | None, typer.Option("--with", help="A JSON file of further fields, such as a ladder or times.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result, or the problem, as JSON.")] = False,
+    save: Annotated[Path | None, typer.Option(help="Also write the result to this .xlsx or .csv file.")] = None,
+    table: options.Table = None,
+    netting_set: options.NettingSet = False,
+    sheet: options.SheetName = None,
+    decimal: options.DecimalMark = None,
+    dates: options.DateOrder = None,
+    encoding: options.Encoding = None,
+    other_columns: options.Others = options.OtherColumns.refuse,
 ) -> None:
-    """Price a trade, a batch or a netting set, here or on a service.
+    """Price a trade, a book or a netting set, here or on a service.
 
-    Without --url no stored coefficients are read or written, so every run starts cold.
+    Without --url or AMC_URL no stored coefficients are read or written, so every run starts cold.
 
     Exit codes: 0 priced, 1 failed, 2 wrong usage, 3 request refused,
     4 part of a batch failed, 5 service unavailable, 6 API key refused,
@@ -30,48 +47,39 @@ def price(
     # Imported late, here and below, so that each command pays only for what it uses.
     from service.cli import report
 
-    body = _read(file)
-    try:
-        result = _answer(body, url, api_key)
-    except NoResultError as failure:
-        report.print_problem(failure.problem)
-        if as_json:
-            _print_json(failure.problem)
-        raise typer.Exit(failure.exit_code) from None
-    except KeyboardInterrupt:
-        raise typer.Exit(ExitCode.INTERRUPTED) from None
+    body = options.read_file(file)
+    if save is not None:
+        spreadsheets.checked_target(save, "--save")
+        if file is not None and save.exists() and file.exists() and save.samefile(file):
+            raise typer.BadParameter("The result would replace the trades: name another file.", param_hint="--save")
+    with exiting_on_failure(as_json=as_json), contextlib.ExitStack() as stack:
+        service = None if url is None or local else stack.enter_context(options.connect(url, api_key))
+        fields = price_request.further_fields(more, market, outputs or [])
+        if price_request.is_spreadsheet(file, body, is_completed=bool(fields)):
+            is_set = netting_set or "times" in fields
+            reading = spreadsheets.reading_options(is_set, sheet, decimal, dates, encoding, other_columns)
+            trades = service.read_trades(body, **reading) if service else spreadsheets.read_locally(body, reading)
+            body = price_request.completed(trades, fields)
+        elif fields:
+            body = price_request.completed(price_request.object_in(body, file), fields)
+        result = _answer(body, service)
     if as_json:
-        _print_json(result)
+        print_json(result)
     else:
         report.print_result(result)
+    if save is not None:
+        with exiting_on_failure():
+            spreadsheets.save(result, save, table, decimal)
     if any(item.get("error") for item in result.get("results", ())):
         raise typer.Exit(ExitCode.PARTLY_FAILED)
 
 
-def _read(file: Path | None) -> bytes:
-    if file is None and sys.stdin.isatty():
-        raise typer.BadParameter("Name a request file, or pipe a request in.", param_hint="FILE")
-    if file is None or file == Path("-"):
-        return sys.stdin.buffer.read()
-    try:
-        return file.read_bytes()
-    except OSError as error:
-        raise typer.BadParameter(f"Cannot read {str(file)!r}: {error.strerror}.", param_hint="FILE") from None
-
-
-def _answer(body: bytes, url: str | None, api_key: str | None) -> Document:
+def _answer(body: bytes, service: "Client | None") -> Document:
     from service.cli.price_progress import ProgressBar
 
     with ProgressBar() as progress:
-        if url is None:
-            from service.cli.price_locally import price_locally
+        if service is not None:
+            return service.price(body, progress=progress)
+        from service.cli.price_locally import price_locally
 
-            return price_locally(body, progress)
-        from service.cli.price_remotely import price_remotely
-
-        return price_remotely(body, url, api_key, progress)
-
-
-def _print_json(document: Document) -> None:
-    # ASCII escapes keep control characters off the terminal, whatever its encoding.
-    print(json.dumps(document, indent=2))
+        return price_locally(body, progress)

@@ -6,22 +6,18 @@ from dataclasses import asdict
 from threading import Event
 
 import engine
-from service.cli.price_outcome import Document, ExitCode, NoResultError
+from service.cli.price_outcome import Document, ExitCode, as_problems
 from service.cli.price_progress import ProgressBar
 from service.decoding import decode_json
 from service.pricing import AnyRequest, AnyResponse, Pricer
-from service.problems import problem_for
 from service.schemas import parse_any
 
 _SECONDS_TO_STOP = 1.0
 
 
 def price_locally(body: bytes, progress: ProgressBar) -> Document:
-    try:
+    with as_problems():
         return _answer(body, progress)
-    except Exception as error:
-        # An unforeseen error also leaves its traceback on standard error, through the log.
-        raise NoResultError(problem_for(error).model_dump(mode="json")) from None
 
 
 def _answer(body: bytes, progress: ProgressBar) -> Document:

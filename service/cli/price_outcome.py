@@ -1,7 +1,12 @@
-"""How `amc price` can end."""
+"""How a command can end."""
 
+import contextlib
+import json
+from collections.abc import Iterator
 from enum import IntEnum
-from typing import Any, Self
+from typing import Any
+
+import typer
 
 Document = dict[str, Any]
 """A result or a problem, as the HTTP API gives it."""
@@ -18,21 +23,44 @@ class ExitCode(IntEnum):
     INTERRUPTED = 130
 
 
-_BY_STATUS = {
-    **dict.fromkeys((400, 413, 422), ExitCode.REFUSED),
-    **dict.fromkeys((401, 403), ExitCode.UNAUTHORIZED),
-    **dict.fromkeys((429, 502, 503, 504), ExitCode.UNAVAILABLE),
-}
+@contextlib.contextmanager
+def exiting_on_failure(*, as_json: bool = False) -> Iterator[None]:
+    """Prints the problem, and exits with its code."""
+    from parallel_amc_client import AmcError, RefusedError, UnauthorizedError, UnavailableError
+    from parallel_amc_client.connection import UNEXPECTED
+    from service.cli import report
+
+    codes = {
+        RefusedError: ExitCode.REFUSED,
+        UnauthorizedError: ExitCode.UNAUTHORIZED,
+        UnavailableError: ExitCode.UNAVAILABLE,
+    }
+    try:
+        yield
+    except AmcError as failure:
+        problem = failure.problem
+        if problem["title"] == UNEXPECTED:
+            problem = problem | {"detail": f"{failure} Check --url or AMC_URL."}
+        report.print_problem(problem)
+        if as_json:
+            print_json(problem)
+        raise typer.Exit(codes.get(type(failure), ExitCode.FAILED)) from None
+    except KeyboardInterrupt:
+        raise typer.Exit(ExitCode.INTERRUPTED) from None
 
 
-class NoResultError(Exception):
-    """There is no result; `problem` says why, as RFC 9457 lays it out."""
+@contextlib.contextmanager
+def as_problems() -> Iterator[None]:
+    """Work in this process fails as it would on a service. An unforeseen error also logs its traceback."""
+    from parallel_amc_client.errors import error_for
+    from service.problems import problem_for
 
-    def __init__(self, problem: Document) -> None:
-        super().__init__(problem["detail"])
-        self.problem = problem
-        self.exit_code = _BY_STATUS.get(problem["status"], ExitCode.FAILED)
+    try:
+        yield
+    except Exception as error:
+        raise error_for(problem_for(error).model_dump(mode="json")) from None
 
-    @classmethod
-    def of(cls, status: int, title: str, detail: str) -> Self:
-        return cls({"type": "about:blank", "title": title, "status": status, "detail": detail, "errors": []})
+
+def print_json(document: Document) -> None:
+    # ASCII escapes keep control characters off the terminal, whatever its encoding.
+    print(json.dumps(document, indent=2))

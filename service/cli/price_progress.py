@@ -4,12 +4,13 @@ from typing import Self
 
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+import parallel_amc_client
 from service.cli.price_outcome import Document
 from service.cli.report.numbers import estimate_text
 from service.cli.report.terminal import console, literal
 
 
-class ProgressBar:
+class ProgressBar(parallel_amc_client.Progress):
     def __init__(self) -> None:
         self._console = console(stderr=True)
         self._bar = Progress(

@@ -11,7 +11,7 @@ from service.cli import app
 @pytest.fixture(autouse=True)
 def plain_environment(monkeypatch):
     monkeypatch.setenv("no_proxy", "*")
-    for name in ("AMC_API_KEY", "AMC_DASK_SCHEDULER", "FORCE_COLOR", "TTY_COMPATIBLE", "TTY_INTERACTIVE"):
+    for name in ("AMC_URL", "AMC_API_KEY", "AMC_DASK_SCHEDULER", "FORCE_COLOR", "TTY_COMPATIBLE", "TTY_INTERACTIVE"):
         monkeypatch.delenv(name, raising=False)
 
 
