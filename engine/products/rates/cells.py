@@ -10,6 +10,7 @@ from engine.base.errors import require
 from engine.interfaces.product import Timeline
 from engine.kernels.columns import Columns
 from engine.market.rates import Spread
+from engine.products.rates.factors import paired, variance_of
 from engine.products.rates.forecast import LEAST_DEVIATION, Forecast
 from engine.products.rates.growth import expected_growth
 from engine.products.rates.layout import Cell, Memory, Reset
@@ -55,13 +56,13 @@ class Cells:
         market, (which, times) = self._valuer.market, self._live.worth.growth.at(self._remembered).breaks()
         is_due = times <= timeline.times[-1] + SAME_TIME
         flows, times = self._remembered[which[is_due]], times[is_due]
-        growth, spread = self._live.worth.growth.at(flows), market.spread(self._valuer.origin, times)
+        growth, spread = self._live.worth.growth.at(flows), market.spreads(self._valuer.origin, times)
         before, after = (
             expected_growth(market, growth, self._live.paid[flows], times, spread, is_after)
             for is_after in (False, True)
         )
         source = np.where(times > growth.begins + SAME_TIME, self._row[flows], Memory.one)
-        columns = {"target": self._row[flows], "source": source, **before.less(after)._asdict()}
+        columns = {"target": self._row[flows], "source": source, **before.less(after).columns()}
         return _packed(Reset, len(timeline.times), timeline.index(times), columns)
 
     def block(self, linear: Floats, options: Floats, kept: float, taken: float) -> tuple[Integers, Floats]:
@@ -74,9 +75,9 @@ class Cells:
         spread = Spread(*(column[event] for column in vars(valuer.spread).values()))
         # Memory is reset before it is read, so a growth that reads it has the form that holds from now on.
         has_begun = now > growth.begins + SAME_TIME
-        constant, per_deflator, per_state = expected_growth(valuer.market, growth, paid, now, spread, has_begun)
-        loading = valuer.market.loading(now, paid)
-        weight = sizes[part, event, flow] * np.exp(-0.5 * loading**2 * spread.variance) / valuer.discount[event]
+        exponent = expected_growth(valuer.market, growth, paid, now, spread, has_begun)
+        loading = valuer.market.loadings(now, paid)
+        weight = sizes[part, event, flow] * np.exp(-0.5 * variance_of(loading, spread.variance)) / valuer.discount[event]
         strike, sign, floating = (
             np.vstack([first, others])[part, flow]
             for first, others in (
@@ -89,11 +90,9 @@ class Cells:
         columns = {
             "sure": weight * worth.sure[flow] * (part == 0),
             "floating": weight * floating * strike,
-            "loading": loading,
+            **paired("loading", loading),
             "source": np.where(has_begun, self._row[flow], Memory.one),
-            "constant": constant - np.log(strike),
-            "per_deflator": per_deflator,
-            "per_state": per_state,
+            **exponent._replace(constant=exponent.constant - np.log(strike)).columns(),
             "sign": sign,
             "deviation": np.abs(growth.power) * np.sqrt(variance) + LEAST_DEVIATION,
             "kept": np.full(len(now), kept),

@@ -24,11 +24,12 @@ class Basket(NamedTuple):
     tilts: Floats
 
     def loading(self, market: RatesMarket, times: Floats) -> Floats:
-        """[time, claim]: how far the log of each value falls per unit of x."""
+        """[time, claim, factor]: how far the log of each value falls per unit of x."""
         now, (start, end, power) = times[:, np.newaxis], self.tilts
-        loading = market.loading(now, self.paid)
+        loading = market.loadings(now, self.paid)
         if len(power):
-            loading[:, -len(power) :] += power * (market.loading(now, start) - market.loading(now, end))
+            tilt = market.loadings(now, start) - market.loadings(now, end)
+            loading[:, -len(power) :] += power[:, np.newaxis] * tilt
         return loading
 
     def with_bond(self, values: Floats, paid: Floats) -> "Basket":

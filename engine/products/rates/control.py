@@ -10,6 +10,7 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.products.rates.claims import Basket
+from engine.products.rates.factors import paired, variance_of
 from engine.products.rates.layout import Control
 from engine.products.rates.position import Rights
 from engine.products.rates.series import Valuer
@@ -20,9 +21,9 @@ _LEAST_DEVIATION = 1e-12
 
 
 def waiting_variance(valuer: Valuer, expiry: Floats, rights: Rights) -> Floats:
-    """The variance of x that stands in for the rights after `expiry`."""
+    """[time, factor, factor]: the variance of x that stands in for the rights after `expiry`."""
     waits_until = np.minimum(expiry + _WAITING_SHARE * (valuer.end - expiry), rights.times[-1])
-    return valuer.market.spread(expiry, np.maximum(waits_until, expiry)).variance
+    return valuer.market.spreads(expiry, np.maximum(waits_until, expiry)).variance
 
 
 def control_blocks(valuer: Valuer, rights: Rights, following: Floats, payoff: Basket) -> tuple[Floats, Floats]:
@@ -35,22 +36,22 @@ def control_blocks(valuer: Valuer, rights: Rights, following: Floats, payoff: Ba
     values = rights.chooser[0] * payoff.values
     sides = np.maximum([values, -values], 0.0)
     today = sides.sum(axis=2) + _LEAST_VALUE
-    at_expiry = (sides * payoff.loading(market, expiry)).sum(axis=2) / today
+    at_expiry = (sides[..., np.newaxis] * payoff.loading(market, expiry)).sum(axis=2) / today[..., np.newaxis]
     waiting = waiting_variance(valuer, expiry, rights)
 
     def seen_from(rows: slice, options: slice) -> Floats:
         now, expires, lumped = times[rows], expiry[options], at_expiry[:, options]
-        loading = market.loading(now, expires) + market.decay(now, expires) * lumped
-        receipts, payments = np.log(today[:, options]) - 0.5 * loading**2 * valuer.spread.variance[rows]
-        variance = market.spread(now, expires).variance + waiting[options]
+        loading = market.loadings(now, expires) + market.decays(now, expires) * lumped
+        receipts, payments = np.log(today[:, options]) - 0.5 * variance_of(loading, valuer.spread.variance[rows])
+        variance = market.spreads(now, expires).variance + waiting[options]
         columns = np.zeros((len(times), Control.size))
         columns[rows] = Control.table(
             len(now),
             strike=payments,
-            strike_loading=loading[1],
+            **paired("strike_loading", loading[1]),
             ratio=receipts - payments,
-            ratio_loading=loading[0] - loading[1],
-            deviation=np.sqrt((lumped[0] - lumped[1]) ** 2 * variance + _LEAST_DEVIATION**2),
+            **paired("ratio_loading", loading[0] - loading[1]),
+            deviation=np.sqrt(variance_of(lumped[0] - lumped[1], variance) + _LEAST_DEVIATION**2),
         )
         return columns
 

@@ -125,7 +125,8 @@ def _compounded_spread(leg: Floating, flows: FlowTable, market: RatesMarket, ori
     growth = Growth(periods.start, periods.end, periods.fixed_at, factors, np.zeros((len(factors), 0)))
     growth = growth.at(~periods.is_set)
     timing = growth.covariances(market, origin, np.full(len(shares), periods.end[-1]))[1]
-    delays = market.loading(0.0, growth.end) - market.loading(0.0, growth.start) + TINY  # each period's part in those
+    # Each period's part in those delays.
+    delays = (market.loadings(0.0, growth.end) - market.loadings(0.0, growth.start)).sum(axis=1) + TINY
     later = (delays * (1 - shares))[:0:-1].cumsum()[::-1] / delays[:0:-1].cumsum()[::-1]
     return float(factors.prod() * np.exp((timing * shares)[:-1] @ later)), float(shares.mean())
 

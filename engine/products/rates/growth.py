@@ -11,6 +11,7 @@ import numpy as np
 
 from engine.base.arrays import SAME_TIME, Flags, Floats, Integers
 from engine.market.rates import RatesMarket, Spread
+from engine.products.rates.factors import applied, dot, paired
 
 
 class Growth(NamedTuple):
@@ -47,17 +48,18 @@ class Growth(NamedTuple):
         The second is its covariance with the log of the bond to `paid` over the bond to `end`.
         """
         begins, fixed_at = np.maximum(self.begins, now), np.maximum(self.fixed_at, now)
-        before, during = market.spread(now, begins).variance, market.spread(begins, fixed_at)
-        to_end, left = market.loading(begins, self.end), market.loading(fixed_at, self.end)
-        slope = to_end - market.loading(begins, self.start)
-        with_state = during.covariance + left * during.variance
-        variance = slope**2 * before + during.integral_variance + left * (during.covariance + with_state)
-        early = slope * (to_end - market.loading(begins, paid)) * before
-        return variance, early + (left - market.loading(fixed_at, paid)) * with_state
+        before, during = market.spreads(now, begins).variance, market.spreads(begins, fixed_at)
+        to_end, left = market.loadings(begins, self.end), market.loadings(fixed_at, self.end)
+        slope = to_end - market.loadings(begins, self.start)
+        with_state = during.covariance + applied(during.variance, left)
+        with_slope = applied(before, slope)
+        variance = dot(slope, with_slope) + during.integral_variance + dot(left, during.covariance + with_state)
+        early = dot(to_end - market.loadings(begins, paid), with_slope)
+        return np.maximum(variance, 0.0), early + dot(left - market.loadings(fixed_at, paid), with_state)
 
 
 class Exponent(NamedTuple):
-    """`constant` + `per_deflator` × the log of the deflator + `per_state` × x."""
+    """`constant` + `per_deflator` × the log of the deflator + `per_state` × x, where those two have a factor axis."""
 
     constant: Floats
     per_deflator: Floats
@@ -65,6 +67,9 @@ class Exponent(NamedTuple):
 
     def less(self, other: "Exponent") -> "Exponent":
         return Exponent(*(own - others for own, others in zip(self, other, strict=True)))
+
+    def columns(self) -> dict[str, Floats]:
+        return {"constant": self.constant, "per_deflator": self.per_deflator, **paired("per_state", self.per_state)}
 
 
 def expected_growth(
@@ -79,9 +84,9 @@ def expected_growth(
     power, has_steps = growth.power * (stage < growth.fixed_at), np.isfinite(growth.steps).any(axis=1)
     following = np.where(growth.steps > stage[:, np.newaxis], growth.steps, np.inf).min(axis=1, initial=np.inf)
     start = np.where(np.isfinite(following), following, growth.start)
-    bond, to_start, to_end = market.loading(now, np.stack([paid, start, growth.end]))
-    tilt, accrual = power * (to_start - to_end), power * ((stage > growth.start) & ~has_steps)
+    bond, to_start, to_end = market.loadings(now, np.stack([paid, start, growth.end]))
+    tilt, accrual = power[:, np.newaxis] * (to_start - to_end), power * ((stage > growth.start) & ~has_steps)
     # With L the log of the deflator, the bond goes as exp(L - bond x), and the claim as that times
     # exp(-accrual L - tilt x). The constant gives both a mean of 1, from E[L] = -var(L) / 2 and E[x] = -cov(L, x).
-    constant = accrual * ((1 - accrual) * spread.integral_variance / 2 + (bond + tilt) * spread.covariance)
-    return Exponent(constant - tilt * (bond + tilt / 2) * spread.variance, -accrual, -tilt)
+    constant = accrual * ((1 - accrual) * spread.integral_variance / 2 + dot(bond + tilt, spread.covariance))
+    return Exponent(constant - dot(tilt, applied(spread.variance, bond + tilt / 2)), -accrual, -tilt)

@@ -1,10 +1,11 @@
 """The constants and the table that the rates kernel reads, from a position in a market."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
-from engine.base.arrays import INSTANT, SAME_TIME, Flags, Floats
+from engine.base.arrays import INSTANT, SAME_TIME, TINY, Flags, Floats
 from engine.base.errors import require
 from engine.interfaces.product import Timeline
 from engine.kernels.columns import Column
@@ -14,15 +15,17 @@ from engine.products.rates.cells import Cells, Live
 from engine.products.rates.claims import Basket, Claims
 from engine.products.rates.control import control_blocks, waiting_variance
 from engine.products.rates.european import european_terms
+from engine.products.rates.factors import applied, deviations, dot, paired, variance_of
 from engine.products.rates.flows import Kind, shares
 from engine.products.rates.forecast import forecast
-from engine.products.rates.layout import Constants, Date, ParPeriod, Regressors
+from engine.products.rates.layout import Constants, Date, Delivered, ParPeriod, Regressors
 from engine.products.rates.position import Position, Rights
 from engine.products.rates.series import Valuer
 
 _SPLINE_DEVIATIONS = 2.6  # of x; beyond them too few paths are left to fit curvature, and the payoff sets the slope
 _HOUR = 1 / (365 * 24)
 _LEAST_DEVIATION = 1e-12
+_TERM_NANOSECONDS = 0.04  # of a series, for each term in the second factor
 _MOST_CLAIMS = 10_000_000  # flows times events
 
 
@@ -43,7 +46,8 @@ class Table:
         self._per_unit = flows.chance[is_live] * market.discount(np.maximum(paid, origin)) / position.notional
         worth = forecast(flows, market, origin, is_live).at(is_live, self._per_unit)
         self._live = live = Live(paid, flows.whole_until[is_live], flows.none_from[is_live], worth)
-        overhang = float((worth.growth.end - paid).max(initial=0.0))
+        beyond = np.abs(worth.growth.power)[:, np.newaxis] * market.loadings(paid, worth.growth.end)
+        overhang = beyond.max(axis=0, initial=0.0)
         self._valuer = valuer = Valuer(market, origin, timeline.event_times, float(paid.max(initial=0.0)), overhang)
         self._claims, self._has_begun = Claims(paid, worth), live.has_begun(dated)
 
@@ -51,7 +55,7 @@ class Table:
         self._columns: dict[str, Any] = {
             name: np.zeros(len(dated) if kind is Column else (len(dated), 0)) for name, kind in Date.fields.items()
         }
-        self._columns.update(scale=position.notional * valuer.discount, centre=valuer.centre, terms=valuer.terms)
+        self._columns.update(scale=position.notional * valuer.discount, terms=valuer.terms, **paired("centre", valuer.centre))
 
         is_valued = np.full(len(dated), is_exposure and (rights is None or rights.effect in ("cancel", "physical")))
         is_valued[0] = not position.is_option
@@ -95,7 +99,9 @@ class Table:
 
     @property
     def regressors(self) -> int:
-        return Regressors.size if self._constants["smooths"] else Regressors.next_option
+        if self._constants["has_slope"]:
+            return Regressors.size
+        return Regressors.slope if self._constants["smooths"] else Regressors.next_option
 
     @property
     def chooser(self) -> Floats:
@@ -130,13 +136,15 @@ class Table:
     def nanoseconds(self) -> float:
         columns = self._columns
         per_cell = 3.0 if self._live.worth.option_size.any() else 1.0
+        series = 2 * columns["has_rights"] + (columns["held_scale"] != 0) + columns["has_carry"]
         per_event = (
             (3.0 + (6.0 if self._constants["control_size"] else 0.0)) * columns["has_rights"]
             + 1.5 * (columns["held_scale"] != 0)
             + 1.0 * columns["has_carry"]
+            + _TERM_NANOSECONDS * series * columns["terms"][:, 1:].sum(axis=1)
             + per_cell * (columns["held_count"] + columns["taken_count"] + columns["carry_count"])
             + 0.25 * columns["par_periods"].shape[1] * columns["has_rights"]
-            + 0.7 * columns["delivered"].shape[1] * columns["european_lanes"] / TILE
+            + 2.1 * columns["delivered"].shape[1] / Delivered.size * columns["european_lanes"] / TILE
         )
         return 0.5 + float(per_event.sum()) / len(self._timeline.times)
 
@@ -176,7 +184,8 @@ class Table:
         paid = np.maximum(rights.paid, valuer.origin)[self._next]
         amount = rights.amount[self._next] * self._market.discount(paid) / position.notional
         self._payoff = self._claims.basket(taken).with_bond(amount, paid)
-        columns["amount"], columns["amount_loading"] = self._bond(amount, paid)
+        columns["amount"], loading = self._bond(amount, paid)
+        columns.update(paired("amount_loading", loading))
         columns.update(taken=series, taken_count=count, taken_cells=cells, chooser=rights.chooser[self._next])
         columns["short_rate"] = np.log(valuer.discount / self._market.discount(valuer.times + _HOUR)) / _HOUR
         is_at_par_yield = rights.effect == "cash_par_yield"
@@ -222,23 +231,46 @@ class Table:
             starts = np.maximum(first, np.maximum(self._following, self._valuer.origin))
             bond, loading = self._bond(self._market.discount(starts), starts)
             steps = series_of(annuity * (rate - self._constants["fixed_rate"]))
-            self._columns.update(par_periods=periods, par_steps=steps, par_bond=bond, par_loading=loading)
+            self._columns.update(par_periods=periods, par_steps=steps, par_bond=bond, **paired("par_loading", loading))
 
     def add_rate_regressor(self, is_for_spline: bool) -> None:
         """A level of rates rather than x itself, so that yesterday's coefficients still fit when the curve moves."""
-        valuer, mean = self._valuer, self._valuer.spread.covariance
+        valuer, spread = self._valuer, self._valuer.spread
         ends = np.maximum(valuer.end, valuer.times + _HOUR)
-        offset = np.log(valuer.discount / self._market.discount(ends)) / self._market.loading(valuer.times, ends)
-        half_width = _SPLINE_DEVIATIONS * np.sqrt(valuer.spread.variance) if is_for_spline else np.inf
+        loading = self._market.loadings(valuer.times, ends)
+        offset, mix = np.log(valuer.discount / self._market.discount(ends)) / loading[:, 0], loading / loading[:, :1]
+        mean, variance = dot(mix, spread.covariance), variance_of(mix, spread.variance)
+        half_width = _SPLINE_DEVIATIONS * np.sqrt(variance) if is_for_spline else np.inf
         self._columns.update(rate_offset=offset, lowest=mean - half_width, highest=mean + half_width)
+        if self._market.factors > 1:
+            in_slope = applied(spread.variance, mix)[:, 1] / (variance + _LEAST_DEVIATION**2)
+            self._columns.update(second_in_rate=mix[:, 1], rate_in_slope=in_slope)
+            self._constants["has_slope"] = True
 
     def add_option_regressor(self, rights: Rights) -> None:
         """How far the next right's payoff may move before it is given up."""
         valuer, expiry = self._valuer, np.maximum(self._following, self._valuer.times)
-        slope = (valuer.weights(self._payoff)[0] * self._payoff.loading(self._market, expiry)).sum(axis=1)
-        variance = self._market.spread(valuer.times, expiry).variance + waiting_variance(valuer, expiry, rights)
-        self._columns["deviation"] = np.abs(slope) * np.sqrt(variance) + _LEAST_DEVIATION
+        variance = self._market.spreads(valuer.times, expiry).variance + waiting_variance(valuer, expiry, rights)
+        self._columns["deviation"] = np.sqrt(variance_of(self._payoff_slope, variance)) + _LEAST_DEVIATION
         self._constants["smooths"] = True
+
+    def add_hedge(self) -> None:
+        """The mix of two drivers that moves the next right's payoff; if that has options in it, the level of rates."""
+        market, starts, ends = self._market, self._valuer.times[:-1], self._valuer.times[1:]
+        if self._live.worth.option_size.any():
+            slope = market.loadings(ends, np.maximum(self._valuer.end, ends + _HOUR))
+        else:
+            slope = self._payoff_slope[1:] * market.decays(ends, np.maximum(self._following[1:], ends))
+        hedge = slope * deviations(market.spreads(starts, ends).variance)
+        hedge /= np.sqrt(dot(hedge, hedge))[:, np.newaxis] + TINY
+        self._columns.update(paired("hedge", np.vstack([hedge, np.zeros(market.factors)])))
+
+    @functools.cached_property
+    def _payoff_slope(self) -> Floats:
+        """[time, factor]: how far the next right's payoff falls per unit of x at that right's time."""
+        valuer = self._valuer
+        loading = self._payoff.loading(self._market, np.maximum(self._following, valuer.times))
+        return np.asarray((valuer.weights(self._payoff)[0][..., np.newaxis] * loading).sum(axis=1))
 
     def add_control(self, rights: Rights) -> None:
         closes, opens = control_blocks(self._valuer, rights, self._following, self._payoff)
@@ -246,11 +278,15 @@ class Table:
         self._columns.update(closes=closes * has_rights, opens=opens * np.vstack([has_rights[1:], [False]]))
         self._constants["control_size"] = self._position.notional * rights.chooser[0]
 
-    def add_european(self) -> None:
-        """Make the only right part of KNOWN."""
+    def add_european(self) -> bool:
+        """Make the only right part of KNOWN, unless an exposure would need more than the closed form gives a path."""
         expiry, lanes = int(self.may_stop.argmax()), self._columns["european_lanes"]
         terms = european_terms(self._valuer, self._payoff, expiry)
+        if self._is_exposure and not terms.is_straight:
+            return False
         lanes[: expiry + 1] = TILE if self._is_exposure else 1
         lanes[0] = 1  # today every path is the same
-        self._columns.update(european_decay=terms.decay, european_deviation=terms.deviation, delivered=terms.delivered)
+        self._columns.update(paired("european_decay", terms.decay), european_deviation=terms.deviation)
+        self._columns.update(delivered=terms.delivered, european_rest=terms.rest)
         self._constants.update(whole_share=terms.whole_share, roots=terms.roots)
+        return True
