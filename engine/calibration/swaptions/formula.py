@@ -47,7 +47,10 @@ class Swaptions:
         values = np.hstack([loans, -(loans.sum(axis=1) / annuity)[:, np.newaxis] * coupons])
         # Bachelier's price at the money is the annuity × the volatility × sqrt(expiry / 2π).
         self._values = values / (annuity * np.sqrt(expiries / (2 * math.pi)))[:, np.newaxis]
-        self._loadings = market.loading(expiries[:, np.newaxis], np.hstack([floating, fixed[:, 1:]]))
+        self.terms = np.maximum(np.hstack([floating, fixed[:, 1:]]) - expiries[:, np.newaxis], 0.0)
+        """[swaption, bond]: the years from expiry to maturity."""
+        self.loadings = market.loadings(0.0, self.terms)[..., 0]
+        """[swaption, bond]: on the first factor."""
 
     @property
     def bonds(self) -> int:
@@ -57,11 +60,21 @@ class Swaptions:
     @property
     def first_slopes(self) -> Floats:
         """Of the volatilities by the deviation of x, where that is 0."""
-        return np.asarray(-(self._values * self._loadings).sum(axis=1) / math.sqrt(2 * math.pi))
+        return self.slopes(self.loadings[..., np.newaxis])[:, 0]
+
+    def slopes(self, loadings: Floats) -> Floats:
+        """[swaption, factor]: the same for each factor alone, from `loadings` [swaption, bond, factor]."""
+        return np.asarray(-(self._values[:, np.newaxis] @ loadings)[:, 0] / math.sqrt(2 * math.pi))
 
     def volatilities(self, deviations: Floats) -> tuple[Floats, Floats]:
         """The normal volatilities where x has these deviations at expiry, and their slopes by them."""
-        values, spreads = self._values, self._loadings * deviations[:, np.newaxis]
+        volatilities, beyond = self.at_spreads(self.loadings * deviations[:, np.newaxis])
+        slopes = -(self._values * self.loadings * np.exp(-(beyond**2) / 2)).sum(axis=1) / math.sqrt(2 * math.pi)
+        return volatilities, slopes
+
+    def at_spreads(self, spreads: Floats) -> tuple[Floats, Floats]:
+        """The volatilities where B s is `spreads` [swaption, bond], and the root under each bond's own measure."""
+        values = self._values
         receipts, root = np.maximum(values, 0.0), -spreads[:, -1:] / 2
         sides = np.stack([receipts, receipts - values])
         for _ in range(_ROOT_STEPS):
@@ -71,8 +84,7 @@ class Swaptions:
             tilts = (parts * spreads).sum(axis=2) / totals
             root = root - (np.log(totals[0] / totals[1]) / (tilts[1] - tilts[0]))[:, np.newaxis]
         beyond = root + spreads
-        slopes = -(values * self._loadings * np.exp(-(beyond**2) / 2)).sum(axis=1) / math.sqrt(2 * math.pi)
-        return (values * ndtr(-beyond)).sum(axis=1), slopes
+        return (values * ndtr(-beyond)).sum(axis=1), beyond
 
 
 def _edges(swaps: QuotedSwaps, tenors: Floats, period: float) -> Floats:
