@@ -34,6 +34,7 @@ from engine.products.redemptions import Redemption
 from engine.products.script.product import Script
 from engine.products.script.terms import ScriptEvent
 from engine.products.swap import Cancel, LegSwap, Payment, Swap
+from engine.products.swap_rate import SwapRate
 from engine.products.swaption import Swaption
 from engine.products.swing import Limits, Swing
 from engine.products.window import Window
@@ -130,6 +131,7 @@ __all__ = [
     "SecondFactor",
     "Simulation",
     "Swap",
+    "SwapRate",
     "Swaption",
     "SwaptionVolatilities",
     "Swing",

@@ -25,18 +25,40 @@ from engine.market.day_counts import DayCount
 
 @checked("index")
 class Index:
-    """The curve that sets an index, by default the market's `projection_rate` or `rate`, and its past `fixings`."""
+    """The curve that sets an index, by default the market's `projection_rate` or `rate`, and its past `fixings`.
+
+    `swap_fixings` are the past par rates of its standard swaps, by their tenor.
+    """
 
     rate: float | Curve | None = None
     fixings: Mapping[date, float] | None = None
+    swap_fixings: Mapping[str, Mapping[date, float]] | None = None
 
     def check(self, field: str) -> None:
         if self.rate is not None:
             Curve.of(self.rate).check(f"{field}.rate")
-        for day, rate in (self.fixings or {}).items():
-            if abs(rate) > HIGHEST_RATE:
-                message = f"Send a decimal (0.06 for 6%), from {-HIGHEST_RATE:g} to {HIGHEST_RATE:g}."
-                raise InputError(f"{field}.fixings.{day}", message)
+        tenors = {swap_tenor(tenor, f"{field}.swap_fixings") for tenor in self.swap_fixings or {}}
+        require(len(tenors) == len(self.swap_fixings or {}), f"{field}.swap_fixings", "Send each tenor once.")
+        for path, fixings in self.all_fixings.items():
+            for day, rate in fixings.items():
+                if abs(rate) > HIGHEST_RATE:
+                    message = f"Send a decimal (0.06 for 6%), from {-HIGHEST_RATE:g} to {HIGHEST_RATE:g}."
+                    raise InputError(f"{field}.{path}.{day}", message)
+
+    @property
+    def all_fixings(self) -> dict[str, Mapping[date, float]]:
+        """By their paths, with each tenor in its usual spelling."""
+        of_swaps = {f"swap_fixings.{swap_tenor(tenor, '')}": each for tenor, each in (self.swap_fixings or {}).items()}
+        return {"fixings": self.fixings or {}, **of_swaps}
+
+
+def swap_tenor(tenor: str, field: str) -> str:
+    """The one spelling under which a leg on a swap rate and the market meet: "120M" is "10Y"."""
+    message = f'Send a tenor in months or years, from "1Y" to "{dates.LONGEST_TENOR}Y".'
+    require(len(tenor) <= _LONGEST_NAME and dates.is_tenor(tenor) and dates.is_in_months(tenor), field, message)
+    months = round(12 * dates.tenor_in_years(tenor))
+    require(months >= 12, field, message)
+    return f"{months}M" if months % 12 else f"{months // 12}Y"
 
 
 @dataclass(frozen=True)

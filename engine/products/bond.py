@@ -75,7 +75,7 @@ class Bond(RatesProduct, FloatingTerms):
         require((np.diff(self._notionals) <= 0).all(), "product.notional", "Send notionals that never rise.")
         check_rates(self.coupon_rate, count, "product.coupon_rate")
         if self.coupon_rate is None:
-            is_floating = self.index is not None or self.spread is not None
+            is_floating = self.index is not None or self.spread is not None or self.swap_rate is not None
             require(
                 is_floating, "product.coupon_rate", "Required, unless the coupon floats on an index or at a spread."
             )

@@ -107,7 +107,7 @@ class Fra(_OnOneLeg):
         self._check_leg()
         require_rate(self.fixed_rate, "product.fixed_rate")
         require(len(self.periods) == 1, "product.periods", f"An FRA has one period, not {len(self.periods)}.")
-        given = self._given(("spread", "gearing", "cap", "floor", "in_arrears"))
+        given = self._given(("spread", "gearing", "cap", "floor", "in_arrears", "swap_rate"))
         require(not given, f"product.{''.join(given[:1])}", "An FRA is on the rate as it is published: leave this out.")
         require(
             not self._is_overnight("product"),

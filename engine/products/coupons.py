@@ -17,6 +17,7 @@ from engine.market.indices import conventions
 from engine.products.cash_flows import Spans, require_rate
 from engine.products.rates.flows import FlowTable, Kind
 from engine.products.rates.product import RateTerms
+from engine.products.swap_rate import SwapRate
 
 HIGHEST_GEARING = 100.0
 
@@ -36,7 +37,8 @@ class FloatingTerms:
     With no `index` it is the simple rate for the coupon's own period. A term rate is fixed `fixing_lag` business days
     before the period starts, or ends if `in_arrears`; `current_fixing` is that of the first coupon still to be paid.
     An overnight rate is observed `lookback` business days early, with the weights of the days observed if there is an
-    `observation_shift`, and stays as it is for the last `lockout` days.
+    `observation_shift`, and stays as it is for the last `lockout` days. With a `swap_rate`, a swap's par rate is
+    fixed as a term rate is, and takes its place.
     """
 
     _: KW_ONLY
@@ -52,6 +54,7 @@ class FloatingTerms:
     lookback: int = 0
     observation_shift: bool = False
     lockout: int = 0
+    swap_rate: SwapRate | None = None
 
     def _given(self, names: Sequence[str] | None = None) -> list[str]:
         """The floating terms, or those among `names`, that are not at their defaults."""
@@ -60,7 +63,9 @@ class FloatingTerms:
         return [name for name, default in defaults.items() if not np.array_equal(getattr(self, name), default)]
 
     def _is_overnight(self, field: str) -> bool:
-        return self.index is not None and conventions(self.index, f"{field}.index").is_overnight
+        """Whether the coupons observe a rate every day."""
+        is_overnight = self.index is not None and conventions(self.index, f"{field}.index").is_overnight
+        return is_overnight and self.swap_rate is None
 
     def _check_floating(self, count: int, field: str) -> None:
         for name in ("spread", "cap", "floor"):
@@ -83,6 +88,7 @@ class FloatingTerms:
         else:
             misplaced = self._given(_OF_OVERNIGHT_RATES)
             message = 'This is for an overnight rate: send such an index, as "SOFR" is, or leave it out.'
+            message = message if self.swap_rate is None else "A swap rate is fixed once a period: leave this out."
         require(not misplaced, f"{field}.{''.join(misplaced[:1])}", message)
         require(self.lookback or not self.observation_shift, f"{field}.lookback", "An observation_shift needs it.")
 

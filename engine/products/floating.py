@@ -12,23 +12,29 @@ from engine.market import dates, day_counts
 from engine.market.calendars import BusinessDays
 from engine.market.indices import OvernightIndex, TermIndex, conventions
 from engine.market.schedules import ONCE, Periods
+from engine.market.standard_terms import swap_terms
 from engine.market.time_axis import TimeAxis
 from engine.products.accruals import Accruals, LegPeriods
 from engine.products.cash_flows import Period, Spans
 from engine.products.coupons import FloatingTerms, PerPeriod
-from engine.products.rates.flows import Floating, FlowTable, Kind, Observations
+from engine.products.rates.flows import Floating, FlowTable, Kind, Observations, Swaps
 
 _NEEDS_DATES = "This needs dates: send the periods' start and end as dates, or leave it out."
 _DAYS_PER_TIME = 50  # of overnight fixings, which take about as long to lay out as one generated period
+_MOST_SWAP_BONDS = 200_000  # in all of a leg's swap rates, whose quadrature then takes about 100 MB
 _SAME_TENOR = 14 / 365  # a period this near its index's tenor differs from it only by rolls
 
 
 @dataclass(frozen=True)
 class _ObservedPeriod(Period):
-    """A period in years, with what its dates imply: `observations` [column of `Observations`, observation]."""
+    """A period in years, with what its dates imply: `observations` [column of `Observations`, observation].
+
+    A swap rate on an index that is still to be fixed has the `legs` of its swap.
+    """
 
     observations: Floats = field(default_factory=lambda: np.zeros(0), compare=False, repr=False)
     today: date | None = None
+    legs: tuple[Floats, Floats] | None = field(default=None, compare=False, repr=False)
 
 
 def observed(
@@ -51,6 +57,8 @@ def observed(
     require(has_dates, f"{field}.{'index' if index else 'fixing_lag'}", _NEEDS_DATES)
     assert today is not None
     spans = [[today + timedelta(round(time * 365)) for time in (each.start, each.end)] for each in accruals.periods]
+    if index is not None and terms.swap_rate is not None:
+        return replace(accruals, periods=_on_swap_rates(terms, accruals.periods, spans, axis, f"{field}.swap_rate"))
     if isinstance(index, OvernightIndex):
         axis.spend((spans[-1][1] - spans[0][0]).days // _DAYS_PER_TIME, f"{field}.end")
         observations = [_nights(index, terms, start, end, today, field) for start, end in spans]
@@ -73,6 +81,51 @@ def observed(
         for period, each in zip(accruals.periods, observations, strict=True)
     )
     return replace(accruals, periods=resolved)
+
+
+def _on_swap_rates(
+    terms: FloatingTerms, periods: Sequence[Period], spans: list[list[date]], axis: TimeAxis, field: str
+) -> tuple[Period, ...]:
+    """By default each is fixed on the day whose standard swap starts with the period."""
+    assert terms.index and terms.swap_rate and axis.valuation_date
+    standard, today, resolved = swap_terms(terms.index), axis.valuation_date, []
+    days, lag = standard.index.business_days, standard.spot_lag if terms.fixing_lag is None else terms.fixing_lag
+    for period, span in zip(periods, spans, strict=True):
+        fixing = days.rolled(days.advance(span[terms.in_arrears], -lag), "preceding")
+        legs = terms.swap_rate.standard_legs(standard, fixing, axis, field) if fixing >= today else None
+        observations = _at_once(np.array([dates.years_between(today, fixing)]))
+        resolved.append(_ObservedPeriod(period.start, period.end, period.accrual, period.payment, observations, today, legs))
+    return tuple(resolved)
+
+
+def _at_once(fixed_at: Floats) -> Floats:
+    """The observations of rates that are for no one loan."""
+    return np.array(Observations(fixed_at, fixed_at, fixed_at + 1, *np.ones((2, len(fixed_at)))))
+
+
+def _swaps(terms: FloatingTerms, periods: Sequence[Period], starts: Floats, field: str) -> Swaps | None:
+    """`starts` are those of the loans that the coupons would otherwise observe."""
+    if terms.swap_rate is None:
+        return None
+    if terms.index is None:
+        swaps = Swaps(terms.swap_rate.tenor, *terms.swap_rate.plain_legs(starts))
+    else:
+        legs = [period.legs for period in periods if isinstance(period, _ObservedPeriod)]
+        fixed, floating = (_side_by_side([each and each[side] for each in legs]) for side in range(2))
+        swaps = Swaps(terms.swap_rate.tenor, fixed, floating)
+    require(swaps.bonds <= _MOST_SWAP_BONDS, f"{field}.swap_rate", "It is fixed too often: send longer periods.")
+    return swaps
+
+
+def _side_by_side(legs: Sequence[Floats | None]) -> Floats:
+    """A leg with fewer periods than the others ends with some of no length."""
+    table = np.zeros((len(Spans._fields), len(legs), max((leg.shape[1] for leg in legs if leg is not None), default=1)))
+    for number, leg in enumerate(legs):
+        if leg is not None:
+            end = Spans(*leg).end[-1]
+            table[:, number] = np.array([[end], [end], [0.0], [end]])
+            table[:, number, : leg.shape[1]] = leg
+    return table
 
 
 def _listed(periods: LegPeriods) -> list[object]:
@@ -147,12 +200,13 @@ def floating_coupons(
         terms.index and conventions(terms.index).name,
         terms.averaging if terms._is_overnight(field) else "term",
     )
+    swaps = _swaps(terms, periods, observations.start, field)
     return FlowTable.of(
         Kind.COUPON,
         spans.paid,
         notional,
         taken_until,
-        [Floating(name, observations, firsts, method, terms.current_fixing, field, today)],
+        [Floating(name, observations, firsts, method, terms.current_fixing, field, today, swaps=swaps)],
         leg=leg,
         start=spans.start,
         end=spans.end,

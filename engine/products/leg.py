@@ -53,7 +53,7 @@ class Leg(FloatingTerms):
     def _check_zero_coupon(self) -> None:
         require(not np.ndim(self.notional), "leg.notional", "A zero-coupon leg has one notional: send one number.")
         if self.fixed_rate is None:
-            given = self._given(("gearing", "cap", "floor", "in_arrears", "current_fixing", "averaging"))
+            given = self._given(("gearing", "cap", "floor", "in_arrears", "current_fixing", "averaging", "swap_rate"))
             message = "A floating zero-coupon leg compounds the index's rates and a spread alone: leave this out."
             require(not given, f"leg.{''.join(given[:1])}", message)
 

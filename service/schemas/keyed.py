@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, TypeAdapter, ValidationError, WrapValidator
 
 from engine.base.errors import InputError
-from engine.market.indices import index_name
+from engine.market.indices import index_name, swap_tenor
 from service.schemas.base import Location, by_shape, invalid, message_of
 from service.schemas.errors import shortened, shown
 
@@ -47,4 +47,12 @@ def read_index_name(value: object) -> str:
         raise ValueError(error.message) from None
 
 
+def read_swap_tenor(value: object) -> str:
+    try:
+        return swap_tenor(value.replace(" ", "").upper() if isinstance(value, str) else "", "")
+    except InputError as error:
+        raise ValueError(error.message) from None
+
+
 IndexName = Annotated[str, BeforeValidator(read_index_name)]
+SwapTenor = Annotated[str, BeforeValidator(read_swap_tenor)]

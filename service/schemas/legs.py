@@ -6,7 +6,7 @@ from pydantic import Field, TypeAdapter
 
 from engine.products.coupons import HIGHEST_GEARING
 from service.schemas.base import Schema, by_shape
-from service.schemas.keyed import IndexName
+from service.schemas.keyed import IndexName, SwapTenor
 from service.schemas.scalars import Amount, AnySpelling, Between, Level, Rate
 from service.schemas.sizes import MOST_LISTED_TIMES
 from service.schemas.times import BusinessDays, DayCount, Every, PeriodDates
@@ -49,12 +49,19 @@ class TermRate(Schema):
     )
 
 
+class SwapRate(Schema):
+    """A swap's par rate, on the standard terms of the leg's `index`; with none, against a yearly fixed leg."""
+
+    tenor: SwapTenor = Field(description='The length of the swap, such as "10Y".')
+
+
 class FloatingRate(TermRate):
     """A rate of `gearing` × the index's + `spread`."""
 
     spread: Rates | None = Field(None, description=f"Added to the rate: 0.001 is 10 basis points. {PER_PERIOD}")
     gearing: _Gearings | None = Field(None, description=f"Multiplies the index's rate. Default: 1. {PER_PERIOD}")
     in_arrears: bool | None = Field(None, description="Whether a term rate is fixed at its period's end.")
+    swap_rate: SwapRate | None = Field(None, description="Makes the rate a constant-maturity swap's (CMS).")
     averaging: Annotated[Literal["compound", "simple"], AnySpelling()] | None = Field(
         None, description="How an overnight index's rates make the period's. Default: `compound`."
     )

@@ -76,7 +76,7 @@ def _rate_curve(curve: float | curves.RatePillars | quotes.QuotedCurve) -> float
 
 def to_indices(indices: dict[str, fixings.Index] | None) -> dict[str, Index]:
     return {
-        name: Index(None if index.rate is None else _rate_curve(index.rate), index.fixings)
+        name: Index(None if index.rate is None else _rate_curve(index.rate), index.fixings, index.swap_fixings)
         for name, index in (indices or {}).items()
     }
 

@@ -16,6 +16,8 @@ from service.translation.times import to_periods, to_timetable
 def _given(part: Schema, *names: str) -> dict[str, Any]:
     """The floating rate's fields and those `names`, as far as they were sent: the engine has the defaults."""
     values = {name: vars(part).get(name) for name in (*fields_of(legs.BoundedRate), *names)}
+    if values["swap_rate"] is not None:
+        values["swap_rate"] = engine.SwapRate(values["swap_rate"].tenor)
     return {name: value for name, value in values.items() if value is not None}
 
 

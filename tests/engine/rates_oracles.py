@@ -83,3 +83,9 @@ class DatedMarket:
                 self.index.addFixing(coupon.fixingDate(), current_fixing, True)
         legs = self.periods(theirs.fixedLeg()), self.periods(theirs.floatingLeg())
         return theirs, Swap(direction, 100, rate, *legs, spread, current_fixing)
+
+
+def standard_swap(terms, start, tenor, rate):
+    """Pays the fixed `rate` on a notional of 1."""
+    fixed, floating = (terms.periods(start, tenor, is_fixed=is_fixed) for is_fixed in (True, False))
+    return e.LegSwap((e.Leg("pay", 1.0, fixed, rate), e.Leg("receive", 1.0, floating, index=terms.index.name)))

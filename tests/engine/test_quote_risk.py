@@ -7,7 +7,8 @@ import pytest
 
 import engine
 from engine import Asset, CdsSpreads, Credit, Future, HullWhite, Option, Periods, QuotedCurve, Simulation
-from engine.calibration.standard_terms import swap_terms
+from engine.market.standard_terms import swap_terms
+from tests.engine.rates_oracles import standard_swap
 
 TODAY, SPOT = date(2026, 12, 21), date(2026, 12, 23)
 QUOTES = {
@@ -16,7 +17,7 @@ QUOTES = {
     "product.credit.hazard_rate": {"1Y": 0.006, "5Y": 0.02},
 }
 EURIBOR = swap_terms("EURIBOR-6M")
-FORWARD = EURIBOR.swap(date(2028, 6, 15), "5Y", 0.028)
+FORWARD = standard_swap(EURIBOR, date(2028, 6, 15), "5Y", 0.028)
 YEARLY = Periods(SPOT, date(2032, 12, 23), "1Y")
 MATRIX = engine.SwaptionVolatilities(["1Y", "5Y"], ["1Y", "10Y"], [[0.009, 0.008], [0.0085, 0.0078]])
 
@@ -75,7 +76,7 @@ def test_dv01_is_that_of_building_the_market_again(name):
 
 
 def test_a_quoted_swap_has_risk_to_its_own_quote_alone():
-    swap = EURIBOR.swap(SPOT, "3Y", 0.026)
+    swap = standard_swap(EURIBOR, SPOT, "3Y", 0.026)
     result = engine.price(swap, rates(QUOTES), outputs=["greeks", "cash_flows"], valuation_date=TODAY)
     annuity = -result.cash_flows.legs[0].value / 0.026
     for risk in result.greeks.dv01:

@@ -12,7 +12,8 @@ import engine
 from engine import Curve, Future, HullWhite, Index, InputError, Leg, LegSwap, Periods, QuotedCurve
 from engine.calibration.curves import stage
 from engine.calibration.shelf import SHELF, Shelf
-from engine.calibration.standard_terms import swap_terms
+from engine.market.standard_terms import swap_terms
+from tests.engine.rates_oracles import standard_swap
 from engine.market import indices
 from engine.market.calendars import ql, to_quantlib
 from validation.dice import Dice
@@ -125,7 +126,7 @@ def test_every_index_reprices_its_quotes_as_products(number):
     recent = {today - timedelta(days): 0.0305 for days in range(5)}
     model = market(0.028, indices={name: Index(QuotedCurve(name, quotes), recent)})
     for tenor in ("9M", "2Y", "4Y"):
-        swap = terms.swap(terms.spot_date(today), tenor, quotes[tenor])
+        swap = standard_swap(terms, terms.spot_date(today), tenor, quotes[tenor])
         assert par_rate(swap, model, today) == pytest.approx(quotes[tenor], abs=1e-12)
 
 
@@ -133,7 +134,7 @@ def test_a_discount_curve_still_sets_its_own_index_beside_a_projection_curve():
     model = market(QuotedCurve("ESTR", NEGATIVE), projection_rate=QuotedCurve("EURIBOR-6M", EURIBOR))
     for name, quote in (("ESTR", NEGATIVE["5Y"]), ("EURIBOR-6M", EURIBOR["5Y"])):
         terms = swap_terms(name)
-        assert par_rate(terms.swap(terms.spot_date(TODAY), "5Y", 0.0), model, TODAY) == pytest.approx(quote, abs=1e-12)
+        assert par_rate(standard_swap(terms, terms.spot_date(TODAY), "5Y", 0.0), model, TODAY) == pytest.approx(quote, abs=1e-12)
 
 
 def test_other_terms_replace_the_standard_ones():
@@ -246,13 +247,13 @@ def test_a_smaller_slip_draws_a_warning_and_steep_curves_draw_none():
 
 def test_a_trade_beyond_the_last_quote_draws_a_warning():
     terms, model = swap_terms("SOFR"), market(QuotedCurve("SOFR", {"1Y": 0.04, "5Y": 0.04}))
-    within, beyond = (terms.swap(terms.spot_date(TODAY), tenor, 0.04) for tenor in ("5Y", "7Y"))
+    within, beyond = (standard_swap(terms, terms.spot_date(TODAY), tenor, 0.04) for tenor in ("5Y", "7Y"))
     assert not engine.price(within, model, valuation_date=TODAY).warnings
     assert "reach 5.02 years" in engine.price(beyond, model, valuation_date=TODAY).warnings[0]
 
 
 def test_an_index_that_borrows_a_curve_quoted_on_another_draws_a_warning():
-    swap, quoted = swap_terms("EURIBOR-3M").swap(date(2027, 1, 5), "2Y", 0.0), QuotedCurve("ESTR", NEGATIVE)
+    swap, quoted = standard_swap(swap_terms("EURIBOR-3M"), date(2027, 1, 5), "2Y", 0.0), QuotedCurve("ESTR", NEGATIVE)
 
     def warnings(**others):
         return engine.price(swap, market(quoted, **others), valuation_date=TODAY).warnings
@@ -336,7 +337,7 @@ def test_calibration_is_cancelled_counted_and_limited():
         engine.calibrate(quoted, valuation_date=TODAY, run=engine.Run(cancel=cancel))
     with pytest.raises(engine.WorkLimitError):
         engine.calibrate(quoted, valuation_date=TODAY, run=engine.Run(work_limit=1e-4))
-    swap = swap_terms("SOFR").swap(date(2027, 1, 5), "2Y", 0.04)
+    swap = standard_swap(swap_terms("SOFR"), date(2027, 1, 5), "2Y", 0.04)
     seconds = [engine.estimate_seconds(swap, model, valuation_date=TODAY) for model in (quoted, fitted(quoted).model)]
     assert seconds[0] > seconds[1] + 0.002
     assert isinstance(fitted(quoted).model.rate, Curve)

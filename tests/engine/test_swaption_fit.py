@@ -9,7 +9,8 @@ import pytest
 
 import engine as e
 from engine.calibration.shelf import SHELF
-from engine.calibration.standard_terms import swap_terms
+from engine.market.standard_terms import swap_terms
+from tests.engine.rates_oracles import standard_swap
 from engine.calibration.swaptions import basket
 from engine.calibration.swaptions.solver import Solver
 from engine.interfaces.product import Product, Schedule
@@ -87,7 +88,7 @@ def test_a_european_on_standard_terms_has_bacheliers_price(index, expiry, tenor)
     terms, model = swap_terms(index), replace(MODEL, indices={index: e.Index(0.034)})
 
     def underlying(rate):
-        return terms.swap(terms.spot_date(expiry), f"{tenor}Y", rate)
+        return standard_swap(terms, terms.spot_date(expiry), f"{tenor}Y", rate)
 
     floating, net = (e.price(underlying(rate), model, FEW, valuation_date=TODAY).price for rate in (0.0, 1.0))
     annuity, years = floating - net, (expiry - TODAY).days / 365
@@ -227,7 +228,7 @@ ESTR = e.QuotedCurve("ESTR", {"1Y": 0.02, "15Y": 0.03})
 )
 def test_a_netting_set_reads_the_quotes_as_its_trade_does_or_says_so(rate, index, text):
     terms = swap_terms(index)
-    option = e.Swaption(terms.swap(terms.spot_date(expiry := date(2027, 12, 21)), "5Y", 0.03), [expiry])
+    option = e.Swaption(standard_swap(terms, terms.spot_date(expiry := date(2027, 12, 21)), "5Y", 0.03), [expiry])
     matrix = replace(MATRIX, swaptions=[e.QuotedSwaption(1, 5)])
 
     def in_a_set(**changes):

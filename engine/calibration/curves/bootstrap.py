@@ -12,7 +12,7 @@ from engine.base.errors import InputError
 from engine.calibration.curves.instruments import Instruments, Quoted, lay_out, quotes_by_path
 from engine.calibration.curves.slips import jump_warnings, refuse_slipped_digit
 from engine.calibration.shelf import kept
-from engine.calibration.standard_terms import SwapTerms, swap_terms
+from engine.market.standard_terms import SwapTerms, swap_terms
 from engine.market.curves import HIGHEST_RATE, Curve
 from engine.market.dates import DAYS_PER_YEAR
 from engine.market.fixings import Fixings

@@ -17,7 +17,7 @@ from engine.base.settings import Run
 from engine.calibration.curves.bootstrap import Bootstrapped, bootstrap, terms_of
 from engine.calibration.fit import Fit, Refit, Setting, linearised, rate_buckets
 from engine.calibration.shelf import kept
-from engine.calibration.standard_terms import is_whole_number_of
+from engine.market.standard_terms import is_whole_number_of
 from engine.execution.cost import check_work
 from engine.interfaces.model import Model
 from engine.market import dates

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.base.arrays import INSTANT, SAME_TIME, Flags, Floats, distinct_times
 from engine.interfaces.product import Product
-from engine.market.dates import DAYS_PER_YEAR
+from engine.market.dates import DAYS_PER_YEAR, tenor_in_years
 from engine.market.rates import RatesMarket
 from engine.market.swaption_matrix import SwaptionMatrix, swaption_name
 from engine.market.time_axis import TimeAxis
@@ -48,6 +48,10 @@ def of_position(position: Position, axis: TimeAxis) -> Basket:
     fixings, lengths = _convex_coupons(position)
     if len(fixings):
         kept = _thinned(fixings)
+        if any(leg.swaps for leg in flows.floating):  # legs on several tenors share their expiries
+            terms = np.column_stack([fixings, lengths])[np.isin(fixings, fixings[kept])]
+            expiries, tenors = np.unique(terms, axis=0).T
+            return _basket(expiries, tenors, axis)
         return _basket(fixings[kept], lengths[kept], axis)
     half_life = np.array([flows.paid.max() / 2])
     return _basket(half_life, half_life, axis)._replace(is_sensitive=False)
@@ -108,8 +112,9 @@ def _equivalent_ends(flows: FlowTable, expiries: Floats) -> Floats:
 
 
 def _convex_coupons(position: Position) -> tuple[Floats, Floats]:
-    """When each is fixed, in order, and its length: those with a cap or a floor, and those set in arrears."""
+    """When each is fixed, in order, and its length: those with a cap or a floor, in arrears, or on a swap rate."""
     flows, fixings = position.flows, np.zeros(len(position.flows.paid))
+    lengths = flows.end - flows.start
     for leg in flows.floating:
         first_fixings = leg.observations.fixed_at[leg.firsts]
         is_late = first_fixings > flows.start[leg.rows] + _WEEK
@@ -117,6 +122,8 @@ def _convex_coupons(position: Position) -> tuple[Floats, Floats]:
         # An overnight coupon is uncertain until its end, so one that is running still needs a volatility.
         last_fixings = leg.observations.fixed_at[np.append(leg.firsts[1:], 0) - 1]
         fixings[leg.rows] = (is_late | is_bounded) * np.where(first_fixings > SAME_TIME, first_fixings, last_fixings)
+        if leg.swaps is not None:
+            fixings[leg.rows], lengths[leg.rows] = first_fixings, tenor_in_years(leg.swaps.tenor)
     rows = np.flatnonzero(position.is_live & (fixings > SAME_TIME))
     rows = rows[np.argsort(fixings[rows], kind="stable")]
-    return fixings[rows], (flows.end - flows.start)[rows]
+    return fixings[rows], lengths[rows]

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.base.arrays import Flags, Floats
 from engine.calibration.fit import Setting
-from engine.calibration.standard_terms import swap_terms
+from engine.market.standard_terms import swap_terms
 from engine.calibration.swaptions.basket import Basket
 from engine.market.indices import conventions
 from engine.market.swaption_matrix import FIELD, SwaptionMatrix

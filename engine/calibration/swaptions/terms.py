@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from engine.base.arrays import Flags, Floats
-from engine.calibration.standard_terms import SwapTerms, swap_terms
+from engine.market.standard_terms import SwapTerms, swap_terms
 from engine.calibration.swaptions.basket import CALENDAR_YEAR, Basket
 from engine.calibration.swaptions.formula import QuotedSwaps
 from engine.market import dates

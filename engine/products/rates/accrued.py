@@ -45,7 +45,9 @@ def with_interest_to(coupons: FlowTable, periods: Integers, times: Floats, accru
     for period, run in zip(periods, (times - whole.start) / (whole.end - whole.start), strict=True):
         parts.append(by_period[period] if rates.method == "term" else _nights_so_far(by_period[period], run))
     firsts = np.append(rates.firsts, np.cumsum([part.shape[1] for part in parts[:-1]], dtype=np.int64))
-    return replace(flows, floating=[rates._replace(observations=Observations(*np.hstack(parts)), firsts=firsts)])
+    swaps = rates.swaps and rates.swaps.at(np.append(np.arange(len(rates.firsts)), periods))
+    rates = rates._replace(observations=Observations(*np.hstack(parts)), firsts=firsts, swaps=swaps)
+    return replace(flows, floating=[rates])
 
 
 def _nights_so_far(observations: Floats, share: float) -> Floats:

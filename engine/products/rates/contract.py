@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.interfaces.contract import Boundary, Contract, Fitting, Marking, Report
+from engine.interfaces.contract import Boundary, Contract, Fitting, Marking, Report, Running
 from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
 from engine.kernels.machine import HOLDER, ISSUER, Machine, stopping_machine
@@ -39,6 +39,7 @@ def make_contract(position: Position, market: RatesMarket, timeline: Timeline, p
             fit_scale=None if position.survival is None else 1 / position.survival(timeline.event_times),
         ),
         report=Report(without_rights=table.value_held_today),
+        running=Running(set_up_seconds=table.set_up_seconds),
     )
 
 

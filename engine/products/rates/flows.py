@@ -48,6 +48,22 @@ class Compounded(NamedTuple):
     spread: Floats
 
 
+class Swaps(NamedTuple):
+    """The swaps whose par rates a leg takes. Each of their legs is [column of `Spans`, coupon, period]."""
+
+    tenor: str
+    fixed: Floats
+    floating: Floats
+
+    def at(self, coupons: Flags | Integers) -> "Swaps":
+        return Swaps(self.tenor, self.fixed[:, coupons], self.floating[:, coupons])
+
+    @property
+    def bonds(self) -> int:
+        """About how many they all come to."""
+        return int(self.fixed[0].size + self.floating[0].size)
+
+
 class Floating(NamedTuple):
     """How the index rate of some consecutive flows comes about. `field` and `today` are for messages."""
 
@@ -60,6 +76,7 @@ class Floating(NamedTuple):
     today: date | None
     first_flow: int = 0
     compounded: Compounded | None = None
+    swaps: Swaps | None = None  # if so, only the `fixed_at` of the observations counts
 
     @property
     def rows(self) -> slice:

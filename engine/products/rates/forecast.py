@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from engine.base.arrays import TINY, Flags, Floats
+from engine.base.arrays import TINY, Flags, Floats, Integers
 from engine.market.rates import RatesMarket
 from engine.products.rates.flows import Floating, FlowTable, Kind
 from engine.products.rates.growth import Growth
 from engine.products.rates.index_rates import index_rates
+from engine.products.rates.par_rates import Bonds, ParRates
 
 LEAST_DEVIATION = 1e-14
 
@@ -57,7 +58,10 @@ class Forecast(NamedTuple):
 
 
 def project(flows: FlowTable, market: RatesMarket, is_needed: Flags) -> tuple[Floats, Floats, Growth]:
-    """Each flow's index rate on today's curve, the fraction over which it is earned, and its growth."""
+    """Each flow's index rate on today's curve, the fraction over which it is earned, and its growth.
+
+    Of a swap rate's growth this gives only when it is fixed.
+    """
     rate, weight = np.zeros(len(flows.paid)), np.ones(len(flows.paid))
     growth = Growth._make([*np.zeros((4, len(rate))), np.zeros((len(rate), 0))])
     for leg in flows.floating:
@@ -88,6 +92,10 @@ def forecast(flows: FlowTable, market: RatesMarket, origin: float, is_needed: Fl
     grown = 1 + forward * weight
     index_rate = forward + np.where(is_averaged, timing - variance / 2, grown * np.expm1(timing)) / weight
     slope = np.where(is_averaged, 1 / _AVERAGE_POWER, (power != 0) * grown * np.exp(timing)) / weight
+    swap_rates = _swap_rates(flows, market, origin, growth)
+    for rows, law in swap_rates:
+        index_rate[rows] = law.mean
+        growth.start[rows], growth.end[rows], power[rows], slope[rows], variance[rows] = law.as_growth()
     rate, slope = flows.gearing * index_rate + flows.rate, flows.gearing * slope
     if is_advance.any():
         # (R - K) / (1 + R w) is 1 / w less a multiple of 1 / growth, whose mean is 1 / `grown` when paid in advance.
@@ -106,7 +114,31 @@ def forecast(flows: FlowTable, market: RatesMarket, origin: float, is_needed: Fl
     if not is_bounded.any():
         none = np.zeros((0, len(size)))
         return Forecast(index_rate, growth, size * (rate - slope), size * slope, none, none, none, np.zeros(len(size)))
-    return _bounded(flows, index_rate, growth, rate, slope, np.abs(power) * np.sqrt(variance))
+    bounded = _bounded(flows, index_rate, growth, rate, slope, np.abs(power) * np.sqrt(variance))
+    for rows, law in swap_rates:
+        # What the lognormal's options miss of the true ones is paid for sure, so that each mean is exact.
+        bounded.sure[rows] += size[rows] * (rate[rows] + _limits(flows.at(rows), law)) - bounded.amount[rows]
+    return bounded
+
+
+def _swap_rates(flows: FlowTable, market: RatesMarket, origin: float, growth: Growth) -> list[tuple[Integers, ParRates]]:
+    """For each leg on a swap rate, the flows that are still to be fixed, and their law."""
+    laws = []
+    for leg in flows.floating:
+        if leg.swaps is not None and (is_open := growth.power[leg.rows] != 0).any():
+            rows, bonds = leg.first_flow + np.flatnonzero(is_open), Bonds.of(leg.swaps.at(is_open), leg.name, market)
+            laws.append((rows, ParRates(bonds, market, origin, growth.fixed_at[rows], flows.paid[rows])))
+    return laws
+
+
+def _limits(flows: FlowTable, law: ParRates) -> Floats:
+    """What their floors and caps add to the mean rates of flows on swap rates."""
+    added = np.zeros(len(flows.paid))
+    for limit, held in ((flows.floor, 1.0), (flows.cap, -1.0)):
+        if (is_limited := np.isfinite(limit)).any():
+            strikes = np.where(is_limited, limit - flows.rate, 0.0) / flows.gearing
+            added += is_limited * held * np.abs(flows.gearing) * law.options(strikes, -held * np.sign(flows.gearing))
+    return added
 
 
 def _compounded_spread(leg: Floating, flows: FlowTable, market: RatesMarket, origin: float) -> tuple[float, float]:

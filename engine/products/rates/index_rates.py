@@ -10,6 +10,7 @@ from engine.base.errors import InputError
 from engine.market.dates import DAYS_PER_YEAR
 from engine.market.rates import RatesMarket
 from engine.products.rates.flows import Floating, FlowTable
+from engine.products.rates.par_rates import Bonds
 
 
 class IndexRates(NamedTuple):
@@ -42,7 +43,7 @@ def published(leg: Floating, market: RatesMarket) -> Floats:
     fixed_at = leg.observations.fixed_at
     rates, is_past = np.full(len(fixed_at), np.nan), fixed_at <= SAME_TIME
     if leg.name is not None:
-        fixings = market.index_fixings(leg.name)
+        fixings = market.swap_fixings(leg.name, leg.swaps.tenor) if leg.swaps else market.index_fixings(leg.name)
         rates[is_past] = fixings.on(fixings.days_at(fixed_at[is_past])) if fixings else np.nan
     return rates
 
@@ -54,8 +55,11 @@ def index_rates(leg: Floating, flows: FlowTable, market: RatesMarket, is_needed:
     if leg.current_fixing is not None:
         rates[takes_current_fixing(leg, flows) & np.isnan(rates)] = leg.current_fixing
     is_open = np.isnan(rates) & (fixed_at > -SAME_TIME)
-    growth = market.index_projection(leg.name, start[is_open]) / market.index_projection(leg.name, end[is_open])
-    rates[is_open] = (growth - 1) / fraction[is_open]
+    if leg.swaps is None:
+        growth = market.index_projection(leg.name, start[is_open]) / market.index_projection(leg.name, end[is_open])
+        rates[is_open] = (growth - 1) / fraction[is_open]
+    else:
+        rates[is_open] = Bonds.of(leg.swaps.at(is_open), leg.name, market).par_rates
 
     counts = np.diff(firsts, append=len(rates))
     if (is_missing := np.isnan(rates) & np.repeat(is_needed, counts)).any():
@@ -86,4 +90,5 @@ def _missing(leg: Floating, times: Floats) -> InputError:
     assert leg.today is not None
     first, last = (leg.today + timedelta(round(time * DAYS_PER_YEAR)) for time in times[[0, -1]])
     more = f", as are {len(times) - 1:,} more up to {last}: send them" if len(times) > 1 else ": send it"
-    return InputError(f"market.indices.{leg.name}.fixings", f"The fixing of {first} is needed and missing{more}.")
+    path = f"swap_fixings.{leg.swaps.tenor}" if leg.swaps else "fixings"
+    return InputError(f"market.indices.{leg.name}.{path}", f"The fixing of {first} is needed and missing{more}.")

@@ -19,6 +19,7 @@ from engine.products.rates.factors import applied, deviations, dot, paired, vari
 from engine.products.rates.flows import Kind, shares
 from engine.products.rates.forecast import forecast
 from engine.products.rates.layout import Constants, Date, Delivered, ParPeriod, Regressors
+from engine.products.rates.par_rates import law_seconds
 from engine.products.rates.position import Position, Rights
 from engine.products.rates.series import Valuer
 
@@ -26,6 +27,7 @@ _SPLINE_DEVIATIONS = 2.6  # of x; beyond them too few paths are left to fit curv
 _HOUR = 1 / (365 * 24)
 _LEAST_DEVIATION = 1e-12
 _TERM_NANOSECONDS = 0.04  # of a series, for each term in the second factor
+_MOMENT_SECONDS = 4e-9  # and to work that term out for one flow
 _MOST_CLAIMS = 10_000_000  # flows times events
 
 
@@ -147,6 +149,13 @@ class Table:
             + 2.1 * columns["delivered"].shape[1] / Delivered.size * columns["european_lanes"] / TILE
         )
         return 0.5 + float(per_event.sum()) / len(self._timeline.times)
+
+    @property
+    def set_up_seconds(self) -> float:
+        """What swap rates and a second factor add to the usual work of filling a table."""
+        swaps = [leg.swaps for leg in self._position.flows.floating if leg.swaps]
+        moments = len(self._live.paid) * int(self._valuer.terms[:, 1:].sum())
+        return sum(law_seconds(each, self._market.factors) for each in swaps) + _MOMENT_SECONDS * moments
 
     def _taken_at(self, rights: Rights, times: Floats) -> Floats:
         """[time, live flow]: what the holder gains of each flow if a right is used then."""

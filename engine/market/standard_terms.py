@@ -8,8 +8,6 @@ from engine.market import dates
 from engine.market.day_counts import DayCount
 from engine.market.indices import OvernightIndex, TermIndex, conventions
 from engine.market.schedules import Periods
-from engine.products.leg import Leg
-from engine.products.swap import LegSwap
 
 # Business days to the start, and from a period's end to its payment. Both legs are yearly, by the index's day count.
 _OVERNIGHT = {
@@ -87,16 +85,6 @@ class SwapTerms:
             end_of_month=dates.is_in_months(every) and self._keeps_to_month_ends(start, tenor),
             payment_lag=self.payment_lag,
         )
-
-    def fixed_leg(self, start: date, tenor: str, rate: float) -> Leg:
-        return Leg("pay", 1.0, self.periods(start, tenor, is_fixed=True), rate)
-
-    def floating_leg(self, start: date, tenor: str) -> Leg:
-        return Leg("receive", 1.0, self.periods(start, tenor, is_fixed=False), index=self.index.name)
-
-    def swap(self, start: date, tenor: str, rate: float) -> LegSwap:
-        """Pays the fixed `rate` on a notional of 1."""
-        return LegSwap((self.fixed_leg(start, tenor, rate), self.floating_leg(start, tenor)))
 
 
 @functools.lru_cache(maxsize=1024)
