@@ -38,8 +38,8 @@ class Greeks:
     """Plain derivatives: per unit of spot, per 1.0 of volatility or rate, per year.
 
     `delta`, `gamma` and `vega` hold one estimate per asset. Under a rates model `delta` and `gamma` are empty,
-    `vega` holds one estimate and `rho_by_pillar` splits `rho`. Those hold any fitted parameters still. `dv01`, per
-    basis point, and `vega_by_quote` move one quote and hold the others still.
+    `vega` holds one for each factor and `rho_by_pillar` splits `rho`. Those hold any fitted parameters still. `dv01`,
+    per basis point, and `vega_by_quote` move one quote and hold the others still.
     """
 
     delta: tuple[Estimate, ...]

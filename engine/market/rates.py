@@ -56,6 +56,10 @@ class RatesMarket(ABC):
     def index_fixings(self, name: str) -> Fixings:
         return Fixings.of(None)
 
+    def swap_fixings(self, name: str, tenor: str) -> Fixings:
+        """Of the par rate of an index's standard swap, whose tenor is in its usual spelling."""
+        return Fixings.of(None)
+
     @property
     @abstractmethod
     def factors(self) -> int:

@@ -15,7 +15,7 @@ from engine.market.indices import index_name
 from engine.market.schedules import Time
 from engine.market.time_axis import TimeAxis
 
-FIELD = "market.model.volatility"
+FIELD, SECOND_FIELD = "market.model.volatility", "market.model.second_factor"
 MOST_TERMS = 40
 """Of expiries, and of tenors."""
 MOST_SWAPTIONS = 400

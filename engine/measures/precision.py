@@ -1,5 +1,6 @@
 """How precise a desk needs each Greek to be, and the warning for those that are not."""
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -45,6 +46,7 @@ def tolerances(problem: Problem, risks: Sequence[Risk], at_stake: float) -> list
         return Tolerance(field, share, floor * size * scale)
 
     found, quotes = [], Counter[str]()
+    vegas, vega = sum(risk.greek == "vega" for risk in risks), itertools.count()
     for risk in risks:
         asset, pillar = asset + (risk.greek == "delta"), pillar + (risk.greek == "pillar")
         suffix = f".{asset}" if assets > 1 else ""
@@ -53,7 +55,7 @@ def tolerances(problem: Problem, risks: Sequence[Risk], at_stake: float) -> list
                 of(name, name + suffix, risk.level**-order / assets) for order, name in ((1, "delta"), (2, "gamma"))
             ]
         elif risk.greek == "vega":
-            found.append(of("vega", f"vega{suffix}", 1 / assets))
+            found.append(of("vega", f"vega.{next(vega)}" if vegas > 1 else "vega", 1 / assets))
         elif risk.greek in _BY_QUOTE:
             like, unit = _BY_QUOTE[risk.greek]
             found.append(of(like, f"{risk.greek}.{quotes[risk.greek]}", unit))

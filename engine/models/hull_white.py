@@ -10,13 +10,13 @@ import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from engine.base.arrays import Floats, Times
 from engine.base.checked import checked
-from engine.base.errors import require
+from engine.base.errors import InputError, require
 from engine.interfaces.model import Dynamics, Model, Risk
 from engine.kernels.columns import Column, Columns
 from engine.kernels.compiler import model_kernel
@@ -76,16 +76,31 @@ class PiecewiseVolatility(Pillars):
 
 @checked("market.model.second_factor")
 class SecondFactor:
-    """A second state of the short rate, whose Brownian motion has a `correlation` with the first's."""
+    """A second state of the short rate, whose Brownian motion has a `correlation` with the first's.
+
+    Any parameter that is left out is fitted to the model's swaption quotes.
+    """
+
+    mean_reversion: float | None = None
+    volatility: float | None = None
+    correlation: float | None = None
+
+    def check(self, field: str) -> None:
+        _check_mean_reversion(self.mean_reversion or 0.0, f"{field}.mean_reversion")
+        PiecewiseVolatility.of(self.volatility or 0.0).check(f"{field}.volatility")
+        require(abs(self.correlation or 0.0) <= 1, f"{field}.correlation", "Send a decimal from -1 to 1.")
+
+    @property
+    def left_out(self) -> list[str]:
+        return [name for name in Second._fields if getattr(self, name) is None]
+
+
+class Second(NamedTuple):
+    """The second factor with every parameter set, and unchecked."""
 
     mean_reversion: float
     volatility: float
     correlation: float
-
-    def check(self, field: str) -> None:
-        _check_mean_reversion(self.mean_reversion, f"{field}.mean_reversion")
-        PiecewiseVolatility.of(self.volatility).check(f"{field}.volatility")
-        require(abs(self.correlation) <= 1, f"{field}.correlation", "Send a decimal from -1 to 1.")
 
 
 def _check_mean_reversion(speed: float, field: str) -> None:
@@ -137,13 +152,16 @@ class HullWhite(Model, RatesMarket):
             self.second_factor.check("market.model.second_factor")
         if not isinstance(self.volatility, SwaptionVolatilities):
             self._pieces.check("market.model.volatility")
+            for name in self.second_factor.left_out if self.second_factor else ():
+                message = "Required, unless market.model.volatility has swaption quotes to fit it to."
+                raise InputError(f"market.model.second_factor.{name}", message)
 
     def unusual_values(self, field: str) -> Iterator[str]:
         for name, curve in self._curves.items():
             yield from curve.doubts(f"{field}.{name}", math.inf if name == "rate" else Curve.of(self.rate).level)
         for name, index in (self.indices or {}).items():
-            fixings = (index.fixings or {}).values()
-            yield from unusual.doubts_beside(self.rate_level, fixings, f"{field}.indices.{name}.fixings")
+            for path, fixings in index.all_fixings.items():
+                yield from unusual.doubts_beside(self.rate_level, fixings.values(), f"{field}.indices.{name}.{path}")
         yield from unusual.MEAN_REVERSIONS.doubts([self.mean_reversion], f"{field}.model.mean_reversion")
         if not isinstance(self.volatility, SwaptionVolatilities):
             yield from self._pieces.doubts(f"{field}.model.volatility")
@@ -151,6 +169,20 @@ class HullWhite(Model, RatesMarket):
     def with_volatility(self, volatility: PiecewiseVolatility) -> Self:
         """A copy that is not validated again."""
         return self._varied({"volatility": volatility})
+
+    def with_second_factor(self, second: Second | None) -> Self:
+        """A copy that is not validated again."""
+        varied = self._varied({})
+        vars(varied)["second_factor"] = second and SecondFactor(*second)
+        return varied
+
+    @property
+    def second(self) -> Second | None:
+        if (given := self.second_factor) is None:
+            return None
+        speed, volatility, correlation = given.mean_reversion, given.volatility, given.correlation
+        assert speed is not None and volatility is not None and correlation is not None, "It has not been fitted yet."
+        return Second(speed, volatility, correlation)
 
     @property
     def _pieces(self) -> PiecewiseVolatility:
@@ -186,6 +218,10 @@ class HullWhite(Model, RatesMarket):
         index = (self.indices or {}).get(name)
         return Fixings.of(index.fixings if index else None)
 
+    def swap_fixings(self, name: str, tenor: str) -> Fixings:
+        index = (self.indices or {}).get(name)
+        return Fixings.of(index.all_fixings.get(f"swap_fixings.{tenor}") if index else None)
+
     @property
     def factors(self) -> int:
         return 1 if self.second_factor is None else 2
@@ -193,7 +229,7 @@ class HullWhite(Model, RatesMarket):
     @property
     def speeds(self) -> tuple[float, ...]:
         """[factor]: the mean reversions."""
-        return (self.mean_reversion, *([] if self.second_factor is None else [self.second_factor.mean_reversion]))
+        return (self.mean_reversion, *([] if self.second is None else [self.second.mean_reversion]))
 
     @property
     def is_sure(self) -> bool:
@@ -207,18 +243,20 @@ class HullWhite(Model, RatesMarket):
 
     def volatilities(self, times: Floats) -> Floats:
         """[time, factor]."""
-        second = [] if self.second_factor is None else [np.full(len(times), self.second_factor.volatility)]
+        second = [] if self.second is None else [np.full(len(times), self.second.volatility)]
         return np.column_stack([self._pieces.at(times), *second])
 
     @property
     def factor_correlation(self) -> Floats:
         """[factor, factor]."""
-        if self.second_factor is None:
+        if self.second is None:
             return np.ones((1, 1))
-        return np.array([[1.0, self.second_factor.correlation], [self.second_factor.correlation, 1.0]])
+        return np.array([[1.0, self.second.correlation], [self.second.correlation, 1.0]])
 
     def loadings(self, times: Floats | float, maturities: Floats | float) -> Floats:
         lengths = np.maximum(np.subtract(maturities, times), 0.0)
+        if self.second_factor is None:
+            return decayed_time(self.mean_reversion, lengths)[..., np.newaxis]
         return np.stack([decayed_time(speed, lengths) for speed in self.speeds], axis=-1)
 
     def decays(self, starts: Floats | float, ends: Floats | float) -> Floats:
@@ -327,6 +365,7 @@ class HullWhite(Model, RatesMarket):
 
         risks = [
             Risk("vega", with_volatility_bump, _VOLATILITY_BUMP, room=min(volatility.values)),
+            *self._second_vega(),
             Risk("rho", functools.partial(with_rate_bump, list(curves), None), _RATE_BUMP),
         ]
         if any(isinstance(curve, Curve) for curve in self._given_curves.values()):
@@ -336,6 +375,15 @@ class HullWhite(Model, RatesMarket):
                 for index, time in enumerate(curve.times)
             ]
         return risks
+
+    def _second_vega(self) -> list[Risk]:
+        if (second := self.second) is None:
+            return []
+
+        def with_bump(bump: float) -> Model:
+            return self.with_second_factor(second._replace(volatility=second.volatility + bump))
+
+        return [Risk("vega", with_bump, _VOLATILITY_BUMP, room=second.volatility)]
 
     def _varied(self, changes: dict[str, Pillars]) -> Self:
         """A copy that is not validated again: a bump may step over a limit that a user may not."""

@@ -94,7 +94,9 @@ def _on_swap_rates(
         fixing = days.rolled(days.advance(span[terms.in_arrears], -lag), "preceding")
         legs = terms.swap_rate.standard_legs(standard, fixing, axis, field) if fixing >= today else None
         observations = _at_once(np.array([dates.years_between(today, fixing)]))
-        resolved.append(_ObservedPeriod(period.start, period.end, period.accrual, period.payment, observations, today, legs))
+        resolved.append(
+            _ObservedPeriod(period.start, period.end, period.accrual, period.payment, observations, today, legs)
+        )
     return tuple(resolved)
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats
 from engine.base.checked import checked
+from engine.market.dates import tenor_in_years
 from engine.market.indices import swap_tenor
 from engine.market.standard_terms import SwapTerms
 from engine.market.time_axis import TimeAxis
-from engine.market.dates import tenor_in_years
 from engine.products.accruals import Accruals
 from engine.products.cash_flows import Spans
 
@@ -44,7 +44,9 @@ class SwapRate:
         """The same for the one swap that is quoted on `fixing`, each [column of `Spans`, period]."""
         start = terms.spot_date(fixing)
         fixed, floating = (
-            np.array(Spans.of(Accruals.of(terms.periods(start, self.tenor, is_fixed=is_fixed), axis, field, field).periods))
+            np.array(
+                Spans.of(Accruals.of(terms.periods(start, self.tenor, is_fixed=is_fixed), axis, field, field).periods)
+            )
             for is_fixed in (True, False)
         )
         return fixed, floating

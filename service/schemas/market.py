@@ -104,13 +104,16 @@ _MeanReversion = Annotated[float, Share(LOWEST_MEAN_REVERSION, HIGHEST_MEAN_REVE
 
 
 class SecondFactor(Schema):
-    """A second Gaussian state of the short rate, which makes the model G2++."""
+    """A second Gaussian state of the short rate, which makes the model G2++.
 
-    mean_reversion: _MeanReversion = Field(description="Its speed of mean reversion, per year.")
-    volatility: Annotated[float, Between(0, HIGHEST_VOLATILITY, "It is normal: 0.01 is 100 basis points.")] = Field(
-        description="Its normal volatility."
+    Any parameter that is left out is fitted to the swaption quotes in `volatility`.
+    """
+
+    mean_reversion: _MeanReversion | None = Field(None, description="Its speed of mean reversion, per year.")
+    volatility: Annotated[float, Between(0, HIGHEST_VOLATILITY, "It is normal: 0.01 is 100 basis points.")] | None = (
+        Field(None, description="Its normal volatility.")
     )
-    correlation: _Correlation = Field(description="With the first factor.")
+    correlation: _Correlation | None = Field(None, description="With the first factor.")
 
 
 class HullWhite(Schema):

@@ -68,7 +68,7 @@ class Greeks(Answer):
 
     delta: list[Estimate] = Field(description="One for each asset.")
     gamma: list[Estimate] = Field(description="One for each asset.")
-    vega: list[Estimate] = Field(description="One for each asset; under Hull-White, one for the short rate.")
+    vega: list[Estimate] = Field(description="One for each asset; under Hull-White, one for each factor.")
     rho: Estimate = Field(description="For a parallel shift of the zero rates.")
     theta: Estimate = Field(description="For the passing of time.")
     rho_by_pillar: list[PillarRho] | None = _if_present("Under Hull-White, `rho` split among the curves' pillars.")

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import QuantLib as ql
 
-from engine import Bond, Curve, HullWhite, Period, PiecewiseVolatility, Redemption, Swap, Swaption
+from engine import Bond, Curve, HullWhite, Leg, LegSwap, Period, PiecewiseVolatility, Redemption, Swap, Swaption
 from validation.oracles.hull_white import Lattice
 
 CURVE = Curve((1, 2, 5, 10), (0.021, 0.024, 0.03, 0.034))
@@ -88,4 +88,4 @@ class DatedMarket:
 def standard_swap(terms, start, tenor, rate):
     """Pays the fixed `rate` on a notional of 1."""
     fixed, floating = (terms.periods(start, tenor, is_fixed=is_fixed) for is_fixed in (True, False))
-    return e.LegSwap((e.Leg("pay", 1.0, fixed, rate), e.Leg("receive", 1.0, floating, index=terms.index.name)))
+    return LegSwap((Leg("pay", 1.0, fixed, rate), Leg("receive", 1.0, floating, index=terms.index.name)))

@@ -12,10 +12,10 @@ import engine
 from engine import Curve, Future, HullWhite, Index, InputError, Leg, LegSwap, Periods, QuotedCurve
 from engine.calibration.curves import stage
 from engine.calibration.shelf import SHELF, Shelf
-from engine.market.standard_terms import swap_terms
-from tests.engine.rates_oracles import standard_swap
 from engine.market import indices
 from engine.market.calendars import ql, to_quantlib
+from engine.market.standard_terms import swap_terms
+from tests.engine.rates_oracles import standard_swap
 from validation.dice import Dice
 from validation.families import quoted_curves as drawn
 from validation.oracles import bootstrap as oracle
@@ -134,7 +134,9 @@ def test_a_discount_curve_still_sets_its_own_index_beside_a_projection_curve():
     model = market(QuotedCurve("ESTR", NEGATIVE), projection_rate=QuotedCurve("EURIBOR-6M", EURIBOR))
     for name, quote in (("ESTR", NEGATIVE["5Y"]), ("EURIBOR-6M", EURIBOR["5Y"])):
         terms = swap_terms(name)
-        assert par_rate(standard_swap(terms, terms.spot_date(TODAY), "5Y", 0.0), model, TODAY) == pytest.approx(quote, abs=1e-12)
+        assert par_rate(standard_swap(terms, terms.spot_date(TODAY), "5Y", 0.0), model, TODAY) == pytest.approx(
+            quote, abs=1e-12
+        )
 
 
 def test_other_terms_replace_the_standard_ones():

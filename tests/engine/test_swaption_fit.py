@@ -9,13 +9,12 @@ import pytest
 
 import engine as e
 from engine.calibration.shelf import SHELF
-from engine.market.standard_terms import swap_terms
-from tests.engine.rates_oracles import standard_swap
 from engine.calibration.swaptions import basket
 from engine.calibration.swaptions.solver import Solver
 from engine.interfaces.product import Product, Schedule
 from engine.market.rates import RatesMarket
-from tests.engine.rates_oracles import assert_near
+from engine.market.standard_terms import swap_terms
+from tests.engine.rates_oracles import assert_near, standard_swap
 from validation.oracles import gaussian1d
 from validation.oracles.hull_white import Lattice
 from validation.oracles.reference import Output

@@ -12,11 +12,11 @@ from engine.base.errors import InputError
 from engine.calibration.curves.instruments import Instruments, Quoted, lay_out, quotes_by_path
 from engine.calibration.curves.slips import jump_warnings, refuse_slipped_digit
 from engine.calibration.shelf import kept
-from engine.market.standard_terms import SwapTerms, swap_terms
 from engine.market.curves import HIGHEST_RATE, Curve
 from engine.market.dates import DAYS_PER_YEAR
 from engine.market.fixings import Fixings
 from engine.market.quoted_curves import QuotedCurve
+from engine.market.standard_terms import SwapTerms, swap_terms
 from engine.market.unusual import Usual
 from engine.results import FittedPart, FittedQuote
 

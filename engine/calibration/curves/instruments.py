@@ -17,12 +17,12 @@ import numpy as np
 from engine.base.arrays import SAME_TIME, Floats, Integers
 from engine.base.cancellation import stop_if_cancelled
 from engine.base.errors import InputError, require
-from engine.market.standard_terms import SwapTerms, is_whole_number_of
 from engine.market import dates, day_counts
 from engine.market.coupon_dates import AccrualPeriod, periods_of
 from engine.market.fixings import Fixings
 from engine.market.indices import OvernightIndex, TermIndex
 from engine.market.quoted_curves import NIGHTS, Future, QuotedCurve
+from engine.market.standard_terms import SwapTerms, is_whole_number_of
 from engine.market.steps import Grid, Steps, make_steps
 from engine.products.coupons import FloatingTerms
 from engine.products.floating import term_rate

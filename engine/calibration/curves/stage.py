@@ -17,7 +17,6 @@ from engine.base.settings import Run
 from engine.calibration.curves.bootstrap import Bootstrapped, bootstrap, terms_of
 from engine.calibration.fit import Fit, Refit, Setting, linearised, rate_buckets
 from engine.calibration.shelf import kept
-from engine.market.standard_terms import is_whole_number_of
 from engine.execution.cost import check_work
 from engine.interfaces.model import Model
 from engine.market import dates
@@ -25,6 +24,7 @@ from engine.market.curves import Curve
 from engine.market.fixings import Fixings
 from engine.market.indices import Index, conventions, index_name
 from engine.market.quoted_curves import Future, QuotedCurve
+from engine.market.standard_terms import is_whole_number_of
 from engine.market.time_axis import TimeAxis
 from engine.models.equity import EquityModel
 

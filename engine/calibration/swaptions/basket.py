@@ -29,11 +29,15 @@ class Basket(NamedTuple):
     is_sensitive: bool = True
 
 
+def whole(matrix: SwaptionMatrix) -> Basket:
+    names = tuple(map(matrix.name, range(len(matrix.quotes))))
+    return Basket(matrix.expiries[matrix.rows], matrix.tenors[matrix.columns], names)
+
+
 def stated(matrix: SwaptionMatrix) -> Basket:
     """In order of expiry. Where none are stated, every quote."""
     if not matrix.stated:
-        names = tuple(map(matrix.name, range(len(matrix.quotes))))
-        return Basket(matrix.expiries[matrix.rows], matrix.tenors[matrix.columns], names)
+        return whole(matrix)
     terms = sorted(matrix.stated)
     expiries, tenors = np.array(terms).T
     return Basket(expiries, tenors, tuple(matrix.stated[each] for each in terms))

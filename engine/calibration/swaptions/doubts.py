@@ -1,42 +1,66 @@
 """What a user should know of a fit to swaptions before trusting a price."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from engine.base.arrays import Flags, Floats
 from engine.calibration.fit import Setting
-from engine.market.standard_terms import swap_terms
 from engine.calibration.swaptions.basket import Basket
 from engine.market.indices import conventions
-from engine.market.swaption_matrix import FIELD, SwaptionMatrix
+from engine.market.standard_terms import swap_terms
+from engine.market.swaption_matrix import FIELD, SECOND_FIELD, SwaptionMatrix
 
 _POOR_FIT = 0.03  # of a quote, and so of that swaption's price: about the gap between a bid and an offer
+_POOR_AT_WORST = 0.1  # of one quote in a whole matrix, whose corners two factors seldom reach
 _NOTABLY_OUTSIDE = 1.25  # times the matrix's last term, or a share of its first
 _BASIS_POINTS = 1e4
 
 
-def doubts_of_fit(basket: Basket, quotes: Floats, values: Floats, is_still: Flags) -> Iterator[str]:
-    """Each array is [swaption]. One `is_still` if the piece up to its expiry has no volatility."""
-    misses = np.abs(values / quotes - 1)
-    worst = int(misses.argmax())
-    miss = (
-        f"The largest miss is the {basket.names[worst]} swaption's, at {_BASIS_POINTS * values[worst]:.1f} basis "
-        f"points for a quote of {_BASIS_POINTS * quotes[worst]:.1f}."
-    )
-    if is_still.any():
-        first = int(is_still.argmax())
+def doubts_of_fit(basket: Basket, quotes: Floats, values: Floats, is_still: Flags, factors: int) -> Iterator[str]:
+    """Each array is [swaption]. One `is_still` if the piece up to its expiry gives as little as it can."""
+    miss, first = _largest_miss(basket, quotes, values), int(is_still.argmax())
+    if is_still.any() and factors > 1:
+        yield (
+            f"No volatilities match {FIELD}: the second factor and the earlier expiries already give the "
+            f"{basket.names[first]} swaption more than its quote, so the closest fit was used. {miss} Check those "
+            f"quotes, or send a lower {SECOND_FIELD}.volatility."
+        )
+    elif is_still.any():
         yield (
             f"No volatilities match {FIELD}: the short rate's variance would have to fall from the "
             f"{basket.names[first - 1]} swaption to the {basket.names[first]}, so the closest fit was used, with no "
             f"volatility there. {miss} Check those quotes, or send a higher mean reversion."
         )
-    elif misses[worst] > _POOR_FIT:
+    elif np.abs(values / quotes - 1).max() > _POOR_FIT:
         yield (
             f"The fit to {FIELD} is poor, since one volatility for each expiry cannot match several tenors. {miss} "
             f"Try another mean reversion, or list the swaptions that matter most in {FIELD}.swaptions."
         )
+
+
+def doubts_of_second_factor(whole: Basket, quotes: Floats, values: Floats, limited: Sequence[str]) -> Iterator[str]:
+    """`limited` names the parameters that came to a limit of the search."""
+    misses = np.abs(values / quotes - 1)
+    if np.sqrt(np.mean(misses**2)) > _POOR_FIT or misses.max() > _POOR_AT_WORST:
+        yield (
+            f"The fit of {SECOND_FIELD} to the whole matrix is poor. {_largest_miss(whole, quotes, values)} Check "
+            "that quote, or try another market.model.mean_reversion."
+        )
+    if limited:
+        yield (
+            f"The fit took {SECOND_FIELD}.{limited[0]} to the limit of its search, so the quotes do not settle it: "
+            "send a value for it, or try another market.model.mean_reversion."
+        )
+
+
+def _largest_miss(basket: Basket, quotes: Floats, values: Floats) -> str:
+    worst = int(np.abs(values / quotes - 1).argmax())
+    return (
+        f"The largest miss is the {basket.names[worst]} swaption's, at {_BASIS_POINTS * values[worst]:.1f} basis "
+        f"points for a quote of {_BASIS_POINTS * quotes[worst]:.1f}."
+    )
 
 
 def doubts_of_reach(basket: Basket, matrix: SwaptionMatrix) -> Iterator[str]:

@@ -13,7 +13,8 @@ from scipy.optimize import least_squares
 from engine.base.arrays import Flags, Floats
 from engine.base.cancellation import stop_if_cancelled
 from engine.calibration.swaptions.formula import Swaptions
-from engine.calibration.swaptions.two_factors import Second, TwoFactors
+from engine.calibration.swaptions.two_factors import TwoFactors
+from engine.models.hull_white import Second
 
 # The search is in the log of the speed, the volatility over the mean quote, and the correlation.
 _LOWEST, _HIGHEST = np.array([np.log(0.001), 0.0, -0.99]), np.array([np.log(5.0), 5.0, 0.99])
@@ -100,7 +101,9 @@ def solve_matrix(matrix: Matrix, quotes: Floats) -> Solution | None:
     targets, moves = quotes / ratios, np.eye(len(point))[~_is_at_limit(point, is_free)]
     newton = np.zeros((len(point), len(point)))
     if len(moves):
-        up, down = (np.array([matrix.gradient(point + side * move, targets) for move in moves]) for side in (_STEP, -_STEP))
+        up, down = (
+            np.array([matrix.gradient(point + side * move, targets) for move in moves]) for side in (_STEP, -_STEP)
+        )
         newton = moves.T @ np.linalg.pinv((up - down) @ moves.T / (2 * _STEP)) @ moves
     return Solution(point, solved[0].first_order * solved[1], ratios, matrix.gradient(point, targets), newton)
 

@@ -5,11 +5,11 @@ from datetime import date, timedelta
 import numpy as np
 
 from engine.base.arrays import Flags, Floats
-from engine.market.standard_terms import SwapTerms, swap_terms
 from engine.calibration.swaptions.basket import CALENDAR_YEAR, Basket
 from engine.calibration.swaptions.formula import QuotedSwaps
 from engine.market import dates
 from engine.market.day_counts import fraction
+from engine.market.standard_terms import SwapTerms, swap_terms
 from engine.market.time_axis import TimeAxis
 from engine.products.rates.flows import FlowTable
 from engine.products.rates.position import Position

@@ -12,19 +12,12 @@ import numpy as np
 
 from engine.base.arrays import TINY, Floats
 from engine.calibration.swaptions.formula import Swaptions
+from engine.models.hull_white import Second
 from engine.models.reversion import decayed_time
 from engine.products.rates.factors import applied, variance_of
 
 _TOLERANCE = 1e-11  # of a ratio; see `solver`
 _MOST_ROUNDS = 60
-
-
-class Second(NamedTuple):
-    """The second factor's parameters, unchecked."""
-
-    mean_reversion: float
-    volatility: float
-    correlation: float
 
 
 class Pieces(NamedTuple):

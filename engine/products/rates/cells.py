@@ -9,7 +9,7 @@ from engine.base.arrays import SAME_TIME, Flags, Floats, Integers
 from engine.base.errors import require
 from engine.interfaces.product import Timeline
 from engine.kernels.columns import Columns
-from engine.market.rates import Spread
+from engine.market.rates import Spreads
 from engine.products.rates.factors import paired, variance_of
 from engine.products.rates.forecast import LEAST_DEVIATION, Forecast
 from engine.products.rates.growth import expected_growth
@@ -72,12 +72,14 @@ class Cells:
         sizes = np.stack([linear, *(options * (size != 0) for size in worth.option_size)])
         part, event, flow = np.nonzero(sizes)
         now, paid, growth = valuer.times[event], live.paid[flow], worth.growth.at(flow)
-        spread = Spread(*(column[event] for column in vars(valuer.spread).values()))
+        spread = Spreads(*(column[event] for column in vars(valuer.spread).values()))
         # Memory is reset before it is read, so a growth that reads it has the form that holds from now on.
         has_begun = now > growth.begins + SAME_TIME
         exponent = expected_growth(valuer.market, growth, paid, now, spread, has_begun)
         loading = valuer.market.loadings(now, paid)
-        weight = sizes[part, event, flow] * np.exp(-0.5 * variance_of(loading, spread.variance)) / valuer.discount[event]
+        weight = (
+            sizes[part, event, flow] * np.exp(-0.5 * variance_of(loading, spread.variance)) / valuer.discount[event]
+        )
         strike, sign, floating = (
             np.vstack([first, others])[part, flow]
             for first, others in (

@@ -121,7 +121,9 @@ def forecast(flows: FlowTable, market: RatesMarket, origin: float, is_needed: Fl
     return bounded
 
 
-def _swap_rates(flows: FlowTable, market: RatesMarket, origin: float, growth: Growth) -> list[tuple[Integers, ParRates]]:
+def _swap_rates(
+    flows: FlowTable, market: RatesMarket, origin: float, growth: Growth
+) -> list[tuple[Integers, ParRates]]:
     """For each leg on a swap rate, the flows that are still to be fixed, and their law."""
     laws = []
     for leg in flows.floating:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Flags, Floats, Integers
-from engine.market.rates import RatesMarket, Spread
+from engine.market.rates import RatesMarket, Spreads
 from engine.products.rates.factors import applied, dot, paired
 
 
@@ -73,7 +73,7 @@ class Exponent(NamedTuple):
 
 
 def expected_growth(
-    market: RatesMarket, growth: Growth, paid: Floats, now: Floats, spread: Spread, is_after: Flags | bool
+    market: RatesMarket, growth: Growth, paid: Floats, now: Floats, spread: Spreads, is_after: Flags | bool
 ) -> Exponent:
     """The log of the growth's power as expected `now`, over today's expectation, apart from what memory holds.
 

@@ -59,7 +59,7 @@ def law_seconds(swaps: Swaps, factors: int) -> float:
 
 
 class ParRates:
-    """Of `bonds`' swaps, which are fixed at `fixed_at` [swap] for coupons that are paid at `paid`, seen from `origin`."""
+    """Seen from `origin`, of swaps that are fixed at `fixed_at` [swap] for coupons that are paid at `paid`."""
 
     def __init__(self, bonds: Bonds, market: RatesMarket, origin: float, fixed_at: Floats, paid: Floats) -> None:
         self._market, self._fixed_at = market, fixed_at
@@ -116,7 +116,9 @@ class ParRates:
         slopes, root = hermite_e.hermeder(series), np.zeros(series.shape[1:])
         for _ in range(_NEWTON_STEPS):
             slope = np.maximum(hermite_e.hermeval(root, slopes, tensor=False), series[1] / 10)
-            root = np.clip(root + (strikes - hermite_e.hermeval(root, series, tensor=False)) / slope, -_FARTHEST, _FARTHEST)
+            root = np.clip(
+                root + (strikes - hermite_e.hermeval(root, series, tensor=False)) / slope, -_FARTHEST, _FARTHEST
+            )
         # Beyond a root, each polynomial's integral is the density times the polynomial of one degree less.
         rest = hermite_e.hermeval(root, series[1:], tensor=False) * np.exp(-(root**2) / 2) / math.sqrt(2 * math.pi)
         return np.asarray(np.maximum(signs * (series[0] - strikes) * ndtr(-signs * root) + rest, 0.0) @ self._chances)
@@ -126,4 +128,6 @@ class ParRates:
 def _to_series() -> Floats:
     """[node, degree]: from a function's values to its coefficients."""
     nodes, chances = normal_nodes(_NODES_ALONG)
-    return np.asarray(chances[:, np.newaxis] * hermite_e.hermevander(nodes, _NODES_ALONG - 1) / factorial(range(_NODES_ALONG)))
+    return np.asarray(
+        chances[:, np.newaxis] * hermite_e.hermevander(nodes, _NODES_ALONG - 1) / factorial(range(_NODES_ALONG))
+    )

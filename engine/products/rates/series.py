@@ -13,7 +13,7 @@ import numpy as np
 
 from engine.base.arrays import Floats, Integers
 from engine.base.errors import require
-from engine.market.rates import RatesMarket, Spread
+from engine.market.rates import RatesMarket, Spreads
 from engine.products.rates.claims import Basket
 from engine.products.rates.factors import deviations, variance_of
 
@@ -42,7 +42,7 @@ class Valuer:
     overhang: Floats
 
     @functools.cached_property
-    def spread(self) -> Spread:
+    def spread(self) -> Spreads:
         return self.market.spreads(self.origin, self.times)
 
     @functools.cached_property

@@ -57,7 +57,9 @@ class Table:
         self._columns: dict[str, Any] = {
             name: np.zeros(len(dated) if kind is Column else (len(dated), 0)) for name, kind in Date.fields.items()
         }
-        self._columns.update(scale=position.notional * valuer.discount, terms=valuer.terms, **paired("centre", valuer.centre))
+        self._columns.update(
+            scale=position.notional * valuer.discount, terms=valuer.terms, **paired("centre", valuer.centre)
+        )
 
         is_valued = np.full(len(dated), is_exposure and (rights is None or rights.effect in ("cancel", "physical")))
         is_valued[0] = not position.is_option
