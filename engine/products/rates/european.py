@@ -24,7 +24,9 @@ _LEAST_DEVIATION = 1e-30  # a divisor, which is otherwise 0 at expiry
 _LEAST_RANGE = 1e-9  # of x, so that the ladder has a width where there is no volatility
 _LADDER = np.linspace(-1, 1, 65)
 _NEWTON_STEPS = 4  # the ladder gives a close start, and a fixed number lets all the roots move together
-_NODES = 24  # along the curve: a swap needs four, and flows that offset each other's duration the rest
+# A few lines across the curve serve a swap. Where flows offset each other's duration it bends until lines touch it,
+# which Gauss's rule cannot follow.
+_FEW_LINES, _MANY_LINES, _BENT = 8, np.linspace(-7, 7, 513), 1e-5
 _STRAIGHT = 1e-3  # of the payoff's deviation: a path's value may be off by about as much as the mean is
 
 
@@ -107,10 +109,8 @@ class _AtExpiry:
 
     def rest(self) -> tuple[float, float]:
         """What exercise on the true curve adds to the mean, and about the payoff's deviation."""
-        nodes, chances = normal_nodes(_NODES)
         deviation = np.sqrt(float(variance_of(self.mix, self._variance))) + _LEAST_DEVIATION
         along, across = self._loading @ self._along * deviation, self._loading @ self._across
-        on_lines = self.weights * np.exp(-np.outer(nodes, across))
 
         def means(deciding: Floats, paid: Floats) -> Floats:
             whole_shares, line, roots, signs = self.regions(deciding)
@@ -120,4 +120,9 @@ class _AtExpiry:
 
         straight = means(self.weights[np.newaxis], (self.weights * np.exp(across**2 / 2))[np.newaxis])[0]
         spread = np.hypot(self.weights @ along, self.weights @ across) + TINY
-        return float(chances @ means(on_lines, on_lines) - straight), float(spread)
+        for nodes, chances in (normal_nodes(_FEW_LINES), (_MANY_LINES, np.exp(-(_MANY_LINES**2) / 2))):
+            on_lines = self.weights * np.exp(-np.outer(nodes, across))
+            rest = chances @ means(on_lines, on_lines) / chances.sum() - straight
+            if abs(rest) < _BENT * spread:
+                break
+        return float(rest), float(spread)
