@@ -6,6 +6,7 @@ explain is how they vary with tenor.
 
 import functools
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -82,7 +83,7 @@ class Solution:
 
     def limited(self, matrix: Matrix) -> list[str]:
         """The names of the parameters that the search's limits held back."""
-        return np.array(Second._fields)[matrix.is_free][_is_at_limit(self.point, matrix.is_free)].tolist()
+        return list(compress(compress(Second._fields, matrix.is_free), _is_at_limit(self.point, matrix.is_free)))
 
 
 def solve_matrix(matrix: Matrix, quotes: Floats) -> Solution | None:

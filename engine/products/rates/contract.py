@@ -34,7 +34,7 @@ def make_contract(position: Position, market: RatesMarket, timeline: Timeline, p
             exercise_value_today=table.value_if_stopped_today if table.may_stop[0] and sides[0] == HOLDER else None,
         ),
         marking=Marking(
-            is_mostly_known=True,
+            is_mostly_known=not purpose.exposure or table.follows_level,
             value_range=(-np.inf if ISSUER in sides else 0.0, np.inf if HOLDER in sides else 0.0),
             fit_scale=None if position.survival is None else 1 / position.survival(timeline.event_times),
         ),

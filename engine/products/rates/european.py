@@ -116,7 +116,8 @@ class _AtExpiry:
             whole_shares, line, roots, signs = self.regions(deciding)
             paid = paid * np.exp(along**2 / 2)
             beyond = ndtr(-signs[:, np.newaxis] * (roots[:, np.newaxis] / deviation + along))
-            return whole_shares * paid.sum(axis=1) + np.bincount(line, (paid[line] * beyond).sum(axis=1), len(paid))
+            past_roots = np.bincount(line, (paid[line] * beyond).sum(axis=1), len(paid))
+            return np.asarray(whole_shares * paid.sum(axis=1) + past_roots)
 
         straight = means(self.weights[np.newaxis], (self.weights * np.exp(across**2 / 2))[np.newaxis])[0]
         spread = np.hypot(self.weights @ along, self.weights @ across) + TINY

@@ -55,7 +55,7 @@ class Bonds(NamedTuple):
 
 def law_seconds(swaps: Swaps, factors: int) -> float:
     """For the cost model."""
-    return _LEG_SECONDS + _NODE_SECONDS * swaps.bonds * _NODES_ALONG * _NODES_ACROSS ** (factors - 1)
+    return _LEG_SECONDS + _NODE_SECONDS * swaps.bonds * _NODES_ALONG * (_NODES_ACROSS if factors > 1 else 1)
 
 
 class ParRates:

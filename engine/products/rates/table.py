@@ -24,6 +24,7 @@ from engine.products.rates.position import Position, Rights
 from engine.products.rates.series import Valuer
 
 _SPLINE_DEVIATIONS = 2.6  # of x; beyond them too few paths are left to fit curvature, and the payoff sets the slope
+_ALONG_THE_LEVEL = 0.9  # the share of a payoff's variance
 _HOUR = 1 / (365 * 24)
 _LEAST_DEVIATION = 1e-12
 _TERM_NANOSECONDS = 0.04  # of a series, for each term in the second factor
@@ -39,7 +40,7 @@ class Table:
 
     def __init__(self, position: Position, market: RatesMarket, timeline: Timeline, is_exposure: bool) -> None:
         self._position, self._market, self._timeline = position, market, timeline
-        self._is_exposure = is_exposure
+        self._is_exposure, self._is_bent = is_exposure, False
         flows, is_live, origin = position.flows, position.is_live, float(timeline.times[0])
         # Terms are dated from today, also when theta has moved the valuation time.
         self._dated = dated = np.append(0.0, timeline.event_times[1:])
@@ -276,6 +277,18 @@ class Table:
         hedge /= np.sqrt(dot(hedge, hedge))[:, np.newaxis] + TINY
         self._columns.update(paired("hedge", np.vstack([hedge, np.zeros(market.factors)])))
 
+    @property
+    def follows_level(self) -> bool:
+        """Whether every right's payoff moves with the level of rates, which the hedge and the control then follow."""
+        if not self._constants["has_slope"]:
+            return True
+        is_right = self.may_stop & (self._dated > 0)
+        slope, variance = self._payoff_slope[is_right], self._valuer.spread.variance[is_right]
+        level = np.column_stack([np.ones(len(slope)), self._columns["second_in_rate"][is_right]])
+        shared = dot(slope, applied(variance, level)) ** 2
+        is_along = shared >= _ALONG_THE_LEVEL * variance_of(slope, variance) * variance_of(level, variance)
+        return bool(is_along.all()) and not (self._is_bent or self._live.worth.option_size.any())
+
     @functools.cached_property
     def _payoff_slope(self) -> Floats:
         """[time, factor]: how far the next right's payoff falls per unit of x at that right's time."""
@@ -293,7 +306,8 @@ class Table:
         """Make the only right part of KNOWN, unless an exposure would need more than the closed form gives a path."""
         expiry, lanes = int(self.may_stop.argmax()), self._columns["european_lanes"]
         terms = european_terms(self._valuer, self._payoff, expiry)
-        if self._is_exposure and not terms.is_straight:
+        self._is_bent = not terms.is_straight
+        if self._is_exposure and self._is_bent:
             return False
         lanes[: expiry + 1] = TILE if self._is_exposure else 1
         lanes[0] = 1  # today every path is the same
