@@ -10,6 +10,7 @@ from engine.counterparty.profile import estimate_exposure_seconds, exposure
 from engine.interfaces.flow_report import CashFlow, CashFlows, LegFlows
 from engine.market.assets import Asset, Dividend
 from engine.market.credit import Credit
+from engine.market.currencies import Correlated, Fx
 from engine.market.curves import Curve, ForwardCurve, VolatilityCurve
 from engine.market.delta_surface import DeltaSurface
 from engine.market.indices import Index
@@ -20,6 +21,7 @@ from engine.market.swaption_matrix import QuotedSwaption, SwaptionVolatilities
 from engine.models.black_scholes import BlackScholes
 from engine.models.heston import Heston
 from engine.models.hull_white import HullWhite, PiecewiseVolatility, SecondFactor
+from engine.models.hybrid import Currency, Hybrid
 from engine.models.local_volatility import LocalVolatility
 from engine.models.mean_reverting import MeanReverting
 from engine.pricing import estimate_seconds, price
@@ -41,6 +43,7 @@ from engine.products.window import Window
 from engine.results import (
     Bounds,
     Calibration,
+    CurrencyGreeks,
     ExerciseProfile,
     ExposureResult,
     FittedPart,
@@ -79,9 +82,12 @@ __all__ = [
     "Coefficients",
     "CoefficientsError",
     "Collateral",
+    "Correlated",
     "Count",
     "Coupon",
     "Credit",
+    "Currency",
+    "CurrencyGreeks",
     "Curve",
     "DeltaSurface",
     "Dividend",
@@ -96,9 +102,11 @@ __all__ = [
     "Fra",
     "Funding",
     "Future",
+    "Fx",
     "Greeks",
     "Heston",
     "HullWhite",
+    "Hybrid",
     "Index",
     "InputError",
     "IssuerCall",

@@ -26,6 +26,7 @@ from engine.market.time_axis import TimeAxis
 from engine.measures.american_bias import american_bias, american_bias_seconds
 from engine.measures.bounds import bounds_memory, bounds_seconds, check_bounds, measure_bounds
 from engine.measures.cash_flows import cash_flows_seconds, measure_cash_flows
+from engine.measures.conversion import converted, in_own_currency, reporting
 from engine.measures.exercise import check_exercise, exercise_memory, exercise_seconds, measure_exercise
 from engine.measures.greeks import check_greeks, greeks_memory, greeks_seconds, measure_greeks
 from engine.problem.problem import Problem
@@ -59,7 +60,7 @@ class _Request(Workload):
 
     @functools.cached_property
     def _fixed_seconds(self) -> float:
-        return self.set_up_seconds + american_bias_seconds(self.problem, self.market.model)
+        return self.set_up_seconds + american_bias_seconds(self.problem, self.market.view.model)
 
     def price_share(self, paths: int) -> float:
         """The share of the work that is the price's own, and not its other outputs'."""
@@ -69,7 +70,9 @@ class _Request(Workload):
         problem, iterations = self.problem, self.effort.of_price(paths, training, is_warm=self.is_warm)
         seconds = self._fixed_seconds + iterations.total
         if "greeks" in self.outputs:
-            seconds += greeks_seconds(problem, self.market.model, self.risks, self.simulation, paths, iterations.sweeps)
+            seconds += greeks_seconds(
+                problem, self.market.view.model, self.risks, self.simulation, paths, iterations.sweeps
+            )
             seconds += self.market.risk_seconds
         if "bounds" in self.outputs and problem.has_decisions:
             seconds += bounds_seconds(problem, paths, iterations.sweeps)
@@ -121,8 +124,9 @@ class _Request(Workload):
 
 def _validated(market: Calibrated, simulation: Simulation, outputs: Collection[str], *, is_warm: bool) -> _Request:
     require(set(outputs) <= set(_ALL_OUTPUTS), "outputs", f"Send a list from {', '.join(_ALL_OUTPUTS)}.")
-    product, model = market.product, market.model
-    problem = make_problem(product, model, simulation)
+    product, model, simulation = market.product, market.view.model, in_own_currency(simulation, market.view)
+    with market.view.renamed.errors():
+        problem = make_problem(product, model, simulation)
     check_stored_paths(problem, simulation)
     effort = Effort(problem, simulation)  # checks the settings that depend on the product
     risks = market.risks(problem.horizon) if "greeks" in outputs else []
@@ -190,9 +194,10 @@ def price(
     with watching_for(run.cancel):
         market = calibrated(model, axis, product, run)
         request = _validated(market, simulation, outputs, is_warm=warm_start is not None)
-    product, model, problem = market.product, market.model, request.problem
+    view, product, problem, simulation = market.view, market.product, request.problem, request.simulation
+    model = view.model
     request.cost.check(run)
-    with request.executor(run) as executor:
+    with request.executor(reporting(run, view)) as executor:
         executor.other_seconds = request.set_up_seconds
         on_goal = functools.partial(request.aim_at, executor) if simulation.is_open_ended else None
         seconds = simulation.time_limit
@@ -206,7 +211,7 @@ def price(
         warnings += doubts
         greeks = None
         if "greeks" in outputs:
-            greeks, doubts = measure_greeks(product, model, request.risks, simulation, outcome, executor)
+            greeks, doubts = measure_greeks(product, model, request.risks, simulation, outcome, executor, market.model)
             warnings += doubts
         bounds = measure_bounds(problem, outcome, executor, price_seconds) if "bounds" in outputs else None
         exercise = None
@@ -217,12 +222,12 @@ def price(
             cash_flows = measure_cash_flows(problem, model, outcome, executor, dates_from)
         elif "cash_flows" in outputs:
             cash_flows = product.cash_flows(model, dates_from)
-    return PriceResult(
+    result = PriceResult(
         price=outcome.estimate.value,
         standard_error=outcome.estimate.standard_error,
         paths=outcome.budget.simulated,
         seed=simulation.seed,
-        warnings=(*axis.warnings, *market.warnings, *warnings),
+        warnings=(*axis.warnings, *market.warnings, *map(view.renamed, warnings)),
         calibration=market.report,
         iterations=len(outcome.convergence),
         convergence=outcome.convergence,
@@ -237,3 +242,4 @@ def price(
         cash_flows=cash_flows,
         exercise_now=outcome.is_exercised_today if (problem.contract.boundary.exercise_value_today or 0) > 0 else None,
     ).with_noise(outcome.estimate.noise)
+    return converted(result, view)

@@ -1,4 +1,4 @@
-"""What the engine returns. Values are to the holder, in the trade's currency; times are years from valuation."""
+"""What the engine returns. Values are to the holder, in the market's currency; times are years from valuation."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -34,12 +34,28 @@ class QuoteRisk(Sampled):
 
 
 @dataclass(frozen=True)
+class CurrencyGreeks:
+    """By another currency's FX spot and volatility, a parallel shift of its curves, and each factor's volatility.
+
+    `fx_gamma` is None for the currency in which a trade pays, if the trade reads several others.
+    """
+
+    fx_delta: Estimate
+    fx_gamma: Estimate | None
+    fx_vega: Estimate
+    rho: Estimate
+    rate_vega: tuple[Estimate, ...]
+
+
+@dataclass(frozen=True)
 class Greeks:
     """Plain derivatives: per unit of spot, per 1.0 of volatility or rate, per year.
 
     `delta`, `gamma` and `vega` hold one estimate per asset. Under a rates model `delta` and `gamma` are empty,
     `vega` holds one for each factor and `rho_by_pillar` splits `rho`. Those hold any fitted parameters still. `dv01`,
     per basis point, and `vega_by_quote` move one quote and hold the others still.
+
+    In a `Hybrid`, `rho` and `rate_vega` are by the market's own currency, and `currencies` has the others that matter.
     """
 
     delta: tuple[Estimate, ...]
@@ -50,6 +66,8 @@ class Greeks:
     rho_by_pillar: tuple[PillarRho, ...] | None = None
     dv01: tuple[QuoteRisk, ...] | None = None
     vega_by_quote: tuple[QuoteRisk, ...] | None = None
+    rate_vega: tuple[Estimate, ...] | None = None
+    currencies: Mapping[str, CurrencyGreeks] | None = None
 
 
 @dataclass(frozen=True)

@@ -82,6 +82,8 @@ class Fit:
     """As `refit`, for parameters that stand in the trade: given it, the model and the shifts, the trade."""
     find_warnings: Callable[[], Iterable[str]] = tuple
     """Those that depend on the trades, which a netting set reads only after its market."""
+    part: str | None = None
+    """In a joint market, the one that the quotes are of: see `Risk.part`."""
 
     @property
     def quote_count(self) -> int:

@@ -15,17 +15,23 @@ from engine.base.checked import checked_arguments
 from engine.base.errors import InputError
 from engine.base.settings import DEFAULT_RUN, Run
 from engine.calibration.curves.credit import fit_issuer, fit_party
-from engine.calibration.curves.stage import borrowed_curves, fit_curves
+from engine.calibration.curves.stage import QuotedCurves, borrowed_curves, fit_curves
 from engine.calibration.fit import Bucket, Fit, Setting
+from engine.calibration.joint import JointFits
 from engine.calibration.surfaces.heston_stage import fit_heston_surface
 from engine.calibration.surfaces.stage import repair_surfaces
 from engine.calibration.surfaces.strike_stage import read_at_the_strike
 from engine.calibration.swaptions.stage import fit_swaptions
 from engine.interfaces.model import Model, Risk
 from engine.interfaces.product import Product
+from engine.interfaces.view import View
 from engine.market.credit import Credit
+from engine.market.joint import JointMarket
 from engine.market.rates import RatesMarket
 from engine.market.time_axis import TimeAxis
+from engine.models.hull_white import HullWhite
+from engine.models.hybrid import Hybrid
+from engine.models.joint.risks import labelled
 from engine.products.rates.product import RatesProduct
 from engine.results import Calibration
 
@@ -53,6 +59,11 @@ class Calibrated:
     def beside(self, fits: Sequence[Fit]) -> "Calibrated":
         """With further `fits` that leave the model as it is, such as a counterparty's."""
         return replace(self, fits=(*self.fits, *fits))
+
+    @functools.cached_property
+    def view(self) -> View:
+        """What the trade is priced in."""
+        return self.model.view(self.product.observes())
 
     @property
     def warnings(self) -> list[str]:
@@ -94,6 +105,9 @@ class Calibrated:
 
     def risks(self, horizon: float) -> list[Risk]:
         """The model's own, which hold the fitted parameters still, and then one for each bucket of quotes."""
+        own = self.model.risks(horizon) if self.product is None else self.view.model.risks(horizon)
+        if self.product is not None and isinstance(self.model, Hybrid) and isinstance(self.view.model, HullWhite):
+            own = labelled(self.model, self.view.currency or "", own)
         moves_terms = any(fit.refit_product for fit in self.fits)
         by_quote = [
             Risk(
@@ -103,29 +117,35 @@ class Calibrated:
                 room=bucket.room,
                 quote=(fit.report.field, bucket.name),
                 product=functools.partial(self._moved_product, position, bucket) if moves_terms else None,
+                part=fit.part,
             )
             for position, fit in enumerate(self.fits)
             for bucket in fit.buckets
         ]
-        return [*self.model.risks(horizon), *by_quote]
+        return [*own, *by_quote]
 
     def _shifts(self, position: int, bucket: Bucket, bump: float) -> Iterator[tuple[Fit, Any]]:
-        """Whatever was fitted later is fitted again, to quotes that have not moved."""
-        yield self.fits[position], bump * bucket.shifts
+        """Whatever was fitted later and may rest on it is fitted again, to quotes that have not moved."""
+        yield (fit := self.fits[position]), bump * bucket.shifts
         for later in self.fits[position + 1 :]:
-            yield later, np.zeros(later.quote_count)
+            if later.part in (None, fit.part) or (_is_of_rates(fit) and not _is_of_rates(later)):
+                yield later, np.zeros(later.quote_count)
 
     def _moved(self, position: int, bucket: Bucket, bump: float) -> Model:
         model = self.model
         for fit, shifts in self._shifts(position, bucket, bump):
             model = fit.refit(model, shifts)
-        return model
+        return model if self.product is None else model.view(self.product.observes()).model
 
     def _moved_product(self, position: int, bucket: Bucket, model: Model, bump: float) -> Any:
         product = self.product
         for fit, shifts in self._shifts(position, bucket, bump):
             product = fit.refit_product(product, model, shifts) if fit.refit_product else product
         return product
+
+
+def _is_of_rates(fit: Fit) -> bool:
+    return (fit.part or "").startswith("rate")
 
 
 def calibrated(
@@ -136,13 +156,19 @@ def calibrated(
     find_horizon: Callable[[], float] = lambda: math.inf,
 ) -> Calibrated:
     """`find_horizon` gives `Setting.horizon` where there is no `product`."""
-    curves = fit_curves(model, axis, run)
-    model, fits = curves.model, list(curves.fits)
+    joint = JointFits(model, axis, run) if isinstance(model, Hybrid) else None
+    curves = fit_curves(model, axis, run) if joint is None else QuotedCurves(joint.model)
+    model, fits, view = curves.model, list(curves.fits), None
     if product is not None:
-        product, of_issuer = fit_issuer(product, model, axis, "product")
-        product = axis.resolve_product(product, model, "product")
-        fits, find_horizon = fits + of_issuer, functools.partial(_last_flow, product, model)
+        view = model.view(product.observes())
+        with axis.renaming(view.renamed):
+            product, of_issuer = fit_issuer(product, view.model, axis, "product")
+            product = axis.resolve_product(product, view.model, "product")
+        fits, find_horizon = fits + of_issuer, functools.partial(_last_flow, product, view.model)
     setting = Setting(axis, product, curves.index, find_horizon, run)
+    if joint is not None:
+        model, of_parts = joint.rest(setting, view)
+        return Calibrated(model, product, of_parts + fits, setting)
     for stage in _STAGES:
         stop_if_cancelled()
         fits += stage(model, setting)
@@ -163,7 +189,8 @@ def end_of(product: Product[Any], model: Model) -> float:
     if isinstance(maturity, numbers.Real):
         return float(maturity)
     try:
-        events = product.exposure_schedule(model).events if isinstance(model, product.market_type) else ()
+        model = model.view(product.observes()).model if isinstance(model, Hybrid) else model
+        events = product.exposure_schedule(model).events if isinstance(model, product.market_type | JointMarket) else ()
     except InputError:
         events = ()
     return float(max(events, default=0.0))

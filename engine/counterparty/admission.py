@@ -100,14 +100,17 @@ class NettingSet:
     def _resolved(self, index: int, axis: TimeAxis) -> Trade:
         stop_if_cancelled()
         trade, field = self._trades[index], f"trades.{index}"
-        product, fits = fit_issuer(trade.product, self._model, axis, f"{field}.product")
+        with self._builder.view_of(trade, index) as view:
+            model = view.model
+        product, fits = fit_issuer(trade.product, model, axis, f"{field}.product")
         if axis is self.axis:
             for fit in fits:  # the bonds of one issuer are reported once
                 first = self._issuers.setdefault(issuer := repr(fit.report.parameters), replace(fit, reach=math.inf))
                 # Its spreads fall short only if a bond of its own outlasts them.
                 if (Glance(trade.product, self._today).life or math.inf) > fit.reach:
                     self._issuers[issuer] = replace(first, reach=fit.reach)
-        product = axis.resolve_product(product, self._model, f"{field}.product", trade.asset)
+        with axis.renaming(view.renamed):
+            product = axis.resolve_product(product, model, f"{field}.product")
         return with_changes(trade, field, product=product)
 
     def _marks(self, resolved: Sequence[Trade], axis: TimeAxis) -> _Marks:
@@ -212,7 +215,7 @@ class NettingSet:
                 tables.add(by_index[at].problem)
                 so_far = Cost(tables.seconds, tables.seconds, "trades", Memory(tables.bytes), "trades", MEMORY_REMEDY)
                 so_far.check(run, LEEWAY)
-            positions = on_shared_steps([self.reuse.matched(by_index[at]) for at in range(len(netted))], self._model)
+            positions = on_shared_steps([self.reuse.matched(by_index[at]) for at in range(len(netted))])
             common = CommonPaths.of(positions, self._model, marks.mark_times)
         request = SetRequest(
             marks.times, marks.margin_times, common, self._simulation, tables, allocates=self._allocates

@@ -11,11 +11,11 @@ from engine.base.arrays import Floats, distinct_times
 from engine.base.cancellation import stop_if_cancelled
 from engine.base.errors import InputError, require
 from engine.base.settings import Simulation
-from engine.base.sharing import shared
 from engine.counterparty.netting_set import LARGEST_QUANTITY, MOST_TRADES, Position, Trade
 from engine.counterparty.ties import tie_warnings
 from engine.counterparty.training import MOST_EXTRA_STEPS, is_noisy
 from engine.interfaces.model import Model
+from engine.interfaces.view import View
 from engine.problem.problem import Problem
 from engine.problem.resolve import MOST_STEPS, make_problem, make_steps, make_timeline
 
@@ -108,14 +108,13 @@ class Builder:
         self._built: dict[tuple[bytes, int], Position] = {}
 
     @contextmanager
-    def _model_of(self, trade: Trade, index: int) -> Iterator[Model]:
+    def view_of(self, trade: Trade, index: int) -> Iterator[View]:
         """Within it, an error names the trade."""
         field = f"trades.{index}"
-        model = self.model if trade.asset is None else shared(self.model.marginal, trade.asset)
-        if model is None:
-            raise InputError(f"{field}.asset", "The market has no such asset: name one of its assets, or none.")
         try:
-            yield model
+            view = self.model.view(trade.product.observes(), trade.asset)
+            with view.renamed.errors():
+                yield view
         except InputError as error:
             raise InputError(_within(field, error.field), error.message) from error
 
@@ -123,12 +122,15 @@ class Builder:
         field, key = f"trades.{netted.first}", (_identity(trade), hash(mark_times.tobytes()))
         known = self._built.get(key)
         if known is None or known.field != field:
-            with self._model_of(trade, netted.first) as model:
+            with self.view_of(trade, netted.first) as view:
+                model = view.model
                 problem = make_problem(trade.product, model, self.simulation, exposure_times=mark_times)
             doubts = [_FITTED_EXERCISE] if problem.contract.is_extrapolated and is_noisy(problem) else []
             doubts = doubts or tie_warnings(problem, model)
-            warnings = tuple(f"{field}: {warning}" for warning in (*trade.product.warnings(model), *doubts))
-            known = self._built[key] = Position(problem, netted.quantity, trade.asset, warnings, field)
+            warnings = tuple(
+                f"{field}: {view.renamed(warning)}" for warning in (*trade.product.warnings(model), *doubts)
+            )
+            known = self._built[key] = Position(problem, netted.quantity, trade.asset, warnings, field, view)
         return replace(
             known,
             quantity=netted.quantity,
@@ -144,8 +146,8 @@ class Builder:
             timelines = []
             for trade, index in trades[first : first + _TIMELINES_AT_ONCE]:
                 stop_if_cancelled()
-                with self._model_of(trade, index) as model:
-                    timelines.append(make_timeline(trade.product, model, 0.0, mark_times).times)
+                with self.view_of(trade, index) as view:
+                    timelines.append(make_timeline(trade.product, view.model, 0.0, mark_times).times)
             times = distinct_times(times, *timelines)
             message = f"They have over {MOST_STEPS:,} distinct dates between them: send fewer, or in several sets."
             require(len(times) <= MOST_STEPS + 1, "trades", message)
@@ -154,6 +156,6 @@ class Builder:
 
 
 def _within(trade: str, field: str) -> str:
-    if field == "market.assets":
+    if field in ("market.assets", "asset"):
         return f"{trade}.asset"
     return f"{trade}.{field}" if field.startswith("product") else field

@@ -18,6 +18,7 @@ from engine.counterparty.netting_set import Position
 from engine.interfaces.contract import Contract
 from engine.interfaces.model import Model
 from engine.interfaces.product import Timeline
+from engine.interfaces.view import Place
 from engine.kernels.basis import make_basis
 from engine.kernels.decisions import Policy
 from engine.kernels.history import ReplayConstants, ReplayStep, Source, TraceConstants, TraceStep, replay, trace, watch
@@ -139,9 +140,16 @@ class CommonPaths:
     def _replay(self, position: Position, is_hedged: bool) -> Paths:
         """The position's paths as a replay of the history, with one step for each of its times."""
         times, rows = position.problem.timeline.times, len(self.market.dynamics.initial)
-        first_row = (self.market.timeline.index(times) * rows + position.first_factor) * TILE
-        own = position.problem.dynamics
-        sources = [Source.vector(row=row, sign=1, other_row=0, other_sign=0) for row in range(len(own.initial))]
+        first_row, own, view = (
+            self.market.timeline.index(times) * rows * TILE,
+            position.replayed.dynamics,
+            position.view,
+        )
+        places = view.sources or [Place(view.first + row) for row in range(len(own.initial))]
+        sources = [Source.vector(**place._asdict()) for place in places]
+        drivers = view.drivers or view.first + np.arange(len(own.correlation))
+        if (len(sources), len(drivers)) != (len(own.initial), len(own.correlation)):
+            raise ValueError("A view must place each of its model's factors and drivers.")
         first_motion = first_row + (rows - len(self.market.dynamics.correlation)) * TILE
         table = ReplayStep.table(
             len(times) - 1,
@@ -151,9 +159,9 @@ class CommonPaths:
             per_root_time=np.diff(times) ** -0.5,
             cursor_move=np.where(times[1:] == times[-1], self._tile_size, 0),
             sources=np.tile(sources, (len(times) - 1, 1, 1)),
-            drivers=np.tile(np.arange(len(own.correlation)), (len(times) - 1, 1)),
+            drivers=np.tile(drivers, (len(times) - 1, 1)),
         )
-        paths = replace(position.problem, step_times=times).paths._replace(model=replay.address, model_table=table)
+        paths = position.replayed.paths._replace(model=replay.address, model_table=table)
         return paths if is_hedged else paths._replace(hedges=0, drivers=0, mixing=np.zeros((0, 0)))
 
     @functools.cached_property
@@ -192,7 +200,7 @@ class CommonPaths:
     ) -> Floats:
         """Add `size` units of a position to `marks` [tile, mark, TILE], and return their prices as a sweep does."""
         position, store[ReplayConstants.cursor] = self.positions[index], TILE
-        workspace, (lowest, highest) = workspace_for(position.problem), position.problem.contract.marking.value_range
+        workspace, (lowest, highest) = workspace_for(position.replayed), position.problem.contract.marking.value_range
         course = workspace.plain_course._replace(
             mark_row=self._mark_rows[index],
             marks=marks,
@@ -216,7 +224,7 @@ class CommonPaths:
         tiles, dynamics, size = tiles_in(count), self.market.dynamics, len(self.mark_times)
         has_new = has_new and any(position.new_quantity for position in self.positions)
         marks, new, prices = tile_rows(tiles, size), tile_rows(tiles, size * has_new), np.zeros((tiles, TILE))
-        rows = (dynamics.deflator_row, getattr(dynamics, "hazard_row", None))
+        rows = (dynamics.deflator_row, dynamics.hazard_row)
         logs = {row: tile_rows(tiles, size, is_cleared=False) for row in rows if row is not None}
         timeline = self.market.timeline
         at_marks = timeline.index(self.mark_times).clip(max=len(timeline.times) - 1)

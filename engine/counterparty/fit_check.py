@@ -157,5 +157,5 @@ def _largest_amount(common: CommonPaths) -> float:
     for position in (common.positions[index] for index in common.fitted):
         paths = position.problem.paths
         today = workspace_for(position.problem).record(paths, 0)[0]
-        amounts.append(abs(position.quantity) * float(today[paths.first_rows.record + UNIT, 0]))
+        amounts.append(abs(position.quantity) * position.view.spot * float(today[paths.first_rows.record + UNIT, 0]))
     return max(amounts)

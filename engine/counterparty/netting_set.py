@@ -1,14 +1,19 @@
 """The terms of a netting set, and what a trade is resolved to."""
 
+import functools
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from engine.base.checked import checked
 from engine.base.errors import require
 from engine.base.kinds import Unbounded
 from engine.counterparty.stored_fits import StoredFit
 from engine.interfaces.product import Product
+from engine.interfaces.view import View
 from engine.market.credit import Credit as Credit
 from engine.problem.problem import Problem
 
@@ -86,12 +91,17 @@ class Position:
     asset: int | None
     warnings: tuple[str, ...]
     field: str  # of the first of its trades
+    view: View
     trades: tuple[int, ...] = ()  # their places in the set
     new_quantity: float = 0.0  # the part of `quantity` that is new
     is_needed: bool = True  # False if no figure depends on it
     stored: StoredFit | None = None
 
-    @property
-    def first_factor(self) -> int:
-        """Where its risk factors start, among the whole market's."""
-        return self.asset or 0
+    @functools.cached_property
+    def replayed(self) -> Problem:
+        """The problem as it runs on the market's paths: one step for each time, and any weight that converts it."""
+        dynamics = self.problem.dynamics
+        if self.view.is_weighed:
+            own = dynamics.initial[: len(dynamics.initial) - dynamics.is_weighed]
+            dynamics = replace(dynamics, initial=np.append(own, math.log(self.view.spot)), is_weighed=True)
+        return replace(self.problem, dynamics=dynamics, step_times=self.problem.timeline.times)

@@ -13,7 +13,6 @@ from engine.base.cancellation import stop_if_cancelled
 from engine.base.errors import InputError
 from engine.base.sharing import shared
 from engine.counterparty.netting_set import Position
-from engine.interfaces.model import Model
 from engine.iteration.budget import training_paths
 from engine.problem.problem import Problem
 
@@ -26,7 +25,7 @@ _LEAST_STORED_SHARE = 0.5  # of the paths wanted, which change a little with the
 MOST_EXTRA_STEPS = 3.0  # times a position's own: sharing more would cost what more paths of its own could buy
 
 
-def on_shared_steps(positions: Sequence[Position], model: Model) -> list[Position]:
+def on_shared_steps(positions: Sequence[Position]) -> list[Position]:
     """The positions, with the noisy ones on one grid of steps, as far as that is affordable."""
     noisy = [position.problem for position in positions if is_noisy(position.problem)]
     if len(noisy) < 2:
@@ -39,9 +38,8 @@ def on_shared_steps(positions: Sequence[Position], model: Model) -> list[Positio
         steps = grid[grid < problem.horizon + SAME_TIME]
         if not is_noisy(problem) or len(steps) > MOST_EXTRA_STEPS * len(problem.step_times):
             return position
-        own_model = model if position.asset is None else shared(model.marginal, position.asset) or model
         try:
-            dynamics = shared(own_model.dynamics, steps)
+            dynamics = shared(position.view.model.dynamics, steps)
         except InputError:  # a model may have no room for more steps
             return position
         return replace(position, problem=replace(problem, step_times=steps, dynamics=dynamics))

@@ -114,6 +114,8 @@ class Running:
 
     noises: int = 0
     """Before each call of the kernel, this many of the first rows of its own memory get fresh standard normals."""
+    added_regressors: tuple[int, ...] = ()
+    """The risk factors that the sweeps copy to the last regressors, which the kernel does not see."""
     set_up_seconds: float = 0.0
     """Rough core-seconds to work out the contract, where that is more than filling its tables."""
     faults: tuple[tuple[str, str], ...] = ()

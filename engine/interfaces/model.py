@@ -8,6 +8,9 @@ from typing import Any, Literal
 import numpy as np
 
 from engine.base.arrays import Floats, Times
+from engine.base.errors import InputError, Renaming, require
+from engine.base.sharing import shared
+from engine.interfaces.view import Observed, View
 from engine.kernels.compiler import Kernel
 
 
@@ -31,6 +34,8 @@ class Dynamics:
     """A driver that is independent of the assets' own and worth hedging too, such as that of the volatility."""
     is_diffusion: bool = False
     """True if the factors move smoothly with the shocks, and jump only at the model's `step_breaks`."""
+    hazard_row: int | None = None
+    """Where a counterparty's hazard is random: the factor that is the log of its survival over today's."""
     is_weighed: bool = False
     """True if the last factor is the log of a weight on the record's amounts, and hidden from the product."""
     hedges_convexity: bool = False
@@ -62,6 +67,8 @@ class Risk:
     quote: tuple[str, str] | None = None
     product: Callable[["Model", float], Any] | None = None
     """Where the input reaches the trade's own terms, as an issuer's credit: the trade, in the bumped model."""
+    part: str | None = None
+    """In a joint market, whose input it is: "asset:0", "fx:USD", "rate:USD" or "rate2:USD"."""
 
 
 class Model(ABC):
@@ -86,6 +93,21 @@ class Model(ABC):
     def marginal(self, asset: int) -> "Model | None":
         """The model of one of several assets alone, whose one factor is number `asset` here; None if there is none."""
         return None
+
+    def view(self, observed: Observed, asset: int | None = None) -> View:
+        """What a trade is built on, if it observes so much, and only one `asset` of several."""
+        own = getattr(self, "currency", None)
+        for code in {observed.currency, *observed.currencies} - {None, own}:
+            if own is None:
+                raise InputError("market.currency", "The trade names a currency, so say which is the market's own.")
+            raise InputError("market.currencies", f"The trade needs {str(code)[:40]}, and the market has only {own}.")
+        require(not observed.underlying, "market.currencies", "An option on a currency needs that currency here.")
+        if asset is None:
+            return View(self, own)
+        if (model := shared(self.marginal, asset)) is None:
+            raise InputError("asset", "The market has no such asset: name one of its assets, or none.")
+        renamed = Renaming({"market.assets.0": f"market.assets.{asset}"})
+        return View(model, own, first=asset, assets=[asset], renamed=renamed)
 
     def step_breaks(self) -> Times:
         """Times at which a step must end, such as those of dividends."""

@@ -11,6 +11,8 @@ from engine.base.arrays import SAME_TIME, Flags, Floats, Integers, Times
 from engine.base.errors import InputError
 from engine.interfaces.contract import Contract
 from engine.interfaces.flow_report import CashFlows
+from engine.interfaces.view import Observed
+from engine.market.rates import RatesMarket
 
 LONGEST_MATURITY = 100.0
 BEND_TO_HORIZON = 14.0
@@ -90,6 +92,13 @@ class Product(ABC, Generic[Market]):
         `origin` is 0, or a little later for theta. The engine moves today's events there; only a product that
         lays out its own grid needs it, and must return as many times as it does for 0.
         """
+
+    def observes(self) -> Observed:
+        """What it needs of a joint market. This is asked before its dates are resolved."""
+        currency = getattr(self, "currency", None)
+        if self.market_type is RatesMarket:
+            return Observed(currency, reads_rates=True)
+        return Observed(currency, reads_assets=True, needs_sure_rates=True)
 
     def exposure_schedule(self, market: Market) -> Schedule:
         """The times that an exposure needs: they reach the last payment, which a price in closed form need not."""

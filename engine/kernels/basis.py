@@ -61,6 +61,13 @@ def tensor(first: Sequence[Term], second: Sequence[Term]) -> list[Term]:
     return [one + other for other in second for one in first]
 
 
+def terms_of(basis: Basis) -> list[Term]:
+    terms: list[Term] = [()]
+    for parent, variable, knot in zip(basis.parent[1:], basis.variable[1:], basis.knot[1:], strict=True):
+        terms.append((*terms[parent], (int(variable), float(knot))))
+    return terms
+
+
 def make_basis(terms: Iterable[Term]) -> Basis:
     """The basis of the distinct `terms`, and of any that building them needs."""
     return _make_basis(tuple(terms))

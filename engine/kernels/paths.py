@@ -72,6 +72,7 @@ class Paths(NamedTuple):
     turn: Floats = np.zeros((Turn.size, 0))  # [row of Turn, step]
     projections: Floats = np.zeros((Turn.size, 0, TILE))  # [row of Turn, driver, TILE]: the normals along each
     noises: int = 0  # see `Running.noises`
+    added_regressors: Integers = np.zeros(0, dtype=np.int64)  # see `Running`
 
 
 class Scratch(NamedTuple):
@@ -224,7 +225,7 @@ def advance_to(paths: Paths, scratch: Scratch, event: int, tile: int, notes: Flo
     state, drivers, first = scratch.state, paths.drivers, paths.first_rows
     factors, memory = state[: first.memory], state[first.memory : first.loadings]
     loadings, record = state[first.loadings : first.record], notes[: first.shocks - first.record]
-    increments = notes[first.shocks - first.record :]
+    increments, own = notes[first.shocks - first.record :], len(record) - len(paths.added_regressors)
     normals, correlated = scratch.shocks[Normals.independent], scratch.shocks[Normals.correlated]
     shocks = scratch.shocks[Normals.correlated if len(paths.mixing) else Normals.independent, :drivers]
     for kind in range(paths.hedges):
@@ -243,7 +244,11 @@ def advance_to(paths: Paths, scratch: Scratch, event: int, tile: int, notes: Flo
             step, noises = _FIRST_NOISE_STEP + observation, memory[MEMORY : MEMORY + paths.noises]
             fill_normals(paths.seed, paths.stream, tile, step, paths.is_antithetic, scratch.bits, noises)
         date = paths.product_table[observation]
-        call_kernel(paths.product, (paths.product_constants, date, state[: first.weight], memory, loadings, record))
+        call_kernel(
+            paths.product, (paths.product_constants, date, state[: first.weight], memory, loadings, record[:own])
+        )
+    for added in range(len(paths.added_regressors)):
+        copy_rows(factors[paths.added_regressors[added] :], record[own + added : own + added + 1])
     if first.weight < first.memory:
         _weigh(state[first.weight], record)
     for lane in range(TILE if paths.hedges > SQUARED_SHOCK else 0):

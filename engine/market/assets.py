@@ -32,7 +32,10 @@ class Asset:
     """A spot price and its market data. A `forward` curve takes the place of the rate, yield and dividends.
 
     `fixings` are its past levels, from which a trade's averages, coupons and barriers are replayed. A script may
-    call it by its `name`.
+    call it by its `name`. Its prices are in its `currency`: by default, the market's.
+
+    Where rates move, an option's implied volatility also holds theirs. The `volatility` is then the spot's own, or
+    with `volatility_is_implied` that of options, to which the spot's is fitted.
     """
 
     spot: float
@@ -42,6 +45,8 @@ class Asset:
     forward: float | ForwardCurve | None = None
     fixings: Mapping[date, float] | None = None
     name: str | None = None
+    currency: str | None = None
+    volatility_is_implied: bool = False
 
     @property
     def future_dividends(self) -> list[Dividend]:

@@ -10,10 +10,10 @@ from engine.base.errors import InputError, require
 Correlation = float | Sequence[Sequence[float]]
 
 _FIELD = "market.correlation"
-_ROUNDING = 1e-8  # forgiven in a matrix that was computed or printed
+ROUNDING = 1e-8  # forgiven in a matrix that was computed or printed
 _ZERO_EIGENVALUE = 1e-13  # a smaller one is rounding, which a square root would magnify
 
-LARGEST_ENTRY = 1 + _ROUNDING
+LARGEST_ENTRY = 1 + ROUNDING
 """Of a matrix, which is often computed."""
 
 
@@ -31,10 +31,10 @@ def correlation_matrix(correlation: Correlation | None, assets: int) -> Floats:
         require(is_square, _FIELD, f"Send {assets} rows of {assets} numbers, one for each asset.")
         matrix = np.array(correlation, dtype=np.float64)
         require((np.abs(matrix) <= LARGEST_ENTRY).all(), _FIELD, "Send decimals from -1 to 1.")
-        require((np.abs(np.diag(matrix) - 1) <= _ROUNDING).all(), _FIELD, "Send 1 all along the diagonal.")
-        require((np.abs(matrix - matrix.T) <= _ROUNDING).all(), _FIELD, "Send a symmetric matrix.")
+        require((np.abs(np.diag(matrix) - 1) <= ROUNDING).all(), _FIELD, "Send 1 all along the diagonal.")
+        require((np.abs(matrix - matrix.T) <= ROUNDING).all(), _FIELD, "Send a symmetric matrix.")
     smallest = np.linalg.eigvalsh(matrix)[0]
-    if smallest < -_ROUNDING:
+    if smallest < -ROUNDING:
         raise InputError(
             _FIELD,
             f"No assets can be correlated like this (the matrix has the eigenvalue {smallest:.3g}): send a positive "

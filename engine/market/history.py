@@ -17,10 +17,10 @@ class History:
     by_field: dict[str, Fixings] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, assets: Sequence[object], only: int | None) -> "History":
-        """Of a resolved market's assets, or of the one that a trade is on."""
+    def of(cls, assets: Sequence[object]) -> "History":
+        """Of a resolved market's assets."""
         fixings = [Fixings.of(getattr(asset, "fixings", None)) for asset in assets]
-        return cls({f"market.assets.{n}.fixings": each for n, each in enumerate(fixings) if only in (None, n)})
+        return cls({f"market.assets.{n}.fixings": each for n, each in enumerate(fixings)})
 
     def __bool__(self) -> bool:
         return any(self.by_field.values())

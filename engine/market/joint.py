@@ -1,6 +1,7 @@
 """What a product may know of a market in which rates move together with assets or with other currencies."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from engine.base.arrays import Floats, Integers, Times
 from engine.market.fixings import Fixings
-from engine.market.rates import RatesMarket
+from engine.market.rates import STATE_ROWS, RatesMarket
 
 RATE_ROWS = 3
 """Each currency has this many risk factors, in the order of `market.rates`. Those that it does not need stay at 0."""
@@ -70,6 +71,16 @@ class SampledLaw:
         """
         return self._whole.transition(self._places[earlier], self._places[later])
 
+    def ahead(self, rows: Sequence[int], earlier: Integers, later: Integers) -> tuple[Floats, Floats, Floats]:
+        """The law of some `rows` at each of `later`, given all the factors at the matching `earlier`.
+
+        Their mean is slopes [pair, row, factor] @ factors + constants [pair, row]; then their covariance.
+        """
+        slopes = self.transition(earlier, later)[:, rows]
+        constants = self.mean[later][:, rows] - np.einsum("prf,pf->pr", slopes, self.mean[earlier])
+        explained = slopes @ self.covariance[earlier] @ slopes.swapaxes(1, 2)
+        return slopes, constants, self.covariance[later][:, rows][:, :, rows] - explained
+
 
 class JointMarket(ABC):
     """Several currencies' rates, their FX rates and any assets, as seen from one `currency` and under its measure.
@@ -87,6 +98,16 @@ class JointMarket(ABC):
     @abstractmethod
     def code(self, code: str | None) -> str:
         """The currency that `code` stands for."""
+
+    @property
+    @abstractmethod
+    def codes(self) -> list[str]:
+        """The currencies whose rates are among the factors, its own first."""
+
+    @property
+    def state_rows(self) -> list[int]:
+        """The states of all the rates that move."""
+        return [self.rate_row(code) + row for code in self.codes for row in STATE_ROWS[: len(self.rate_drivers(code))]]
 
     @abstractmethod
     def rates(self, code: str | None) -> RatesMarket:

@@ -2,12 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date, timedelta
 from typing import Any, NamedTuple, TypeVar
 
 from engine.base.checked import checked_fields, is_dated, with_changes
-from engine.base.errors import InputError, require
+from engine.base.errors import InputError, Renaming, require
 from engine.base.kinds import Tenor
 from engine.market import dates, unusual
 from engine.market.coupon_dates import RolledDate, dates_of
@@ -61,12 +62,22 @@ class TimeAxis:
     def warn(self, warning: str) -> None:
         self._warnings[warning] = None
 
-    def resolve_product(self, product: _Terms, model: object, field: str, asset: int | None = None) -> _Terms:
+    @contextmanager
+    def renaming(self, renamed: Renaming) -> Iterator[None]:
+        """Within it, errors and new warnings get the paths that a part of the market has in the request."""
+        before, self._warnings = self._warnings, {}
+        try:
+            with renamed.errors():
+                yield
+        finally:
+            self._warnings = before | dict.fromkeys(map(renamed, self._warnings))
+
+    def resolve_product(self, product: _Terms, model: object, field: str) -> _Terms:
         """As `resolve`, beside a resolved market: the product sees its assets' past, and its rates are compared.
 
         A product that has rates among its terms lists them in `rate_terms(field)`, as pairs of a path and values.
         """
-        self.history = History.of(getattr(model, "assets", ()), asset)
+        self.history = History.of(getattr(model, "assets", ()))
         product = self.resolve(product, field)
         if rate_terms := getattr(product, "rate_terms", None):
             level = getattr(model, "rate_level", math.inf)

@@ -13,6 +13,7 @@ from engine.execution.executor import Executor
 from engine.interfaces.model import Model, Risk
 from engine.interfaces.product import Product
 from engine.iteration.loop import Outcome
+from engine.measures.assembly import assemble
 from engine.measures.carry import NO_CARRY, has_no_carry
 from engine.measures.estimators import Estimators, narrowed
 from engine.measures.exercise import has_open_choice_soon
@@ -27,7 +28,7 @@ from engine.measures.simulated_greeks import (
 )
 from engine.measures.solved_greeks import solved_greeks, solved_greeks_seconds
 from engine.problem.problem import Problem
-from engine.results import Greeks, PillarRho, QuoteRisk
+from engine.results import Greeks
 
 _MOST_BYTES = 2**30  # of all the bumped problems' tables, which go to every worker
 _PAYOFF_BUMP = 0.01  # of a risk's finite bump
@@ -77,14 +78,15 @@ def measure_greeks(
     simulation: Simulation,
     outcome: Outcome,
     executor: Executor,
+    market: Model,
 ) -> tuple[Greeks, list[str]]:
-    """The Greeks, and any warnings about them."""
+    """The Greeks, and any warnings about them. `model` is the trade's view of the `market`."""
     problem = outcome.learner.problem
     design = Design(product, model, simulation, problem, outcome.estimate.value)
     if problem.contract.boundary.is_sure_to_stop_today:
-        return _assemble(risks, _of_the_payoff(design, risks)), []
+        return assemble(risks, _of_the_payoff(design, risks), market), []
     deviation = outcome.estimate.standard_error * outcome.budget.simulated**0.5
-    needs = tolerances(problem, risks, abs(outcome.estimate.value) + deviation)
+    needs = tolerances(problem, risks, abs(outcome.estimate.value) + deviation, getattr(market, "currency", None) or "")
     if is_solvable(problem):
         grid = Grid.of(problem, model)
         base = grid.solve(model)
@@ -93,21 +95,21 @@ def measure_greeks(
             if base.is_exercised_today
             else solved_greeks(grid, base, model, narrowed(problem, model, risks))
         )
-        return _assemble(risks, found), imprecise(needs, found, np.zeros(len(found)).tolist())
+        return assemble(risks, found, market), imprecise(needs, found, np.zeros(len(found)).tolist())
     price_seconds, is_exercised = executor.done_seconds, outcome.is_exercised_today
     is_american = problem.contract.is_extrapolated and problem.contract.boundary.exercise_value_today is not None
     if is_exercised and not is_american:
-        return _assemble(risks, _of_the_payoff(design, risks)), []
+        return assemble(risks, _of_the_payoff(design, risks), market), []
     estimators = Estimators(design, risks, outcome, executor)
     is_near = is_american and estimators.is_near_the_boundary()
     if is_exercised:
-        return _assemble(risks, _of_the_payoff(design, risks)), [_JUST_INSIDE] * is_near
+        return assemble(risks, _of_the_payoff(design, risks), market), [_JUST_INSIDE] * is_near
     readings = Rounds(estimators, outcome.budget, executor, price_seconds).measure(needs)
     found, biases = [reading.estimate for reading in readings], [reading.bias for reading in readings]
     is_rough = not problem.contract.smoothness.is_continuous and has_open_choice_soon(problem, outcome.learner.policy)
     is_tied = problem.contract.report.delivers is not None and has_no_carry(problem, model)
     doubts = [_JUST_OUTSIDE] * is_near + [_CHOICE_SOON] * is_rough + [_TIED_DELIVERY] * is_tied
-    return _assemble(risks, found), doubts + imprecise(needs, found, biases)
+    return assemble(risks, found, market), doubts + imprecise(needs, found, biases)
 
 
 def _of_the_payoff(design: Design, risks: Sequence[Risk]) -> list[Estimate]:
@@ -126,26 +128,3 @@ def _of_the_payoff(design: Design, risks: Sequence[Risk]) -> list[Estimate]:
             is_curved = abs(curvature) > _STRAIGHT * size + _ROUNDING * abs(centre)
             found.append(Estimate(curvature / size**2 if is_curved else 0.0, 0.0))
     return [*found, Estimate(0.0, 0.0)]
-
-
-def _assemble(risks: Sequence[Risk], found: Sequence[Estimate]) -> Greeks:
-    """`found` is in the order of `risks`, with gamma after each delta, and then theta."""
-    names = [name for risk in risks for name in (("delta", "gamma") if risk.greek == "delta" else (risk.greek,))]
-
-    def of(greek: str) -> tuple[Estimate, ...]:
-        return tuple(estimate for name, estimate in zip(names, found, strict=False) if name == greek)
-
-    pillars = [risk.pillar for risk in risks if risk.pillar is not None]
-    by_pillar = tuple(
-        PillarRho(*pillar, estimate.value, estimate.standard_error).with_noise(estimate.noise)
-        for pillar, estimate in zip(pillars, of("pillar"), strict=True)
-    )
-
-    def by_quote(greek: str) -> tuple[QuoteRisk, ...] | None:
-        quotes = [risk.quote for risk in risks if risk.greek == greek and risk.quote]
-        pairs = zip(quotes, of(greek), strict=True)
-        figures = (QuoteRisk(*quote, each.value, each.standard_error).with_noise(each.noise) for quote, each in pairs)
-        return tuple(figures) or None
-
-    plain = of("delta"), of("gamma"), of("vega"), of("rho")[0], found[-1]
-    return Greeks(*plain, by_pillar or None, by_quote("dv01"), by_quote("vega_by_quote"))

@@ -9,6 +9,7 @@ from engine.base.estimates import Estimate
 from engine.interfaces.model import Risk
 from engine.kernels.layout import UNIT
 from engine.market.amounts import BASIS_POINT
+from engine.measures.assembly import field_of
 from engine.problem.problem import Problem
 from engine.problem.workspace import workspace_for
 
@@ -34,7 +35,7 @@ class Tolerance:
         return (_STANDARD_ERRORS * estimate.standard_error + bias) / (self.share * abs(estimate.value) + self.floor)
 
 
-def tolerances(problem: Problem, risks: Sequence[Risk], at_stake: float) -> list[Tolerance]:
+def tolerances(problem: Problem, risks: Sequence[Risk], at_stake: float, home: str = "") -> list[Tolerance]:
     """In the order of `risks`, with gamma after each delta, and then theta. `at_stake` stands in for a size."""
     size = float(workspace_for(problem).record(problem.paths, 0)[0, problem.paths.first_rows.record + UNIT, 0])
     if not problem.contract.smoothness.unit_is_size:
@@ -51,17 +52,19 @@ def tolerances(problem: Problem, risks: Sequence[Risk], at_stake: float) -> list
         asset, pillar = asset + (risk.greek == "delta"), pillar + (risk.greek == "pillar")
         suffix = f".{asset}" if assets > 1 else ""
         if risk.greek == "delta":
-            found += [
-                of(name, name + suffix, risk.level**-order / assets) for order, name in ((1, "delta"), (2, "gamma"))
-            ]
+            for order, name in ((1, "delta"), (2, "gamma")):
+                found.append(of(name, field_of(risk, name, home) or name + suffix, risk.level**-order / assets))
         elif risk.greek == "vega":
-            found.append(of("vega", f"vega.{next(vega)}" if vegas > 1 else "vega", 1 / assets))
+            own = f"vega.{next(vega)}" if vegas > 1 else "vega"
+            found.append(of("vega", field_of(risk, "vega", home) or own, 1 / assets))
         elif risk.greek in _BY_QUOTE:
             like, unit = _BY_QUOTE[risk.greek]
             found.append(of(like, f"{risk.greek}.{quotes[risk.greek]}", unit))
             quotes[risk.greek] += 1
+        elif risk.greek == "rho":
+            found.append(of("rho", field_of(risk, "rho", home) or "rho", 1.0))
         else:
-            found.append(of("rho", "rho" if risk.greek == "rho" else f"rho_by_pillar.{pillar}", 1.0))
+            found.append(of("rho", f"rho_by_pillar.{pillar}", 1.0))
     return [*found, Tolerance("theta", _THETA_TOLERANCE[0], _THETA_TOLERANCE[1] * size)]
 
 

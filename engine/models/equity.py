@@ -1,5 +1,6 @@
 """What the models of assets share: carry, dividends, correlation and the inputs of the Greeks."""
 
+import dataclasses
 import functools
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
@@ -26,8 +27,13 @@ _RUINED = 1e-100  # the spot of an asset whose dividend took everything; zero ha
 # Larger bumps average over more changes of decision, which lowers a Greek's noise and raises its bias.
 _SPOT_BUMP = 0.08  # in standard deviations of the log-spot at the horizon
 _LEAST_SPOT_BUMP, _MOST_SPOT_BUMP = 1e-6, 0.04  # of the spot; a smaller one would lose gamma to rounding
-_VOLATILITY_BUMP = 0.01
+VOLATILITY_BUMP = 0.01
 _RATE_BUMP = 0.0025
+
+
+def spot_bump(spot: float, deviation: float) -> float:
+    """For delta and gamma, given the `deviation` of the log-spot at the horizon."""
+    return spot * float(np.clip(_SPOT_BUMP * deviation, _LEAST_SPOT_BUMP, _MOST_SPOT_BUMP))
 
 
 @checked("market")
@@ -36,12 +42,15 @@ class EquityModel(Model, EquityMarket):
 
     rate: float | Curve
     assets: Sequence[Asset]
+    currency: str | None = dataclasses.field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         Curve.of(self.rate).check("market.rate")
         require(1 <= len(self.assets) <= MOST_ASSETS, "market.assets", f"Send from 1 to {MOST_ASSETS} assets.")
         for index, asset in enumerate(self.assets):
             asset.check(f"market.assets.{index}")
+            message = "The market has no such currency: send it as market.currency, or in market.currencies."
+            require(asset.currency in (None, self.currency), f"market.assets.{index}.currency", message)
         _ = self.correlations
 
     def unusual_values(self, field: str) -> Iterator[str]:
@@ -106,6 +115,7 @@ class EquityModel(Model, EquityMarket):
             else:
                 curve = self.forward_curve(asset.spot, asset.forward)
                 carry[:, index] = np.log(curve.at(times) / curve.at([0.0]))
+                carry[:, index] -= Curve.of(asset.dividend_yield).integral(times)  # 0, or a quanto's drift
         return carry
 
     def dividends_paid(self, times: Times) -> tuple[Floats, Floats]:
@@ -158,7 +168,7 @@ class EquityModel(Model, EquityMarket):
         deviations = np.sqrt(self.total_variance([horizon])[0])
         risks = []
         for index, asset in enumerate(self.assets):
-            size = asset.spot * float(np.clip(_SPOT_BUMP * deviations[index], _LEAST_SPOT_BUMP, _MOST_SPOT_BUMP))
+            size = spot_bump(asset.spot, deviations[index])
             risks.append(
                 Risk(
                     "delta",
@@ -169,7 +179,7 @@ class EquityModel(Model, EquityMarket):
                 )
             )
             bumped = functools.partial(self.with_volatility_bump, index)
-            risks.append(Risk("vega", bumped, _VOLATILITY_BUMP, room=self.volatility_room(index)))
+            risks.append(Risk("vega", bumped, VOLATILITY_BUMP, room=self.volatility_room(index)))
         return [*risks, Risk("rho", lambda bump: self.varied(rate=Curve.of(self.rate).shifted(bump)), _RATE_BUMP)]
 
     def _with_spot_bump(self, index: int, bump: float) -> Self:
@@ -191,10 +201,14 @@ class EquityModel(Model, EquityMarket):
 
     def varied(self, **changes: Any) -> Self:
         """A copy with `changes`, not validated again: a bump may step over a limit that a user may not."""
-        varied = object.__new__(type(self))
         fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        varied.__dict__.update(fields | {"correlations": self.correlations} | changes)
-        return varied
+        return self.unchecked(**fields | {"correlations": self.correlations} | changes)
+
+    @classmethod
+    def unchecked(cls, **fields: Any) -> Self:
+        """From parts that have been validated already."""
+        vars(model := object.__new__(cls)).update(fields)
+        return model
 
 
 @routine

@@ -6,6 +6,7 @@ and each one's y is its covariance with that sum.
 """
 
 import copy
+import dataclasses
 import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -141,6 +142,7 @@ class HullWhite(Model, RatesMarket):
     projection_rate: float | Curve | None = None
     indices: Mapping[str, Index] | None = None
     second_factor: SecondFactor | None = None
+    currency: str | None = dataclasses.field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.indices:

@@ -193,6 +193,7 @@ class Problem:
             stream=0,
             is_antithetic=self.is_antithetic,
             noises=contract.running.noises,
+            added_regressors=np.array(contract.running.added_regressors, dtype=np.int64),
         )
 
     def _shock_weights(self) -> Floats:

@@ -14,6 +14,7 @@ from engine.interfaces.contract import Contract
 from engine.interfaces.model import Dynamics, Model
 from engine.interfaces.product import LONGEST_MATURITY, Product, Purpose, Timeline
 from engine.kernels.layout import LINEAR_SHOCK, SIDE_SHOCK, SQUARED_SHOCK
+from engine.market.joint import JointMarket
 from engine.problem.problem import Problem
 
 # Each worker holds a tile's record at every event, a table row for every step, and a copy of the sums.
@@ -89,7 +90,7 @@ def _hedges(dynamics: Dynamics) -> int:
 
 def make_timeline(product: Product[Any], model: Model, origin: float, exposure_times: Times | None) -> Timeline:
     require(
-        isinstance(model, product.market_type),
+        isinstance(model, product.market_type | JointMarket),
         "market.model",
         f"This model cannot price this product: use {getattr(product.market_type, 'description', 'another')}.",
     )

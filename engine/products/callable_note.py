@@ -10,12 +10,14 @@ from engine.base.checked import checked, with_changes
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
+from engine.interfaces.view import Observed
 from engine.market import unusual
 from engine.market.amounts import require_amount
 from engine.market.curves import require_one_each
 from engine.market.equity import EquityMarket
 from engine.market.schedules import Count, Recurring, Time, Timetable
 from engine.market.time_axis import TimeAxis
+from engine.products.moving_rates import with_rates
 from engine.products.note_past import NotePast
 from engine.products.payoffs import callable_note
 from engine.products.terms import require_maturity, require_within_life, sample_of
@@ -114,6 +116,7 @@ class CallableNote(Product[EquityMarket]):
     issuer_call: IssuerCall | None = None
     autocall: Autocall | None = None
     knock_in: KnockIn | None = None
+    currency: str | None = None
 
     def __post_init__(self) -> None:
         require_amount(self.notional, "product.notional")
@@ -192,6 +195,9 @@ class CallableNote(Product[EquityMarket]):
         terms = getattr(self, feature)
         return () if terms is None else terms.times
 
+    def observes(self) -> Observed:
+        return Observed(self.currency, reads_assets=True)
+
     def schedule(self, market: EquityMarket, origin: float) -> Schedule:
         events = distinct_times([self.maturity], *(self._times(name) for name in ("coupon", "issuer_call", "autocall")))
         monitoring = self._times("knock_in")
@@ -224,4 +230,4 @@ class CallableNote(Product[EquityMarket]):
             strike=knock_in.strike,
             is_breached=bool(knock_in.breached),
         )
-        return callable_note.contract(note, market, timeline, purpose)
+        return with_rates(callable_note.contract(note, market, timeline, purpose), market, purpose)

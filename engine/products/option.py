@@ -11,9 +11,11 @@ from engine.base.checked import checked, with_changes
 from engine.base.errors import require
 from engine.interfaces.contract import ContinuousRight, Contract
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
+from engine.interfaces.view import Observed
 from engine.kernels.machine import stopping_machine
 from engine.market.amounts import LARGEST_AMOUNT, require_amount
 from engine.market.equity import EquityMarket
+from engine.market.joint import JointMarket
 from engine.market.schedules import Time, Timetable
 from engine.market.time_axis import TimeAxis
 from engine.products.american_grid import (
@@ -26,7 +28,8 @@ from engine.products.american_grid import (
 )
 from engine.products.averaging import Average as Average
 from engine.products.barrier import Barrier, hedge_dates
-from engine.products.payoffs import average, barrier, basket, extreme, single
+from engine.products.moving_rates import with_rates
+from engine.products.payoffs import average, barrier, basket, extreme, single, under_rates
 from engine.products.payoffs.terms import Payoff
 from engine.products.terms import option_sign, require_maturity, require_within_life, sample_of
 from engine.products.waiting import Waiting
@@ -61,10 +64,14 @@ class American:
 
 @checked("product.underlying")
 class Underlying:
-    """How several assets make one level. A basket's `weights` default to equal ones that add to 1."""
+    """How several assets make one level. A basket's `weights` default to equal ones that add to 1.
 
-    type: Literal["basket", "geometric", "max", "min"]
+    With "fx", the level is instead one unit of `currency`, in the currency in which the option pays.
+    """
+
+    type: Literal["basket", "geometric", "max", "min", "fx"]
     weights: Sequence[float] | None = None
+    currency: str | None = None
 
     def weights_for(self, assets: int, field: str) -> Floats:
         weights = np.full(assets, 1 / assets) if self.weights is None else np.array(self.weights, dtype=np.float64)
@@ -91,10 +98,13 @@ class Option(Product[EquityMarket]):
     underlying: Underlying | None = None
     average: Average | None = None
     barrier: Barrier | None = None
+    currency: str | None = None
 
     def __post_init__(self) -> None:
         require_maturity(self.maturity)
         underlying = self.underlying or Underlying("geometric")
+        message = 'Send a currency with the type "fx", and with no other.'
+        require((underlying.type == "fx") == bool(underlying.currency), "product.underlying.currency", message)
         if underlying.weights is not None:
             field = "product.underlying.weights"
             require(underlying.type == "basket", field, "Only a basket has weights: leave them out.")
@@ -123,7 +133,7 @@ class Option(Product[EquityMarket]):
                 len(past) or len(distinct_times(self.average.fixings)), field, "Send the levels of the past fixings."
             )
         if self.barrier is not None:
-            is_on_spot = self.average is None and self.underlying is None
+            is_on_spot = self.average is None and (self.underlying is None or underlying.type == "fx")
             require(
                 is_on_spot, "product.barrier", 'It watches one asset\'s spot: leave out "average" and "underlying".'
             )
@@ -138,7 +148,11 @@ class Option(Product[EquityMarket]):
         require(not self.barrier or assets == 1, f"{field}.barrier", "It watches one asset's spot: send one asset.")
         message = "Say how the assets combine: basket, geometric, max or min."
         require(self.underlying or assets == 1, f"{field}.underlying", message)
-        return self.underlying or Underlying("geometric")
+        return self.underlying if self.underlying and self.underlying.type != "fx" else Underlying("geometric")
+
+    def observes(self) -> Observed:
+        unit = None if self.underlying is None else self.underlying.currency
+        return Observed(self.currency, reads_assets=True, underlying=unit)
 
     def on_axis(self, axis: TimeAxis, field: str) -> Self:
         maturity, exercise = axis.maturity(self.maturity, f"{field}.maturity"), self.exercise
@@ -204,7 +218,8 @@ class Option(Product[EquityMarket]):
 
     def _exposure_schedule(self, market: EquityMarket) -> Schedule:
         events = self._exercise_times(market, 0.0, True)[0]
-        if self.average or self.underlying or self.barrier or not market.tabulates_europeans(self.maturity):
+        is_plain = not (self.average or self.barrier) and (not self.underlying or self.underlying.type == "fx")
+        if not is_plain or not market.tabulates_europeans(self.maturity):
             return self._schedule(market, events)
         jumps = np.array(market.european_jumps(self.maturity))
         if len(events) == 1 and not len(jumps):
@@ -218,12 +233,14 @@ class Option(Product[EquityMarket]):
                 before = observations[observations < max(self.exercise.start, 0.0) + SAME_TIME]
                 within = self.barrier.observations_within(market, events)
                 return Schedule(np.append(events, hedge_dates(before)), np.append(before, within))
+            if self.barrier.rebate and isinstance(market, JointMarket):  # a rebate takes its event's discount factor
+                return Schedule(distinct_times(events, observations))
             even = np.linspace(0, self.maturity, _EVEN_STEPS // 4 + 1) if len(observations) < _EVEN_STEPS // 4 else ()
             return Schedule(distinct_times(events, hedge_dates(observations), even), observations)
         # Where the path is simulated in small steps anyway, dates on which to rebalance the hedge come cheap.
         if self.average is not None:
             return Schedule(np.append(events, sample_of(self.average.fixings, events)), self.average.fixings)
-        if not market.is_lognormal(self.maturity):
+        if not (market.is_lognormal(self.maturity) or under_rates.has_closed_form(market, self.maturity)):
             return Schedule(np.append(events, sample_of(np.linspace(0, self.maturity, _EVEN_STEPS + 1), events)))
         return Schedule(events)
 
@@ -271,9 +288,12 @@ class Option(Product[EquityMarket]):
         elif self.barrier is not None:
             is_american = isinstance(self.exercise, American)
             contract = barrier.contract(payoff, market, timeline, purpose, self.barrier, is_american=is_american)
+        elif kind == "geometric" and under_rates.has_closed_form(purpose.reference, self.maturity):
+            contract = under_rates.contract(payoff, market, timeline, purpose)
         else:
             build = {"geometric": single.contract, "basket": basket.contract}.get(kind, extreme.contract)
             contract = build(payoff, market, timeline, purpose)
+        contract = with_rates(contract, market, purpose)
         if isinstance(self.exercise, American):
             contract = contract.hinted(
                 first_bend=min(contract.smoothness.first_bend, self._first_bend(purpose.reference))

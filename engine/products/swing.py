@@ -17,6 +17,7 @@ from engine.base.errors import require
 from engine.base.kinds import Unbounded
 from engine.interfaces.contract import Contract, Fitting, Report
 from engine.interfaces.product import Product, Purpose, Schedule, Timeline
+from engine.interfaces.view import Observed
 from engine.kernels.basis import make_basis, polynomial, spline, tensor
 from engine.kernels.columns import Column, Columns, Row, Rows
 from engine.kernels.compiler import product_kernel
@@ -27,6 +28,7 @@ from engine.market.amounts import LARGEST_AMOUNT
 from engine.market.equity import EquityMarket
 from engine.market.schedules import Time, Timetable
 from engine.market.time_axis import TimeAxis
+from engine.products.moving_rates import with_rates
 from engine.products.terms import option_sign, require_maturity, require_within_life
 
 LARGEST_VOLUME = 1e15  # on one date
@@ -85,6 +87,7 @@ class Swing(Product[EquityMarket]):
     volume: Limits
     total: Limits | None = None
     consumed: float = _NONE_STATED
+    currency: str | None = None
 
     def __post_init__(self) -> None:
         require(0 <= self.strike <= LARGEST_AMOUNT, "product.strike", "Send a strike of 0 or more.")
@@ -118,6 +121,9 @@ class Swing(Product[EquityMarket]):
             axis.warn(f"Some of {field}.times have passed and consumed is not given, so it was taken to be 0.")
         return with_changes(self, field, maturity=maturity, times=times)
 
+    def observes(self) -> Observed:
+        return Observed(self.currency, reads_assets=True)
+
     def schedule(self, market: EquityMarket, origin: float) -> Schedule:
         return Schedule(self.times)
 
@@ -145,7 +151,7 @@ class Swing(Product[EquityMarket]):
             volume=self.volume.max or 1.0,
             variance_row=market.variance_row or 0,
         )
-        return Contract(
+        contract = Contract(
             kernel=observe,
             constants=constants,
             table=_Date.table(len(timeline.times), discount=market.discount(timeline.times)),
@@ -160,6 +166,7 @@ class Swing(Product[EquityMarket]):
                 idle_quantity=self.volume.min * _WITH_ROUNDING,
             ),
         )
+        return with_rates(contract, market, purpose)
 
 
 @functools.lru_cache(maxsize=4)  # every bump for the Greeks asks for the same machine

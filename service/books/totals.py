@@ -70,9 +70,7 @@ class _GreekSums:
             greek: [total.figure(QuoteRisk, field=field, quote=quote) for (field, quote), total in self._of(greek)]
             for greek in _BY_QUOTE
         }
-        pillars = [
-            each.figure(PillarRho, curve=curve, time=time) for (curve, time), each in self._of("rho_by_pillar")
-        ]
+        pillars = [each.figure(PillarRho, curve=curve, time=time) for (curve, time), each in self._of("rho_by_pillar")]
         return Greeks(
             **by_asset,
             rho=sums["rho",].estimate(),

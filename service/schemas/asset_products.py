@@ -8,11 +8,15 @@ from engine.products.callable_note import HIGHEST_COUPON, HIGHEST_FRACTION, MOST
 from engine.products.option import LARGEST_WEIGHT
 from service.schemas.base import Schema, by_shape, by_tag
 from service.schemas.market import ONE_PER_ASSET
-from service.schemas.scalars import AnySpelling, Between, Level, NotNegative, Share, SignedAmount
+from service.schemas.scalars import AnySpelling, Between, CurrencyCode, Level, NotNegative, Share, SignedAmount
 from service.schemas.sizes import MOST_LISTED_TIMES
 from service.schemas.times import Schedule, Time
 
 OptionType = Annotated[Literal["call", "put"], AnySpelling()]
+PaidIn = Annotated[
+    CurrencyCode | None,
+    Field(description="What it pays in. Default: its assets' currency, or else the market's. Another makes a quanto."),
+]
 OF_NOTIONAL = "This is a fraction of notional: 1.02 is 102%."
 _CallPrice = Annotated[float, Share(0, HIGHEST_FRACTION, OF_NOTIONAL)]
 _CouponAmount = Annotated[float, Share(0, HIGHEST_COUPON, "Fractions are decimals: 0.05 is 5%.")]
@@ -54,13 +58,17 @@ Exercise = Annotated[_Styles, Field(discriminator="style"), by_tag("style", _Sty
 
 
 class Underlying(Schema):
-    """How several assets make the one level on which an option pays."""
+    """The one level on which an option pays, if that is not simply the market's one asset."""
 
-    type: Annotated[Literal["basket", "geometric", "max", "min"], AnySpelling()] = Field(
-        description="A weighted sum (`basket`), the `geometric` mean, the highest (`max`) or the lowest (`min`)."
+    type: Annotated[Literal["basket", "geometric", "max", "min", "fx"], AnySpelling()] = Field(
+        description="A weighted sum (`basket`), the `geometric` mean, the highest (`max`) or the lowest (`min`) of "
+        "the assets; or one unit of a currency (`fx`)."
     )
     weights: Annotated[list[_Weight], ONE_PER_ASSET] | None = Field(
         None, description="A basket's units of each asset; negative ones make a spread. Default: 1/n each."
+    )
+    currency: CurrencyCode | None = Field(
+        None, description="For `fx`. Its price is in the currency that the option pays."
     )
 
 
@@ -99,6 +107,7 @@ class Option(Schema):
     underlying: Underlying | None = Field(None, description="Needed when the option is on several assets.")
     average: Average | None = Field(None, description="For an Asian option.")
     barrier: Barrier | None = Field(None, description="For a knock-out or a knock-in on one asset.")
+    currency: PaidIn = None
 
 
 class VolumeLimits(Schema):
@@ -119,6 +128,7 @@ class Swing(Schema):
     volume: VolumeLimits = Field(description='The limits on each date, as {"min", "max"}.')
     total: VolumeLimits | None = Field(None, description="Firm limits over the contract's life, `consumed` included.")
     consumed: NotNegative | None = Field(None, description="The volume taken before today. Default: 0.")
+    currency: PaidIn = None
 
 
 class Coupon(Schema):
@@ -172,3 +182,4 @@ class CallableNote(Schema):
     issuer_call: IssuerCall | None = Field(None, description="The issuer's right to redeem early.")
     autocall: Autocall | None = Field(None, description="Automatic early redemption.")
     knock_in: KnockIn | None = Field(None, description="The barrier that puts the notional at risk.")
+    currency: PaidIn = None

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, TypeAdapter, WrapValidator, model_validator
+from pydantic import AfterValidator, Field, TypeAdapter, WrapValidator, model_validator
 
 from engine.market import unusual
 from engine.market.curves import HIGHEST_RATE, HIGHEST_VOLATILITY
@@ -98,6 +98,13 @@ def _quoted_or(quoted: type[Schema], plain: Any) -> WrapValidator:
     return by_shape(read)
 
 
+def _without_smile(volatility: Any) -> Any:
+    if isinstance(volatility, Surface):
+        raise ValueError('An FX rate is lognormal: send a number, or {"times": [...], "values": [...]} at the money.')
+    return volatility
+
+
+_NO_SMILE = AfterValidator(_without_smile)
 _PlainRates = Annotated[Rate | RatePillars, _flat_or(Rate, RatePillars)]
 _PlainHazard = Annotated[_HazardRate | HazardPillars, _flat_or(_HazardRate, HazardPillars)]
 RateCurve = Annotated[Rate | RatePillars | QuotedCurve, _quoted_or(QuotedCurve, _PlainRates)]
@@ -106,4 +113,5 @@ ForwardCurve = Annotated[Level | ForwardPillars, _flat_or(Level, ForwardPillars)
 Volatility = Annotated[
     _Volatility | VolatilityPillars | VolatilitySurface | DeltaSurface, _flat_or(_Volatility, VolatilityPillars)
 ]
+VolatilityTerms = Annotated[_Volatility | VolatilityPillars, _flat_or(_Volatility, VolatilityPillars), _NO_SMILE]
 RateVolatility = Annotated[_RateVolatility | RateVolatilityPillars, _flat_or(_RateVolatility, RateVolatilityPillars)]

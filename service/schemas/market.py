@@ -9,11 +9,12 @@ from engine.market.correlation import LARGEST_ENTRY
 from engine.models.equity import MOST_ASSETS
 from engine.models.heston import HIGHEST_KAPPA, HIGHEST_VARIANCE, HIGHEST_XI
 from engine.models.hull_white import HIGHEST_MEAN_REVERSION, HIGHEST_VOLATILITY, LOWEST_MEAN_REVERSION
+from engine.models.hybrid import MOST_CURRENCIES
 from engine.models.mean_reverting import HIGHEST_SPEED
 from service.schemas.base import Schema, by_shape, by_tag, invalid_field
-from service.schemas.curves import ForwardCurve, RateCurve, Volatility
+from service.schemas.curves import ForwardCurve, RateCurve, Volatility, VolatilityTerms
 from service.schemas.fixings import Indices, LevelFixings
-from service.schemas.scalars import Amount, Between, Fraction, Level, Name, Share
+from service.schemas.scalars import Amount, Between, CurrencyCode, Fraction, Level, Name, Share
 from service.schemas.sizes import MOST_DIVIDENDS
 from service.schemas.swaption_matrix import HullWhiteVolatility
 from service.schemas.times import Date, Time
@@ -25,6 +26,8 @@ _Entry = Annotated[float, Share(-LARGEST_ENTRY, LARGEST_ENTRY, _DECIMALS)]
 _Matrix = Annotated[list[Annotated[list[_Entry], ONE_PER_ASSET]], ONE_PER_ASSET]
 _Variance = Annotated[float, Between(0, HIGHEST_VARIANCE, unusual.VARIANCES.hint)]
 _ONE_CORRELATION: TypeAdapter[float] = TypeAdapter(_Correlation)
+_MOST_PAIRS = (MOST_ASSETS + 3 * MOST_CURRENCIES) ** 2 // 2
+_IS_IMPLIED = "Where rates move: true if `volatility` is that of options, and false if it is the spot's own."
 _MATRIX: TypeAdapter[list[list[float]]] = TypeAdapter(_Matrix)
 
 
@@ -50,7 +53,7 @@ class Asset(Schema):
     """A share, index, currency or commodity."""
 
     name: Name | None = Field(None, description="What a trade in a netting set calls this asset.")
-    spot: Level = Field(description="Today's price, in the trade's currency.")
+    spot: Level = Field(description="Today's price, in its own currency.")
     volatility: Volatility | None = Field(
         None,
         description="Implied volatility (0.2 is 20%): flat, a curve or a surface. Heston needs it only for a fit.",
@@ -61,6 +64,8 @@ class Asset(Schema):
     fixings: LevelFixings | None = Field(
         None, description="Past levels by date, from which averages, coupons and barriers are replayed."
     )
+    currency: CurrencyCode | None = Field(None, description="That of its prices. Default: the market's.")
+    volatility_is_implied: bool = Field(False, description=_IS_IMPLIED)
 
 
 class BlackScholes(Schema):
@@ -131,15 +136,61 @@ _Models = BlackScholes | LocalVolatility | Heston | MeanReverting | HullWhite
 Model = Annotated[_Models, Field(discriminator="type"), by_tag("type", _Models)]
 
 
+class Fx(Schema):
+    """A lognormal FX rate."""
+
+    spot: Level = Field(description="Units of the market's currency for one of this.")
+    volatility: VolatilityTerms = Field(description="Flat (0.1 is 10%), or a curve.")
+    volatility_is_implied: bool = Field(False, description=_IS_IMPLIED)
+    fixings: LevelFixings | None = Field(None, description="Past rates by date, in the same units as the spot.")
+
+
+class Currency(Schema):
+    """Another currency's rates, and its FX rate."""
+
+    rate: RateCurve = Field(description="Its discount curve, continuously compounded.")
+    projection_rate: RateCurve | None = Field(None, description="The curve that sets floating rates. Default: `rate`.")
+    model: HullWhite | None = Field(None, description="Without one, its rates do not move.")
+    fx: Fx
+
+
+class Correlated(Schema):
+    """The correlation of two Brownian motions."""
+
+    between: list[Name] = Field(
+        min_length=2,
+        max_length=2,
+        description="Two of `rate:CCY`, `rate2:CCY`, `fx:CCY`, `credit:counterparty` and the assets' names.",
+    )
+    value: _Correlation = Field(description="A decimal from -1 to 1.")
+
+
 class Market(Schema):
-    """The state of the market on the valuation date, in one currency."""
+    """The state of the market on the valuation date."""
 
     valuation_date: Date | None = Field(None, description="The date of time 0. Needed once any time is a date.")
     rate: RateCurve = Field(description="The discount curve, continuously compounded: 0.06 is a flat 6%.")
     projection_rate: RateCurve | None = Field(None, description="The curve that sets floating rates. Default: `rate`.")
-    indices: Indices = Field({}, description="Under `hull_white`, by name: an index's curve and its past fixings.")
-    assets: list[Asset] = Field([], max_length=MOST_ASSETS, fail_fast=True, description="None under `hull_white`.")
+    indices: Indices = Field({}, description="By name: an index's curve and its past fixings, in any currency.")
+    assets: list[Asset] = Field(
+        [], max_length=MOST_ASSETS, fail_fast=True, description="Shares, indices and commodities."
+    )
     correlation: Annotated[_Correlation | _Matrix, by_shape(_read_correlation)] | None = Field(
         None, description="One number for every pair of assets, or the matrix. Needed with several assets."
     )
     model: Model = Field(BlackScholes(type="black_scholes"), description="The dynamics. Default: Black-Scholes.")
+    currency: CurrencyCode | None = Field(None, description="That of `rate`, `model` and all results.")
+    currencies: dict[CurrencyCode, Currency] = Field(
+        {}, max_length=MOST_CURRENCIES - 1, description="The others, by code."
+    )
+    correlations: list[Correlated] | None = Field(
+        None, max_length=_MOST_PAIRS, fail_fast=True, description="Among rates, FX, assets and credit. Others are 0."
+    )
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether it takes one model of rates, currencies and assets."""
+        is_rates = isinstance(self.model, HullWhite)
+        if is_rates or isinstance(self.model, BlackScholes):
+            return bool(self.currencies or self.correlations is not None or (is_rates and self.assets))
+        return False

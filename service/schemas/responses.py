@@ -63,6 +63,16 @@ class QuoteRisk(Estimate):
     quote: str = Field(description="Which of them, or which group.")
 
 
+class CurrencyGreeks(Answer):
+    """The derivatives by one other currency's market data."""
+
+    fx_delta: Estimate = Field(description="By its FX spot: the amount of this currency that hedges it, sold.")
+    fx_gamma: Estimate | None = Field(description="Null where it would need the cross gammas of several currencies.")
+    fx_vega: Estimate = Field(description="By its FX volatility.")
+    rho: Estimate = Field(description="For a parallel shift of its zero rates.")
+    rate_vega: list[Estimate] = Field(description="By the volatility of each factor of its rates.")
+
+
 class Greeks(Answer):
     """Plain derivatives of the price: per 1.0 of spot, volatility or rate, and per year."""
 
@@ -71,9 +81,11 @@ class Greeks(Answer):
     vega: list[Estimate] = Field(description="One for each asset; under Hull-White, one for each factor.")
     rho: Estimate = Field(description="For a parallel shift of the zero rates.")
     theta: Estimate = Field(description="For the passing of time.")
-    rho_by_pillar: list[PillarRho] | None = _if_present("Under Hull-White, `rho` split among the curves' pillars.")
+    rho_by_pillar: list[PillarRho] | None = _if_present("Each currency's `rho`, split among the curves' pillars.")
     dv01: list[QuoteRisk] | None = _if_present("For each quote of a rate curve, per basis point that its rate rises.")
     vega_by_quote: list[QuoteRisk] | None = _if_present("By swaption quote or surface expiry, per 1.0 of volatility.")
+    rate_vega: list[Estimate] | None = _if_present("In a joint market: by each factor of its own currency's rates.")
+    currencies: dict[str, CurrencyGreeks] | None = _if_present("By code, for the others that the value depends on.")
 
 
 class Bounds(Answer):

@@ -13,6 +13,7 @@ from pydantic_core import CoreSchema, core_schema
 
 from engine.market import unusual
 from engine.market.amounts import LARGEST_AMOUNT, SMALLEST_AMOUNT
+from engine.market.currencies import CODE
 from engine.market.curves import HIGHEST_RATE
 from service.schemas.base import bare_spelling, choices_message
 from service.schemas.errors import shown
@@ -110,6 +111,13 @@ def _read_name(value: object) -> str:
     return name
 
 
+def _read_currency(value: object) -> str:
+    if not isinstance(value, str) or not re.fullmatch(CODE, code := value.strip().upper()):
+        raise ValueError(f"Send a currency's code of three letters, such as EUR, not {shown(value)}.")
+    return code
+
+
+CurrencyCode = Annotated[str, Field(pattern=CODE), BeforeValidator(_read_currency)]
 Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME), BeforeValidator(_read_name)]
 Level = Annotated[float, Between(SMALLEST_AMOUNT, LARGEST_AMOUNT)]
 Amount = Annotated[float, Between(0, LARGEST_AMOUNT)]

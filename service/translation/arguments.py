@@ -132,6 +132,8 @@ def _collateral(terms: Collateral | None) -> engine.Collateral | None:
 
 def _check_market_fits(products: dict[str, Product], market: Market, axis: TimeAxis) -> None:
     """A request's market has the fields of every model. The wrong model makes its other faults beside the point."""
+    if market.is_joint:
+        return
     is_rates = isinstance(market.model, HullWhite)
     for field, product in products.items():
         needed: Any = product.market_type

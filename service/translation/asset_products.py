@@ -25,10 +25,14 @@ def to_option(option: terms.Option, axis: TimeAxis, field: str) -> engine.Option
     underlying = None
     if option.underlying:
         weights = option.underlying.weights
-        underlying = engine.Underlying(option.underlying.type, None if weights is None else tuple(weights))
+        underlying = engine.Underlying(
+            option.underlying.type, None if weights is None else tuple(weights), option.underlying.currency
+        )
     average = _average(option.average, axis, f"{field}.average") if option.average else None
     barrier = _barrier(option.barrier) if option.barrier else None
-    return engine.Option(option.option_type, option.strike, option.maturity, exercise, underlying, average, barrier)
+    return engine.Option(
+        option.option_type, option.strike, option.maturity, exercise, underlying, average, barrier, option.currency
+    )
 
 
 def _barrier(barrier: terms.Barrier) -> engine.Barrier:
@@ -50,7 +54,9 @@ def to_swing(swing: terms.Swing) -> engine.Swing:
     total = engine.Limits(**dict(swing.total)) if swing.total else None
     stated = {} if swing.consumed is None else {"consumed": swing.consumed}
     times = to_timetable(swing.times)
-    return engine.Swing(swing.option_type, swing.strike, swing.maturity, times, volume, total, **stated)
+    return engine.Swing(
+        swing.option_type, swing.strike, swing.maturity, times, volume, total, currency=swing.currency, **stated
+    )
 
 
 def to_note(note: terms.CallableNote) -> engine.CallableNote:
@@ -62,6 +68,7 @@ def to_note(note: terms.CallableNote) -> engine.CallableNote:
         _feature(engine.IssuerCall, note.issuer_call),
         _feature(engine.Autocall, note.autocall),
         _feature(engine.KnockIn, note.knock_in),
+        note.currency,
     )
 
 

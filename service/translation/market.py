@@ -6,7 +6,8 @@ import engine
 from engine.interfaces.model import Model
 from engine.market.curves import DiscountFactors, Pillars
 from engine.market.delta_surface import Surface
-from engine.market.indices import Index
+from engine.market.indices import Index, conventions
+from engine.models.joint.parts import in_currency
 from service.schemas import RequestError, credit, curves, fixings, market, quotes, surfaces
 from service.schemas.swaption_matrix import SwaptionVolatilities
 from service.translation.errors import as_request_errors
@@ -16,32 +17,65 @@ _Curve = TypeVar("_Curve", bound=Pillars)
 
 
 def to_model(terms: market.Market) -> Model:
-    rate, model = _rate_curve(terms.rate), terms.model
+    model, own = terms.model, terms.currency
+    assets = tuple(_asset(asset, f"market.assets.{index}") for index, asset in enumerate(terms.assets))
+    if terms.is_joint:
+        return _hybrid(terms, assets)
     if isinstance(model, market.HullWhite):
-        if terms.assets or terms.correlation is not None:
-            field = "market.assets" if terms.assets else "market.correlation"
-            raise RequestError.at(field, "The hull_white model moves interest rates alone: leave this out.")
-        volatility = (
-            to_swaption_volatilities(model.volatility)
-            if isinstance(model.volatility, SwaptionVolatilities)
-            else to_curve(engine.PiecewiseVolatility, model.volatility)
-        )
-        projection = None if terms.projection_rate is None else _rate_curve(terms.projection_rate)
-        second = None if model.second_factor is None else engine.SecondFactor(**dict(model.second_factor))
-        return engine.HullWhite(rate, model.mean_reversion, volatility, projection, to_indices(terms.indices), second)
+        if terms.correlation is not None:
+            raise RequestError.at("market.correlation", "This is for assets, and the market has none: leave it out.")
+        return _rates(terms, terms.indices, currency=own)
 
     if terms.indices:
         raise RequestError.at("market.indices", "Only the hull_white model has floating rates: leave this out.")
-    assets = tuple(_asset(asset, f"market.assets.{index}") for index, asset in enumerate(terms.assets))
+    for name in ("currencies", "correlations"):
+        if getattr(terms, name):
+            message = f"In a joint market assets are lognormal: send black_scholes or hull_white, or no {name}."
+            raise RequestError.at(f"market.{name}", message)
+    rate = _rate_curve(terms.rate)
     match model:
         case market.BlackScholes():
-            return engine.BlackScholes(rate, assets, terms.correlation)
+            return engine.BlackScholes(rate, assets, terms.correlation, currency=own)
         case market.LocalVolatility():
-            return engine.LocalVolatility(rate, assets, terms.correlation)
+            return engine.LocalVolatility(rate, assets, terms.correlation, currency=own)
         case market.Heston():
-            return engine.Heston(rate, assets, model.v0, model.kappa, model.theta, model.xi, model.rho)
+            return engine.Heston(rate, assets, model.v0, model.kappa, model.theta, model.xi, model.rho, currency=own)
         case market.MeanReverting():
-            return engine.MeanReverting(rate, assets, model.speed)
+            return engine.MeanReverting(rate, assets, model.speed, currency=own)
+
+
+def _hybrid(terms: market.Market, assets: tuple[engine.Asset, ...]) -> engine.Hybrid:
+    """Each index belongs to its own currency, if the market has that one, and else to the market's."""
+    indices: dict[str | None, dict[str, fixings.Index]] = {code: {} for code in (None, *terms.currencies)}
+    for name, index in terms.indices.items():
+        code = conventions(name, f"market.indices.{name[:40]}").currency
+        indices.get(code, indices[None])[name] = index
+    currencies = {}
+    for code, each in terms.currencies.items():
+        with in_currency(code).errors():
+            volatility = to_curve(engine.VolatilityCurve, each.fx.volatility)
+            fx = engine.Fx(each.fx.spot, volatility, each.fx.fixings, each.fx.volatility_is_implied)
+            currencies[code] = engine.Currency(_rates(each, indices[code]), fx)
+    given = terms.correlations
+    pairs = None if given is None else [engine.Correlated(tuple(each.between), each.value) for each in given]
+    return engine.Hybrid(_rates(terms, indices[None]), terms.currency, currencies, assets, pairs, terms.correlation)
+
+
+def _rates(
+    terms: market.Market | market.Currency, indices: dict[str, fixings.Index], currency: str | None = None
+) -> engine.HullWhite:
+    """Without a model of them, rates have no volatility."""
+    rate, model = _rate_curve(terms.rate), terms.model
+    curves = None if terms.projection_rate is None else _rate_curve(terms.projection_rate), to_indices(indices)
+    if not isinstance(model, market.HullWhite):
+        return engine.HullWhite(rate, 0.0, 0.0, *curves)
+    volatility = (
+        to_swaption_volatilities(model.volatility)
+        if isinstance(model.volatility, SwaptionVolatilities)
+        else to_curve(engine.PiecewiseVolatility, model.volatility)
+    )
+    second = None if model.second_factor is None else engine.SecondFactor(**dict(model.second_factor))
+    return engine.HullWhite(rate, model.mean_reversion, volatility, *curves, second, currency=currency)
 
 
 def to_curve(
@@ -97,4 +131,5 @@ def _asset(asset: market.Asset, field: str) -> engine.Asset:
     dividends = tuple(_dividend(paid, f"{field}.dividends.{index}") for index, paid in enumerate(asset.dividends))
     forward = None if asset.forward is None else to_curve(engine.ForwardCurve, asset.forward)
     dividend_yield = _rate_curve(asset.dividend_yield)
-    return engine.Asset(asset.spot, volatility, dividend_yield, dividends, forward, asset.fixings, asset.name)
+    labels = asset.name, asset.currency, asset.volatility_is_implied
+    return engine.Asset(asset.spot, volatility, dividend_yield, dividends, forward, asset.fixings, *labels)

@@ -170,11 +170,13 @@ def _mismatches(quoted: _Quoted, first: _Quoted) -> Iterator[str]:
         yield f"{quoted.field} is quoted in {own}, and {first.field} in {other}: a market has one currency."
 
 
-def borrowed_curves(model: Model, setting: Setting) -> Iterator[str]:
+def borrowed_curves(model: Model, setting: Setting, *, is_one_of_several: bool = False) -> Iterator[str]:
     """A warning for each index of the trades that falls back on a curve which is quoted on another."""
     if setting.index is None:
         return
     for name in sorted(setting.axis.indices - {setting.index}):
+        if is_one_of_several and conventions(name).currency != conventions(setting.index).currency:
+            continue
         if (entry := _entry(model, name)[1]) is None or entry.rate is None:
             yield (
                 f"{name} was forecast on the curve that is quoted on {setting.index}, with no basis between them: send "

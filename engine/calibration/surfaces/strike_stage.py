@@ -22,7 +22,7 @@ from engine.models.forwards import split_forward
 from engine.products.option import Option
 from engine.results import FittedPart
 
-_PLAIN_TERMS = ("option_type", "strike", "maturity", "exercise")
+_PLAIN_TERMS = ("option_type", "strike", "maturity", "exercise", "currency")
 _MATERIAL_WING = 0.25  # in standard deviations beyond the quoted strikes
 _SECONDS_PER_EXPIRY, _SECONDS_PER_STRIKE_PAIR = 3e-4, 1e-7  # the cost model's, to read the surface once
 
