@@ -31,6 +31,8 @@ _TITLES = {
     "american-swaption": "American swaption with a fee",
     "bermudan-swaption": "Bermudan swaption",
     "quoted-bermudan": "Bermudan swaption and its hedges, from SOFR and swaption quotes",
+    "two-factor-bermudan": "Bermudan swaption under two factors, the second fitted to the swaption matrix",
+    "cms-swap": "Cancellable swap on the ten-year swap rate, with a floor and a cap",
     "callable-bond": "Callable bond",
     "sinking-bond": "Sinking step-up bond with a call window and default risk",
     "script-convertible-bond": "Script: convertible bond with a put and a soft call",

@@ -41,6 +41,8 @@ SAMPLES = [
     e.Heston(0.05, [ASSET], 0.04, 1.0, 0.04, 0.5, -0.5),
     e.MeanReverting(0.05, [e.Asset(36.0, 0.2)], 1.0),
     e.HullWhite(0.03, 0.03, 0.01, 0.03),
+    e.SecondFactor(0.5, 0.01, -0.5),
+    e.SwapRate("10Y"),
     quoted_swaption := e.QuotedSwaption(1.0, 5.0),
     e.SwaptionVolatilities([1.0], [5.0], [[0.01]], swaptions=[quoted_swaption]),
     underlying := e.Underlying("basket", [1.0]),

@@ -63,6 +63,7 @@ def periods(trade, leg):
 
 def on_periods(kind, terms, **builders):
     """A leg, or a product that is one."""
+    builders["swap_rate"] = scheduled(e.SwapRate)
     return built(kind, terms | {"periods": periods(terms, terms)}, *DATES, "every", "day_count", "type", **builders)
 
 
@@ -143,6 +144,7 @@ def model(market):
     fields = {"type": "black_scholes"} | market | market.get("model", {})
     rate, volatility = or_quoted(e.Curve, e.QuotedCurve), or_quoted(e.PiecewiseVolatility, e.SwaptionVolatilities)
     builders = {"rate": rate, "projection_rate": rate, "volatility": volatility}
+    builders["second_factor"] = scheduled(e.SecondFactor)
     builders["indices"] = lambda given: {
         name: built(e.Index, index, rate=curve(e.Curve)) for name, index in given.items()
     }

@@ -11,6 +11,7 @@ from engine.calibration.swaptions.basket import Basket
 from engine.market.indices import conventions
 from engine.market.standard_terms import swap_terms
 from engine.market.swaption_matrix import FIELD, SECOND_FIELD, SwaptionMatrix
+from engine.models.hull_white import HullWhite
 
 _POOR_FIT = 0.03  # of a quote, and so of that swaption's price: about the gap between a bid and an offer
 _POOR_AT_WORST = 0.1  # of one quote in a whole matrix, whose corners two factors seldom reach
@@ -40,18 +41,33 @@ def doubts_of_fit(basket: Basket, quotes: Floats, values: Floats, is_still: Flag
         )
 
 
-def doubts_of_second_factor(whole: Basket, quotes: Floats, values: Floats, limited: Sequence[str]) -> Iterator[str]:
-    """`limited` names the parameters that came to a limit of the search."""
+def doubts_of_second_factor(
+    whole: Basket, quotes: Floats, values: Floats, limited: Sequence[str], is_crowded: bool
+) -> Iterator[str]:
+    """`limited` names the parameters that came to a limit of the search. For `is_crowded`, see `Solution`."""
     misses = np.abs(values / quotes - 1)
     if np.sqrt(np.mean(misses**2)) > _POOR_FIT or misses.max() > _POOR_AT_WORST:
         yield (
             f"The fit of {SECOND_FIELD} to the whole matrix is poor. {_largest_miss(whole, quotes, values)} Check "
             "that quote, or try another market.model.mean_reversion."
         )
-    if limited:
+    if is_crowded:
+        yield (
+            f"The fitted {SECOND_FIELD} leaves the first factor no room at some expiry, so it may leap as the quotes "
+            "move, and vega by quote is unreliable: check the quotes, or send its volatility."
+        )
+    elif limited:
         yield (
             f"The fit took {SECOND_FIELD}.{limited[0]} to the limit of its search, so the quotes do not settle it: "
             "send a value for it, or try another market.model.mean_reversion."
+        )
+
+
+def doubts_of_order(model: HullWhite) -> Iterator[str]:
+    if (second := model.second) and second.mean_reversion < model.mean_reversion and second.correlation < 0:
+        yield (
+            f"The volatilities were fitted for the faster of the two factors. Against a negative correlation two sets "
+            f"of them can match {FIELD}, and the higher was taken: send the faster factor as {SECOND_FIELD}."
         )
 
 

@@ -36,7 +36,9 @@ class PieceFit:
             if (found := two.solve(quotes)) is None:
                 return None
             pieces, ratios = found
-            return Solved(pieces.volatilities, pieces.first_order * ratios, pieces.is_held[two.pieces] != 0, ratios)
+            solved = Solved(pieces.volatilities, pieces.first_order * ratios, pieces.is_held[two.pieces] != 0, ratios)
+            # A pathwise Greek divides any gap between the fit and a refit by a tiny bump.
+            return solved._replace(volatilities=self.near(solved, quotes))
         solver = Solver(self.expiries, self.model.mean_reversion)
         if (levels := solver.solve(self.swaptions, quotes)) is None:
             return None

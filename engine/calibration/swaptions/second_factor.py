@@ -15,11 +15,12 @@ from engine.base.arrays import Flags, Floats
 from engine.base.cancellation import stop_if_cancelled
 from engine.calibration.swaptions.formula import Swaptions
 from engine.calibration.swaptions.two_factors import TwoFactors
-from engine.models.hull_white import Second
+from engine.models.hull_white import HIGHEST_MEAN_REVERSION, HIGHEST_VOLATILITY, Second
 
-# The search is in the log of the speed, the volatility over the mean quote, and the correlation.
-_LOWEST, _HIGHEST = np.array([np.log(0.001), 0.0, -0.99]), np.array([np.log(5.0), 5.0, 0.99])
-_STARTS = np.array([[np.log(speed), 0.5, correlation] for speed in (0.02, 0.3, 1.2) for correlation in (-0.7, 0.3)])
+# The search is in the log of the speed's excess over the first factor's, the volatility over the mean quote, and the
+# correlation. A second factor that was the slower would carry the level of rates, and leave the pieces nothing to fit.
+_LOWEST, _HIGHEST = np.array([np.log(0.05), 0.0, -0.99]), np.array([np.log(5.0), 5.0, 0.99])
+_STARTS = np.array([[np.log(speed), 0.5, correlation] for speed in (0.1, 0.4, 1.5) for correlation in (-0.7, 0.3)])
 # A matrix leaves some directions all but open. A unit's distance from these values costs as much as missing every
 # quote by `_PULL` of itself, which settles those directions and keeps the fit from leaping as the quotes move.
 _USUAL, _PULL = np.array([np.log(0.4), 0.8, -0.5]), 5e-4
@@ -49,7 +50,12 @@ class Matrix:
         """From the search's values of the free parameters."""
         full = np.zeros(len(self.given))
         full[self.is_free] = point
-        return Second(*np.where(self.is_free, [np.exp(full[0]), full[1] * self.level, full[2]], self.given).tolist())
+        speed = min(max(self.mean_reversion, 0.0) + np.exp(full[0]), HIGHEST_MEAN_REVERSION)
+        return Second(
+            *np.where(
+                self.is_free, [speed, min(full[1] * self.level, HIGHEST_VOLATILITY), full[2]], self.given
+            ).tolist()
+        )
 
     def model(self, point: Floats) -> TwoFactors:
         return TwoFactors(self.swaptions, self.expiries, self.mean_reversion, self.second(point))
@@ -75,6 +81,7 @@ class Solution:
     ratios: Floats
     gradient: Floats
     newton: Floats
+    is_crowded: bool  # whether the second factor alone gives some expiry all that its quotes allow
 
     def moved(self, matrix: Matrix, quotes: Floats) -> Second:
         """The parameters, to first order, for nearby quotes or for the same swaptions on nearby curves."""
@@ -106,7 +113,14 @@ def solve_matrix(matrix: Matrix, quotes: Floats) -> Solution | None:
             np.array([matrix.gradient(point + side * move, targets) for move in moves]) for side in (_STEP, -_STEP)
         )
         newton = moves.T @ np.linalg.pinv((up - down) @ moves.T / (2 * _STEP)) @ moves
-    return Solution(point, solved[0].first_order * solved[1], ratios, matrix.gradient(point, targets), newton)
+    return Solution(
+        point,
+        solved[0].first_order * solved[1],
+        ratios,
+        matrix.gradient(point, targets),
+        newton,
+        bool(solved[0].is_held.any()),
+    )
 
 
 def _is_at_limit(point: Floats, is_free: Flags) -> Flags:

@@ -33,18 +33,19 @@ def fit_second_factor(model: HullWhite, matrix: SwaptionMatrix, whole: Basket, s
         "more tenors, or its parameters.",
     )
 
-    def on_curves(moved: HullWhite) -> Matrix:
+    def on_curves(moved: HullWhite, quotes: Floats) -> Matrix:
         swaptions = Swaptions(moved.with_second_factor(None), whole.expiries, whole.tenors, swaps)
-        return Matrix(swaptions, whole.expiries, moved.mean_reversion, given, float(matrix.quotes.mean()))
+        return Matrix(swaptions, whole.expiries, moved.mean_reversion, given, float(quotes.mean()))
 
-    problem = on_curves(model)
+    problem = on_curves(model, matrix.quotes)
     solution = kept(solve_matrix, problem, matrix.quotes)
     if solution is None:
         matrix.refuse_slipped_digit(np.ones(len(matrix.quotes), dtype=np.bool_))
         raise InputError(FIELD, "No volatilities reach these quotes: check that they are normal ones, as decimals.")
 
     def refit(moved: HullWhite, shifts: Floats) -> HullWhite:
-        return moved.with_second_factor(solution.moved(on_curves(moved), matrix.quotes + shifts))
+        quotes = matrix.quotes + shifts
+        return moved.with_second_factor(solution.moved(on_curves(moved, quotes), quotes))
 
     second = problem.second(solution.point)
     reported = map(FittedQuote, whole.names, matrix.quotes.tolist(), solution.values.tolist())
@@ -53,7 +54,11 @@ def fit_second_factor(model: HullWhite, matrix: SwaptionMatrix, whole: Basket, s
         model=model.with_second_factor(second),
         report=FittedPart(SECOND_FIELD, second._asdict(), tuple(reported)),
         refit=refit,
-        warnings=list(doubts_of_second_factor(whole, matrix.quotes, solution.values, solution.limited(problem))),
+        warnings=list(
+            doubts_of_second_factor(
+                whole, matrix.quotes, solution.values, solution.limited(problem), solution.is_crowded
+            )
+        ),
         seconds=(TRIALS + _FULL_IN_TRIALS) * trial_seconds + _SWAP_SECONDS * len(matrix.quotes),
         refit_seconds=(TRIALS_PER_REFIT + 2) * trial_seconds,
     )

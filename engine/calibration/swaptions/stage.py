@@ -13,7 +13,13 @@ from engine.calibration.fit import Bucket, Fit, Setting
 from engine.calibration.shelf import kept
 from engine.calibration.swaptions import basket as baskets
 from engine.calibration.swaptions.basket import Basket
-from engine.calibration.swaptions.doubts import doubts_of_cover, doubts_of_fit, doubts_of_reach, doubts_of_terms
+from engine.calibration.swaptions.doubts import (
+    doubts_of_cover,
+    doubts_of_fit,
+    doubts_of_order,
+    doubts_of_reach,
+    doubts_of_terms,
+)
 from engine.calibration.swaptions.formula import QuotedSwaps, Swaptions
 from engine.calibration.swaptions.pieces import ROUNDS_PER_REFIT, PieceFit, Solved
 from engine.calibration.swaptions.second_stage import fit_second_factor
@@ -79,7 +85,7 @@ def fit_swaptions(model: Model, setting: Setting) -> Iterator[Fit]:
 
     warnings = list(matrix.doubts())
     if basket.is_sensitive:
-        warnings += [*notes, *doubts_of_reach(basket, matrix)]
+        warnings += [*notes, *doubts_of_reach(basket, matrix), *doubts_of_order(model)]
         warnings += doubts_of_fit(basket, quotes, solved.values, solved.is_still, model.factors)
     with_curves = [name for name, index in (model.indices or {}).items() if index.rate is not None]
     reported = map(FittedQuote, basket.names, quotes.tolist(), solved.values.tolist())
