@@ -79,6 +79,13 @@ def run_every_example(url: str) -> None:
     assert b"amc_store_up 1.0" in fetch(f"{url}/metrics")
 
 
+def use_spreadsheets(url: str) -> None:
+    for form in ("xlsx", "csv"):
+        template = fetch(f"{url}/spreadsheets/template?format={form}")
+        with OPENER.open(f"{url}/spreadsheets/trades", template) as response:
+            assert json.load(response)["requests"], form
+
+
 def use_command_line(venv: Path, folder: Path, url: str) -> None:
     command = [venv / "bin/amc", "price", "--url", url, ROOT / f"examples/{EXAMPLE}.json"]
     assert b"4.4" in subprocess.run(command, cwd=folder, env={}, stdout=subprocess.PIPE, check=True).stdout
@@ -91,6 +98,15 @@ def use_generated_client(folder: Path, url: str) -> None:
     settings = {"PATH": str(tools), "PYTHONPATH": str(folder)}
     subprocess.run([tools / "openapi-python-client", "generate", *options], cwd=folder, env=settings, check=True)
     subprocess.run([tools / "python", ROOT / ".ci/use_generated_client.py", url], env=settings, check=True)
+
+
+def use_python_client(folder: Path, url: str) -> None:
+    """pip builds its wheel. Without site-packages, it finds only what it says that it needs."""
+    target = folder / "client"
+    pip = [sys.executable, "-m", "pip", "install", "-q", "--no-compile", "--no-warn-conflicts"]
+    subprocess.run([*pip, "--target", target, "-c", ROOT / "constraints.txt", ROOT / "client"], check=True)
+    command = [sys.executable, "-S", ROOT / ".ci/use_python_client.py", url]
+    subprocess.run(command, cwd=folder, env={"PYTHONPATH": str(target)}, check=True)
 
 
 def serve_and_use(venv: Path, folder: Path, *further_uses: Callable[[str], None]) -> str:
@@ -130,7 +146,8 @@ def main() -> None:
         folder = Path(name)
         venv = install(folder, arguments.requirement, lowest=arguments.lowest)
         before = contents(venv)
-        uses = [run_every_example] if arguments.lowest else [partial(use_generated_client, folder)]
+        clients = [partial(client, folder) for client in (use_generated_client, use_python_client)]
+        uses = [run_every_example, use_spreadsheets] if arguments.lowest else clients
         log = serve_and_use(venv, folder, partial(use_command_line, venv, folder), *uses)
         assert "Compiling" in log, "the first start does not say that it compiles"
         assert "Compiling" not in serve_and_use(venv, folder), "the second start compiles again"

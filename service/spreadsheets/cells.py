@@ -11,7 +11,8 @@ from service.schemas.source import at_cell, column_letters
 # Together these bound the time and memory that a file can cost, however well it packs.
 MOST_VALUES = 1_000_000
 MOST_CHARACTERS = 16 * 2**20
-MOST_PLACES = 10_000_000  # cells, empty ones included
+MOST_PLACES = 20_000_000  # cells, empty ones included
+PLACES_PER_ROW = 10  # what a row costs, in empty cells
 
 Kind = Literal["book", "netting_set"]
 DecimalMark = Literal["point", "comma"]

@@ -37,6 +37,9 @@ class _Convention(Generic[T]):
         if len(readings) == 1:
             self._shown.setdefault(next(iter(readings)), (place, text))
 
+    def may_be(self, way: T) -> bool:
+        return way == self._stated or way in self._shown
+
     def choose(self, readings: dict[T, str], text: str, *, usual: T | None = None, only_if_stated: bool = False) -> str:
         if len(readings) > 1 and len(set(readings.values())) == 1 and not only_if_stated:
             return next(iter(readings.values()))
@@ -61,13 +64,13 @@ class Conventions:
         self._is_between_commas = separator == "," and options.decimal is None
         self.has_text_dates = False
 
-    def observe(self, text: str, scalars: Iterable[str], place: Place, *, may_be_list: bool) -> None:
+    def observe(self, text: str, scalars: Iterable[str], place: Place, *, in_list: bool) -> None:
         if "date" in scalars and (days := _dates_in(text)):
             self._dates.observe(days, place, text)
-        elif "number" in scalars and not (may_be_list and "," in text):  # "1,2" may be two times
+        elif "number" in scalars and not in_list:  # "1,2" may be two times
             self._decimal.observe(_numbers_in(text), place, text)
 
-    def read(self, text: str, scalars: Iterable[str]) -> str:
+    def read(self, text: str, scalars: Iterable[str], *, in_list: bool) -> str:
         """The text as the schemas read it: "1.234,5" is "1234.5". What is neither number nor date is left to them."""
         if "date" in scalars:
             if days := _dates_in(text):
@@ -77,6 +80,11 @@ class Conventions:
             if parts := _SHORT_YEAR.fullmatch(text):
                 return f"{parts[1]}{_full_year(parts[2])}"
         if "number" in scalars and (numbers := _numbers_in(text)):
+            # A spreadsheet leaves a list as it was typed, so it may have points where the numbers have commas.
+            if in_list and "." in text and list(numbers) == ["point"]:
+                return numbers["point"]
+            if in_list and "." in text and len(numbers) > 1 and self._decimal.may_be("comma"):
+                raise ValueError(f"{shown(text)} is ambiguous in a list: write it without the point, or with a comma.")
             # Where commas part the fields, a point is a decimal point unless another cell shows otherwise.
             usual: DecimalMark | None = "point" if self._is_between_commas and "," not in text else None
             return self._decimal.choose(numbers, text, usual=usual)

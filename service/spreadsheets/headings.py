@@ -17,6 +17,7 @@ MOST_COLUMNS = 2_000
 _ROWS_SEARCHED = 50
 _LONGEST_HEADING = 200
 _WORD = re.compile(r"[^\W\d_]+|\d+")
+_POSITION = re.compile("0|[1-9][0-9]{0,2}")  # and not the "000" of "Notional (000)"
 # Only names that can mean nothing else. A desk's "price" or "start" is not the issuer's call price or an American's.
 _OTHER_NAMES = {
     **dict.fromkeys(("product", "instrumenttype", "tradetype"), "type"),
@@ -30,6 +31,8 @@ _OTHER_NAMES = {
     "startdate": "start",
     "enddate": "end",
 }
+# These say nothing of a trade's terms, and are kept as tags without being asked.
+_LABELS = re.compile("(remark|comment|note)s?|description|trader|desk|book|portfolio|strategy|account")
 # Where a heading is looked for. A swaption's swap can share a swap's columns.
 _ROOTS: tuple[Path, ...] = ((), ("product",), ("product", "swap"))
 
@@ -49,6 +52,8 @@ def columns_named(heading: Value, kind: Kind) -> dict[str, Column]:
 @functools.lru_cache(maxsize=4096)
 def _columns_named(heading: str, kind: Kind) -> dict[str, Column]:
     text = _OTHER_NAMES.get(bare_spelling(heading), unicodedata.normalize("NFKC", heading).strip())
+    if _LABELS.fullmatch(bare_spelling(heading)):
+        text = f"tags.{text}"
     found = {}
     for product, shape in trade_shapes(kind).items():
         for root in _ROOTS:
@@ -75,7 +80,7 @@ def _follow(text: str, shape: Shape, path: Path) -> Column | None:
         return Column(path, shape)
     if shape.entries:
         return Column((*path, text.lstrip(" ._:/-")), shape.entries)
-    if shape.items and words[0][0].isdecimal():
+    if shape.items and _POSITION.fullmatch(words[0][0]):
         return _follow(text[words[0].end() :], shape.items, (*path, int(words[0][0])))
     names = {bare_spelling(name): name for name in shape.fields}
     for count in range(min(len(words), 4), 0, -1):

@@ -12,7 +12,7 @@ import charset_normalizer
 
 from service.schemas import RequestError
 from service.schemas.errors import shown
-from service.spreadsheets.cells import Allowance, Options, Place, Sheet, Value
+from service.spreadsheets.cells import PLACES_PER_ROW, Allowance, Options, Place, Sheet, Value
 
 SEPARATORS = ",;\t|"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(\r\n|\r|\n)', re.IGNORECASE)
@@ -36,10 +36,10 @@ def read_text(raw: bytes, options: Options, allowance: Allowance, likeness: Call
     else:
         separator = max(SEPARATORS, key=lambda tried: likeness(_beginning(text, tried)))
     sheet = Sheet(separator=separator)
-    allowance.spend(places=text.count(separator) + text.count("\n") + text.count("\r"))
+    allowance.spend(places=text.count(separator) + PLACES_PER_ROW * max(text.count("\n"), text.count("\r")))
     for number, fields in _records(text, separator):
+        allowance.spend(values=len(fields) - fields.count(""))
         if cells := _filled(fields):
-            allowance.spend(values=len(cells))
             sheet.rows[number], sheet.widths[number] = cells, len(fields)
     if guessed:
         sheet.warnings += itertools.islice(_doubts(sheet, guessed), 1)

@@ -61,6 +61,7 @@ class _Reading:
         self._products = {bare_spelling(name): name for name in trade_shapes(options.kind)}
         self._list, self._most = _LISTS[options.kind]
         self._faults: dict[int, list[FieldError]] = {}
+        self._width = max(layout.headings)
         self._totals: list[int] = []
 
     def request(self) -> dict[str, Any]:
@@ -138,7 +139,7 @@ class _Reading:
         return entries
 
     def _is_beyond_the_header(self, column: int) -> bool:
-        return self._sheet.separator is not None and column > max(self._layout.headings)
+        return self._sheet.separator is not None and column > self._width
 
     def _without_heading(self, column: int) -> str:
         if self._is_beyond_the_header(column):
@@ -163,13 +164,13 @@ class _Reading:
             raise RequestError(map(source.in_request, errors)) from None
 
     def _doubts(self, rows: dict[int, list[Entry]]) -> Iterator[str]:
-        sheet, layout = self._sheet, self._layout
+        sheet = self._sheet
         if self._totals:
             yield f"Left out as totals: {_rows_text(self._totals)}."
         counted = {row for row, entries in rows.items() if any(entry.column.path == ("quantity",) for entry in entries)}
         if counted and len(counted) < len(rows):
             yield f"The quantity is empty, and so is 1, in {_rows_text([row for row in rows if row not in counted])}."
-        if short := [row for row in rows if sheet.widths and sheet.widths[row] < max(layout.headings)]:
+        if short := [row for row in rows if sheet.widths and sheet.widths[row] < self._width]:
             yield f"There are fewer cells than headings in {_rows_text(short)}. Check that none is missing."
         if self._conventions.has_text_dates:
             for entry in (entry for entries in rows.values() for entry in entries):

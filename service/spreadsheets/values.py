@@ -47,8 +47,7 @@ class Entry:
     def observe(self, conventions: Conventions) -> None:
         for part in self.parts:
             if isinstance(part, str) and "text" not in self.shape.scalars:
-                may_be_list = self.is_list and len(self.parts) == 1
-                conventions.observe(_plain(part), self.shape.scalars, self.place, may_be_list=may_be_list)
+                conventions.observe(_plain(part), self.shape.scalars, self.place, in_list=self.is_list)
 
     def read(self, conventions: Conventions) -> Any:
         """What JSON would hold. Raises ValueError; the schemas judge the rest."""
@@ -60,7 +59,7 @@ class Entry:
                 return decode_json(first.encode())
             except RequestError as error:
                 raise ValueError(str(error)) from None
-        values = [_read(part, self.shape, conventions) for part in self.parts]
+        values = [_read(part, self.shape, conventions, in_list=self.is_list) for part in self.parts]
         if self.is_list:
             return values
         if "count" in shape.fields:
@@ -97,7 +96,7 @@ def _plain(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_AS_TYPED)
 
 
-def _read(value: Value, shape: Shape, conventions: Conventions) -> Any:
+def _read(value: Value, shape: Shape, conventions: Conventions, *, in_list: bool) -> Any:
     if isinstance(value, Unreadable):
         raise ValueError(value.reason)
     if isinstance(value, Percent):
@@ -110,4 +109,4 @@ def _read(value: Value, shape: Shape, conventions: Conventions) -> Any:
         return value if isinstance(value, str) else str(value).lower().removesuffix(".0")
     if shape.scalars == {"boolean"}:
         return _TRUTH.get(_plain(str(value)).casefold().removesuffix(".0"), value)
-    return conventions.read(_plain(value), shape.scalars) if isinstance(value, str) else value
+    return conventions.read(_plain(value), shape.scalars, in_list=in_list) if isinstance(value, str) else value

@@ -15,12 +15,13 @@ import engine
 from service.schemas import RequestError
 from service.schemas.errors import shown
 from service.spreadsheets.archives import Repacked, unpacked
-from service.spreadsheets.cells import Allowance, Percent, Sheet, Unreadable, Value
+from service.spreadsheets.cells import PLACES_PER_ROW, Allowance, Percent, Sheet, Unreadable, Value
 
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _MERGED = re.compile(rb"""mergeCell ref=["']([A-Z]{1,3}[0-9]{1,7}:[A-Z]{1,3}[0-9]{1,7})""")
 # Programs that write formulas without working them out set this, and store a 0 or nothing.
 _NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+_WITHOUT_RESULT = re.compile(rb"</f>\s*</c>")
 _LITERAL_IN_A_FORMAT = re.compile(r'"[^"]*"|[\\_*].')
 _ESCAPED_CONTROL = re.compile(r"_x(00[01][0-9A-F])_")
 _NO_RESULT = Unreadable("Its formula has no stored result: open the file in a spreadsheet, and save it.")
@@ -39,7 +40,7 @@ def read_workbook(raw: bytes, name: str | None, allowance: Allowance, is_wanted:
         wanted = [at for at, sheet in enumerate(sheets) if is_wanted(sheet)] or [0]
         sheet, xml = sheets[wanted[0]], parts[pages[wanted[0]]._worksheet_path]
         if _FORMULA.search(xml):
-            _mark_formulas_without_results(sheet, parts)
+            _mark_formulas_without_results(sheet, xml, parts)
         _fill_merged_rows(sheet, xml, allowance)
     if len(wanted) > 1:
         names = ", ".join(shown(sheets[at].name) for at in wanted[:10])
@@ -82,7 +83,7 @@ def _rows(page: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
 def _read_sheet(page: Any, allowance: Allowance) -> Sheet:
     sheet = Sheet(page.title)
     for number, row in _rows(page):
-        allowance.spend(places=len(row) + 10)  # a row costs as much as several empty cells
+        allowance.spend(places=len(row) + PLACES_PER_ROW)
         cells = {column: _value(cell) for column, cell in enumerate(row, 1) if not _is_empty(cell.value)}
         if cells:
             allowance.spend(values=len(cells))
@@ -114,9 +115,9 @@ def _shows_percent(number_format: str | None) -> bool:
     return "%" in _LITERAL_IN_A_FORMAT.sub("", number_format or "")
 
 
-def _mark_formulas_without_results(sheet: Sheet, parts: dict[str, bytes]) -> None:
-    """A stored result that is empty reads as no cell at all, which would stand for the field's default."""
-    if not _NEVER_CALCULATED.search(parts.get("xl/workbook.xml", b"")):
+def _mark_formulas_without_results(sheet: Sheet, xml: bytes, parts: dict[str, bytes]) -> None:
+    """These would read as 0, or as an empty cell, which stands for the field's default."""
+    if not (_NEVER_CALCULATED.search(parts.get("xl/workbook.xml", b"")) or _WITHOUT_RESULT.search(xml)):
         return
     with _opened(parts, formulas=True) as workbook:
         for number, row in _rows(workbook[sheet.name]):
