@@ -5,13 +5,16 @@ objects becomes a table of its own, and so do lists that run beside `times`.
 """
 
 import json
+import math
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 Value = str | float | bool | None
 Row = dict[str, Value]
 Table = list[Row]
 
+_BYTES_PER_CELL = 50
 _LABELS = ("id", "instrument_key", "quantity")
 _NAMES = {
     "": "exposure",
@@ -31,19 +34,20 @@ _NOT_BY_TIME = ("assets", "confidence_interval", "warnings")
 _LEFT_OUT = ("convergence", "calibration.warnings")
 
 
-def tables_of(result: Mapping[str, Any]) -> dict[str, Table]:
-    tables = _Tables()
+def tables_of(result: Mapping[str, Any], most_bytes: float = math.inf) -> dict[str, Table]:
+    """By name, the main one first. Raises an OverflowError once they take about `most_bytes` of memory."""
+    tables = _Tables(most_bytes)
     if isinstance(items := result.get("results"), list):
         shared = {name: part for name, part in result.items() if name not in ("results", "total")}
         total = _object(result.get("total"))
         for position, item in enumerate(map(_object, items)):
             own = {name: part for name, part in item.items() if name not in ("result", "error")}
             trade = {**own, **_object(item.get("result")), "error": _object(item.get("error")).get("detail")}
-            tables.add("results", "", trade, {"trade": position, **_labels(trade)}, total)
+            tables.add("results", "", trade, {"trade": position, **_labels(trade)}, total.get("assets"))
         if total:
-            tables.add("total", "total.", total | shared, {}, total)
+            tables.add("total", "total.", total | shared, {})
     else:
-        tables.add("results", "", result, _labels(result), {})
+        tables.add("results", "", result, _labels(result))
     return {name: tables.rows[name] for name in (*_MAIN_FIRST, *tables.rows) if name in tables.rows}
 
 
@@ -71,55 +75,85 @@ def columns_in(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     return columns
 
 
-class _Tables:
-    def __init__(self) -> None:
-        self.rows: dict[str, Table] = {}
+@dataclass(frozen=True)
+class _Record:
+    """One object of the JSON on its way to a `row`."""
 
-    def add(self, table: str, prefix: str, record: Mapping[str, Any], labels: Row, total: Mapping[str, Any]) -> None:
-        """One row. `labels` begin it, and every row that it gives to other tables; `prefix` begins their names."""
-        row = dict(labels)
-        self.rows.setdefault(table, []).append(row)
+    row: Row
+    labels: Row
+    """These begin every row that it gives to another table."""
+    prefix: str
+    """And this begins that table's name."""
+    assets: object
+
+
+class _Tables:
+    def __init__(self, most_bytes: float) -> None:
+        self.rows: dict[str, Table] = {}
+        self._room = most_bytes
+
+    def add(self, table: str, prefix: str, fields: Mapping[str, Any], labels: Row, assets: object = None) -> None:
+        row = self._new_row(table, labels)
         if table in _PARENTS:
             field, label = _PARENTS[table]
-            labels = {**labels, label: _plain(record.get(field))}
-        assets = record.get("assets") or total.get("assets")
+            labels = {**labels, label: _plain(fields.get(field))}
+        self._put_fields(_Record(row, labels, prefix, fields.get("assets") or assets), "", fields)
 
-        def put(path: str, value: Any) -> None:
-            if path in _LEFT_OUT or value in (None, [], {}) or (path == "assets" and "asset" in record):
-                return
-            if path == "warnings" and isinstance(value, list):
-                row[path] = _plain(value)
-                self.rows.setdefault(path, []).extend({**labels, "warning": _plain(text)} for text in value)
-            elif path == "tags" and isinstance(value, dict):
-                row.update({f"tags.{name}": _plain(tag) for name, tag in value.items()})
-            elif _is_estimate(value) or path == "parameters":
-                row.update(_columns(path, value))
-            elif isinstance(value, dict):
-                put_fields(f"{path}.", value)
-            elif path == "confidence_interval" and isinstance(value, list):
-                row.update({f"{path}.{end}": _plain(part) for end, part in zip(("low", "high"), value, strict=False)})
-            elif isinstance(value, list) and all(map(_is_estimate, value)):
+    def _put_fields(self, record: _Record, path: str, fields: Mapping[str, Any]) -> None:
+        by_time = _beside_times(fields)
+        for values in zip(*by_time.values(), strict=True):
+            row = self._new_row(_name((record.prefix + path).rstrip(".")), record.labels)
+            for name, value in zip(by_time, values, strict=True):
+                self._set(row, _SINGULAR.get(name, name), value)
+        for name, value in fields.items():
+            self._spend(record.prefix + path)
+            is_repeated = name == "assets" and "asset" in fields
+            if not (name in by_time or is_repeated or path + name in _LEFT_OUT or value in (None, [], {})):
+                self._put(record, path + name, value)
+
+    def _put(self, record: _Record, path: str, value: Any) -> None:
+        match path, value:
+            case "warnings", list():
+                self._set(record.row, path, value)
+                for warning in value:
+                    self._set(self._new_row(path, record.labels), "warning", warning)
+            case "tags", dict():
+                for name, tag in value.items():
+                    self._set(record.row, f"tags.{name}", tag)
+            case "confidence_interval", [low, high]:
+                self._put_fields(record, f"{path}.", {"low": low, "high": high})
+            case _, dict() if path != "parameters" and not _is_estimate(value):
+                self._put_fields(record, f"{path}.", value)
+            case _, [estimate] if _is_estimate(estimate):
+                self._set(record.row, path, estimate)
+            case _, list() if all(map(_is_estimate, value)):
+                assets = record.assets
                 names = assets if isinstance(assets, list) and len(assets) == len(value) else range(len(value))
                 for name, estimate in zip(names, value, strict=True):
-                    row.update(_columns(path if len(value) == 1 else f"{path}.{name}", estimate))
-            elif isinstance(value, list) and all(isinstance(part, dict) for part in value):
+                    self._set(record.row, f"{path}.{name}", estimate)
+            case _, list() if all(isinstance(part, dict) for part in value):
+                path = record.prefix + path
                 for part in value:
-                    self.add(_name(prefix + path), f"{prefix}{path}.", part, labels, total)
-            else:
-                row[path] = _plain(value)
+                    self.add(_name(path), f"{path}.", part, record.labels)
+            case _:
+                self._set(record.row, path, value)
 
-        def put_fields(path: str, fields: Mapping[str, Any]) -> None:
-            by_time = _beside_times(fields)
-            for values in zip(*by_time.values(), strict=True):
-                timed = dict(labels)
-                for name, value in zip(by_time, values, strict=True):
-                    timed.update(_columns(_SINGULAR.get(name, name), value))
-                self.rows.setdefault(_name((prefix + path).rstrip(".")), []).append(timed)
-            for name, value in fields.items():
-                if name not in by_time:
-                    put(path + name, value)
+    def _new_row(self, table: str, labels: Row) -> Row:
+        self._spend(table, 1 + len(labels))
+        self.rows.setdefault(table, []).append(row := dict(labels))
+        return row
 
-        put_fields("", record)
+    def _set(self, row: Row, name: str, value: Any) -> None:
+        self._spend(name)
+        if _is_estimate(value):
+            row[name], row[f"{name}.standard_error"] = _plain(value["value"]), _plain(value["standard_error"])
+        else:
+            row[name] = _plain(value)
+
+    def _spend(self, name: str, cells: int = 1) -> None:
+        self._room -= len(name) + cells * _BYTES_PER_CELL
+        if self._room < 0:
+            raise OverflowError("The tables would be too large.")
 
 
 def _name(path: str) -> str:
@@ -135,12 +169,6 @@ def _beside_times(fields: Mapping[str, Any]) -> dict[str, list[Any]]:
         if isinstance(values, list) and len(values) == len(times) and name not in _NOT_BY_TIME
         if all(_is_estimate(value) or not isinstance(value, dict) for value in values)
     }
-
-
-def _columns(name: str, value: Any) -> Row:
-    if _is_estimate(value):
-        return {name: _plain(value["value"]), f"{name}.standard_error": _plain(value["standard_error"])}
-    return {name: _plain(value)}
 
 
 def _is_estimate(value: object) -> bool:

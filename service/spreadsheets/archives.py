@@ -10,10 +10,10 @@ from service.spreadsheets.cells import too_large
 MOST_UNPACKED_BYTES = 48 * 2**20
 # A real sheet packs 5 to 20 times. Any workbook may unpack to the smaller size.
 MOST_PACKING, ALWAYS_ALLOWED_BYTES = 100, 2**20
-# Each tag costs the reader microseconds and a few hundred bytes. A cell has four, so this is 600,000 cells.
-MOST_TAGS = 2_400_000
+# Each element costs the reader microseconds and a few hundred bytes. A cell has two, so this is 500,000 cells.
+MOST_ELEMENTS = 1_000_000
 # What describes the workbook is read into objects that cost ten times as much.
-MOST_TAGS_OUTSIDE_CELLS = 200_000
+MOST_ELEMENTS_OUTSIDE_CELLS = 100_000
 MOST_PARTS = 5_000
 # A sheet is read for its size, its values and its formulas, but many names can point to one sheet.
 _MOST_PASSES = 4
@@ -37,10 +37,10 @@ def unpacked(raw: bytes) -> dict[str, bytes]:
                 raise zipfile.BadZipFile
             with archive.open(entry) as part:
                 parts[entry.filename] = part.read(entry.file_size + 1)
-    tags = {name: part.count(b"<") for name, part in parts.items()}
-    if sum(tags.values()) > MOST_TAGS:
-        raise too_large(f"Its sheets have more than {MOST_TAGS // 4:,} cells")
-    if sum(count for name, count in tags.items() if not _HOLDS_CELLS.fullmatch(name)) > MOST_TAGS_OUTSIDE_CELLS:
+    elements = {name: part.count(b"<") - part.count(b"</") for name, part in parts.items()}
+    if sum(elements.values()) > MOST_ELEMENTS:
+        raise too_large(f"Its sheets have more than {MOST_ELEMENTS // 2:,} cells")
+    if sum(count for name, count in elements.items() if not _HOLDS_CELLS.fullmatch(name)) > MOST_ELEMENTS_OUTSIDE_CELLS:
         raise too_large("It has too many styles or names")
     return parts
 

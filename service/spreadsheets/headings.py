@@ -16,7 +16,7 @@ TYPE: Path = ("product", "type")
 MOST_COLUMNS = 2_000
 _ROWS_SEARCHED = 50
 _LONGEST_HEADING = 200
-_WORD = re.compile(r"[^\W\d_]+|\d+")
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W\d_]+|\d+")
 _POSITION = re.compile("0|[1-9][0-9]{0,2}")  # and not the "000" of "Notional (000)"
 # Only names that can mean nothing else. A desk's "price" or "start" is not the issuer's call price or an American's.
 _OTHER_NAMES = {

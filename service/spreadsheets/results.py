@@ -12,6 +12,7 @@ from service.schemas.errors import shown
 from service.spreadsheets.cells import DecimalMark
 from service.spreadsheets.writing import Format, as_csv, as_workbook
 
+MOST_TABLE_BYTES = 2**29  # about four million cells
 _MOST_TABLES = 50
 # The columns of our own that can hold a date. A user's text stays text, even if it looks like one.
 _DATED = re.compile(r"(?!tags\.)(.*[._])?(date|start|end|fixing|payment)")
@@ -26,7 +27,10 @@ class File:
 
 def result_file(document: object, format: Format, table: str | None = None, decimal: DecimalMark = "point") -> File:
     """`document` is a result, or a job that has one. A workbook has every table unless one is named."""
-    tables = tables_of(_result_in(document))
+    try:
+        tables = tables_of(_result_in(document), MOST_TABLE_BYTES)
+    except OverflowError:
+        raise RequestError.at("", "The result is too large for a spreadsheet: price the book in parts.") from None
     if not 0 < len(tables) <= _MOST_TABLES:
         raise _not_a_result()
     name = "results"

@@ -5,7 +5,6 @@ import re
 import shutil
 import subprocess
 import sys
-import textwrap
 
 import pytest
 
@@ -22,14 +21,22 @@ def run(*command, **settings):
     return subprocess.run(command, cwd=ROOT, env=environment(**settings), capture_output=True, text=True, timeout=120)
 
 
-def first_block(language):
-    return re.search(rf"```{language}\n(.*?)```", PAGE, re.DOTALL)[1]
+def first_block(language, beginning):
+    return re.search(rf"```{language}\n({beginning}.*?)```", PAGE, re.DOTALL)[1]
+
+
+def test_the_clients_package(service_url, monkeypatch, capsys):
+    monkeypatch.setenv("AMC_URL", service_url)
+    block = first_block("python", "from parallel_amc_client")
+    exec(block, {})
+    price, header, *_, refusal = capsys.readouterr().out.splitlines()
+    assert float(price.split()[0]) == AMERICAN_PUT and "probability" in header
+    assert f"# {refusal}" in block
 
 
 def test_the_python_client(service_url):
     done = run(sys.executable, SCRIPT, service_url, "examples/american-put.json")
     assert json.loads(done.stdout)["price"] == AMERICAN_PUT
-    assert textwrap.indent(first_block("python"), "    ") in SCRIPT.read_text()
 
 
 def test_the_python_client_shows_a_refusal(service_url, tmp_path):
@@ -41,4 +48,4 @@ def test_the_python_client_shows_a_refusal(service_url, tmp_path):
 
 @pytest.mark.skipif(not (shutil.which("curl") and shutil.which("jq")), reason="needs curl and jq")
 def test_the_curl_client(service_url):
-    assert json.loads(run("sh", "-ec", first_block("sh"), AMC_URL=service_url).stdout)["price"] == AMERICAN_PUT
+    assert json.loads(run("sh", "-ec", first_block("sh", "url="), AMC_URL=service_url).stdout)["price"] == AMERICAN_PUT

@@ -179,6 +179,8 @@ def test_retry_after_is_honoured_for_as_long_as_patience_lasts(relay, pauses):
 
 
 def test_the_package_keeps_step_with_the_service():
-    own, services = (tomllib.loads((ROOT / folder / "pyproject.toml").read_text())["project"] for folder in ("client", ""))
+    own, services = (
+        tomllib.loads((ROOT / folder / "pyproject.toml").read_text())["project"] for folder in ("client", "")
+    )
     assert parallel_amc_client.__version__ == engine.__version__
     assert set(own["dependencies"]) <= set(services["dependencies"])

@@ -62,7 +62,10 @@ def test_a_code_page_is_read_and_owned_up_to(name, encoding):
 
 
 def test_a_stated_code_page_wins():
-    assert read(GERMAN.replace("Zürich", "Łódź").encode("cp1250"), encoding="windows-1250")["requests"][0]["id"] == "Łódź 1"
+    assert (
+        read(GERMAN.replace("Zürich", "Łódź").encode("cp1250"), encoding="windows-1250")["requests"][0]["id"]
+        == "Łódź 1"
+    )
     assert refusal(GERMAN, encoding="punycode").errors[0].field == "encoding"
 
 
@@ -126,7 +129,8 @@ def test_a_comma_between_two_times_is_not_taken_for_a_decimal_comma():
     assert refusal(bermudan("1,2").replace("40,5", "40")).errors[0].cell == "F2"
 
 
-BOND = "type,notional,coupon_rate,start,end,every,Calls 1 Time,Calls 1 Price,Calls 2 Time,Calls 2 Price\nbond,100,4%,0,5,1Y,"
+BOND = "type,notional,coupon_rate,start,end,every,Calls 1 Time,Calls 1 Price,Calls 2 Time,Calls 2 Price\n"
+BOND += "bond,100,4%,0,5,1Y,"
 
 
 def test_numbered_columns_may_count_from_one():
@@ -203,4 +207,4 @@ def test_a_books_file_serves_as_a_netting_set():
 
 
 def test_too_many_trades_are_refused_at_the_first_too_many():
-    assert "Row 10002: Send at most 10,000" in str(refusal("type,strike,maturity\n" + "option\n" * 10_001))
+    assert "Row 10002: Send at most 10,000" in str(refusal("type,strike,maturity\n" + "x\n" * 10_001))

@@ -59,7 +59,12 @@ def test_a_formula_gives_its_stored_result_or_its_error():
     assert 'Cell B2: It holds the error "#N/A"' in str(refusal(with_result("#N/A")))
     calculated = rewritten(with_result(0), "xl/workbook.xml", lambda xml: xml.replace(b' fullCalcOnLoad="1"', b""))
     assert read(calculated)["requests"][0]["quantity"] == 0
-    assert refusal(rewritten(calculated, SHEET, lambda xml: xml.replace(b"<v>0</v></c><c r=\"C2\"", b"</c><c r=\"C2\""))).errors[0].cell == "B2"
+    assert (
+        refusal(rewritten(calculated, SHEET, lambda xml: xml.replace(b'<v>0</v></c><c r="C2"', b'</c><c r="C2"')))
+        .errors[0]
+        .cell
+        == "B2"
+    )
 
 
 def test_a_cell_merged_over_rows_counts_in_each():
