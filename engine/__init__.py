@@ -30,6 +30,7 @@ from engine.products.bond import Bond
 from engine.products.callable_note import Autocall, CallableNote, Coupon, IssuerCall, KnockIn
 from engine.products.cap import Cap, Floor, Fra
 from engine.products.cash_flows import Period
+from engine.products.currencies.terms import FxReset
 from engine.products.leg import Leg
 from engine.products.option import American, Average, Bermudan, European, Option, Underlying
 from engine.products.redemptions import Redemption
@@ -103,6 +104,7 @@ __all__ = [
     "Funding",
     "Future",
     "Fx",
+    "FxReset",
     "Greeks",
     "Heston",
     "HullWhite",

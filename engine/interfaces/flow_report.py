@@ -33,11 +33,16 @@ class CashFlow:
 
 @dataclass(frozen=True)
 class LegFlows:
-    """`name` is the leg's field in the product."""
+    """`name` is the leg's field in the product.
+
+    Its flows' notionals, amounts and discount factors are in its `currency`, if that is known; all values are in the
+    market's.
+    """
 
     name: str
     value: float
     flows: tuple[CashFlow, ...]
+    currency: str | None = None
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,10 @@ class Observed:
     """Those that it reads, by position or name, if that is not all of them."""
     needs_sure_rates: bool = False
     """True if it discounts by itself on today's curve, and so would be wrong where rates move."""
+    of_indices: tuple[str, ...] = ()
+    """The currencies of its indices. A market that names no currency takes them all for its own."""
+    fields: Mapping[str | None, str] = field(default_factory=dict, compare=False)
+    """Where the product names each currency, for messages."""
 
 
 class Place(NamedTuple):

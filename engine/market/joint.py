@@ -117,6 +117,15 @@ class JointMarket(ABC):
     def rate_row(self, code: str | None) -> int:
         """The first of a currency's `RATE_ROWS`."""
 
+    @property
+    @abstractmethod
+    def rows(self) -> int:
+        """How many risk factors a product sees."""
+
+    @abstractmethod
+    def hedges(self, times: Floats, slopes: Floats) -> Floats:
+        """[step, driver]: loadings of unit variance that follow `slopes` [step, row] in the FX rates and the states."""
+
     @abstractmethod
     def rate_drivers(self, code: str | None) -> tuple[int, ...]:
         """One for each factor that moves: none where a currency's rates are sure."""

@@ -22,12 +22,12 @@ from engine.market.time_axis import TimeAxis
 from engine.products.accruals import Accruals, LegPeriods
 from engine.products.cash_flows import Spans, check_periods, require_not_expired
 from engine.products.coupons import FloatingTerms, PerPeriod, check_notionals, check_rates, fixed_coupons
+from engine.products.currencies.product import AnyRates, Denominated
 from engine.products.floating import floating_coupons, observed, warn_of_undated_fixing
 from engine.products.rates.accrued import accrued_interest, with_interest_to
-from engine.products.rates.contract import make_contract
 from engine.products.rates.flows import FlowTable, Kind
 from engine.products.rates.position import Position
-from engine.products.rates.product import RatesProduct, RateTerms
+from engine.products.rates.product import RateTerms
 from engine.products.redemptions import Redemption, Repayments, check_redemptions, extrapolation_of, on_leg, rights_of
 
 # A default is taken to fall in the middle of a step of at most this many years. That is exact to a millionth of
@@ -43,7 +43,7 @@ class _Settlement(NamedTuple):
 
 
 @checked("product")
-class Bond(RatesProduct, FloatingTerms):
+class Bond(Denominated, FloatingTerms):
     """The price is dirty, for settlement `settlement_days` business days from today.
 
     `notional` and `coupon_rate` are each one number or one for each period, and what the notional falls by is repaid.
@@ -232,12 +232,14 @@ class Bond(RatesProduct, FloatingTerms):
         chance = -factor * np.diff(self._survival(edges))
         return FlowTable.of(Kind.RECOVERY, middles, amounts, middles, leg=2, chance=chance)
 
-    def contract(self, market: RatesMarket, timeline: Timeline, purpose: Purpose) -> Contract:
+    def contract(self, market: AnyRates, timeline: Timeline, purpose: Purpose) -> Contract:
         marks = timeline.event_times.tolist() if purpose.exposure else ()
-        position = self._position(market, float(timeline.times[0]), purpose.exposure, marks)
-        contract = make_contract(position, market, timeline, purpose)
+        position = self._position(self._market_of(market), float(timeline.times[0]), purpose.exposure, marks)
+        contract = self._contract_of(position, market, timeline, purpose)
         floor = self._floor_today(self._repayments(self.calls), self._repayments(self.puts))
-        accrued = accrued_interest(self._coupons, market, self.accrual_today, *self._settlement)
+        accrued = accrued_interest(
+            self._coupons, self._market_of(market, self.index), self.accrual_today, *self._settlement
+        )
         if floor is not None and self.coupon_rate is None:
             floor += accrued
         return contract.hinted(exercise_value_today=floor or contract.boundary.exercise_value_today, accrued=accrued)

@@ -16,13 +16,14 @@ from engine.market.time_axis import TimeAxis
 from engine.products.accruals import LegPeriods
 from engine.products.cash_flows import Spans, check_periods, require_not_expired, require_rate
 from engine.products.coupons import FloatingTerms, PerPeriod, check_notionals, check_rates
+from engine.products.currencies.product import Denominated
 from engine.products.floating import floating_coupons, observed, warn_of_undated_fixing
 from engine.products.rates.flows import FlowTable, Kind
 from engine.products.rates.position import Position
-from engine.products.rates.product import RatesProduct, RateTerms
+from engine.products.rates.product import RateTerms
 
 
-class _OnOneLeg(RatesProduct, FloatingTerms):
+class _OnOneLeg(Denominated, FloatingTerms):
     notional: PerPeriod
     periods: LegPeriods
 

@@ -17,6 +17,7 @@ from engine.products.coupons import (
     check_rates,
     fixed_coupons,
 )
+from engine.products.currencies.terms import Denomination, FxReset, Stream
 from engine.products.floating import floating_coupons, observed, warn_of_undated_fixing
 from engine.products.rates.flows import Compounded, FlowTable, Kind
 from engine.products.rates.product import RateTerms
@@ -28,6 +29,7 @@ class Leg(FloatingTerms):
 
     `notional` and each rate is one number, or a list with one for each period. With `exchange_notional`, the side that
     receives the coupons lends the notional. With `zero_coupon`, the periods compound and are all paid with the last.
+    All is paid in `currency`, by default the swap's. With `fx_reset`, `notional` is in another one.
     """
 
     side: Literal["pay", "receive"]
@@ -37,6 +39,8 @@ class Leg(FloatingTerms):
     _: KW_ONLY
     exchange_notional: bool = False
     zero_coupon: bool = False
+    currency: str | None = None
+    fx_reset: FxReset | None = None
 
     def __post_init__(self) -> None:
         check_periods(self.periods, "leg.periods")
@@ -51,6 +55,7 @@ class Leg(FloatingTerms):
             self._check_zero_coupon()
 
     def _check_zero_coupon(self) -> None:
+        require(self.fx_reset is None, "leg.fx_reset", "A zero-coupon leg has one notional: leave this out.")
         require(not np.ndim(self.notional), "leg.notional", "A zero-coupon leg has one notional: send one number.")
         if self.fixed_rate is None:
             given = self._given(("gearing", "cap", "floor", "in_arrears", "current_fixing", "averaging", "swap_rate"))
@@ -68,7 +73,19 @@ class Leg(FloatingTerms):
     def with_accruals(self, axis: TimeAxis, field: str) -> tuple[Self, Accruals]:
         """The leg in years, and its periods as they were generated."""
         accruals = observed(self, self.periods, axis, field, compounds=self.zero_coupon)
-        return with_changes(self, field, periods=accruals.periods), accruals
+        reset = self.fx_reset and self.fx_reset.beside(self.periods, accruals, axis, field)
+        return with_changes(self, field, periods=accruals.periods, fx_reset=reset), accruals
+
+    def stream(self, swap: Stream, field: str) -> Stream:
+        return swap.part(field, self.currency, self.index, self.fx_reset.currency if self.fx_reset else None)
+
+    def denomination(self, flows: int, currency: str | None, field: str) -> Denomination:
+        """Of its so many `flows`, in a swap whose own is `currency`."""
+        if self.fx_reset is None:
+            return Denomination(flows, self.currency or currency)
+        # A row for each period's coupon, and then as many for the notionals that are lent and for their returns.
+        fixings = self.fx_reset.fixings(Spans.of(self.periods), field).repeated(flows // len(self.periods))
+        return Denomination(flows, self.currency or currency, fixings)
 
     def is_divisible(self, is_cancellable: bool) -> bool:
         """Whether a right can take some of its periods. A zero-coupon leg can only be cut short, and only if fixed."""

@@ -1,9 +1,10 @@
 """Swaps: a fixed leg against a floating one, or any legs at all."""
 
 import functools
+import itertools
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -14,18 +15,19 @@ from engine.base.errors import require
 from engine.interfaces.product import LONGEST_MATURITY
 from engine.kernels.machine import HOLDER, ISSUER
 from engine.market.amounts import LARGEST_AMOUNT, require_amount
-from engine.market.indices import conventions
 from engine.market.rates import RatesMarket
 from engine.market.schedules import Time, Timetable
 from engine.market.time_axis import TYPED_ROUNDING, TimeAxis
 from engine.products.accruals import Accruals, LegPeriods, in_time_for_its_period
 from engine.products.cash_flows import Spans, check_periods, require_not_expired, require_rate
 from engine.products.coupons import FloatingTerms, fixed_coupons
+from engine.products.currencies.product import AnyRates, Denominated
+from engine.products.currencies.terms import Denomination, Stream
 from engine.products.floating import floating_coupons, warn_of_undated_fixing
 from engine.products.leg import Leg
 from engine.products.rates.flows import FlowTable, Kind
 from engine.products.rates.position import Position, Rights
-from engine.products.rates.product import RatesProduct, RateTerms
+from engine.products.rates.product import RateTerms
 
 MOST_LEGS = 20
 
@@ -35,10 +37,14 @@ _NOTHING_TO_CANCEL = "There are no periods to cancel: send legs, or leave this o
 
 @checked("payment")
 class Payment:
-    """An `amount` that the holder receives, or pays if it is negative: a fee, say."""
+    """An `amount` that the holder receives, or pays if it is negative: a fee, or one side of an FX forward.
+
+    Its `currency` is by default the swap's.
+    """
 
     time: Time
     amount: float
+    currency: str | None = None
 
     def __post_init__(self) -> None:
         require(abs(self.amount) <= LARGEST_AMOUNT, "payment.amount", f"Send a number within ±{LARGEST_AMOUNT:g}.")
@@ -53,7 +59,7 @@ class Cancel:
 
 
 @checked("product")
-class AnySwap(RatesProduct):
+class AnySwap(Denominated):
     """Legs and further `payments`, which one side may have the right to `cancel`."""
 
     _end_field: ClassVar[str] = "legs"
@@ -84,6 +90,43 @@ class AnySwap(RatesProduct):
     def _unit(self) -> float:
         """The size of the trade: its largest notional."""
 
+    def _leg_streams(self, swap: Stream) -> list[Stream]:
+        return [swap]
+
+    def _leg_denominations(self, sizes: Sequence[int], currency: str | None, field: str) -> list[Denomination]:
+        """`sizes` are the legs' numbers of flows."""
+        return [Denomination(size, currency) for size in sizes]
+
+    def _streams(self, currency: str | None = None, field: str = "product") -> Sequence[Stream]:
+        """Of a swap that stands at `field`, in a trade whose own is `currency`."""
+        swap, firsts = (
+            Stream("product", currency, "product.currency").part(field, self.currency),
+            dict[str | None, int](),
+        )
+        for number, payment in enumerate(self.payments):
+            firsts.setdefault(payment.currency, number)
+        return [*self._leg_streams(swap), *(swap.part(f"{field}.payments.{at}", code) for code, at in firsts.items())]
+
+    def _denominations(
+        self, position: Position, currency: str | None = None, field: str = "product"
+    ) -> list[Denomination]:
+        currency, legs = self.currency or currency, position.flows.leg[: len(position.flows.leg) - len(self.payments)]
+        # Flows that belong to no leg follow the one that they serve.
+        sizes = np.bincount(np.maximum.accumulate(legs).astype(np.int64)).tolist()
+        runs = itertools.groupby(payment.currency or currency for payment in self._payments_by_currency)
+        return self._leg_denominations(sizes, currency, field) + [
+            Denomination(len(list(run)), each) for each, run in runs
+        ]
+
+    @property
+    def _payments_by_currency(self) -> list[Payment]:
+        return sorted(self.payments, key=lambda payment: payment.currency or "")
+
+    def _principal_due(self, weights: Floats) -> Floats | float:
+        flows, rights = self._held.flows, self._held.rights
+        assert rights is not None
+        return -replace(flows, notional=flows.notional * weights).lent_already(rights.times)
+
     def _check_rights(self, times: Floats, field: str) -> None:
         """Refuses rights at `times` if the legs cannot be divided there."""
 
@@ -107,7 +150,8 @@ class AnySwap(RatesProduct):
         """Of a swap that is in years, and stands at `field`."""
         tables = self._leg_flows(field)
         if len(self.payments):
-            times, amounts = np.array([(each.time, each.amount) for each in self.payments], dtype=np.float64).T
+            terms = [(each.time, each.amount) for each in self._payments_by_currency]
+            times, amounts = np.array(terms, dtype=np.float64).T
             require(
                 times.max() <= LONGEST_MATURITY, f"{field}.payments", f"Send times within {LONGEST_MATURITY:g} years."
             )
@@ -133,7 +177,7 @@ class AnySwap(RatesProduct):
     def _position(self, market: RatesMarket, origin: float, is_exposure: bool) -> Position:
         return self._held
 
-    def warnings(self, market: RatesMarket) -> list[str]:
+    def warnings(self, market: AnyRates) -> list[str]:
         warnings, rights = super().warnings(market), self._held.rights
         if self.cancel is not None and rights is None:
             warnings.append("No time to cancel is left before a period's start, so the swap was priced without it.")
@@ -227,8 +271,6 @@ class LegSwap(AnySwap):
             yield from leg._unusual_gearing(f"{field}.legs.{number}")
         if len(self.legs) > 1 and len({leg.side for leg in self.legs}) == 1:
             yield f'Every leg of {field} has the side "{self.legs[0].side}": check that none is the other way.'
-        if len(currencies := sorted({conventions(leg.index).currency for leg in self.legs if leg.index})) > 1:
-            yield f"The indices of {field} are in {' and '.join(currencies)}, but all legs were valued in one currency."
 
     def _legs_on_axis(self, axis: TimeAxis, field: str) -> tuple[dict[str, Any], list[Accruals]]:
         resolved = [leg.with_accruals(axis, f"{field}.legs.{number}") for number, leg in enumerate(self.legs)]
@@ -240,6 +282,13 @@ class LegSwap(AnySwap):
     @property
     def _leg_names(self) -> Sequence[str]:
         return [*(f"legs.{number}" for number in range(len(self.legs))), "payments"]
+
+    def _leg_streams(self, swap: Stream) -> list[Stream]:
+        return [leg.stream(swap, f"{swap.field}.legs.{number}") for number, leg in enumerate(self.legs)]
+
+    def _leg_denominations(self, sizes: Sequence[int], currency: str | None, field: str) -> list[Denomination]:
+        legs = enumerate(zip(self.legs, sizes, strict=True))
+        return [leg.denomination(size, currency, f"{field}.legs.{number}") for number, (leg, size) in legs]
 
     def _leg_flows(self, field: str) -> list[FlowTable]:
         is_cancellable = self.cancel is not None

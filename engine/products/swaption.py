@@ -17,9 +17,11 @@ from engine.market.schedules import Timetable
 from engine.market.time_axis import TYPED_ROUNDING, TimeAxis
 from engine.products.accruals import Accruals
 from engine.products.cash_flows import require_not_expired
+from engine.products.currencies.product import AnyRates, Denominated
+from engine.products.currencies.terms import Denomination, Stream
 from engine.products.rates.flows import FlowTable, Kind
 from engine.products.rates.position import Position, Rights
-from engine.products.rates.product import RatesProduct, RateTerms
+from engine.products.rates.product import RateTerms
 from engine.products.swap import LegSwap, Swap, right_times, uneven_warnings, useful_times
 from engine.products.window import Window, days_within, step_for
 
@@ -33,12 +35,13 @@ class _WindowTimes(tuple[float, ...]):
 
 
 @checked("product", exercise_times="exercise.times", fee="exercise.fee")
-class Swaption(RatesProduct):
+class Swaption(Denominated):
     """Exercise enters, on each leg, the periods that start at that time or later, and costs the holder `fee`.
 
     One time makes a European, and by default it is the swap's start. A `Window` makes an American, which also enters
     the share of each running period that is left, and exchanges any notional at once. `settlement` in cash pays the
     swap's value at exercise: on the curve, or with the fixed leg's periods discounted at the swap rate.
+    `currency` is that of the fee, and of the swap unless that has its own.
     """
 
     swap: Swap | LegSwap
@@ -66,6 +69,10 @@ class Swaption(RatesProduct):
         self.swap._check_rights(self._rights.times, field)
         if self.settlement == "cash_par_yield":
             self._check_par_yield()
+        if self._is_american and isinstance(self.swap, LegSwap):
+            message = 'An American cannot enter a running period of a notional that resets: choose "bermudan".'
+            resets = any(leg.fx_reset and leg.exchange_notional for leg in self.swap.legs)
+            require(not resets, "product.exercise.style", message)
 
     def _check_par_yield(self) -> None:
         flows, is_fixed, field = self._flows, self._held.fixed_coupons, "product.settlement"
@@ -135,11 +142,28 @@ class Swaption(RatesProduct):
     def _held(self) -> Position:
         return Position(self._flows, self.swap._unit, self._rights)
 
+    @property
+    def _fee_currency(self) -> str | None:
+        return self.currency or self.swap.currency
+
+    def _streams(self) -> Sequence[Stream]:
+        of_fee = [Stream("product.exercise.fee", self._fee_currency, "product.currency")] if self.fee else []
+        return [*self.swap._streams(self.currency, "product.swap"), *of_fee]
+
+    def _denominations(self, position: Position) -> Sequence[Denomination]:
+        return self.swap._denominations(position, self.currency, "product.swap")
+
+    def _principal_due(self, weights: Floats) -> Floats | float:
+        if not self._is_american:
+            return 0.0
+        flows = self.swap._flows("product.swap")
+        return -replace(flows, notional=flows.notional * weights).lent_at(self._rights.times)
+
     def _position(self, market: RatesMarket, origin: float, is_exposure: bool) -> Position:
         return self._held
 
-    def warnings(self, market: RatesMarket) -> list[str]:
-        flows, warnings = self._flows, []
+    def warnings(self, market: AnyRates) -> list[str]:
+        flows, warnings = self._flows, self._currency_warnings(market)
         if len(lost := flows.paid[(flows.kind == Kind.PAYMENT) & (flows.paid > SAME_TIME) & ~self._held.is_live]):
             warnings.append(
                 f"The swap's payment at {lost.min():.4g} years is before the first exercise, so it was left out. For a "

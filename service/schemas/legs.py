@@ -7,7 +7,7 @@ from pydantic import Field, TypeAdapter
 from engine.products.coupons import HIGHEST_GEARING
 from service.schemas.base import Schema, by_shape
 from service.schemas.keyed import IndexName, SwapTenor
-from service.schemas.scalars import Amount, AnySpelling, Between, Level, Rate
+from service.schemas.scalars import Amount, AnySpelling, Between, CurrencyCode, Level, Rate
 from service.schemas.sizes import MOST_LISTED_TIMES
 from service.schemas.times import BusinessDays, DayCount, Every, PeriodDates
 
@@ -77,6 +77,19 @@ class BoundedRate(FloatingRate):
     floor: Rates | None = Field(None, description=f"The lowest rate paid, spread included. {PER_PERIOD}")
 
 
+class FxReset(Schema):
+    """A notional that is another currency's amount, converted at the FX rate of each period's start."""
+
+    currency: CurrencyCode = Field(description="That of the leg's `notional`.")
+    fixing_lag: BusinessDays | None = Field(None, description="Business days by which the FX rate is fixed early.")
+    initial_rate: Level | None = Field(
+        None, description="The first period's FX rate, if it was agreed: units of the leg's currency for one of this."
+    )
+    current_fixing: Level | None = Field(
+        None, description="The FX rate of the first coupon still to be paid, if `market.currencies` lacks it."
+    )
+
+
 class SwapLeg(BoundedRate, Leg, PeriodDates):
     """One leg of a swap: fixed if it has a `fixed_rate`, and else floating."""
 
@@ -89,3 +102,5 @@ class SwapLeg(BoundedRate, Leg, PeriodDates):
         None, description="Whether the side that receives the coupons lends the notional, and is repaid as it falls."
     )
     zero_coupon: bool | None = Field(None, description="Whether the periods compound, and are all paid with the last.")
+    currency: CurrencyCode | None = Field(None, description="In which it is paid. Default: the swap's.")
+    fx_reset: FxReset | None = Field(None, description="Makes the notional reset, as in a mark-to-market swap.")

@@ -13,13 +13,17 @@ from service.schemas.asset_products import OF_NOTIONAL
 from service.schemas.base import Schema, invalid_field
 from service.schemas.credit import Credit
 from service.schemas.legs import PER_PERIOD, BoundedRate, FloatingRate, Leg, Notionals, Rates, SwapLeg, TermRate
-from service.schemas.scalars import AnySpelling, Level, Rate, Share, SignedAmount
+from service.schemas.scalars import AnySpelling, CurrencyCode, Level, Rate, Share, SignedAmount
 from service.schemas.sizes import MOST_LISTED_TIMES
 from service.schemas.times import BusinessDays, DayCount, PeriodDates, Recurring, Schedule, Time
 
 _Price = Annotated[float, Share(0, HIGHEST_PRICE, OF_NOTIONAL)]
 _Direction = Annotated[Literal["payer", "receiver"], AnySpelling()]
 _SHORT_FORM = ("start", "end", "direction", "notional", "fixed_rate", "fixed", "floating")
+
+
+class _Denominated(Schema):
+    currency: CurrencyCode | None = Field(None, description="That of its amounts. Default: the market's.")
 
 
 class FloatingLeg(Leg):
@@ -30,10 +34,11 @@ class FloatingLeg(Leg):
 
 
 class Payment(Schema):
-    """A fixed amount, such as a fee."""
+    """A fixed amount, such as a fee or one side of an FX forward."""
 
     time: Time = Field(description="When it is paid.")
     amount: SignedAmount = Field(description="What the holder receives; negative if the holder pays.")
+    currency: CurrencyCode | None = Field(None, description="Default: the swap's.")
 
 
 class Cancel(Schema):
@@ -43,7 +48,7 @@ class Cancel(Schema):
     times: Schedule = Field(description="When notice may be given.")
 
 
-class SwapTerms(PeriodDates):
+class SwapTerms(_Denominated, PeriodDates):
     """Any `legs`; or in their place the other fields, for one fixed leg against one floating leg."""
 
     legs: list[SwapLeg] | None = Field(
@@ -80,7 +85,7 @@ class SwapTerms(PeriodDates):
 
 
 class Swap(SwapTerms):
-    """An interest-rate swap."""
+    """An interest-rate or cross-currency swap, or an FX forward."""
 
     type: Literal["swap"]
     cancel: Cancel | None = Field(None, description="One side's right to end it early.")
@@ -98,7 +103,7 @@ class SwaptionExercise(Schema):
     fee: SignedAmount | None = Field(None, description="An amount that the holder pays on exercise.")
 
 
-class Swaption(Schema):
+class Swaption(_Denominated):
     """The right to enter a swap."""
 
     type: Literal["swaption"]
@@ -109,7 +114,7 @@ class Swaption(Schema):
     )
 
 
-class _CapOrFloor(FloatingRate, Leg, PeriodDates):
+class _CapOrFloor(_Denominated, FloatingRate, Leg, PeriodDates):
     notional: Notionals = Field(description=f"The amount on which it accrues. {PER_PERIOD}")
     strike: Rates = Field(description=f"An annual rate: 0.04 is 4%. {PER_PERIOD}")
 
@@ -126,7 +131,7 @@ class Floor(_CapOrFloor):
     type: Literal["floor"]
 
 
-class Fra(TermRate, Recurring):
+class Fra(_Denominated, TermRate, Recurring):
     """A forward rate agreement, settled at its `start` and discounted at the rate that is fixed."""
 
     type: Literal["fra"]
@@ -155,7 +160,7 @@ class Redemption(Schema):
         return self
 
 
-class Bond(BoundedRate, Leg, PeriodDates):
+class Bond(_Denominated, BoundedRate, Leg, PeriodDates):
     """A bond, which may be callable and puttable. Its price is dirty."""
 
     type: Literal["bond"]

@@ -121,7 +121,7 @@ class CashFlow(Answer):
     rate: float | None = _if_present("The expected rate paid, after any gearing, spread, cap and floor.")
     amount: float | None = _if_present("Expected, and to the holder. Absent for a past coupon with no fixing.")
     discount_factor: float | None = _if_present("With any chance of default. Absent if the price leaves the flow out.")
-    value: float = Field(description="The amount times the discount factor.")
+    value: float = Field(description="The amount times the discount factor, in the market's currency.")
     standard_error: float | None = _if_present("Of a script's `value`, which is simulated.")
 
 
@@ -129,6 +129,9 @@ class LegFlows(Answer):
     """The flows of one leg, in order of payment."""
 
     name: str = Field(description="Which part of the product, such as `fixed` or `legs.0`.")
+    currency: str | None = _if_present(
+        "That of its notionals, amounts and discount factors. Values are in the market's."
+    )
     value: float
     flows: list[CashFlow]
 

@@ -14,8 +14,8 @@ from service.translation.times import to_periods, to_timetable
 
 
 def _given(part: Schema, *names: str) -> dict[str, Any]:
-    """The floating rate's fields and those `names`, as far as they were sent: the engine has the defaults."""
-    values = {name: vars(part).get(name) for name in (*fields_of(legs.BoundedRate), *names)}
+    """The currency, the floating rate's fields and those `names`, as far as they were sent: the engine has defaults."""
+    values = {name: vars(part).get(name) for name in (*fields_of(legs.BoundedRate), "currency", *names)}
     if values["swap_rate"] is not None:
         values["swap_rate"] = engine.SwapRate(values["swap_rate"].tenor)
     return {name: value for name, value in values.items() if value is not None}
@@ -23,15 +23,19 @@ def _given(part: Schema, *names: str) -> dict[str, Any]:
 
 def _leg(leg: legs.SwapLeg) -> engine.Leg:
     periods, others = to_periods(leg, leg.every, leg.day_count), _given(leg, "exchange_notional", "zero_coupon")
+    if (reset := leg.fx_reset) is not None:
+        others["fx_reset"] = engine.FxReset(**_given(reset, "initial_rate"))
     return engine.Leg(leg.side, leg.notional, periods, leg.fixed_rate, **others)
 
 
 def to_swap(swap: terms.SwapTerms) -> engine.Swap | engine.LegSwap:
-    payments, cancel = [engine.Payment(each.time, each.amount) for each in swap.payments or ()], None
+    payments, cancel = [engine.Payment(each.time, each.amount, each.currency) for each in swap.payments or ()], None
     if isinstance(swap, terms.Swap) and swap.cancel is not None:
         cancel = engine.Cancel(swap.cancel.by, to_timetable(swap.cancel.times))
     if swap.fixed is None:
-        return engine.LegSwap([_leg(leg) for leg in swap.legs or ()], payments=payments, cancel=cancel)
+        return engine.LegSwap(
+            [_leg(leg) for leg in swap.legs or ()], payments=payments, cancel=cancel, currency=swap.currency
+        )
     assert swap.direction and swap.notional and swap.fixed_rate is not None and swap.floating
     return engine.Swap(
         swap.direction,
@@ -43,6 +47,7 @@ def to_swap(swap: terms.SwapTerms) -> engine.Swap | engine.LegSwap:
         swap.floating.current_fixing,
         payments=payments,
         cancel=cancel,
+        currency=swap.currency,
     )
 
 

@@ -12,8 +12,8 @@ from engine.interfaces.model import Dynamics, Model, Risk
 from engine.market.assets import Asset
 from engine.market.curves import Curve, VolatilityCurve
 from engine.market.fixings import Fixings
-from engine.market.joint import JointMarket, SampledLaw
-from engine.market.rates import RatesMarket
+from engine.market.joint import RATE_ROWS, JointMarket, SampledLaw
+from engine.market.rates import STATE_ROWS, RatesMarket
 from engine.models.black_scholes import BlackScholes
 from engine.models.joint import risks
 from engine.models.joint.parts import Parts, asset_part
@@ -118,6 +118,26 @@ class Joint(SeenAssets, JointMarket):
 
     def rate_row(self, code: str | None) -> int:
         return self._scope.rate_row(self.code(code))
+
+    @property
+    def rows(self) -> int:
+        return self._scope.rate_row(self._scope.rates[-1]) + RATE_ROWS
+
+    def hedges(self, times: Floats, slopes: Floats) -> Floats:
+        scope, market = self._scope, self._scope.market
+        loadings = np.zeros((len(slopes), len(scope.drivers)))
+        for code in scope.fx:
+            for part, sign in scope.legs(code).items():
+                loadings[:, scope.drivers.index(part)] += (
+                    sign * scope.deviations(part, times) * slopes[:, scope.fx_row(code)]
+                )
+        for code in scope.rates:
+            variances = np.einsum("sff->fs", market.rates_of(code).spreads(times[:-1], times[1:]).variance)
+            for driver, row, variance in zip(self.rate_drivers(code), STATE_ROWS, variances, strict=False):
+                loadings[:, driver] = np.sqrt(variance) * slopes[:, scope.rate_row(code) + row]
+        variance = np.einsum("sd,de,se->s", loadings, market.joining.among(market, scope.drivers), loadings)
+        loadings /= np.sqrt(np.where(variance > 0, variance, 1.0))[:, np.newaxis]
+        return np.pad(loadings, ((0, 0), (0, len(scope.states))))  # the residuals move too little to hedge
 
     def rate_drivers(self, code: str | None) -> tuple[int, ...]:
         return tuple(map(self._scope.drivers.index, self._scope.market.rate_parts(self.code(code))))

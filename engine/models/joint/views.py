@@ -19,8 +19,10 @@ _ONE_FACTOR_ROWS = 2
 def view_of(market: Parts, observed: Observed, asset: int | None) -> View:
     assets = _assets(market, observed, asset)
     homes = {market.currency_of(index) for index in assets}
-    own = market.known(observed.currency or (min(homes) if len(homes) == 1 else None))
-    others = [market.known(code, "product") for code in observed.currencies]
+    code = observed.currency or (min(homes) if len(homes) == 1 else None)
+    own = market.known(code, observed.fields.get(code, "product.currency"))
+    named = (*observed.currencies, *(observed.of_indices if market.currency else ()))
+    others = [market.known(code, observed.fields.get(code, "product")) for code in named]
     underlying = [market.known(observed.underlying, "product.underlying.currency")] * bool(observed.underlying)
     message = f"It pays in {own}, so a unit of {own} is always worth 1: name another currency."
     require(own not in underlying, "product.underlying.currency", message)

@@ -42,7 +42,8 @@ _COLUMNS: dict[str, tuple[str, Callable[[Sequence[Any]], list[str]]]] = {
 
 def cash_flow_sections(report: Document) -> Iterator[RenderableType]:
     for leg in report["legs"]:
-        yield literal(f"{leg['name']}: worth {_money([leg['value']])[0]}", "bold")
+        paid_in = f", paid in {leg['currency']}" if "currency" in leg else ""
+        yield literal(f"{leg['name']}{paid_in}: worth {_money([leg['value']])[0]}", "bold")
         given = {field: [flow.get(field) for flow in leg["flows"]] for field in _COLUMNS}
         shown = [field for field, values in given.items() if any(value is not None for value in values)]
         yield table({_COLUMNS[field][0]: _COLUMNS[field][1](given[field]) for field in shown}, words=["Type"])
