@@ -25,6 +25,7 @@ SECTIONS = (
     "exposure",
     "limits",
     "ore",
+    "ore_currencies",
     "cluster",
     "load",
 )

@@ -1,0 +1,6 @@
+<NettingSetDefinitions>
+  <NettingSet>
+    <NettingSetId>book</NettingSetId>
+    <ActiveCSAFlag>false</ActiveCSAFlag>
+  </NettingSet>
+</NettingSetDefinitions>
