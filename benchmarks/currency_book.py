@@ -1,4 +1,4 @@
-"""A request for a bank's netting set: mixed trades in five currencies, most of them in mid-life on dates of their own."""
+"""A request for a large netting set: mixed trades in five currencies, each on dates of its own."""
 
 import itertools
 from datetime import date, timedelta
