@@ -5,7 +5,7 @@ from engine.base.estimates import Estimate, Iteration, Progress
 from engine.base.settings import Regression, Run, Simulation, Weights
 from engine.calibration.market import CalibratedMarket, calibrate
 from engine.coefficients import Coefficients
-from engine.counterparty.netting_set import Collateral, Funding, Trade
+from engine.counterparty.netting_set import Collateral, Counterparty, Funding, Trade
 from engine.counterparty.profile import estimate_exposure_seconds, exposure
 from engine.interfaces.flow_report import CashFlow, CashFlows, LegFlows
 from engine.market.assets import Asset, Dividend
@@ -85,6 +85,7 @@ __all__ = [
     "Collateral",
     "Correlated",
     "Count",
+    "Counterparty",
     "Coupon",
     "Credit",
     "Currency",

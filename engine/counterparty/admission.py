@@ -25,6 +25,7 @@ from engine.counterparty.netting_set import Collateral, Credit, Position, Trade
 from engine.counterparty.outline import Glance
 from engine.counterparty.reuse import Reuse
 from engine.counterparty.training import on_shared_steps
+from engine.counterparty.wrong_way import negative_hazard_warnings, with_hazard
 from engine.execution.cost import Cost, Memory
 from engine.interfaces.model import Model
 from engine.interfaces.product import LONGEST_MATURITY
@@ -88,7 +89,9 @@ class NettingSet:
         self.axis = TimeAxis(valuation_date)
         # Not a method, which would close a cycle and keep all that a refused set has built until the collector runs.
         self.market = calibrated(model, self.axis, None, run, functools.partial(_horizon, trades, valuation_date))
-        self._model, self._simulation = self.market.model, simulation
+        joint, self._credit_warnings = with_hazard(self.market.model, (parties or {}).get("counterparty"))
+        self.market = replace(self.market, model=joint)
+        self._model, self._simulation = joint, simulation
         self._builder = Builder(self._model, simulation)
         self._issuers: dict[str, Fit] = {}
         self.parties: dict[str, Credit] = {}
@@ -222,7 +225,14 @@ class NettingSet:
         )
         request.cost.check(run, LEEWAY)
         own = (text for position in positions for text in position.warnings)
-        return request, [*self.market.warnings, *self._model.warnings(common.market.horizon), *own]
+        if common.market.dynamics.hazard_row is not None:
+            self._credit_warnings = negative_hazard_warnings(self.parties.get("counterparty"), marks.times)
+        return request, [
+            *self.market.warnings,
+            *self._credit_warnings,
+            *self._model.warnings(common.market.horizon),
+            *own,
+        ]
 
 
 def _unseen_dates(timelines: Sequence[Floats], calendars: int) -> float:

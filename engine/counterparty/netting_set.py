@@ -20,6 +20,7 @@ from engine.problem.problem import Problem
 MOST_TRADES = 10_000
 LARGEST_QUANTITY = 1e15
 LONGEST_MARGIN_PERIOD = 1  # years
+HIGHEST_HAZARD_VOLATILITY, FASTEST_HAZARD_REVERSION = 0.1, 5
 WIDEST_SPREAD, _WIDEST_USUAL_SPREAD = 1, 0.15
 
 
@@ -63,6 +64,23 @@ class Collateral:
             "collateral.margin_period_days",
             "Send a period from 0 to a year.",
         )
+
+
+@checked("counterparty")
+class Counterparty(Credit):
+    """A party whose hazard rate is Gaussian, with a normal `volatility`, and is fitted to its curve.
+
+    Its correlations are those of "credit:counterparty" in a `Hybrid`.
+    """
+
+    volatility: float = 0.0
+    mean_reversion: float = 0.0
+
+    def __post_init__(self) -> None:
+        message = f"Send a normal volatility (0.01 for 100 basis points), from 0 to {HIGHEST_HAZARD_VOLATILITY:g}."
+        require(0 <= self.volatility <= HIGHEST_HAZARD_VOLATILITY, "counterparty.volatility", message)
+        message = f"Send a speed per year, from 0 to {FASTEST_HAZARD_REVERSION:g}."
+        require(0 <= self.mean_reversion <= FASTEST_HAZARD_REVERSION, "counterparty.mean_reversion", message)
 
 
 @checked("funding")

@@ -90,7 +90,7 @@ def exposure(
     fits: Mapping[int, bytes | None] | None = None,
     run: Run = DEFAULT_RUN,
 ) -> ExposureResult:
-    """The netting set's exposure at `times`, without the flows paid at each. Default is independent of the market.
+    """The netting set's exposure at `times`, without the flows paid at each.
 
     `simulation.paths` counts the common paths. A `target_error` is for the CVA, or without a counterparty the price.
     `outputs` may name "allocation". `fits` has, by a trade's place, the `record` of its fit from an earlier result, or

@@ -117,6 +117,15 @@ class Model(ABC):
         """The longest step, in years, that keeps the scheme's bias negligible; infinite for an exact scheme."""
         return np.inf
 
+    @property
+    def correlates_credit(self) -> bool:
+        """Whether a counterparty's hazard rate would move with any of its factors. If so, it has `with_hazard`."""
+        return False
+
+    def with_hazard(self, volatility: float, mean_reversion: float) -> "Model":
+        """With that hazard rate, whose survival is in the `hazard_row` of its dynamics."""
+        raise NotImplementedError
+
     def set_up_seconds(self) -> float:
         """Rough core-seconds to construct the model and answer one trade's questions, beyond filling its table."""
         return 0.0

@@ -13,7 +13,7 @@ from engine.interfaces.model import Dynamics, Model, Risk
 from engine.interfaces.view import Observed, View
 from engine.market.assets import Asset
 from engine.market.correlation import Correlation
-from engine.market.currencies import Correlated, Fx, check_code
+from engine.market.currencies import CREDIT, Correlated, Fx, check_code
 from engine.market.curves import Curve, VolatilityCurve
 from engine.market.rates import LOG_DEFLATOR
 from engine.market.time_axis import TimeAxis
@@ -136,6 +136,10 @@ class Hybrid(Model, Parts):
 
     def with_asset(self, index: int, asset: Asset) -> Self:
         return self.varied(assets=(*self.assets[:index], asset, *self.assets[index + 1 :]))
+
+    @property
+    def correlates_credit(self) -> bool:
+        return any(pair.value and CREDIT in pair.between for pair in self.correlations or ())
 
     def with_hazard(self, volatility: float, mean_reversion: float) -> Self:
         """With the counterparty's hazard rate, which is Gaussian and whose mean survival is that of its curve."""

@@ -8,7 +8,7 @@ from pydantic import Field
 from engine.counterparty.netting_set import LARGEST_QUANTITY, LONGEST_MARGIN_PERIOD, MOST_TRADES, WIDEST_SPREAD
 from engine.market.dates import DAYS_PER_YEAR
 from service.schemas.base import Schema, by_shape
-from service.schemas.credit import Credit
+from service.schemas.credit import Counterparty, Credit
 from service.schemas.errors import shown
 from service.schemas.market import Market
 from service.schemas.products import MARKET, PRODUCT, Product
@@ -81,7 +81,7 @@ class ExposureRequest(Schema):
     quantile: Annotated[float, Share(0, 1, "It is a decimal: 0.95 is 95%.", exclusive=True)] = Field(
         0.95, description="The level of the potential future exposure."
     )
-    counterparty: Credit | None = Field(None, description="Asks for CVA.")
+    counterparty: Counterparty | None = Field(None, description="Asks for CVA.")
     own: Credit | None = Field(None, description="Asks for DVA.")
     collateral: Collateral | None = Field(None, description="Default: none is exchanged.")
     funding: Funding | None = Field(None, description="Asks for the funding cost and benefit.")

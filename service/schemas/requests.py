@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import Field, ValidationError
 
 from service.schemas.base import Schema, by_shape
-from service.schemas.credit import Credit
+from service.schemas.credit import Counterparty, Credit
 from service.schemas.errors import FieldError, RequestError
 from service.schemas.exposure import ExposureRequest
 from service.schemas.market import Market
@@ -64,7 +64,7 @@ class CalibrateRequest(Schema):
 
     market: Market = Field(description=MARKET)
     product: Product | None = Field(None, description="The trade to fit for. Default: as for a netting set.")
-    counterparty: Credit | None = Field(None, description="CDS spreads to strip over the market's curve.")
+    counterparty: Counterparty | None = Field(None, description="CDS spreads to strip over the market's curve.")
     own: Credit | None = Field(None, description="As `counterparty`.")
 
     @classmethod

@@ -92,9 +92,11 @@ def to_curve(
 def to_credit(terms: credit.Credit | None) -> engine.Credit | None:
     if terms is None:
         return None
-    if isinstance(terms.hazard_rate, quotes.CdsSpreads):
-        return engine.Credit(engine.CdsSpreads(terms.hazard_rate.quotes), terms.recovery)
-    return engine.Credit(to_curve(engine.Curve, terms.hazard_rate), terms.recovery)
+    given = terms.hazard_rate
+    curve = engine.CdsSpreads(given.quotes) if isinstance(given, quotes.CdsSpreads) else to_curve(engine.Curve, given)
+    if isinstance(terms, credit.Counterparty):
+        return engine.Counterparty(curve, terms.recovery, terms.volatility, terms.mean_reversion)
+    return engine.Credit(curve, terms.recovery)
 
 
 def _rate_curve(curve: float | curves.RatePillars | quotes.QuotedCurve) -> float | engine.Curve:

@@ -67,7 +67,7 @@ SAMPLES = [
     *(e.Window(0.5, 1.0), e.Index(0.03)),
     right := e.Redemption(1.0, 1.0),
     e.Bond(100.0, 0.03, THIRDS, [right], [right]),
-    *(e.Trade(PUT, 1.0, 0), e.Credit(0.02), e.Collateral(), e.Funding(), e.Regression(2, 1)),
+    *(e.Trade(PUT, 1.0, 0), e.Credit(0.02), e.Collateral(), e.Funding(), e.Counterparty(0.02), e.Regression(2, 1)),
     e.Weights("boundary", 1.0, 1.0, 1.0, 1.0, 1.0),
     e.Simulation("tuned", 1000, 0.1, 1.0, 1, 1, True, 2, "pilot"),
     e.Run(print, multiprocessing.Event(), 1.0, "address"),
