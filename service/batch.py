@@ -27,8 +27,8 @@ def _is_open_ended(item: Item) -> bool:
 
 
 def _may_run_on(item: Item) -> bool:
-    """Whether it can use work beyond its estimate: to meet a target, or to sharpen a noisy Greek."""
-    return _is_open_ended(item) or "greeks" in item.request.outputs
+    """Whether it can use work beyond its estimate: for a target, a noisy Greek, or a scenario's own policy."""
+    return _is_open_ended(item) or "greeks" in item.request.outputs or bool(item.request.moves)
 
 
 def _is_short(item: Item) -> bool:

@@ -1,10 +1,13 @@
 """Whether a batch is within the limits, judged on a sample of its trades so that the answer is quick."""
 
+import contextlib
 import math
 import re
 import time
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
+
+from pydantic import ValidationError
 
 import engine
 from engine.base.cancellation import stop_if_cancelled
@@ -12,7 +15,9 @@ from engine.base.sampling import Measured, Outline, stand_ins
 from engine.execution.cost import Cost, Memory
 from service import valuation
 from service.problems import problem_for
+from service.scenarios.shifts import check_names
 from service.schemas import BatchRequest, PriceRequest, Problem, parse_price
+from service.schemas.market import Market
 from service.work_limit import WorkLimit
 
 # Fields that bear no cost.
@@ -121,6 +126,7 @@ def check_batch(batch: BatchRequest, limit: WorkLimit) -> dict[int, Item | Refus
     Returns the trades that were checked, by position.
     """
     checked: dict[int, Item | Refusal] = {}
+    check_names(batch.moves, _markets(batch))
 
     def measure(position: int) -> Measured:
         checked[position], building = check_trade(batch.document(position), limit)
@@ -130,6 +136,16 @@ def check_batch(batch: BatchRequest, limit: WorkLimit) -> dict[int, Item | Refus
         runs = stand_ins([_outline(document) for document in batch.requests], measure)
         limit.check(Total((item, len(runs[at])) for at, item in checked.items()).cost)
     return checked
+
+
+def _markets(batch: BatchRequest) -> Iterator[Market]:
+    """The shared one, and any valid ones of the trades' own."""
+    yield from [batch.market] if batch.market else []
+    for document in batch.requests:
+        stop_if_cancelled()
+        if isinstance(document, dict) and document.get("market") is not None:
+            with contextlib.suppress(ValidationError):
+                yield Market.model_validate(document["market"])
 
 
 def _outline(document: object) -> Outline:

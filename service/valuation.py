@@ -7,15 +7,17 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 import engine
-from engine.base.cancellation import watching_for
+from engine.base.cancellation import stop_if_cancelled, watching_for
 from engine.counterparty.profile import exposure_cost
 from engine.execution.cost import Cost
-from engine.pricing import price_cost
 from service.books.holdings import Holding
 from service.books.sums import Sum
+from service.scenarios.ageing import Ageing
+from service.scenarios.revaluing import Move, Revaluation
+from service.scenarios.shifts import check_names, shifted
 from service.schemas import ExposureRequest, ExposureResponse, PriceRequest, PriceResponse, RequestError
 from service.schemas.responses import Valuation, WarmStartReport
-from service.translation.arguments import exposure_arguments, price_arguments
+from service.translation.arguments import exposure_arguments
 from service.translation.errors import as_request_errors
 
 _Response = TypeVar("_Response", bound=Valuation)
@@ -42,37 +44,44 @@ def estimate_cost(request: PriceRequest | ExposureRequest) -> Cost:
 
 
 def _price_cost(request: PriceRequest) -> Cost:
-    holding, today = Holding.of(request.market, request.asset), request.market.valuation_date
+    holding = Holding.of(request.market, request.asset)
     with holding.naming_faults(), as_request_errors():
-        trade = price_arguments(request.model_copy(update={"market": holding.market}))
-        may_be_warm = request.instrument_key is not None
-        return price_cost(
-            trade.product, trade.model, trade.simulation, trade.outputs, valuation_date=today, is_warm=may_be_warm
-        )
+        return _under_scenarios(request, holding).cost
+
+
+def _under_scenarios(request: PriceRequest, holding: Holding) -> Revaluation:
+    scenarios, market, moves = request.moves, holding.market, []
+    check_names([scenario for scenario in scenarios if not scenario.is_shared], [request.market])
+    for scenario in scenarios:
+        stop_if_cancelled()
+        days = scenario.days or 0
+        later = Ageing(market.valuation_date, days).market(shifted(market, scenario, holding.names, request.market))
+        moves.append(Move(later, days, scenario.field, scenario.title, scenario.shifts.keys() == {"spot"}))
+    field = "scenarios" if request.scenarios else "ladder"
+    return Revaluation(request.model_copy(update={"market": market}), moves, field)
 
 
 def value_price(
     request: PriceRequest, warm_start: engine.Coefficients | None, run: engine.Run
 ) -> tuple[PriceResponse, engine.Coefficients | None]:
-    """The response, whose `warm_start` is for the coefficient store to complete, and the coefficients fitted."""
+    """The response, whose `warm_start` is for the coefficient store to complete, and the coefficients fitted.
+
+    Those are today's market's: a scenario's are never kept.
+    """
     started, holding = time.perf_counter(), Holding.of(request.market, request.asset)
     with holding.naming_faults(), as_request_errors(), watching_for(run.cancel):
-        trade = price_arguments(request.model_copy(update={"market": holding.market}))
-        result = engine.price(
-            trade.product,
-            trade.model,
-            trade.simulation,
-            trade.outputs,
-            valuation_date=request.market.valuation_date,
-            warm_start=warm_start,
-            run=run,
-        )
+        revaluation = _under_scenarios(request, holding)
+        result, outcomes, doubts = revaluation.run(warm_start, run)
+    scenarios = [
+        {"name": scenario.title, "shift": scenario.shifts, "price": outcome.price, "change": outcome.change}
+        for scenario, outcome in zip(request.moves, outcomes, strict=True)
+    ]
     report = WarmStartReport(used=result.warm_start_used, reason=result.warm_start_reason)
     echoed = {name: getattr(request, name) for name in ("id", "instrument_key", "tags", "quantity")}
     assets = None if request.asset is None else holding.names
-    response = _response(
-        PriceResponse, result, trade.warnings, started, warm_start=report, assets=assets, value=None, **echoed
-    )
+    known = {"warm_start": report, "assets": assets, "value": None, "scenarios": scenarios or None}
+    response = _response(PriceResponse, result, revaluation.trade.warnings, started, **known, **echoed)
+    response.warnings += doubts
     if request.quantity is not None:
         response.value = Sum((response.estimate, request.quantity)).estimate()
     holding.restate(response)

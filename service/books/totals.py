@@ -7,7 +7,7 @@ from datetime import date
 from service.books.holdings import Holding, asset_names
 from service.books.sums import Sum
 from service.schemas import BatchRequest, PriceRequest, PriceResponse
-from service.schemas.responses import Greeks, PillarRho, QuoteRisk, Total
+from service.schemas.responses import Greeks, PillarRho, QuoteRisk, ScenarioResult, Total
 
 _BY_ASSET = ("delta", "gamma", "vega")
 _BY_QUOTE = ("dv01", "vega_by_quote")
@@ -91,11 +91,19 @@ class Totals:
         self._greeks = _GreekSums(asset_names(batch.market) if batch.market else [])
         self._without_greeks: list[int] = []
         self._unnamed: list[int] = []
+        self._scenarios = [(Sum(), Sum()) for _ in batch.moves]
+        self._with_own_scenarios: list[int] = []
 
     def add(self, position: int, request: PriceRequest, response: PriceResponse) -> None:
         self._counted.add(position)
         self._dates.add(request.market.valuation_date)
         self._price.add(response.estimate, request.units)
+        if request.moves and request.moves[0].is_shared:
+            for (price, change), scenario in zip(self._scenarios, response.scenarios or (), strict=True):
+                price.add(scenario.price, request.units)
+                change.add(scenario.change, request.units)
+        elif self._scenarios:
+            self._with_own_scenarios.append(position)
         holding = Holding.of(request.market, request.asset)
         if response.greeks is None:
             self._without_greeks.append(position)
@@ -117,7 +125,13 @@ class Totals:
         if self._greeks:
             warnings += left_out_warning("total.greeks", self._without_greeks, 'whose outputs have no "greeks"')
         warnings += left_out_warning("total.greeks", self._unnamed, "whose assets need names of their own to be summed")
+        warnings += left_out_warning("total.scenarios", self._with_own_scenarios, "with scenarios of their own")
+        scenarios = [
+            ScenarioResult(name=move.title, shift=move.shifts, price=price.estimate(), change=change.estimate())
+            for move, (price, change) in zip(self._batch.moves, self._scenarios, strict=True)
+        ]
         return Total(
+            scenarios=scenarios or None,
             price=self._price.estimate(),
             trades=len(self._counted),
             left_out=len(left_out),

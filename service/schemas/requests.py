@@ -12,6 +12,7 @@ from service.schemas.market import Market
 from service.schemas.positions import Position
 from service.schemas.products import MARKET, PRODUCT, Product
 from service.schemas.scalars import AnySpelling
+from service.schemas.scenarios import WithScenarios
 from service.schemas.simulation import Simulation
 from service.schemas.source import SOURCE, Source
 
@@ -21,7 +22,7 @@ Output = Annotated[Literal["greeks", "bounds", "exercise", "cash_flows"], AnySpe
 _Request = TypeVar("_Request", bound=Schema)
 
 
-class PriceRequest(Position):
+class PriceRequest(WithScenarios, Position):
     """One trade to price."""
 
     product: Product = Field(description=PRODUCT)
@@ -30,7 +31,7 @@ class PriceRequest(Position):
     outputs: list[Output] = Field([], max_length=10, description="What to compute besides the price.")
 
 
-class BookTrade(Position):
+class BookTrade(WithScenarios, Position):
     """A price request that may leave its market to the batch."""
 
     product: Product = Field(description=PRODUCT)
@@ -38,7 +39,7 @@ class BookTrade(Position):
     outputs: list[Output] | None = Field(None, max_length=10, description="Default: the batch's.")
 
 
-class BatchRequest(Schema):
+class BatchRequest(WithScenarios):
     """Price requests, answered in order and added up. Each other field serves every request that has none."""
 
     # Left unparsed, so that one bad trade fails alone.
@@ -50,12 +51,17 @@ class BatchRequest(Schema):
     outputs: list[Output] | None = Field(None, max_length=10, description="What to compute besides each price.")
     source: Source | None = Field(None, description=SOURCE)
 
+    def model_post_init(self, context: Any) -> None:
+        self._share_scenarios()
+
     def document(self, position: int) -> object:
         """One of the `requests`, with what it shares, for `parse_price`."""
         own: object = self.requests[position]
         if not isinstance(own, dict):
             return own
         shared = {name: part for name, part in self if name not in ("requests", "source") and part is not None}
+        if any(own.get(name) is not None for name in WithScenarios.model_fields):
+            shared = {name: part for name, part in shared.items() if name not in WithScenarios.model_fields}
         return own | {name: part for name, part in shared.items() if own.get(name) is None}
 
 

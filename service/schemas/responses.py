@@ -182,6 +182,15 @@ class Calibration(Answer):
     warnings: list[str] = Field(description="Those of the result's warnings that are about the fits.")
 
 
+class ScenarioResult(Answer):
+    """The value in a market that has moved."""
+
+    name: str
+    shift: dict[str, int | float | dict[str, float]] = Field(description="The scenario, as it was sent.")
+    price: Estimate
+    change: Estimate = Field(description="`price` less today's, on common paths.")
+
+
 class Valuation(Answer):
     price: float = Field(description="The value today. A bond's is dirty.")
     standard_error: float = Field(description="The sampling error alone, not that of the exercise policy or the model.")
@@ -217,6 +226,7 @@ class PriceResponse(Valuation):
     bounds: Bounds | None = _if_present("The `bounds` output.")
     exercise: ExerciseProfile | None = _if_present("The `exercise` output.")
     cash_flows: CashFlows | None = _if_present("The `cash_flows` output.")
+    scenarios: list[ScenarioResult] | None = _if_present("One for each of `scenarios`, then for each rung of `ladder`.")
     noise: Noise = None
 
     @property
@@ -256,6 +266,7 @@ class Total(Counted):
     price: Estimate
     assets: list[str] | None = _if_present("Those that the Greeks run over: first the shared market's, in its order.")
     greeks: Greeks | None = _if_present("By asset, curve and quote.")
+    scenarios: list[ScenarioResult] | None = _if_present("For the batch's own `scenarios` and `ladder`.")
 
 
 class BatchResponse(Answer):

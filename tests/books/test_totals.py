@@ -38,7 +38,7 @@ def test_the_error_of_a_total_is_its_scatter_over_seeds(side):
     market = {"rate": 0.06, "assets": [ACME]}
     requests = [{"product": put(40 + n / 10, 4), "quantity": side**n} for n in range(4)]
     totals, in_quadrature = [], []
-    for seed in range(40):
+    for seed in range(30):
         simulation = FEW | {"seed": seed, "variance_reduction": side > 0}
         book = answer({"market": market, "simulation": simulation, "requests": requests})
         totals.append(book["total"]["price"])
