@@ -28,12 +28,12 @@ def with_rate_fixings(
             assumed += [f"{leg.field} has no index, so a new period was fixed at the earlier forward rate."] * is_new
         else:
             index, (stated, forecast) = indices.get(leg.name, Index()), _fixings(leg, flows, today, ageing)
-            given = (index.swap_fixings.get(leg.swaps.tenor) if leg.swaps else index.fixings) or {}
+            given = ((index.swap_fixings or {}).get(leg.swaps.tenor) if leg.swaps else index.fixings) or {}
             if missing := sorted(forecast.keys() - given.keys()):
                 assumed.append(f"{leg.name} has no fixing of {missing[0]}, so the earlier forward rate stood in.")
             fixings = stated | forecast | given
             indices[leg.name] = (
-                changed(index, swap_fixings=index.swap_fixings | {leg.swaps.tenor: fixings})
+                changed(index, swap_fixings=(index.swap_fixings or {}) | {leg.swaps.tenor: fixings})
                 if leg.swaps
                 else changed(index, fixings=fixings)
             )
