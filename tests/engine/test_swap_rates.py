@@ -129,6 +129,10 @@ def test_quoted_volatilities_are_fitted_to_swaptions_on_the_legs_own_tenors():
         (lambda: leg(periods(1, 3, 1), fixed_rate=0.03), "leg.swap_rate"),
         (lambda: leg(periods(1, 3, 1), zero_coupon=True), "leg.swap_rate"),
         (lambda: leg(periods(1, 3, 1), index="SOFR", lookback=2), "leg.lookback"),
+        (
+            lambda: e.price(e.LegSwap([leg(periods(9, 10, 1))]), e.HullWhite(0.03, -0.2, 0.05)),
+            "market.model.volatility",
+        ),
         (lambda: e.Fra("payer", 100, 0.03, periods(1, 2, 1), swap_rate=TEN_YEARS), "product.swap_rate"),
         (lambda: e.price(e.LegSwap([leg(periods(-0.5, 1.5, 1))]), TWO_FACTORS), "product.legs.0.current_fixing"),
         (

@@ -185,3 +185,10 @@ def test_dates_among_the_terms_survive_being_stored():
 def test_terms_stored_by_the_release_still_match(example):
     stored = ContractTerms.model_validate(RELEASED[example])
     assert ContractTerms.of(parse_price(EXAMPLES[example])).difference_from(stored, 0.0) is None
+
+
+def test_a_swap_rates_tenor_and_its_fixings_meet_in_any_spelling():
+    fixings = {"120 m": {"2026-10-13": 0.0294}}
+    changes = {"product.legs.0.swap_rate.tenor": "10y", "market.indices.EURIBOR-6M.swap_fixings": fixings}
+    first, *_ = valued(changed("cms-swap", changes | {"simulation": {"paths": 512}})).cash_flows.legs[0].flows
+    assert first.rate == pytest.approx(0.9 * 0.0294)

@@ -14,6 +14,7 @@ from numpy.polynomial import hermite_e
 from scipy.special import factorial, ndtr
 
 from engine.base.arrays import Floats
+from engine.base.errors import require
 from engine.market.rates import RatesMarket
 from engine.products.cash_flows import Spans
 from engine.products.rates.factors import applied, dot, variance_of
@@ -21,6 +22,7 @@ from engine.products.rates.flows import Swaps
 from engine.products.rates.plane import axes, normal_nodes
 
 _NODES_ALONG, _NODES_ACROSS = 12, 4  # across its slope the rate hardly moves
+_WIDEST = 3.0  # the deviation of a bond's log, beyond which those nodes are too few
 _LEAST_DEVIATION = 1e-9  # of x, so that a rate has a slope where there is no volatility
 _LEAST_POWER = 1e-3  # as for an average: a rate with no curvature is linear in a small power
 _MOST_TILT = 2.0  # times the swap's own loading; only the rounding of a rate that cannot move asks for more
@@ -66,6 +68,12 @@ class ParRates:
         self._start, self._length = bonds.maturities[:, 0], np.ptp(bonds.maturities, axis=1)
         self._variance = variance = market.spreads(origin, np.maximum(fixed_at, origin)).variance
         loading = market.loadings(fixed_at[:, np.newaxis], bonds.maturities)
+        require(
+            variance_of(loading, variance[:, np.newaxis]).max() <= _WIDEST**2,
+            "market.model.volatility",
+            "A swap rate's bond prices spread too widely to be valued: send a lower volatility or a higher mean "
+            "reversion.",
+        )
         # Each bond where x is at its mean, which is minus its covariance with the bond to the payment.
         to_payment = market.loadings(fixed_at, paid)[:, np.newaxis]
         centred = np.exp(dot(applied(variance[:, np.newaxis], loading), to_payment - loading / 2))
