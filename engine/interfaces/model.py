@@ -97,7 +97,7 @@ class Model(ABC):
     def view(self, observed: Observed, asset: int | None = None) -> View:
         """What a trade is built on, if it observes so much, and only one `asset` of several."""
         own = getattr(self, "currency", None)
-        for code in {observed.currency, *observed.currencies, *(observed.of_indices if own else ())} - {None, own}:
+        for code in {observed.currency, *observed.currencies, *(observed.of_indices if own else ())} - {None, "", own}:
             if own is None:
                 raise InputError("market.currency", "The trade names a currency, so say which is the market's own.")
             raise InputError("market.currencies", f"The trade needs {str(code)[:40]}, and the market has only {own}.")

@@ -14,8 +14,9 @@ if TYPE_CHECKING:
 class Observed:
     """What a product's cash flows depend on. Among the `currencies`, None stands for the market's.
 
-    It pays in `currency`: by default that of its assets, or else the market's. It reads the rates and FX rates of the
-    other `currencies`. With an `underlying`, its one asset is a unit of that currency.
+    It pays in `currency`: by default that of its assets, or else the market's, for which "" stands. It reads the rates
+    and FX rates of the other `currencies`.
+    With an `underlying`, its one asset is a unit of that currency.
     """
 
     currency: str | None = None
@@ -23,8 +24,8 @@ class Observed:
     reads_rates: bool = False
     reads_assets: bool = False
     underlying: str | None = None
-    assets: tuple[int | str, ...] | None = None
-    """Those that it reads, by position or name, if that is not all of them."""
+    assets: tuple[str, ...] | None = None
+    """Those that it reads, by name, if that is not all of them."""
     needs_sure_rates: bool = False
     """True if it discounts by itself on today's curve, and so would be wrong where rates move."""
     of_indices: tuple[str, ...] = ()

@@ -105,6 +105,11 @@ class JointMarket(ABC):
         """The currencies whose rates are among the factors, its own first."""
 
     @property
+    @abstractmethod
+    def fx_codes(self) -> list[str]:
+        """Those whose FX rates are among the factors. As an `EquityMarket`, it lists them after its assets."""
+
+    @property
     def state_rows(self) -> list[int]:
         """The states of all the rates that move."""
         return [self.rate_row(code) + row for code in self.codes for row in STATE_ROWS[: len(self.rate_drivers(code))]]

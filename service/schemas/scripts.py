@@ -9,7 +9,7 @@ from engine.products.script import limits
 from service.schemas.base import Schema, by_shape
 from service.schemas.errors import shown
 from service.schemas.keyed import by_key
-from service.schemas.scalars import Share
+from service.schemas.scalars import CurrencyCode, Share
 from service.schemas.times import Schedule, Time
 
 _NUMBER: TypeAdapter[float] = TypeAdapter(Annotated[float, Share(-sys.float_info.max, sys.float_info.max)])
@@ -75,4 +75,7 @@ class Script(Schema):
     )
     regressors: Annotated[list[_Line], Field(max_length=limits.MOST_REGRESSORS, fail_fast=True)] | None = Field(
         None, description="Expressions on which the choices are to rest. Default: found from the script."
+    )
+    currency: CurrencyCode | None = Field(
+        None, description="That of `pay` and `fx`. Default: its assets' currency; the market's if it calls `fx`."
     )

@@ -7,4 +7,5 @@ from service.translation.times import to_timetable
 
 def to_script(script: Script) -> engine.Script:
     events = tuple(engine.ScriptEvent(to_timetable(event.times), event.do, event.terms) for event in script.events)
-    return engine.Script(script.maturity, events, script.terms, script.state, script.current_state, script.regressors)
+    states = script.state, script.current_state
+    return engine.Script(script.maturity, events, script.terms, *states, script.regressors, script.currency)

@@ -43,6 +43,9 @@ SAMPLES = [
     e.HullWhite(0.03, 0.03, 0.01, 0.03),
     e.SecondFactor(0.5, 0.01, -0.5),
     e.SwapRate("10Y"),
+    *(fx := e.Fx(0.9, 0.1), dollars := e.Currency(e.HullWhite(0.04, 0.03, 0.01), fx)),
+    pair := e.Correlated(["rate:EUR", "fx:USD"], 0.2),
+    e.Hybrid(e.HullWhite(0.03, 0.03, 0.01), "EUR", {"USD": dollars}, [ASSET], [pair]),
     quoted_swaption := e.QuotedSwaption(1.0, 5.0),
     e.SwaptionVolatilities([1.0], [5.0], [[0.01]], swaptions=[quoted_swaption]),
     underlying := e.Underlying("basket", [1.0]),
@@ -74,7 +77,7 @@ SAMPLES = [
 ]
 RESULTS = {"Bounds", "Coefficients", "Estimate", "ExerciseProfile", "Greeks", "Iteration", "PillarRho", "Progress"}
 RESULTS |= {"CashFlow", "CashFlows", "ExposureResult", "TradeFit", "TradeShare", "LegFlows", "PriceResult"}
-RESULTS |= {"CalibratedMarket", "Calibration", "FittedPart", "FittedQuote", "QuoteRisk"}
+RESULTS |= {"CalibratedMarket", "Calibration", "FittedPart", "FittedQuote", "QuoteRisk", "CurrencyGreeks"}
 IN_A_REQUEST = {
     "fixed_periods": "fixed",
     "floating_periods": "floating",

@@ -90,7 +90,7 @@ AT_THE_SAME_FIELD = [
     ("swap", "product.end", "2026-09-17", "expired"),
     ("swap", "product.fixed.day_count", "ACT/ACT", '"ACT/ACT ICMA"'),
     ("swap", "market.model.volatility", 0.2, "normal volatility"),
-    ("swap", "market.assets", [{"spot": 1}], "leave this out"),
+    ("swap", "market.correlation", 0.5, "leave it out"),
     ("bermudan-swaption", "product.exercise.times", LEFT_OUT, "Required"),
     ("bermudan-swaption", "product.exercise.times", ["2040-01-01"], "after the swap's end"),
     ("callable-bond", "product.calls.1.price", 101, "1.02 is 102%"),
@@ -112,7 +112,21 @@ AT_THE_SAME_FIELD = [
 # The example, the changes, the field to blame, and words of the message.
 AT_ANOTHER_FIELD = [
     ("american-put", {"product.strike": LEFT_OUT, "product.Strik": 40}, "product.Strik", 'did you mean "strike"'),
-    ("american-put", {"market.model": HULL_WHITE}, "market.model.type", "black_scholes, local_volatility"),
+    (
+        "american-put",
+        {"market.model": HULL_WHITE, "market.assets": []},
+        "market.model.type",
+        "black_scholes, local_vol",
+    ),
+    ("quanto-put", {"market.model": {"type": "local_volatility"}}, "market.currencies", "lognormal"),
+    ("quanto-put", {"market.currency": LEFT_OUT}, "market.currency", "market's own"),
+    ("quanto-put", {"product.currency": "chf"}, "product.currency", "no CHF"),
+    (
+        "fx-option",
+        {"market.currencies.USD.model.volatility": 0.09, "product.maturity": 90},
+        "market.currencies.USD.model.volatility",
+        "widely",
+    ),
     ("swap", {"market.model": LEFT_OUT}, "market.model.type", "send the model hull_white"),
     ("basket-put", {"product.exercise.times": ["2027-03-01"] * 2}, "product.exercise.times.1", "twice"),
     ("bermudan-swaption", {"product.exercise.style": "european"}, "product.exercise.times", "one exercise time"),

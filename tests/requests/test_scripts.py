@@ -19,7 +19,7 @@ IN_YEARS = {"product.maturity": 1, "product.events": [{"times": [0.5, 1], "terms
     [
         ("product.events.1.do.1", "if worst >= triger:", "product.events.1.do", "Line 2, column 13"),
         ("product.events.2.do", "pay(spot('GLOBX'))", "product.events.2.do", "Did you mean 'GLOBEX'?"),
-        ("product.events.2.do", "pay(1, currency='USD')", "product.events.2.do", "one currency"),
+        ("product.events.2.do", "pay(1, currency='USD')", "market.currency", "the market's own"),
         ("product.events.2.do", ["pay(1)", 2], "product.events.2.do.1", "Send text"),
         ("product.events.2.do", "pay(1) # \ud800", "product.events.2.do", "unicode"),
         ("product.events.1.terms.trigger", [1, 0.9], "product.events.1.terms.trigger", "3 times"),

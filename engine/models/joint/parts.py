@@ -62,7 +62,7 @@ class Parts:
         return [self.home, *(self.currencies or ())]
 
     def known(self, code: str | None, field: str = "product.currency") -> str:
-        if code is None or code in self.codes:
+        if not code or code in self.codes:
             return code or self.home
         if not self.currency:
             raise InputError("market.currency", f"{field} names a currency, so say which is the market's own.")

@@ -30,12 +30,12 @@ class SeenAssets(BlackScholes):
     """The same view of a bumped market."""
 
     @classmethod
-    def of(cls, scope: Scope, underlyings: int, again: Callable[[Parts], Model]) -> Self:
-        """The first `underlyings` of the scope's FX rates are assets."""
+    def of(cls, scope: Scope, again: Callable[[Parts], Model]) -> Self:
+        """The scope's FX rates are its last assets."""
         market, own = scope.market, scope.currency
         assets = [
             *(_paid_in(scope, index) for index in scope.assets),
-            *(_unit(scope, c) for c in scope.fx[:underlyings]),
+            *(_unit(scope, c) for c in scope.fx),
         ]
         return cls.unchecked(
             rate=market.rates_of(own).rate,
@@ -112,6 +112,10 @@ class Joint(SeenAssets, JointMarket):
     @property
     def codes(self) -> list[str]:
         return list(self._scope.rates)
+
+    @property
+    def fx_codes(self) -> list[str]:
+        return list(self._scope.fx)
 
     def rates(self, code: str | None) -> RatesMarket:
         return self._scope.market.rates_of(self.code(code))

@@ -19,7 +19,7 @@ _ONE_FACTOR_ROWS = 2
 def view_of(market: Parts, observed: Observed, asset: int | None) -> View:
     assets = _assets(market, observed, asset)
     homes = {market.currency_of(index) for index in assets}
-    code = observed.currency or (min(homes) if len(homes) == 1 else None)
+    code = min(homes) if observed.currency is None and len(homes) == 1 else observed.currency
     own = market.known(code, observed.fields.get(code, "product.currency"))
     named = (*observed.currencies, *(observed.of_indices if market.currency else ()))
     others = [market.known(code, observed.fields.get(code, "product")) for code in named]
@@ -31,14 +31,15 @@ def view_of(market: Parts, observed: Observed, asset: int | None) -> View:
     is_random = any(code in market.moving for code in rates)
     if is_random and observed.needs_sure_rates:
         raise InputError("market.model", "This product discounts on today's curve: send rates that do not move.")
-    is_joint = (is_random and bool(assets or fx)) or len(fx) > len(underlying)
+    has_basis = observed.reads_rates and market.rates_of(own).projection_rate is not None
+    is_joint = ((is_random or has_basis) and bool(assets or fx)) or len(fx) > len(underlying)
     scope = Scope(market, own, assets, fx, rates, is_weighed=is_joint)
     again = functools.partial(_model_in, observed, asset)
     model: Model
     if is_joint:
-        model, sources = Joint.of(scope, len(underlying), again), _sources(scope)
+        model, sources = Joint.of(scope, again), _sources(scope)
     elif assets or fx:
-        model, sources = SeenAssets.of(scope, len(underlying), again), _sources(scope)[: len(assets) + len(fx)]
+        model, sources = SeenAssets.of(scope, again), _sources(scope)[: len(assets) + len(fx)]
     else:
         model = market.rates_of(own)
         vars(model := copy.copy(model))["currency"] = own or None
@@ -77,7 +78,7 @@ def _assets(market: Parts, observed: Observed, asset: int | None) -> Sequence[in
     everything = range(len(market.assets))
     # An unknown name is refused later, where it stands in the product.
     names = {each.name for each in market.assets}
-    if observed.assets is None or not all(isinstance(name, str) and name in names for name in observed.assets):
+    if observed.assets is None or not names.issuperset(observed.assets):
         return everything
     return [index for index in everything if market.assets[index].name in observed.assets]
 

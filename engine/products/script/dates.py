@@ -15,7 +15,7 @@ from engine.products.script.extremes import BRIDGE_FIGURES, Extremes, Watch, bri
 from engine.products.script.graph import ONE, Node, Value, constant, dated, exp, leaf, rebuilt
 from engine.products.script.operators import Need
 from engine.products.script.past import Past, Records
-from engine.products.script.rates import Rates, market_figure
+from engine.products.script.rates import Rates, factors_today, market_figure
 from engine.products.script.roles import Roles, assigns
 from engine.products.script.runs import CHOSEN, Effort, Known, Run, Unknown, World
 from engine.products.script.terms import ScriptEvent
@@ -175,7 +175,7 @@ class _Future(World):
 
     def rate(self, asked: tree.RateValue, years: Value, need: Need) -> Known:
         self.dates.effort.spend(math.ceil(min(abs(years.bounds[1]), 100)) if asked.quantity == "swap_rate" else 1)
-        return self.dates.rates.value(asked.quantity, years, need)
+        return self.dates.rates.value(asked, years, need)
 
 
 class _Today(_Future):
@@ -186,7 +186,7 @@ class _Today(_Future):
     def _leaf(self, node: Node) -> Value | None:
         dates = self.dates
         if node.operation == "factor":
-            return constant(math.log(dates.market.spots[node.data]) if hasattr(dates.market, "spots") else 0.0)
+            return constant(factors_today(dates.market).get(node.data, 0.0))
         if node.operation == "memory":
             return constant(dates.start[node.data])
         return None if node.operands else constant(figure(node, dates.market, dates.times, {})[0])

@@ -2,9 +2,11 @@
 
 import ast
 import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import cast
 
+from engine.market.currencies import CODE
 from engine.products.script.arithmetic import is_fixed
 from engine.products.script.folding import as_flag, joined, number, operation
 from engine.products.script.limits import MOST_REPEATS
@@ -27,7 +29,7 @@ from engine.products.script.tree import (
     walk,
 )
 
-_ONE_CURRENCY = "A market has one currency, so a script cannot name one."
+_WITH_A_CURRENCY = ("pay", "discount", "forward_rate", "swap_rate", "fx")
 _IS_A_LIST = "This is a list: index it, loop over it, or pass it to min, max or sum."
 _FIXED = "Build it from numbers, the script's terms and loop variables."
 
@@ -40,7 +42,7 @@ def value_of(node: ast.expr, scope: Scope) -> Expression:
                 raise place.error("This number is too large.")
             return number(place, value)
         case ast.Constant():
-            raise place.error('Text can only name an asset, as in spot("ACME"). Give dates as the times of an event.')
+            raise place.error("Text can only name an asset or a currency. Give dates as the times of an event.")
         case ast.Name():
             return _named(node.id, place, scope)
         case ast.BinOp():
@@ -93,18 +95,36 @@ def repeats(target: ast.expr, over: ast.expr, scope: Scope) -> Iterator[None]:
 def arguments_of(call: ast.Call, place: Place, *names: str, optional: bool = False) -> list[ast.expr]:
     """The arguments of a function with the parameters `names`, which are at most one, by position or by name."""
     function = cast(ast.Name, call.func).id
-    given = [*call.args, *(keyword.value for keyword in call.keywords)]
-    has_currency = function in ("pay", "discount", "forward_rate", "swap_rate") and len(given) == 2
-    if any(keyword.arg == "currency" for keyword in call.keywords) or (has_currency and _is_text(given[1])):
-        raise place.error(_ONE_CURRENCY)
+    currency = _currency_argument(call)
+    keywords = [keyword for keyword in call.keywords if keyword.value is not currency]
+    given = [*(node for node in call.args if node is not currency), *(keyword.value for keyword in keywords)]
     is_counted = len(given) == len(names) or (optional and not given)
-    if not is_counted or any(keyword.arg not in names for keyword in call.keywords):
-        raise place.error(f"Call this as {function}({', '.join(names)}).")
+    if not is_counted or any(keyword.arg not in names for keyword in keywords):
+        raise place.error(f"Call this as {function}({', '.join(names or ['currency'] * (function == 'fx'))}).")
     return given
 
 
-def _is_text(node: ast.expr) -> bool:
-    return isinstance(node, ast.Constant) and isinstance(node.value, str)
+def _currency_argument(call: ast.Call) -> ast.expr | None:
+    if (function := getattr(call.func, "id", None)) not in _WITH_A_CURRENCY:
+        return None
+    named = [keyword.value for keyword in call.keywords if keyword.arg == "currency"]
+    texts = [node for node in call.args[function != "fx" :][:1] if isinstance(getattr(node, "value", None), str)]
+    return next(iter([*named, *texts]), None)
+
+
+def currency_of(call: ast.Call, place: Place) -> str | None:
+    """The one that a call names, if any."""
+    if (node := _currency_argument(call)) is None:
+        if getattr(call.func, "id", None) == "fx":
+            raise place.error('Name the currency in quotes, as in fx("USD").')
+        return None
+    if not isinstance(code := getattr(node, "value", None), str) or not re.fullmatch(CODE, code.upper()):
+        raise place.error('Name the currency by its three letters, in quotes: "USD".')
+    return code.upper()
+
+
+def fx_rate(currency: str, place: Place) -> RateValue:
+    return RateValue(place, "fx", number(place, 0), currency)
 
 
 def _named(name: str, place: Place, scope: Scope) -> Expression:
@@ -215,7 +235,7 @@ def _called(call: ast.Call, place: Place, scope: Scope) -> Expression:
             years = value_of(arguments_of(call, place, "years")[0], scope)
             if not is_fixed(years):
                 raise years.place.error("The years may not use a variable: build them from numbers, terms and `time`.")
-            return RateValue(place, function, years)
+            return RateValue(place, function, years, currency_of(call, place))
         case "abs" | "exp" | "log" | "sqrt":
             return operation(place, cast(Operator, function), value_of(arguments_of(call, place, "x")[0], scope))
         case "min" | "max" | "sum":
@@ -229,7 +249,9 @@ def _called(call: ast.Call, place: Place, scope: Scope) -> Expression:
         case "len":
             return number(place, len(_constants(arguments_of(call, place, "list")[0], scope)))
         case "fx":
-            raise place.error(_ONE_CURRENCY)
+            currency = currency_of(call, place)
+            arguments_of(call, place)
+            return fx_rate(currency or "", place)
     raise place.error(f"{function}() has no value: give it a line of its own." if function in ACTIONS else _IS_A_LIST)
 
 

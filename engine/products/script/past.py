@@ -36,6 +36,7 @@ class Records:
     today: date | None
     fixings: Mapping[str, Fixings]
     starts: Mapping[int, float]  # by event: where its schedule began, if that has passed
+    currencies: Mapping[str, int] = field(default_factory=dict)  # the place of each other one among the `fixings`
 
     def day(self, time: float) -> date | None:
         return self.today and self.today + timedelta(round(time * DAYS_PER_YEAR))
@@ -97,6 +98,9 @@ class _PastDate(World):
         return constant(self.past.extreme(self.records, asked, start, self.years) or level.offset)
 
     def rate(self, asked: tree.RateValue, years: Value, need: Need) -> Known:
+        if asked.quantity == "fx":
+            place = self.records.currencies.get(asked.currency or "")
+            return constant(1.0) if place is None else self.records.level(place, self.years)
         return Unknown(asked.place.error(f"This rate was seen in the past, and no fixing tells it: {_REMEDY}."))
 
 

@@ -15,6 +15,7 @@ from engine.interfaces.product import LONGEST_MATURITY, Product, Purpose, Schedu
 from engine.market.dates import DAYS_PER_YEAR
 from engine.market.equity import EquityMarket
 from engine.market.fixings import Fixings
+from engine.market.joint import JointMarket
 from engine.market.rates import RatesMarket
 from engine.market.schedules import Count, Recurring
 from engine.market.time_axis import TimeAxis
@@ -91,10 +92,11 @@ class Script(ScriptTerms, Product[Any]):
                 return reading
         require(isinstance(market, EquityMarket | RatesMarket), "market.model", "A script needs assets or rates.")
         assets, (today, fields, starts) = getattr(market, "assets", ()), self._setting
-        program = self.program([asset.name for asset in assets])
+        currencies = {code: market.fx_row(code) for code in market.fx_codes} if isinstance(market, JointMarket) else {}
+        program = self.program([asset.name for asset in assets[: len(assets) - len(currencies)]])
         paths = fields or [f"market.assets.{index}.fixings" for index in range(len(assets))]
         fixings = {path: Fixings.of(asset.fixings) for path, asset in zip(paths, assets, strict=False)}
-        records = Records(today, fixings, starts)
+        records = Records(today, fixings, starts, currencies)
         roles, effort, so_far = Roles.of(program), Effort(), {}
         if self.current_state is None:
             past = replayed(program, roles, self.events, records, effort)
@@ -143,5 +145,10 @@ class Script(ScriptTerms, Product[Any]):
         slips = [*endless_rights(reading.program, reading.roles, times), *ageing_time(reading.program, times)]
         fits = [plan.regressors for *_, plan in self._plans]
         if unseen := sorted({row for fit in fits for row in fit.unseen}):
-            slips.append(_UNSEEN.format(f"spot({unseen[0]})" if isinstance(market, EquityMarket) else "any rate"))
+            slips.append(_UNSEEN.format(_factor_name(market, unseen[0])))
         return [*reading.past.warnings, *slips, *[_BLIND] * any(fit.is_blind for fit in fits)]
+
+
+def _factor_name(market: Any, row: int) -> str:
+    codes = [code for code in getattr(market, "fx_codes", ()) if market.fx_row(code) == row]
+    return f'fx("{codes[0]}")' if codes else f"spot({row})" if row < len(getattr(market, "assets", ())) else "any rate"

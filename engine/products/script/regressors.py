@@ -13,20 +13,22 @@ import numpy as np
 
 from engine.base.arrays import Flags
 from engine.interfaces.product import Purpose
-from engine.kernels.basis import Term, polynomial, spline, tensor
+from engine.kernels.basis import LINEAR, Term, polynomial, spline, tensor
 from engine.market.equity import EquityMarket
-from engine.market.rates import STATE
+from engine.market.joint import JointMarket
 from engine.products.loadings import mean_correlation
 from engine.products.ranking import LEAST_CROWD, Race
 from engine.products.script.dates import Dates, Kind
 from engine.products.script.graph import ONE, ZERO, Node, Value, dated, exp, extreme, in_order, leaf, log, make, of
 from engine.products.script.levels import Bend, Level, assets_under, by_date, gradient
+from engine.products.script.rates import state_rows
 
 # Pieces of the main spline. Each state has fits of its own, so with many they are dear.
 _PIECES, _PIECES_WITH_STATES, _PIECES_FOR_A_GAME, _EXPOSURE_PIECES, _CROSSED_PIECES = 8, 5, 14, 12, 4
 _FEW_STATES = 8
 _MOST_PLACES, _MOST_PLACES_WITH_MEMORY = 6, 3
 _MOST_BENDS, _MOST_CROSSED_ASSETS, _MOST_ASSETS, _MOST_FURTHER_LEVELS = 4, 4, 20, 2
+_MOST_STATES, _MOST_CROSSED_WITH_RATES = 4, 6
 _TERM_BUDGET = 110  # the least needed terms come last, and those beyond this are left out
 _LEAST_DEVIATION = 1e-6
 _STEP_IN_DEVIATIONS = 4.0  # the half width at which `smooth_step` is as steep as the normal distribution
@@ -64,20 +66,53 @@ class Regressors:
         self.unseen: list[int] = []  # rows of the factors that choices rest on and the user's regressors leave out
         self._volatility: int | None = None
         self._is_race, self._only_hedges = False, not (sight.has_choices or purpose.exposure)
-        if isinstance(dates.market, EquityMarket):
-            self._main = self._of_assets(dates.market)
+        market, self._states = dates.market, self._state_rows()
+        self._reads_assets = isinstance(market, EquityMarket) and bool(sight.levels or not self._states)
+        if self._reads_assets:
+            self._main, further = self._of_assets(market), self._states
         else:
-            self._main = self._add(leaf("factor", STATE))
+            self._main, further = self._of_rates(), self._states[1:]
         if given:
             self.values, self.is_blind = list(given), False
             self.unseen = self._unseen_factors() if sight.has_choices else []
+            self._main, further = 0, self._states * self._reads_assets
         self.terms = self._given_terms() if given else self._terms()
+        if further:
+            self.terms = self._with_rates([self._add(leaf("factor", row)) for row in further])
+
+    def _state_rows(self) -> list[int]:
+        """Of the rates that move: the script's own currency's, then those that it reads, and then the rest."""
+        market = self._dates.market
+        every = market.state_rows if isinstance(market, JointMarket) else []
+        read = {node.data for node in self._sight.nodes if node.operation == "factor"}
+        rows = [*state_rows(market), *(row for row in every if row in read), *every]
+        return list(dict.fromkeys(rows))[:_MOST_STATES]
+
+    def _of_rates(self) -> int:
+        if isinstance(market := self._dates.market, JointMarket):
+            drivers = [driver for code in market.codes for driver in market.rate_drivers(code)]
+            self.loadings = {0: ZERO, drivers[market.state_rows.index(self._states[0])]: ONE}
+        return self._add(leaf("factor", self._states[0]))
+
+    def _with_rates(self, states: list[int]) -> list[Term]:
+        """The value is smooth in rates that only discount or drift, and bends in a second state that is read."""
+        terms, main, linear = self.terms, self._main, polynomial(states, 1)
+        if self._only_hedges:
+            return _within_budget(terms + linear)
+        if (degree := self._purpose.degree) is not None:
+            return _within_budget(terms + polynomial([main, *states[:2]], degree) + linear)
+        own = [term for term in terms if len(term) == 1 and term[0][1] == LINEAR]
+        crossed = tensor(own[:_MOST_CROSSED_WITH_RATES], linear) + polynomial(states, 2)
+        finer = tensor(spline(main, _CROSSED_PIECES), polynomial(states[:2], 1)) + polynomial([main, *states[:2]], 3)
+        if not self._reads_assets:
+            finer += tensor(spline(main, _CROSSED_PIECES), spline(states[0], _CROSSED_PIECES))
+        return _within_budget(linear + terms[: _TERM_BUDGET - len(crossed)] + crossed + finer)
 
     def _unseen_factors(self) -> list[int]:
         formulas = [value for each in self.values for value in (each.values() if isinstance(each, Mapping) else [each])]
         seen = {node.data for node in in_order(formulas) if node.operation == "factor"}
         needed = {node.data for node in self._sight.levels if node.operation == "factor"}
-        return sorted((needed if isinstance(self._dates.market, EquityMarket) else {STATE}) - seen)
+        return sorted((needed if self._reads_assets else set(self._states[:1])) - seen)
 
     def _add(self, regressor: Regressor) -> int:
         if regressor not in self.values:

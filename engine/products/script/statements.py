@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Iterator, Sequence
 
-from engine.products.script.expressions import arguments_of, condition_of, repeats, value_of
+from engine.products.script.expressions import arguments_of, condition_of, currency_of, fx_rate, repeats, value_of
 from engine.products.script.folding import operation
 from engine.products.script.scope import Scope
 from engine.products.script.syntax import OPERATORS
@@ -52,7 +52,8 @@ def _statements(node: ast.stmt, scope: Scope) -> Iterator[Statement]:
         case ast.For():
             raise place.error("A loop cannot have an `else`: check its indentation.")
         case ast.Expr(value=ast.Call(func=ast.Name(id="pay")) as call):
-            yield Pay(place, value_of(arguments_of(call, place, "amount")[0], scope))
+            amount, currency = value_of(arguments_of(call, place, "amount")[0], scope), currency_of(call, place)
+            yield Pay(place, operation(place, "*", amount, fx_rate(currency, place)) if currency else amount)
         case ast.Expr(value=ast.Call(func=ast.Name(id="end")) as call):
             arguments_of(call, place)
             yield End(place)

@@ -12,11 +12,13 @@ import numpy as np
 from engine.base.arrays import SAME_TIME
 from engine.base.checked import checked, with_changes
 from engine.base.errors import InputError, require
+from engine.interfaces.view import Observed
 from engine.market.schedules import Count, Recurring, Time, Timetable
 from engine.market.time_axis import TimeAxis
 from engine.products.script import limits, slips
 from engine.products.script.expressions import value_of
 from engine.products.script.names import check_declared, check_used, suggestion
+from engine.products.script.observing import observed_by
 from engine.products.script.scope import Scope
 from engine.products.script.statements import block_of
 from engine.products.script.syntax import Source, parse
@@ -60,6 +62,7 @@ class ScriptTerms:
     state: Mapping[str, float | bool] = dataclasses.field(default_factory=dict)
     current_state: Mapping[str, float | bool] | None = None
     regressors: Sequence[str] | None = None
+    currency: str | None = None
 
     def __post_init__(self) -> None:
         require_maturity(self.maturity)
@@ -85,6 +88,10 @@ class ScriptTerms:
         yield from slips.late_changes(sources, [event.times for event in self.events], self.state, field)
         if not any("pay" in source.called for source in sources):
             yield f"No event in {field}.events calls pay(), so the script is worth nothing."
+
+    def observes(self) -> Observed:
+        self._check_sizes()
+        return observed_by([*self._event_sources, *self._regressor_sources], self.currency)
 
     def program(self, asset_names: Sequence[str | None]) -> Program:
         """`asset_names` has an item for each asset of the market, which is None if it has no name."""

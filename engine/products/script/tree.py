@@ -13,7 +13,7 @@ from engine.base.errors import InputError
 
 Side = Literal["holder", "issuer"]
 AssetQuantity = Literal["spot", "lowest", "highest"]
-RateQuantity = Literal["discount", "forward_rate", "swap_rate"]
+RateQuantity = Literal["discount", "forward_rate", "swap_rate", "fx"]
 Operator = Literal[
     "+", "-", "*", "/", "//", "%", "**", "<", "<=", ">", ">=", "==", "!=",  # two operands
     "negate", "abs", "exp", "log", "sqrt", "not",  # one
@@ -78,11 +78,12 @@ class AssetValue:
 
 @dataclass(frozen=True, slots=True)
 class RateValue:
-    """`years` is the same on every path: see `arithmetic.fixed_value`."""
+    """`years` is the same on every path: see `arithmetic.fixed_value`. No `currency` is the script's own."""
 
     place: Place
     quantity: RateQuantity
     years: "Expression"
+    currency: str | None = None
     is_flag: bool = False
 
 
