@@ -71,6 +71,35 @@ class Greeks:
 
 
 @dataclass(frozen=True)
+class CvaCurrencyGreeks:
+    """As `CurrencyGreeks`."""
+
+    fx_delta: Estimate
+    fx_vega: Estimate
+    rho: Estimate
+    rate_vega: tuple[Estimate, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CvaGreeks:
+    """The CVA's first derivatives, named and scaled as a price's `Greeks`, from so many `paths`.
+
+    `hazard` is for a parallel shift of the counterparty's hazard rates, and `dv01` has any CDS spreads too.
+    """
+
+    delta: tuple[Estimate, ...]
+    vega: tuple[Estimate, ...]
+    rho: Estimate
+    hazard: Estimate
+    paths: int
+    rho_by_pillar: tuple[PillarRho, ...] | None = None
+    dv01: tuple[QuoteRisk, ...] | None = None
+    vega_by_quote: tuple[QuoteRisk, ...] | None = None
+    rate_vega: tuple[Estimate, ...] | None = None
+    currencies: Mapping[str, CvaCurrencyGreeks] | None = None
+
+
+@dataclass(frozen=True)
 class Bounds:
     """Estimates whose expectations bracket the price. `note` says what they bound where that needs saying."""
 
@@ -210,5 +239,6 @@ class ExposureResult(_Valuation):
     funding_cost: Estimate | None = None
     funding_benefit: Estimate | None = None
     incremental_cva: Estimate | None = None
+    cva_greeks: CvaGreeks | None = None
     trades: tuple[TradeShare, ...] | None = None
     fits: tuple[TradeFit, ...] = ()

@@ -4,16 +4,17 @@ import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.cancellation import stop_if_cancelled
 from engine.base.settings import DEFAULT_RUN, Run
-from engine.interfaces.model import Model
+from engine.interfaces.model import Model, Risk
 from engine.interfaces.product import Product
 from engine.market.amounts import BASIS_POINT
+from engine.market.curves import Curve
 from engine.market.time_axis import TimeAxis
 from engine.results import FittedPart
 
@@ -62,6 +63,13 @@ class Bucket:
     greek: Literal["dv01", "vega"] = "vega"
 
 
+class FittedHazard(NamedTuple):
+    """A credit's `curve`, and that curve fitted again given a model, which discounts, and the quotes' shifts."""
+
+    curve: Curve
+    refit: Callable[[Model, Floats], Curve]
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """One set of quotes, fitted. `model` holds its parameters; the `seconds` are the cost model's.
@@ -80,6 +88,7 @@ class Fit:
     """In years, the time beyond which no quote says anything."""
     refit_product: Callable[[Any, Model, Floats], Any] | None = None
     """As `refit`, for parameters that stand in the trade: given it, the model and the shifts, the trade."""
+    hazard: FittedHazard | None = None
     find_warnings: Callable[[], Iterable[str]] = tuple
     """Those that depend on the trades, which a netting set reads only after its market."""
     part: str | None = None
@@ -89,6 +98,12 @@ class Fit:
     def quote_count(self) -> int:
         """The length of the `shifts` that `refit` takes."""
         return len(self.buckets[0].shifts) if self.buckets else len(self.report.quotes)
+
+    def risk(self, bucket: Bucket, bumped: Callable[[float], Model]) -> Risk:
+        greek: Literal["dv01", "vega_by_quote"] = "dv01" if bucket.greek == "dv01" else "vega_by_quote"
+        return Risk(
+            greek, bumped, bucket.size, room=bucket.room, quote=(self.report.field, bucket.name), part=self.part
+        )
 
 
 def rate_buckets(report: FittedPart) -> list[Bucket]:

@@ -110,14 +110,9 @@ class Calibrated:
             own = labelled(self.model, self.view.currency or "", own)
         moves_terms = any(fit.refit_product for fit in self.fits)
         by_quote = [
-            Risk(
-                "dv01" if bucket.greek == "dv01" else "vega_by_quote",
-                functools.partial(self._moved, position, bucket),
-                bucket.size,
-                room=bucket.room,
-                quote=(fit.report.field, bucket.name),
+            replace(
+                fit.risk(bucket, functools.partial(self._moved, position, bucket)),
                 product=functools.partial(self._moved_product, position, bucket) if moves_terms else None,
-                part=fit.part,
             )
             for position, fit in enumerate(self.fits)
             for bucket in fit.buckets

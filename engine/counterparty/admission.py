@@ -21,6 +21,7 @@ from engine.calibration.market import calibrated, end_of
 from engine.counterparty.building import Builder, Tables, net
 from engine.counterparty.common_paths import CommonPaths
 from engine.counterparty.effort import MEMORY_REMEDY, SetRequest
+from engine.counterparty.greeks.effort import GreeksEffort
 from engine.counterparty.netting_set import Collateral, Credit, Position, Trade
 from engine.counterparty.outline import Glance
 from engine.counterparty.reuse import Reuse
@@ -33,7 +34,7 @@ from engine.market.schedules import Count, Timetable
 from engine.market.time_axis import MOST_GENERATED_TIMES, TimeAxis
 from engine.problem.resolve import MOST_STEPS
 
-OUTPUTS = ("allocation",)
+OUTPUTS = ("allocation", "greeks")
 MOST_DATES = 1_000
 MOST_MARKS = 1_000_000
 
@@ -78,8 +79,10 @@ class NettingSet:
         records: Mapping[int, bytes | None] | None = None,
     ) -> None:
         require(set(outputs) <= set(OUTPUTS), "outputs", f"Send a list from {', '.join(OUTPUTS)}.")
-        self._allocates = "allocation" in outputs
         self.reuse = Reuse(records or {}, len(trades))
+        self._allocates, self._has_greeks = "allocation" in outputs, "greeks" in outputs
+        message = 'The Greeks are those of the CVA: send the counterparty\'s credit, or leave out "greeks".'
+        require(not (self._has_greeks and parties and parties["counterparty"] is None), "counterparty", message)
         message = 'Exposure needs values on all paths: send "tuned".'
         require(simulation.method == "tuned", "simulation.method", message)
         for name in ("iterations", "start"):
@@ -191,9 +194,12 @@ class NettingSet:
         common = replace(common, positions=repeated)
         sampled = {(positions[at].asset, glances[at].calendar): positions[at].problem.timeline.times for at in runs}
         growth = 1 + _unseen_dates(list(sampled.values()), len(seen)) / len(common.market.timeline.times)
-        return SetRequest(
-            marks.times, marks.margin_times, common, self._simulation, tables, growth, self._allocates
-        ).cost
+        return self._request(marks, common, tables, growth).cost
+
+    def _request(self, marks: _Marks, common: CommonPaths, tables: Tables, growth: float = 1.0) -> SetRequest:
+        greeks = GreeksEffort(common, self._model, self.market.fits, self._collateral, growth)
+        terms = (marks.times, marks.margin_times, common, self._simulation, tables, growth, self._allocates)
+        return SetRequest(*terms, greeks=greeks if self._has_greeks else None)
 
     def build(self, run: Run) -> tuple[SetRequest, list[str]]:
         """The request and its warnings. Raises `WorkLimitError` as soon as the run's limits are seen to be passed."""
@@ -220,9 +226,7 @@ class NettingSet:
                 so_far.check(run, LEEWAY)
             positions = on_shared_steps([self.reuse.matched(by_index[at]) for at in range(len(netted))])
             common = CommonPaths.of(positions, self._model, marks.mark_times)
-        request = SetRequest(
-            marks.times, marks.margin_times, common, self._simulation, tables, allocates=self._allocates
-        )
+        request = self._request(marks, common, tables)
         request.cost.check(run, LEEWAY)
         own = (text for position in positions for text in position.warnings)
         if common.market.dynamics.hazard_row is not None:

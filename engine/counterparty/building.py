@@ -130,7 +130,9 @@ class Builder:
             warnings = tuple(
                 f"{field}: {view.renamed(warning)}" for warning in (*trade.product.warnings(model), *doubts)
             )
-            known = self._built[key] = Position(problem, netted.quantity, trade.asset, warnings, field, view)
+            known = self._built[key] = Position(
+                problem, netted.quantity, trade.asset, warnings, field, view, trade.product
+            )
         return replace(
             known,
             quantity=netted.quantity,

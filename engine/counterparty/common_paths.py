@@ -18,14 +18,13 @@ from engine.counterparty.netting_set import Position
 from engine.interfaces.contract import Contract
 from engine.interfaces.model import Model
 from engine.interfaces.product import Timeline
-from engine.interfaces.view import Place
 from engine.kernels.basis import make_basis
 from engine.kernels.decisions import Policy
 from engine.kernels.history import ReplayConstants, ReplayStep, Source, TraceConstants, TraceStep, replay, trace, watch
 from engine.kernels.layout import TILE, VALUE, Prices
 from engine.kernels.machine import stopping_machine
 from engine.kernels.paths import Paths, record_tiles
-from engine.problem.problem import Problem
+from engine.problem.problem import Problem, with_contract
 from engine.problem.resolve import make_steps
 from engine.problem.streams import EXPOSURE_STREAM
 from engine.problem.workspace import tile_rows, tiles_in, workspace_for
@@ -62,30 +61,12 @@ class CommonPaths:
         # Marks after the last trade has ended are zero, and need no paths.
         last = max(times[-1] for times in timelines)
         times = distinct_times(mark_times[mark_times < last + 1], *timelines)
-        contract = Contract(
-            kernel=watch,
-            constants=np.zeros(0),
-            table=np.zeros((len(times), 0)),
-            machine=stopping_machine(np.zeros(len(times), dtype=np.bool_)),
-            basis=make_basis([]),
-            regressors=1,
-            nanoseconds=0.5,
-        )
-        step_times, step_counts = make_steps(model, times)
-        market = replace(
-            positions[0].problem,
-            contract=contract,
-            dynamics=shared(model.dynamics, step_times),
-            timeline=Timeline(times, np.ones(len(times), dtype=np.bool_)),
-            step_times=step_times,
-            step_counts=step_counts,
-            hedges=0,
-        )
+        market = watching(positions[0].problem, model, times)
         common = cls(
             market, [position for position in positions if position.is_needed], mark_times, model.discount(mark_times)
         )
         require(
-            8 * common._tile_size <= _MOST_HISTORY_BYTES,
+            8 * common.tile_size <= _MOST_HISTORY_BYTES,
             "trades",
             "They have too many distinct dates for this many assets.",
         )
@@ -108,21 +89,21 @@ class CommonPaths:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @property
-    def _tile_size(self) -> int:
+    def tile_size(self) -> int:
         return len(self.market.timeline.times) * len(self.market.dynamics.initial) * TILE
 
     @property
     def seconds_per_path(self) -> float:
-        own = sum(_sweep_seconds(position) for position in self.positions if position.quantity)
+        own = sum(sweep_seconds(position) for position in self.positions if position.quantity)
         return self.market.simulation_seconds + own + _SECONDS_PER_MARK * len(self.mark_times)
 
     @property
     def new_seconds_per_path(self) -> float:
-        return sum(_sweep_seconds(position) for position in self.positions if position.new_quantity)
+        return sum(sweep_seconds(position) for position in self.positions if position.new_quantity)
 
     @property
     def weighing_seconds_per_path(self) -> float:
-        own = sum(_sweep_seconds(position) + _SECONDS_PER_WEIGHT * len(self.mark_times) for position in self.positions)
+        own = sum(sweep_seconds(position) + _SECONDS_PER_WEIGHT * len(self.mark_times) for position in self.positions)
         return self.market.simulation_seconds + own + _SECONDS_PER_MARK * len(self.mark_times)
 
     @functools.cached_property
@@ -145,8 +126,7 @@ class CommonPaths:
             position.replayed.dynamics,
             position.view,
         )
-        places = view.sources or [Place(view.first + row) for row in range(len(own.initial))]
-        sources = [Source.vector(**place._asdict()) for place in places]
+        sources = [Source.vector(**place._asdict()) for place in position.places]
         drivers = view.drivers or view.first + np.arange(len(own.correlation))
         if (len(sources), len(drivers)) != (len(own.initial), len(own.correlation)):
             raise ValueError("A view must place each of its model's factors and drivers.")
@@ -157,7 +137,7 @@ class CommonPaths:
             motion_at=first_motion[1:],
             earlier_motion_at=first_motion[:-1],
             per_root_time=np.diff(times) ** -0.5,
-            cursor_move=np.where(times[1:] == times[-1], self._tile_size, 0),
+            cursor_move=np.where(times[1:] == times[-1], self.tile_size, 0),
             sources=np.tile(sources, (len(times) - 1, 1, 1)),
             drivers=np.tile(drivers, (len(times) - 1, 1)),
         )
@@ -173,6 +153,11 @@ class CommonPaths:
         return {index: self._replay(self.positions[index], is_hedged=True) for index in self.fitted}
 
     @functools.cached_property
+    def times_of_marks(self) -> Integers:
+        """On the market's timeline, which may end sooner."""
+        return self.market.timeline.index(self.mark_times).clip(max=len(self.market.timeline.times) - 1)
+
+    @functools.cached_property
     def _mark_rows(self) -> list[Integers]:
         """Per position: the mark that each of its events fills, or -1."""
         rows = []
@@ -182,37 +167,52 @@ class CommonPaths:
             rows.append(np.where(np.abs(self.mark_times[nearest] - events) <= SAME_TIME, nearest, -1))
         return rows
 
-    def _histories(self, first_tile: int, tiles: int) -> Iterator[tuple[slice, Floats, Floats]]:
+    def histories(self, first_tile: int, tiles: int) -> Iterator[tuple[slice, Floats, Floats]]:
         """A few tiles at a time: which they are, their history [tile, time, row, TILE], and a replay's constants."""
-        batch = max(USUAL_HISTORY_BYTES // (8 * self._tile_size), 1)
+        batch = max(USUAL_HISTORY_BYTES // (8 * self.tile_size), 1)
         # The constants take a whole row, so that the histories stay aligned.
-        store = tile_rows(1 + min(batch, tiles) * self._tile_size // TILE).ravel()
+        store = tile_rows(1 + min(batch, tiles) * self.tile_size // TILE).ravel()
         for first in range(0, tiles, batch):
             size = min(batch, tiles - first)
-            record = store[TILE : TILE + size * self._tile_size].reshape(
-                size, len(self.market.timeline.times), -1, TILE
-            )
+            record = store[TILE : TILE + size * self.tile_size].reshape(size, len(self.market.timeline.times), -1, TILE)
             record_tiles(self._market_paths, workspace_for(self.market).scratch, first_tile + first, record)
             yield slice(first, first + size), record, store
 
-    def _mark(
-        self, index: int, size: float, policy: Policy, store: Floats, marks: Floats, *, marks_gains: bool = False
+    def mark(
+        self,
+        index: int,
+        size: float,
+        policy: Policy,
+        store: Floats,
+        marks: Floats,
+        *,
+        marks_gains: bool = False,
+        variant: Contract | None = None,
+        start: Floats | None = None,
     ) -> Floats:
-        """Add `size` units of a position to `marks` [tile, mark, TILE], and return their prices as a sweep does."""
+        """Add `size` units of a position to `marks` [tile, mark, TILE], and return their prices as a sweep does.
+
+        In a bumped market its contract is a `variant`, and the market's factors may `start` [factor] so much higher.
+        """
         position, store[ReplayConstants.cursor] = self.positions[index], TILE
-        workspace, (lowest, highest) = workspace_for(position.replayed), position.problem.contract.marking.value_range
+        workspace, marking = workspace_for(position.replayed), (variant or position.problem.contract).marking
+        lowest, highest = marking.value_range
         course = workspace.plain_course._replace(
             mark_row=self._mark_rows[index],
             marks=marks,
             marks_gains=marks_gains,
             mark_terms=(size, float(lowest), float(highest)),
         )
-        if (scale := position.problem.contract.marking.fit_scale) is not None and not marks_gains:
+        if (scale := marking.fit_scale) is not None and not marks_gains:
             # A node's fit is used at the event before its own.
             by_node = np.repeat(np.append(1.0, scale), np.diff(position.problem.contract.machine.first_node))
             policy = policy._replace(alpha=policy.alpha.copy())
             policy.alpha[:, VALUE] *= by_node[:, np.newaxis]
         paths = (self._hedged_replays[index] if marks_gains else self._replays[index])._replace(model_constants=store)
+        if variant is not None:
+            paths = with_contract(
+                paths, variant, None if start is None else [place.of(start) for place in position.places]
+            )
         values = workspace.sweep_forward(paths, policy, 0, len(marks) * TILE, course, starts=int(marks_gains))
         return size * values
 
@@ -226,21 +226,19 @@ class CommonPaths:
         marks, new, prices = tile_rows(tiles, size), tile_rows(tiles, size * has_new), np.zeros((tiles, TILE))
         rows = (dynamics.deflator_row, dynamics.hazard_row)
         logs = {row: tile_rows(tiles, size, is_cleared=False) for row in rows if row is not None}
-        timeline = self.market.timeline
-        at_marks = timeline.index(self.mark_times).clip(max=len(timeline.times) - 1)
-        for batch, record, store in self._histories(first_tile, tiles):
+        for batch, record, store in self.histories(first_tile, tiles):
             for row, log in logs.items():
-                log[batch] = record[:, at_marks, row]
+                log[batch] = record[:, self.times_of_marks, row]
             for index, (position, policy) in enumerate(zip(self.positions, policies, strict=True)):
                 if position.quantity:
-                    own = self._mark(index, position.quantity, policy, store, marks[batch])
+                    own = self.mark(index, position.quantity, policy, store, marks[batch])
                     prices[batch] += own[Prices.weighted].reshape(-1, TILE)
                 if has_new and position.new_quantity:
-                    self._mark(index, position.new_quantity, policy, store, new[batch])
-        deflator, survival = (None if row is None else np.exp(_by_mark(logs[row])[:, :count]) for row in rows)
+                    self.mark(index, position.new_quantity, policy, store, new[batch])
+        deflator, survival = (None if row is None else np.exp(by_mark(logs[row])[:, :count]) for row in rows)
         discount = self.discount[:, np.newaxis] * (np.ones(count) if deflator is None else deflator)
-        new_part = _by_mark(new)[:, :count] if has_new else None
-        return Sample(prices.ravel()[:count], _by_mark(marks)[:, :count], discount, survival, new_part)
+        new_part = by_mark(new)[:, :count] if has_new else None
+        return Sample(prices.ravel()[:count], by_mark(marks)[:, :count], discount, survival, new_part)
 
     def weighed(self, policies: Sequence[Policy], first_tile: int, weights: Floats) -> Floats:
         """[2 * position, path], for one unit of each: its price; and then its discounted values times `weights`.
@@ -250,10 +248,10 @@ class CommonPaths:
         (size, count), tiles = weights.shape, tiles_in(weights.shape[1])
         by_tile = np.pad(weights, ((0, 0), (0, tiles * TILE - count))).reshape(size, tiles, TILE).swapaxes(0, 1).copy()
         prices, sums = results = np.empty((2, len(policies), tiles, TILE))
-        for batch, record, store in self._histories(first_tile, tiles):
+        for batch, record, store in self.histories(first_tile, tiles):
             marks = tile_rows(len(record), size)
             for index, policy in enumerate(policies):
-                prices[index, batch] = self._mark(index, 1.0, policy, store, marks)[Prices.weighted].reshape(-1, TILE)
+                prices[index, batch] = self.mark(index, 1.0, policy, store, marks)[Prices.weighted].reshape(-1, TILE)
                 live = slice(self._mark_rows[index].max() + 1)
                 sums[index, batch] = np.einsum("tmp,tmp->tp", by_tile[batch, live], marks[:, live])
                 marks[:, live] = 0.0
@@ -264,20 +262,44 @@ class CommonPaths:
 
         That is discounted to today, and net of its hedge's gains. Given the past, its mean is the fit's shortfall.
         """
-        for batch, record, store in self._histories(first_tile, tiles):
+        for batch, record, store in self.histories(first_tile, tiles):
             for index in self.fitted:
                 marks = tile_rows(len(record), len(self.mark_times))
                 size = self.positions[index].quantity
-                realised = self._mark(index, size, policies[index], store, marks, marks_gains=True)[Prices.first_start]
+                realised = self.mark(index, size, policies[index], store, marks, marks_gains=True)[Prices.first_start]
                 is_live = np.isin(np.arange(len(self.mark_times)), self._mark_rows[index])[:, np.newaxis]
-                yield index, slice(batch.start * TILE, batch.stop * TILE), (realised - _by_mark(marks)) * is_live
+                yield index, slice(batch.start * TILE, batch.stop * TILE), (realised - by_mark(marks)) * is_live
 
 
-def _sweep_seconds(position: Position) -> float:
+def watching(like: Problem, model: Model, times: Floats) -> Problem:
+    """The market alone at `times`, with the random numbers of the problem that it is `like`."""
+    contract = Contract(
+        kernel=watch,
+        constants=np.zeros(0),
+        table=np.zeros((len(times), 0)),
+        machine=stopping_machine(np.zeros(len(times), dtype=np.bool_)),
+        basis=make_basis([]),
+        regressors=1,
+        nanoseconds=0.5,
+    )
+    step_times, step_counts = make_steps(model, times)
+    return replace(
+        like,
+        contract=contract,
+        dynamics=shared(model.dynamics, step_times),
+        timeline=Timeline(times, np.ones(len(times), dtype=np.bool_)),
+        step_times=step_times,
+        step_counts=step_counts,
+        hedges=0,
+    )
+
+
+def sweep_seconds(position: Position) -> float:
     problem = position.problem
     replaying = 1e-9 * len(problem.timeline.times) * (_REPLAY_NANOSECONDS + problem.contract.nanoseconds)
     return replaying + problem.forward_seconds - problem.simulation_seconds
 
 
-def _by_mark(array: Floats) -> Floats:
+def by_mark(array: Floats) -> Floats:
+    """[mark, path], from [tile, mark, TILE]."""
     return array.swapaxes(0, 1).reshape(array.shape[1], -1)

@@ -10,6 +10,7 @@ from engine.base.settings import DEFAULT_PATHS, FEWEST_PATHS, MOST_PATHS, Simula
 from engine.counterparty.building import Tables
 from engine.counterparty.common_paths import USUAL_HISTORY_BYTES, CommonPaths
 from engine.counterparty.fit_check import CHECK_CHUNK, check_paths, check_seconds_per_path
+from engine.counterparty.greeks.effort import GreeksEffort
 from engine.counterparty.quantiles import BUCKETS
 from engine.counterparty.training import training_sizes
 from engine.execution.chunks import Chunks
@@ -48,6 +49,7 @@ class SetRequest(Workload):
     tables: Tables
     date_growth: float = 1.0
     allocates: bool = False
+    greeks: GreeksEffort | None = None
 
     @functools.cached_property
     def training(self) -> list[tuple[Problem, int]]:
@@ -80,7 +82,9 @@ class SetRequest(Workload):
             seconds += count * _REPLAY_SECONDS
             replays = _REPLAY_BYTES_PER_TIME * len(problem.timeline.times)
             kept += Memory(count * (problem.policy_bytes + replays), count * problem.workspace_bytes)
-        return seconds, kept + passing.beside(self._chunk_memory)
+        return seconds, kept + passing.beside(self._chunk_memory).beside(
+            self.greeks.memory if self.greeks else Memory()
+        )
 
     @property
     def _tile_bytes(self) -> int:
@@ -108,6 +112,10 @@ class SetRequest(Workload):
         return len(chunks) * per_chunk + chunks.count * _SECONDS_PER_VALUE * len(self.times)
 
     def seconds(self, paths: int, training: int | None = None) -> float:
+        seconds = self.seconds_without_greeks(paths)
+        return seconds + (self.greeks.seconds(paths, seconds) if self.greeks else 0.0)
+
+    def seconds_without_greeks(self, paths: int) -> float:
         chunks = self.chunks(0, paths + 2 * TILE)  # one tile sets the histograms' scale, and the last is whole
         seconds = self.set_up_seconds + self._training_cost[0] + chunks.seconds + self._beside_sweeps(chunks)
         seconds += (self.date_growth - 1) * paths * self.common.market.simulation_seconds

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from engine.base.errors import require
 from engine.base.kinds import Unbounded
 from engine.counterparty.stored_fits import StoredFit
 from engine.interfaces.product import Product
-from engine.interfaces.view import View
+from engine.interfaces.view import Place, View
 from engine.market.credit import Credit as Credit
 from engine.problem.problem import Problem
 
@@ -110,10 +110,20 @@ class Position:
     warnings: tuple[str, ...]
     field: str  # of the first of its trades
     view: View
+    product: Product[Any]  # with its dates in years
     trades: tuple[int, ...] = ()  # their places in the set
     new_quantity: float = 0.0  # the part of `quantity` that is new
     is_needed: bool = True  # False if no figure depends on it
     stored: StoredFit | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker needs only the tables."""
+        return vars(self) | {"product": None}
+
+    @functools.cached_property
+    def places(self) -> Sequence[Place]:
+        """Where each of its replayed factors is, among the whole market's."""
+        return self.view.sources or [Place(self.view.first + row) for row in range(len(self.problem.dynamics.initial))]
 
     @functools.cached_property
     def replayed(self) -> Problem:

@@ -15,6 +15,7 @@ from engine.counterparty.adjustments import Adjustments
 from engine.counterparty.admission import NettingSet
 from engine.counterparty.effort import SetRequest
 from engine.counterparty.fit_check import MeasureFit, check_paths, fit_warnings, quantile_band
+from engine.counterparty.greeks.measure import measure_cva_greeks
 from engine.counterparty.margining import Margining
 from engine.counterparty.netting_set import Collateral, Credit, Funding, Position, Trade
 from engine.counterparty.report import figures, trade_shares
@@ -93,8 +94,8 @@ def exposure(
     """The netting set's exposure at `times`, without the flows paid at each.
 
     `simulation.paths` counts the common paths. A `target_error` is for the CVA, or without a counterparty the price.
-    `outputs` may name "allocation". `fits` has, by a trade's place, the `record` of its fit from an earlier result, or
-    None to ask for one. Dates in any argument need the `valuation_date`. Raises `InputError`.
+    `outputs` may name "allocation" and "greeks". `fits` has, by a trade's place, the `record` of its fit from an
+    earlier result, or None to ask for one. Dates in any argument need the `valuation_date`. Raises `InputError`.
     """
     started = time.monotonic()
     require(0 < quantile < 1, "quantile", "Send a decimal between 0 and 1, such as 0.95.")
@@ -125,8 +126,9 @@ def exposure(
         steered = Figures.cva if counterparty else Figures.price
         summary, paths = _simulate(request, task, executor, steered, started)
         doubts = _check_fits(request, task, executor, summary, quantile, paths)
+        greeks, of_greeks = measure_cva_greeks(request, task, summary, paths, parties, executor, doubts)
     missed = missed_target(simulation, summary.moments.standard_error(steered), paths)
-    warnings = [*axis.warnings, *set_warnings, *doubts, *missed]
+    warnings = [*axis.warnings, *set_warnings, *doubts, *missed, *of_greeks]
     has_new = any(trade.new for trade in trades)
     if has_new and not counterparty:
         warnings.append("A trade is marked as new, but there is no incremental_cva without a counterparty.")
@@ -149,6 +151,7 @@ def exposure(
         dates=tuple(filter(None, map(axis.date_of, request.times))) or None,
         trades=trade_shares(trades, request, summary.shares, counterparty is not None) if summary.shares else None,
         fits=reuse.report(common.positions, policies, sizes),
+        cva_greeks=greeks,
         **figures(request, task, summary, paths, quantile, [name for name, terms in given_for.items() if terms]),
     )
 
@@ -202,7 +205,8 @@ def _simulate(
                 wanted = min(wanted, paths * max(TARGET_MARGIN * excess**2, _LEAST_GROWTH) if excess > 1 else paths)
             if simulation.time_limit is not None:
                 now = time.monotonic()
-                affordable = (TIME_MARGIN * simulation.time_limit - (now - started)) / (now - rounds_started)
+                limit = simulation.time_limit * request.seconds_without_greeks(paths) / request.seconds(paths)
+                affordable = (TIME_MARGIN * limit - (now - started)) / (now - rounds_started)
                 wanted = min(wanted, paths * (1 + affordable) if affordable > LEAST_ROUND_SHARE else paths)
             goal = int(wanted)
             request.aim_at(executor, goal)

@@ -57,7 +57,7 @@ class Risk:
     gives its curve and time, and a `quote` its field and name.
     """
 
-    greek: Literal["delta", "vega", "rho", "pillar", "dv01", "vega_by_quote"]
+    greek: Literal["delta", "vega", "rho", "pillar", "dv01", "vega_by_quote", "hazard"]
     bumped: Callable[[float], "Model"]
     size: float
     room: float = np.inf
@@ -108,6 +108,13 @@ class Model(ABC):
             raise InputError("asset", "The market has no such asset: name one of its assets, or none.")
         renamed = Renaming({"market.assets.0": f"market.assets.{asset}"})
         return View(model, own, first=asset, assets=[asset], renamed=renamed)
+
+    def shifts_to(self, bumped: "Model", times: Floats) -> Floats | None:
+        """[time, factor]: how much higher every path is in a model that is `bumped` in its spots and curves alone.
+
+        None if that is not known, or not the same on all paths.
+        """
+        return None
 
     def step_breaks(self) -> Times:
         """Times at which a step must end, such as those of dividends."""

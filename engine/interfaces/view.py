@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
+from engine.base.arrays import Floats
 from engine.base.errors import Renaming
 
 if TYPE_CHECKING:
@@ -41,6 +42,9 @@ class Place(NamedTuple):
     sign: float = 1.0
     other_row: int = 0
     other_sign: float = 0.0
+
+    def of(self, factors: Floats) -> float:
+        return float(self.sign * factors[self.row] + self.other_sign * factors[self.other_row])
 
 
 @dataclass(frozen=True, eq=False)

@@ -158,6 +158,10 @@ class Hybrid(Model, Parts):
         hazard_row = None if self.hazard is None else self.scope.rate_row(HAZARD) + LOG_DEFLATOR
         return replace(dynamics, hazard_row=hazard_row)
 
+    def shifts_to(self, bumped: Model, times: Floats) -> Floats | None:
+        assert isinstance(bumped, Hybrid)
+        return self.scope.shifts_to(bumped, times)
+
     def risks(self, horizon: float) -> list[Risk]:
         return market_risks(self, horizon)
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -275,6 +276,15 @@ class Problem:
         passes = 1 + grams + self.is_hedged + 2 * self.hedges  # over a node's coefficients or sums
         per_node = _PER_BACKWARD_NODE + _PER_COEFFICIENT * self.terms * passes
         return self.simulation_seconds + 1e-9 * (machine.events * per_event + len(machine.choices) * per_node)
+
+
+def with_contract(paths: Paths, contract: Contract, shifts: Sequence[float] | None) -> Paths:
+    """With another `contract` of the same shape, and with the factors' starting values raised by any `shifts`."""
+    origins, first = paths.origins.copy(), paths.first_rows
+    origins[:, : first.memory] += 0.0 if shifts is None else shifts
+    origins[:, first.memory + MEMORY : first.loadings] = contract.memory
+    constants, table = _contiguous(contract.constants), _contiguous(contract.table)
+    return paths._replace(product_constants=constants, product_table=table, origins=origins)
 
 
 def _contiguous(array: Floats) -> Floats:

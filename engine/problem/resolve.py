@@ -1,6 +1,7 @@
 """From a product and a model to a problem: the timeline, the steps, and the checks that the kernels rely on."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -63,9 +64,24 @@ def make_problem(
         model_seconds=model.set_up_seconds(),
     )
     require(problem.sum_bytes <= MOST_SUM_BYTES, "product", "Its regression needs too much memory: send fewer dates.")
-    # A bumped problem runs in the original's buffers and under its policy, and kernels check no index.
+    return problem if original is None else _shaped_like(problem, original)
+
+
+def exposure_variant(
+    original: Problem, product: Product[Any], model: Model, reference: Model, simulation: Simulation
+) -> Problem:
+    """An exposure's problem in a bumped `model`, on the same times. One that learns nothing needs no dynamics."""
+    stop_if_cancelled()
+    purpose = Purpose(reference, True, simulation.regression.degree, exposure=True, counts_paths=True)
+    dynamics = shared(model.dynamics, original.step_times) if original.learns else original.dynamics
+    contract = product.contract(model, original.timeline, purpose)
+    return _shaped_like(replace(original, contract=contract, dynamics=dynamics), original)
+
+
+def _shaped_like(problem: Problem, original: Problem) -> Problem:
+    """A bumped problem runs in the original's buffers and under its policy, and kernels check no index."""
     require(
-        original is None or _shape(problem) == _shape(original),
+        _shape(problem) == _shape(original),
         "outputs",
         'The trade\'s dates or states change under a small bump, so it has no Greeks here: leave out "greeks".',
     )

@@ -7,6 +7,7 @@ OUTER_STREAM = 4
 EXPOSURE_STREAM = 5
 AUDIT_STREAM = 6
 SCENARIO_STREAM = 12
+REFIT_STREAM = 14
 FIT_CHECK_STREAM = 15
 FIRST_INNER_STREAM = 16
 """The dual's inner paths take one stream for each event, from here up."""

@@ -9,6 +9,7 @@ from engine.counterparty.netting_set import LARGEST_QUANTITY, LONGEST_MARGIN_PER
 from engine.market.dates import DAYS_PER_YEAR
 from service.schemas.base import Schema, by_shape
 from service.schemas.credit import Counterparty, Credit
+from service.schemas.cva_greeks import CvaGreeks
 from service.schemas.errors import shown
 from service.schemas.market import Market
 from service.schemas.products import MARKET, PRODUCT, Product
@@ -18,7 +19,7 @@ from service.schemas.simulation import Simulation
 from service.schemas.source import SOURCE, Source
 from service.schemas.times import Schedule
 
-ExposureOutput = Annotated[Literal["allocation"], AnySpelling()]
+ExposureOutput = Annotated[Literal["allocation", "greeks"], AnySpelling()]
 Spread = Annotated[float, Share(-WIDEST_SPREAD, WIDEST_SPREAD, "Spreads are decimals: 0.005 is 50 basis points.")]
 
 
@@ -141,5 +142,6 @@ class ExposureResponse(Valuation):
     funding_cost: Estimate | None = _if_present("Of funding the expected exposure, given `funding`.")
     funding_benefit: Estimate | None = _if_present("From the expected negative exposure, given `funding`.")
     incremental_cva: Estimate | None = _if_present("`cva` less that of the set without its `new` trades.")
+    cva_greeks: CvaGreeks | None = _if_present("The `greeks` output.")
     trades: list[TradeShare] | None = _if_present("The `allocation` output, in the order of the request.")
     fits: FitReport | None = _if_present("If any trade has an `instrument_key`.")

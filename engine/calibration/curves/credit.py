@@ -10,7 +10,7 @@ from engine.base.arrays import Floats
 from engine.base.checked import with_changes
 from engine.base.errors import require
 from engine.calibration.curves.default_swaps import Stripped, strip
-from engine.calibration.fit import Fit, linearised, rate_buckets
+from engine.calibration.fit import Fit, FittedHazard, linearised, rate_buckets
 from engine.calibration.shelf import kept
 from engine.interfaces.model import Model
 from engine.market import dates
@@ -34,7 +34,7 @@ def _discount_curve(model: Model, field: str) -> Curve:
     return Curve.of(rate)  # type: ignore[arg-type]
 
 
-def _stripped(credit: Credit, model: Model, axis: TimeAxis, field: str) -> tuple[Stripped, Fit] | None:
+def _stripped(credit: Credit, model: Model, axis: TimeAxis, field: str) -> tuple[FittedHazard, Fit] | None:
     spreads, place = credit.hazard_rate, f"{field}.hazard_rate"
     if not isinstance(spreads, CdsSpreads):
         return None
@@ -46,8 +46,33 @@ def _stripped(credit: Credit, model: Model, axis: TimeAxis, field: str) -> tuple
     seconds = _SECONDS_PER_QUOTE * len(tenors) + _SECONDS_PER_PREMIUM * 4 * sum(tenors)
     # Before a roll a contract ends up to a quarter short of its tenor, and is still the quote for that tenor.
     reach = max(found.curve.times[-1], *tenors)
-    fit = Fit(model, found.report, lambda market, _: market, warnings=found.warnings, seconds=seconds, reach=reach)
-    return found, fit
+    hazard = _hazard(found, credit.recovery, model, place)
+    return hazard, Fit(
+        model,
+        found.report,
+        lambda market, _: market,
+        rate_buckets(found.report),
+        found.warnings,
+        seconds,
+        _REFIT_SECONDS_PER_QUOTE * len(found.swaps),
+        reach=reach,
+        hazard=hazard,
+    )
+
+
+def _hazard(stripped: Stripped, recovery: float, model: Model, field: str) -> FittedHazard:
+    def spreads(curves: _Curves) -> Floats:
+        return np.array([swap.spread(*curves, recovery) for swap in stripped.swaps])
+
+    def with_rates(curves: _Curves, rates: Floats) -> _Curves:
+        return curves._replace(hazard=Curve(curves.hazard.times, tuple(rates.tolist())))
+
+    fitted = _Curves(stripped.curve, _discount_curve(model, field))
+    refit = linearised(fitted, np.array(stripped.curve.values), with_rates, spreads)
+    return FittedHazard(
+        stripped.curve,
+        lambda market, shifts: refit(fitted._replace(discount=_discount_curve(market, field)), shifts).hazard,
+    )
 
 
 def fit_party(credit: Credit, model: Model, axis: TimeAxis, field: str) -> tuple[Credit, list[Fit]]:
@@ -64,24 +89,12 @@ def fit_issuer(product: Any, model: Model, axis: TimeAxis, field: str) -> tuple[
     credit, place = getattr(product, "credit", None), f"{field}.credit"
     if not isinstance(credit, Credit) or not (found := _stripped(credit, model, axis, place)):
         return product, []
-    stripped, fit = found
-
-    def spreads(curves: _Curves) -> Floats:
-        return np.array([swap.spread(*curves, credit.recovery) for swap in stripped.swaps])
-
-    def with_rates(curves: _Curves, rates: Floats) -> _Curves:
-        return curves._replace(hazard=Curve(curves.hazard.times, tuple(rates.tolist())))
-
-    fitted = _Curves(stripped.curve, _discount_curve(model, place))
-    refit = linearised(fitted, np.array(stripped.curve.values), with_rates, spreads)
+    hazard, fit = found
 
     def refit_product(resolved: Any, market: Model, shifts: Floats) -> Any:
-        curves = refit(fitted._replace(discount=_discount_curve(market, place)), shifts)
-        vars(resolved := copy.copy(resolved))["credit"] = Credit(curves.hazard, credit.recovery)
+        vars(resolved := copy.copy(resolved))["credit"] = Credit(hazard.refit(market, shifts), credit.recovery)
         return resolved
 
-    seconds = _REFIT_SECONDS_PER_QUOTE * len(stripped.swaps)
-    fit = replace(fit, buckets=rate_buckets(fit.report), refit_product=refit_product, refit_seconds=seconds)
     # Not `with_changes`: whether the product still holds dates is for its own `on_axis` to find.
-    vars(product := copy.copy(product))["credit"] = with_changes(credit, place, hazard_rate=stripped.curve)
-    return product, [fit]
+    vars(product := copy.copy(product))["credit"] = with_changes(credit, place, hazard_rate=hazard.curve)
+    return product, [replace(fit, refit_product=refit_product)]

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from engine.base.arrays import Floats, Times
+from engine.market.curves import Curve
 from engine.market.joint import RATE_ROWS
 from engine.market.rates import LOG_DEFLATOR
 from engine.models.black_scholes import BlackScholes
@@ -119,6 +120,31 @@ class Scope:
             prices.append(Price(len(initial) - 1, (0, 0), nothing, nothing[:, 0], None, own_deflator))
         rates = [self._short_rate(code, times) for code in self.rates if market.rate_parts(code)]
         return Steps(times, np.array(initial), market.joining.among(market, self.drivers), rates, prices)
+
+    def shifts_to(self, bumped: Parts, times: Floats) -> Floats | None:
+        """See `Model.shifts_to`, for the whole market's scope. The rates' states do not depend on the curves."""
+        market = self.market
+        shifts = np.zeros((len(times), self.rate_row(self.rates[-1]) + RATE_ROWS))
+        pairs = {code: (market.rates_of(code).rate, bumped.rates_of(code).rate) for code in market.codes}
+        interest = {
+            code: Curve.of(new).integral(times) - Curve.of(old).integral(times)
+            for code, (old, new) in pairs.items()
+            if new is not old
+        }
+        for row, index in enumerate(self.assets):
+            code = market.currency_of(index)
+            if code in interest or bumped.assets[index] is not market.assets[index]:
+                old, new = (
+                    BlackScholes.unchecked(rate=each.rates_of(code).rate, assets=(each.assets[index],))
+                    for each in (market, bumped)
+                )
+                shifts[:, row] = (new.log_spots - old.log_spots + (new.carry(times) - old.carry(times)))[:, 0]
+                if shifts[:, row].any() and not old.has_exact_forwards(float(times[-1])):  # a cash dividend is no shift
+                    return None
+        for code in self.fx:
+            shifts[:, self.density_row(code)] = of_spot = np.log(bumped.spot(code) / market.spot(code))
+            shifts[:, self.fx_row(code)] = of_spot + interest.get(market.home, 0.0) - interest.get(code, 0.0)
+        return shifts
 
     def _deflator(self, code: str) -> int | None:
         return self.rate_row(code) + LOG_DEFLATOR if self.market.rate_parts(code) else None

@@ -154,7 +154,9 @@ def contract(
     is_known = is_exact and not has_choices
     if is_continuous:  # a dividend may take the spot through the barrier, just as the payoff is due
         is_due = (payoff.may_exercise & (at_barrier > 0)) | (times == times[-1])
-        is_smooth = is_known or not (is_sampled or (barrier.side < 0 and (jumps & is_due).any()))
+        is_smooth = (is_known and not purpose.exposure) or not (
+            is_sampled or (barrier.side < 0 and (jumps & is_due).any())
+        )
     else:
         is_smooth = purpose.smooths and not is_sampled
     may_exercise_today = is_alive and not barrier.knocks_in

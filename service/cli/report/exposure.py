@@ -7,6 +7,7 @@ from rich.console import RenderableType
 from service.cli.price_outcome import Document
 from service.cli.report import numbers
 from service.cli.report.calibration import calibration_sections
+from service.cli.report.cva_greeks import cva_greeks_sections
 from service.cli.report.terminal import facts, table, warning_sections
 
 
@@ -16,6 +17,8 @@ def exposure_sections(result: Document) -> Iterator[RenderableType]:
         yield _trades(result["trades"])
     if untaken := [fit for fit in result.get("fits", {}).get("trades", ()) if fit["status"] == "trained"]:
         yield _trained(untaken)
+    if "cva_greeks" in result:
+        yield from cva_greeks_sections(result["cva_greeks"])
     pfe_name = f"PFE {100 * result['quantile']:.10g}%"
     columns = {"Years": numbers.years(result["times"])}
     for title, field in (("EE", "expected_exposure"), ("ENE", "expected_negative_exposure"), (pfe_name, "pfe")):

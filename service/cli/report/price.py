@@ -29,7 +29,7 @@ def price_sections(result: Document) -> Iterator[RenderableType]:
         yield _exercise_table(exercise)
     if greeks := result.get("greeks"):
         if pillars := greeks.get("rho_by_pillar"):
-            yield _pillar_table(pillars)
+            yield pillar_table(pillars)
         yield from quote_risk_sections(greeks)
         yield _greeks_table(greeks)
     yield _summary(result)
@@ -61,7 +61,7 @@ def _start_phrase(warm_start: Document) -> str:
     return " ".join(filter(None, [start, warm_start["reason"], warm_start["stored"] and "Stored for later runs."]))
 
 
-def _estimate_columns(estimates: Sequence[Document], title: str) -> dict[str, list[str]]:
+def estimate_columns(estimates: Sequence[Document], title: str) -> dict[str, list[str]]:
     texts = [numbers.estimate_text(estimate) for estimate in estimates]
     return {title: [value for value, _ in texts], "Std error": [error for _, error in texts]}
 
@@ -75,15 +75,15 @@ def _greeks_table(greeks: Document) -> Table:
             names.append(greek.title() + (f", asset {asset}" if len(per_asset) > 1 else ""))
             estimates.append(estimate)
             units.append(unit)
-    return table({"Greek": names, **_estimate_columns(estimates, "Value"), "Per": units}, words=["Greek", "Per"])
+    return table({"Greek": names, **estimate_columns(estimates, "Value"), "Per": units}, words=["Greek", "Per"])
 
 
-def _pillar_table(pillars: Sequence[Document]) -> Table:
+def pillar_table(pillars: Sequence[Document]) -> Table:
     columns = {
         "Curve": [pillar["curve"] for pillar in pillars],
         "Years": numbers.years([pillar["time"] for pillar in pillars]),
     }
-    return table(columns | _estimate_columns(pillars, "Rho"), words=["Curve"])
+    return table(columns | estimate_columns(pillars, "Rho"), words=["Curve"])
 
 
 def _exercise_table(exercise: Document) -> Table:
