@@ -106,7 +106,7 @@ def changes(old: Any, new: Any, path: tuple[Hashable, ...] = ()) -> Iterator[tup
     if old is new:
         return
     if isinstance(old, numbers.Real) and isinstance(new, Pillars):  # a flat curve, once it is bumped
-        old = replace(new, values=(old,) * len(new.values))
+        old = replace(new, values=(float(old),) * len(new.values))
     if isinstance(old, numbers.Real) and isinstance(new, numbers.Real):
         if old != new:
             yield path, float(new) - float(old)

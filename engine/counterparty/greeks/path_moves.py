@@ -55,7 +55,7 @@ class PathMoves:
         holds_volatilities = risk.greek in ("delta", "rho", "pillar")
         shifts = self._model.shifts_to(nudged, market.timeline.times) if holds_volatilities else None
         is_moved = np.broadcast_to(self._moved_rows(nudged), self._shape) if shifts is None else shifts != 0
-        rows, is_read, readers = is_moved.any(axis=0), np.zeros(self._shape, dtype=np.bool_), set()
+        rows, is_read, readers = np.asarray(is_moved.any(axis=0)), np.zeros(self._shape, dtype=np.bool_), set()
         for index, (times, own) in enumerate(self._reads):
             if rows[own].any() and is_moved[cells := np.ix_(times, own)].any():
                 is_read[cells] = True
