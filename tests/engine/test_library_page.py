@@ -19,7 +19,7 @@ def programs(page):
     return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-PRICING, DATED, SCRIPTED, EXTENDING = programs("docs/library.md")
+PRICING, DATED, SCRIPTED, IN_CURRENCIES, EXTENDING = programs("docs/library.md")
 RELEASED_PRICING, RELEASED_EXTENDING = programs("tests/engine/fixtures/library-1.0.md")
 
 
@@ -32,6 +32,11 @@ def now_and_as_released(*sources):
 def run(source, folder):
     (folder / "example.py").write_text(source)
     return runpy.run_path(str(folder / "example.py"))
+
+
+def test_an_option_on_a_currency(tmp_path):
+    """The closed form for a lognormal FX rate under two Gaussian short rates."""
+    assert run(IN_CURRENCIES, tmp_path)["call"].price == pytest.approx(0.0904625, rel=1e-6)
 
 
 @now_and_as_released(PRICING, RELEASED_PRICING)

@@ -14,7 +14,7 @@ from service.schemas import market, requests
 from tests.requests.support import EXAMPLES, LEFT_OUT, changed, valued
 
 ROOT = Path(__file__).parents[2]
-PAGES = ("api.md", "products.md", "markets.md", "calibration.md", "warm-start.md", "scripts.md")
+PAGES = ("api.md", "products.md", "markets.md", "calibration.md", "warm-start.md", "scripts.md", "currencies.md")
 
 
 def single_requests():
