@@ -63,7 +63,7 @@ class Lognormal:
 
 
 class World:
-    """Its steps end at each of `times`. A flow is (sure, floating, weight, growth, floor, paid), as `coupon` makes it."""
+    """Its steps end at each of `times`. A flow is (sure, floating, weight, growth, strike, paid)."""
 
     def __init__(self, times, terms=TERMS, correlations=CORRELATIONS, step=1 / 12, paths=0):
         times = np.asarray(times, dtype=float)

@@ -53,10 +53,14 @@ def world():
 
 
 EXCHANGED = {"exchange_notional": True}
+PAYMENTS = [
+    {"time": 3, "amount": 100, "currency": "USD"},
+    {"time": 6, "amount": -90},
+    {"time": 1, "amount": 5, "currency": "USD"},
+]
 TRADES = {
     "an FX forward between two other currencies": (
-        {"type": "swap", "currency": "GBP", "payments": [
-            {"time": 3, "amount": 100, "currency": "USD"}, {"time": 6, "amount": -90}, {"time": 1, "amount": 5, "currency": "USD"}]},
+        {"type": "swap", "currency": "GBP", "payments": PAYMENTS},
         lambda w: [w.payment(100, "USD", 3), w.payment(-90, "GBP", 6), w.payment(5, "USD", 1)],
     ),
     "fixed against floating": (
@@ -64,14 +68,20 @@ TRADES = {
         lambda w, edges=EDGES: lent(w, 90, "EUR", edges, rate=0.025) + lent(w, -100, "USD", edges, floor=0.03),
     ),
     "a notional that resets": (
-        swap(leg("receive", 90, "EUR", **EXCHANGED), leg("pay", 90, "USD", spread=0.004, fx_reset={"currency": "EUR"}, **EXCHANGED)),
-        lambda w, edges=EDGES: lent(w, 90, "EUR", edges) + lent(w, -90, "USD", edges, source="EUR", spread=0.004),
+        swap(
+            leg("receive", 90, "EUR", **EXCHANGED),
+            leg("pay", 90, "USD", spread=0.004, fx_reset={"currency": "EUR"}, **EXCHANGED),
+        ),
+        lambda w, edges=EDGES: lent(w, 90, "EUR", edges) + lent(w, -90, "USD", edges, "EUR", spread=0.004),
     ),
     "a floored leg under two factors that resets from a third currency": (
-        swap(leg("pay", 100, "USD", fixed_rate=0.045, **EXCHANGED), leg("receive", 100, "GBP", floor=0.035, fx_reset={"currency": "USD"}, **EXCHANGED)),
-        lambda w, edges=EDGES: lent(w, -100, "USD", edges, rate=0.045) + lent(w, 100, "GBP", edges, source="USD", floor=0.035),
+        swap(
+            leg("pay", 100, "USD", fixed_rate=0.045, **EXCHANGED),
+            leg("receive", 100, "GBP", floor=0.035, fx_reset={"currency": "USD"}, **EXCHANGED),
+        ),
+        lambda w, edges=EDGES: lent(w, -100, "USD", edges, rate=0.045) + lent(w, 100, "GBP", edges, "USD", floor=0.035),
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", TRADES)

@@ -2,24 +2,16 @@
 
 import numpy as np
 
-from engine.base.arrays import INSTANT, SAME_TIME, Flags, Floats, Integers
+from engine.base.arrays import SAME_TIME, Flags, Floats, Integers
 from engine.base.errors import require
 from engine.interfaces.product import Timeline
 from engine.products.currencies.crossed import Crossed
 from engine.products.currencies.layout import Cell, Exponent, Memory, Note
 from engine.products.currencies.readings import Log
-from engine.products.rates.cells import _slots
-from engine.products.rates.flows import FlowTable, Kind, shares
-from engine.products.rates.position import Position, Rights
+from engine.products.rates.cells import slots_for
+from engine.products.rates.position import Position
 
 _MOST_CELLS = 500_000  # about 100 MB
-
-
-def taken_at(flows: FlowTable, rights: Rights, times: Floats) -> Floats:
-    """[time, flow]: what the holder gains of each flow if a right is used then."""
-    taken, is_accrued = rights.sign * shares(flows.whole_until, flows.none_from, times), flows.kind == Kind.ACCRUED
-    taken[:, is_accrued] = np.abs(flows.paid[is_accrued] - times[:, np.newaxis]) < INSTANT
-    return taken
 
 
 def exponents(constant: Floats, source: Integers | int, loadings: Floats) -> Floats:
@@ -37,15 +29,12 @@ class Cells:
         flows, rights = crossed.flows, position.rights
         # Terms are dated from today, also when theta has moved the valuation time.
         self._dated = dated = np.append(0.0, timeline.event_times[1:])
-        is_valued = np.full(len(dated), is_exposure and (rights is None or rights.effect in ("cancel", "physical")))
-        is_valued[0] = not position.is_option
-        self._is_held = is_valued[:, np.newaxis] & (flows.paid > dated[:, np.newaxis] + SAME_TIME)
+        self._is_held = position.is_held(flows, dated, is_exposure)
         self._offered = np.zeros(self._is_held.shape)
         if rights is not None:
             index = np.searchsorted(rights.times, dated - SAME_TIME)
             has_rights = index < len(rights.times)
-            self._offered[has_rights] = taken_at(flows, rights, rights.times[index[has_rights]])
-            self._is_held &= (flows.kind != Kind.ACCRUED) & ((index > 0)[:, np.newaxis] | (not position.is_option))
+            self._offered[has_rights] = rights.taken(flows, rights.times[index[has_rights]])
         self._is_read: Flags = self._is_held | (self._offered != 0)
         self._deflator = np.eye(crossed.loadings.shape[-1])[deflator_row]
         self._lay_out_memory()
@@ -54,16 +43,13 @@ class Cells:
         """An exponent takes a row from its first reading, if that is before its flow's last valuation."""
         readings, is_read = self._crossed.readings, self._is_read
         last_read = np.where(is_read, self._dated[:, np.newaxis], -np.inf).max(axis=0)
-        self._noted = np.flatnonzero(
-            (readings.kind != Log.AT_HOME) & (readings.time < last_read[readings.flow] - SAME_TIME)
-        )
+        is_noted = (readings.kind != Log.AT_HOME) & (readings.time < last_read[readings.flow] - SAME_TIME)
+        self._noted = noted = readings.at(is_noted)
         self._begins = np.full((Log.AT_HOME, len(last_read)), np.inf)
-        np.minimum.at(
-            self._begins, (readings.kind[self._noted], readings.flow[self._noted]), readings.time[self._noted]
-        )
+        np.minimum.at(self._begins, (noted.kind, noted.flow), noted.time)
         remembered = np.nonzero(np.isfinite(self._begins))
         self._row = np.full(self._begins.shape, Memory.zero)
-        self._row[remembered] = Memory.size + _slots(self._begins[remembered], last_read[remembered[1]])
+        self._row[remembered] = Memory.size + slots_for(self._begins[remembered], last_read[remembered[1]])
 
     @property
     def memory_rows(self) -> int:
@@ -74,7 +60,7 @@ class Cells:
     def is_loaded(self) -> Flags:
         """[row]: the factors that any cell or note reads."""
         loads = (self._crossed.loadings[:, Log.WEIGHT] != self._deflator) | (self._crossed.loadings[:, Log.GROWTH] != 0)
-        return np.asarray(loads[self._is_read].any(axis=0) | self._crossed.readings.weights[self._noted].any(axis=0))
+        return np.asarray(loads[self._is_read].any(axis=0) | self._noted.weights.any(axis=0))
 
     @property
     def held_today(self) -> float:
@@ -86,7 +72,7 @@ class Cells:
 
     def notes(self, rows: Integers) -> tuple[Integers, Floats]:
         """How many there are at each time, and the block."""
-        kind, flow, time, weights = (column[self._noted] for column in self._crossed.readings)
+        kind, flow, time, weights = self._noted
         order, target = np.argsort(time, kind="stable"), self._row[kind, flow]
         source = np.where(time > self._begins[kind, flow], target, Memory.zero)
         notes = np.hstack([Note.table(len(time), target=target), exponents(0 * time, source, weights[:, rows])])
@@ -97,11 +83,8 @@ class Cells:
         crossed, position, flows = self._crossed, self._position, self._crossed.flows
         # Part 0 of a flow is its linear part, and the others are its options.
         sizes = np.vstack([np.abs(crossed.sure) + np.abs(crossed.floating), crossed.option_size])
-        require(
-            self._is_read.sum(axis=0) @ (sizes != 0).sum(axis=0) <= _MOST_CELLS,
-            "product",
-            "It has too many periods and dates: send fewer.",
-        )
+        count = self._is_read.sum(axis=0) @ (sizes != 0).sum(axis=0)
+        require(count <= _MOST_CELLS, "product", "It has too many periods and dates: send fewer.")
         event, part, flow = np.nonzero(self._is_read[:, np.newaxis] & (sizes != 0))
         strike = np.vstack([np.ones(len(flows.paid)), crossed.option_strike])[part, flow]
         survival = np.ones(len(self._dated)) if position.survival is None else position.survival(self._dated)

@@ -11,7 +11,7 @@ from engine.products.currencies.holdings import Holdings
 from engine.products.currencies.layout import Regressors
 from engine.products.currencies.outlook import Outlook
 from engine.products.currencies.table import Table
-from engine.products.rates.contract import _machine
+from engine.products.rates.contract import machine_of
 
 _LEAST_VARIANCE = 1e-20  # of a factor that counts as random
 _MOST_PAIRED = 5  # factors, beyond which their products would be too many terms
@@ -33,7 +33,7 @@ def make_contract(holdings: Holdings, timeline: Timeline, purpose: Purpose) -> C
         kernel=kernel.observe,
         constants=constants,
         table=rows,
-        machine=_machine(table, None if purpose.exposure else rights),
+        machine=machine_of(table.may_stop, table.chooser, None if purpose.exposure else rights),
         basis=make_basis(terms),
         regressors=table.regressors,
         nanoseconds=nanoseconds,
@@ -53,7 +53,7 @@ def make_contract(holdings: Holdings, timeline: Timeline, purpose: Purpose) -> C
 
 
 def _terms(regressors: int, purpose: Purpose) -> list[Term]:
-    """The payoff tells most of the value. The factors tell how it is spread over the periods, and so what waiting gains."""
+    """The payoff tells most of the value. The factors tell in which periods it lies, and so what waiting gains."""
     factors = range(Regressors.size, regressors)
     if purpose.degree is not None:
         return polynomial([Regressors.next_payoff, *factors], purpose.degree)

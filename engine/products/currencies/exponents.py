@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.base.arrays import SAME_TIME, Floats, Integers, Times, distinct_times
+from engine.base.arrays import SAME_TIME, Flags, Floats, Integers, Times, distinct_times
 from engine.base.cancellation import stop_if_cancelled
 from engine.base.errors import require
 from engine.market.joint import JointMarket
@@ -23,7 +23,7 @@ class Grid:
 
     def index(self, times: Times) -> Integers:
         """A time before the origin counts as the origin."""
-        return np.searchsorted(self.times, np.asarray(times) - 1.5 * SAME_TIME).astype(np.int64)
+        return np.asarray(np.searchsorted(self.times, np.asarray(times) - 1.5 * SAME_TIME), dtype=np.int64)
 
     def between(self, earlier: Integers, later: Integers) -> tuple[Floats, Floats]:
         """[pair, row, row]: how a deviation from the mean carries on, and the covariance that the shocks add."""
@@ -38,6 +38,9 @@ class Readings(NamedTuple):
     flow: Integers
     time: Floats
     weights: Floats
+
+    def at(self, which: Flags) -> "Readings":
+        return Readings(self.kind[which], self.flow[which], self.time[which], self.weights[which])
 
     @classmethod
     def merged(cls, several: list["Readings"]) -> "Readings":

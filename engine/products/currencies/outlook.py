@@ -9,7 +9,7 @@ import functools
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, Integers
-from engine.products.currencies.cells import exponents, taken_at
+from engine.products.currencies.cells import exponents
 from engine.products.currencies.crossed import Crossed
 from engine.products.currencies.holdings import Holdings
 from engine.products.currencies.layout import Cell, Memory
@@ -61,7 +61,9 @@ class Outlook:
         """[event]: of the next right's payoff, until it is given up."""
         slope, times = self._slope[self._next], self._grid.times[self._events]
         variance = np.maximum(_form(slope, self._to_next[1], slope) + self._waiting[self._next], 0.0)
-        return np.sqrt(variance) * self._discount[self._next] / self._market.discount(times) + _LEAST_DEVIATION
+        return np.asarray(
+            np.sqrt(variance) * self._discount[self._next] / self._market.discount(times) + _LEAST_DEVIATION
+        )
 
     @property
     def hedges(self) -> Floats:
@@ -114,7 +116,7 @@ def _form(left: Floats, matrices: Floats, right: Floats) -> Floats:
 
 
 def _claims(crossed: Crossed, holdings: Holdings, rights: Rights, expiries: Floats) -> tuple[Floats, Floats]:
-    """[right, claim]: today's value of what each right takes; and [right, claim, row], how its log moves with the factors.
+    """[right, claim]: today's value of what each right takes; and [right, claim, row], the loadings of its log.
 
     A flow is two claims, of which one grows. What is fixed before a right counts as if it were fixed then.
     """
@@ -127,7 +129,7 @@ def _claims(crossed: Crossed, holdings: Holdings, rights: Rights, expiries: Floa
     loadings += earlier.cumsum(axis=0)[:-1]
     weight = loadings[:, Log.WEIGHT]
     weight[..., deflator_row(market)] -= 1
-    taken, growing = taken_at(crossed.flows, rights, rights.times), crossed.growing_values
+    taken, growing = rights.taken(crossed.flows, rights.times), crossed.growing_values
     values, moves = [taken * (crossed.values - growing), taken * growing], [weight, weight + loadings[:, Log.GROWTH]]
     for currency, amount in holdings.amounts.items():
         value = amount * market.fx_spot(currency) * market.rates(currency).discount(rights.paid)

@@ -1,4 +1,4 @@
-"""A rates product whose flows may be in several currencies. Where its market has only one, it is priced as any other."""
+"""A rates product whose flows may be in several currencies. In only one, it is priced as any other."""
 
 import functools
 from collections.abc import Sequence
@@ -56,8 +56,8 @@ class Denominated(RatesProduct):
         stated = {each.reset_from: f"{each.field}.fx_reset.currency" for each in streams if each.reset_from} | stated
         places = {f"{stream.field}.index": stream.index for stream in streams if stream.index}
         indices = {conventions(index, field).currency: field for field, index in places.items()}
-        others = tuple(sorted(stated, key=str))
-        return Observed(own, others, reads_rates=True, of_indices=tuple(sorted(indices)), fields={**indices, **stated})
+        others, fields = tuple(sorted(stated, key=str)), dict([*indices.items(), *stated.items()])
+        return Observed(own, others, reads_rates=True, of_indices=tuple(sorted(indices)), fields=fields)
 
     def _holdings(self, market: JointMarket, position: Position) -> Holdings:
         return Holdings(position, self._denominations(position), self._fee_currency, self._principal_due, market)
@@ -100,7 +100,7 @@ class Denominated(RatesProduct):
     def cash_flows(self, market: AnyRates, today: date | None) -> CashFlows:
         if isinstance(market, JointMarket):
             return report(self._holdings(market, self.position(self._market_of(market))), self._leg_names, today)
-        flows, stated = super().cash_flows(market, today), {stream.currency for stream in self._streams()} - {None}
+        flows, stated = super().cash_flows(market, today), {each.currency for each in self._streams() if each.currency}
         return replace(flows, legs=tuple(replace(leg, currency=min(stated)) for leg in flows.legs)) if stated else flows
 
     @staticmethod
@@ -112,9 +112,8 @@ class Denominated(RatesProduct):
 
     def warnings(self, market: AnyRates) -> list[str]:
         position = self.position(self._market_of(market))
-        return self._flow_warnings(position, functools.partial(self._market_of, market)) + self._currency_warnings(
-            market
-        )
+        of_flows = self._flow_warnings(position, functools.partial(self._market_of, market))
+        return of_flows + self._currency_warnings(market)
 
     def _currency_warnings(self, market: AnyRates) -> list[str]:
         if isinstance(market, JointMarket):

@@ -8,11 +8,10 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from engine.base.arrays import SAME_TIME, Flags, Floats, Integers
 from engine.market.joint import JointMarket
-from engine.market.rates import LOG_DEFLATOR, SECOND_STATE, STATE
+from engine.market.rates import LOG_DEFLATOR, STATE_ROWS
 from engine.products.currencies.exponents import Readings
 from engine.products.currencies.holdings import Holdings, Tranche
 from engine.products.rates.forecast import project
@@ -39,7 +38,7 @@ def deflator_row(market: JointMarket) -> int:
 def readings_of(tranche: Tranche, growth: Growth, market: JointMarket, first_flow: int = 0) -> list[Readings]:
     """Of its live flows, which have that `growth` and are numbered from `first_flow`."""
 
-    def reading(kind: Log, which: Integers, times: Floats, *terms: tuple[int | None, ArrayLike]) -> Readings:
+    def reading(kind: Log, which: Integers, times: Floats, *terms: tuple[int | None, Floats | float]) -> Readings:
         weights = np.zeros((len(which), market.rows))
         for row, weight in terms:
             if row is not None:
@@ -60,7 +59,7 @@ def readings_of(tranche: Tranche, growth: Growth, market: JointMarket, first_flo
     for power, maturity in ((growth.power[which], starts), (-growth.power[which], ends)):
         seen = np.minimum(maturity, fixed_at)
         loadings = rates.loadings(np.maximum(seen, 0.0), maturity).T
-        states = [(first + row, -power * each) for row, each in zip((STATE, SECOND_STATE), loadings, strict=False)]
+        states = [(first + row, -power * each) for row, each in zip(STATE_ROWS, loadings, strict=False)]
         readings.append(reading(Log.GROWTH, which, seen, (first + LOG_DEFLATOR, power), *states))
     return readings
 

@@ -9,8 +9,8 @@ import numpy as np
 from engine.base.arrays import SAME_TIME, Flags, Floats, Integers
 from engine.interfaces.product import Timeline
 from engine.kernels.columns import Column
-from engine.kernels.layout import FORCED, FREE, MEMORY, NEVER, NO_RIGHT, REGRESSORS
-from engine.market.rates import SECOND_STATE, STATE
+from engine.kernels.layout import MEMORY, NEVER, NO_RIGHT, REGRESSORS
+from engine.market.rates import STATE, STATE_ROWS
 from engine.products.currencies.cells import Cells
 from engine.products.currencies.crossed import Crossed
 from engine.products.currencies.holdings import Holdings
@@ -56,25 +56,22 @@ class Table:
     def _add_rights(self, rights: Rights) -> None:
         columns, dated = self._columns, np.append(0.0, self._timeline.event_times[1:])
         columns["chooser"] = np.append(rights.chooser, 0.0)[np.searchsorted(rights.times, dated - SAME_TIME)]
-        # Waiting is worth at least nothing to a chooser only while the other side has no right to come.
-        backwards, events = rights.chooser[::-1], np.searchsorted(dated, rights.times - SAME_TIME)
-        is_contested = (np.maximum.accumulate(backwards) != np.minimum.accumulate(backwards))[::-1]
-        columns["hurdle"][events] = np.where(is_contested | rights.is_certain, -np.inf, 0.0)
-        columns["right_past_hurdle"][events] = np.where(rights.is_certain | (events == events[-1]), FORCED, FREE)
+        columns.update(rights.offers(dated))
 
     def add_regressors(self, outlook: Outlook, is_random: Flags) -> None:
-        """Each factor that `is_random` [row]. A rate is stated as a level, so that yesterday's coefficients still fit."""
+        """Each factor that `is_random` [row]. A rate is stated as a level, so that yesterday's fit still serves."""
         holdings, times = self._holdings, self._timeline.event_times
         market, ends = holdings.market, np.maximum(holdings.position.flows.paid.max(), times + _HOUR)
-        levels: list[tuple[int | None, bool, Floats]] = []
+        offsets, is_fx = np.zeros((len(times), market.rows)), np.zeros(market.rows, dtype=np.bool_)
+        is_state = is_fx.copy()
         for currency in holdings.currencies:
             rates, first = market.rates(currency), market.rate_row(currency)
-            offset = np.log(rates.discount(times) / rates.discount(ends)) / rates.loadings(times, ends)[:, 0]
-            levels += [(first + STATE, False, offset), (first + SECOND_STATE, False, 0 * times)]
-            levels.append((fx_row(market, currency), True, 0 * times))
-        levels = [level for level in levels if level[0] is not None and is_random[level[0]]]
-        self._levels = Level.table(len(levels), row=[each[0] for each in levels], is_log=[each[1] for each in levels])
-        offsets = np.reshape([each[2] for each in levels], (-1, len(times))).T
+            level = np.log(rates.discount(times) / rates.discount(ends)) / rates.loadings(times, ends)[:, 0]
+            offsets[:, first + STATE], is_state[np.add(first, STATE_ROWS)] = level, True
+            if (row := fx_row(market, currency)) is not None:
+                is_fx[row] = True
+        rows = np.flatnonzero((is_state | is_fx) & is_random[: market.rows])
+        self._levels, offsets = Level.table(len(rows), row=rows, is_log=is_fx[rows]), offsets[:, rows]
         self._columns.update(offsets=offsets, deviation=outlook.deviations, hedge=outlook.hedges)
 
     def add_control(self, outlook: Outlook) -> None:

@@ -1,7 +1,7 @@
 """In which currency each of a table's flows is paid, and which FX rates set its notional."""
 
 import copy
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, dataclass
 from datetime import date
 from typing import ClassVar, NamedTuple, Self
 
@@ -89,10 +89,12 @@ class FxFixings(NamedTuple):
     today: date | None
 
     def repeated(self, times: int) -> "FxFixings":
-        return self._replace(**{name: np.tile(getattr(self, name), times) for name in ("fixed_at", "agreed", "stated")})
+        fixed_at, agreed, stated = np.tile([self.fixed_at, self.agreed, self.stated], times)
+        return self._replace(fixed_at=fixed_at, agreed=agreed, stated=stated)
 
 
-class Stream(NamedTuple):
+@dataclass(frozen=True)
+class Stream:
     """What the terms of a leg, or of some payments, say of currencies. The fields are for messages."""
 
     field: str

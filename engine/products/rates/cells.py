@@ -45,7 +45,7 @@ class Cells:
         # A row is taken until its last reset too, which may come after its last reading.
         last_read = np.maximum(last_read, live.worth.growth.fixed_at[self._remembered])
         self._row = np.full(len(live.paid), Memory.one)
-        self._row[self._remembered] = Memory.size + _slots(live.worth.growth.begins[self._remembered], last_read)
+        self._row[self._remembered] = Memory.size + slots_for(live.worth.growth.begins[self._remembered], last_read)
 
     @property
     def memory(self) -> Floats:
@@ -105,7 +105,7 @@ class Cells:
         return _packed(Cell, len(valuer.times), event, columns)
 
 
-def _slots(starts: Floats, ends: Floats) -> Integers:
+def slots_for(starts: Floats, ends: Floats) -> Integers:
     """The fewest numbers such that no two spans that meet have the same."""
     slots, in_use = np.zeros(len(starts), dtype=np.int64), list[tuple[float, int]]()
     for span in np.argsort(starts, kind="stable").tolist():

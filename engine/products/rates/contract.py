@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from engine.base.arrays import Flags, Floats
 from engine.interfaces.contract import Boundary, Contract, Fitting, Marking, Report, Running
 from engine.interfaces.product import Purpose, Timeline
 from engine.kernels.basis import Term, make_basis, polynomial, spline, tensor
@@ -23,7 +24,7 @@ def make_contract(position: Position, market: RatesMarket, timeline: Timeline, p
         kernel=kernel.observe,
         constants=table.constants(),
         table=table.rows(),
-        machine=_machine(table, None if purpose.exposure else rights),
+        machine=machine_of(table.may_stop, table.chooser, None if purpose.exposure else rights),
         basis=make_basis(terms),
         regressors=table.regressors,
         nanoseconds=table.nanoseconds,
@@ -43,15 +44,14 @@ def make_contract(position: Position, market: RatesMarket, timeline: Timeline, p
     )
 
 
-def _machine(table: Table, rights: Rights | None) -> Machine:
+def machine_of(may_stop: Flags, chooser: Floats, rights: Rights | None) -> Machine:
     """A thinned window runs beside one with half its days, on the same paths. An exposure follows the first alone."""
-    may_stop = table.may_stop
     if rights is None or not np.any(rights.extrapolation):
-        return stopping_machine(may_stop, table.chooser)
+        return stopping_machine(may_stop, chooser)
     weights, coarse = np.asarray(rights.extrapolation), may_stop.copy()
     coarse[may_stop] = weights == 0
     weight = float(weights[weights > 0].mean())
-    return stopping_machine(np.column_stack([may_stop, coarse]), table.chooser, (1 + weight, -weight))
+    return stopping_machine(np.column_stack([may_stop, coarse]), chooser, (1 + weight, -weight))
 
 
 def _add_rights(table: Table, position: Position, rights: Rights, factors: int, purpose: Purpose) -> list[Term]:

@@ -7,8 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from engine.base.arrays import SAME_TIME, Flags, Floats, Integers
-from engine.products.rates.flows import FlowTable, Kind
+from engine.base.arrays import INSTANT, SAME_TIME, Flags, Floats, Integers
+from engine.kernels.layout import FORCED, FREE, NO_RIGHT
+from engine.products.rates.flows import FlowTable, Kind, shares
 
 _DENSE = 0.07  # years between rights: less than a month
 
@@ -41,6 +42,22 @@ class Rights:
     def is_dense(self) -> bool:
         """Whether they are as close as a window's days, so that a choice turns on a few days' interest."""
         return len(self.times) > 2 and bool(np.any(self.extrapolation) or np.median(np.diff(self.times)) < _DENSE)
+
+    def taken(self, flows: FlowTable, times: Floats) -> Floats:
+        """[time, flow]: what the holder gains of each flow if a right is used then."""
+        taken, is_accrued = self.sign * shares(flows.whole_until, flows.none_from, times), flows.kind == Kind.ACCRUED
+        taken[:, is_accrued] = np.abs(flows.paid[is_accrued] - times[:, np.newaxis]) < INSTANT
+        return taken
+
+    def offers(self, events: Floats) -> dict[str, Floats]:
+        """Two columns [event]: the gain below which a right is not worth considering, and what it is beyond that."""
+        # Waiting is worth at least nothing to a chooser only while the other side has no right to come.
+        backwards, own = self.chooser[::-1], np.searchsorted(events, self.times - SAME_TIME)
+        is_contested = (np.maximum.accumulate(backwards) != np.minimum.accumulate(backwards))[::-1]
+        hurdle, right = np.zeros(len(events)), np.full(len(events), NO_RIGHT)
+        hurdle[own] = np.where(is_contested | self.is_certain, -np.inf, 0.0)
+        right[own] = np.where(self.is_certain | (own == own[-1]), FORCED, FREE)
+        return {"hurdle": hurdle, "right_past_hurdle": right}
 
     @functools.cached_property
     def alternative(self) -> Integers:
@@ -77,6 +94,19 @@ class Position:
             is_to_come = (self.flows.paid > self.settles + SAME_TIME) | (self.flows.kind == Kind.ACCRUED)
             return np.asarray(is_to_come & (self.flows.chance != 0))
         return self.flows.share(self.rights.times[0]) > 0
+
+    def is_valued(self, events: Floats, is_exposure: bool) -> Flags:
+        """[event]: whether the flows held are. A price needs them only today."""
+        has_flows = self.rights is None or self.rights.effect in ("cancel", "physical")
+        return np.append(not self.is_option, np.full(len(events) - 1, is_exposure and has_flows))
+
+    def is_held(self, flows: FlowTable, events: Floats, is_exposure: bool) -> Flags:
+        """[event, flow]: which of some live `flows` are valued then, as a path may hold them."""
+        is_valued = self.is_valued(events, is_exposure)
+        if self.rights is not None and self.is_option:
+            is_valued &= events > self.rights.times[0] + SAME_TIME
+        is_to_come = flows.paid > events[:, np.newaxis] + SAME_TIME
+        return np.asarray(is_valued[:, np.newaxis] & is_to_come & (flows.kind != Kind.ACCRUED))
 
     @functools.cached_property
     def fixed_coupons(self) -> Flags | None:

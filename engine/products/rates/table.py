@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from engine.base.arrays import INSTANT, SAME_TIME, TINY, Flags, Floats
+from engine.base.arrays import SAME_TIME, TINY, Flags, Floats
 from engine.base.errors import require
 from engine.interfaces.product import Timeline
 from engine.kernels.columns import Column
-from engine.kernels.layout import FORCED, FREE, NO_RIGHT, TILE
+from engine.kernels.layout import NO_RIGHT, TILE
 from engine.market.rates import RatesMarket
 from engine.products.rates.cells import Cells, Live
 from engine.products.rates.claims import Basket, Claims
 from engine.products.rates.control import control_blocks, waiting_variance
 from engine.products.rates.european import european_terms
 from engine.products.rates.factors import applied, deviations, dot, paired, variance_of
-from engine.products.rates.flows import Kind, shares
 from engine.products.rates.forecast import forecast
 from engine.products.rates.layout import Constants, Date, Delivered, ParPeriod, Regressors
 from engine.products.rates.par_rates import law_seconds
@@ -62,21 +61,18 @@ class Table:
             scale=position.notional * valuer.discount, terms=valuer.terms, **paired("centre", valuer.centre)
         )
 
-        is_valued = np.full(len(dated), is_exposure and (rights is None or rights.effect in ("cancel", "physical")))
-        is_valued[0] = not position.is_option
-        is_held = is_valued[:, np.newaxis] & (paid > dated[:, np.newaxis] + SAME_TIME)
+        to_come = flows.at(np.flatnonzero(is_live))
+        is_valued, is_held = position.is_valued(dated, is_exposure), position.is_held(to_come, dated, is_exposure)
         taken = carry = np.zeros(is_held.shape)
         if rights is not None:
             index = np.searchsorted(rights.times, dated - SAME_TIME)
             self._next, has_rights = np.minimum(index, len(rights.times) - 1), index < len(rights.times)
             self._following, self._columns["has_rights"] = rights.times[self._next], has_rights
-            taken = self._taken_at(rights, self._following)
+            taken = rights.taken(to_come, self._following)
             if rights.is_dense and rights.effect != "cash_par_yield":
                 later = rights.times[rights.alternative[self._next]]
                 self._columns["has_carry"] = (np.abs(self._following - dated) < SAME_TIME) & (later > self._following)
-                carry = (taken - self._taken_at(rights, later)) * self._columns["has_carry"][:, np.newaxis]
-            is_held &= flows.kind[is_live] != Kind.ACCRUED
-            is_held &= (index > 0)[:, np.newaxis] | (not position.is_option)
+                carry = (taken - rights.taken(to_come, later)) * self._columns["has_carry"][:, np.newaxis]
         is_taken = self._columns["has_rights"][:, np.newaxis] * taken != 0
         self._cells = Cells(live, valuer, is_held | is_taken | (carry != 0))
         self._add_held(is_held, is_valued)
@@ -160,13 +156,6 @@ class Table:
         moments = len(self._live.paid) * int(self._valuer.terms[:, 1:].sum())
         return sum(law_seconds(each, self._market.factors) for each in swaps) + _MOMENT_SECONDS * moments
 
-    def _taken_at(self, rights: Rights, times: Floats) -> Floats:
-        """[time, live flow]: what the holder gains of each flow if a right is used then."""
-        live, is_accrued = self._live, self._position.flows.kind[self._position.is_live] == Kind.ACCRUED
-        taken = rights.sign * shares(live.whole_until, live.none_from, times)
-        taken[:, is_accrued] = np.abs(live.paid[is_accrued] - times[:, np.newaxis]) < INSTANT
-        return taken
-
     def _valued(self, counts: Floats, in_series: Flags, kept: float, taken: float) -> tuple[Floats, Any, Floats]:
         """The series, and the count and block of cells, for `counts` [event, flow] of each flow.
 
@@ -204,12 +193,7 @@ class Table:
         if position.fixed_coupons is not None and (position.fixed_rate is not None or is_at_par_yield):
             self._constants["fixed_rate"] = position.fixed_rate or 0.0
             self._add_swap_rate(position.fixed_coupons, taken, is_at_par_yield)
-
-        # Waiting is worth at least nothing to a chooser only while the other side has no right to come.
-        backwards, events = rights.chooser[::-1], np.searchsorted(self._dated, rights.times - SAME_TIME)
-        is_contested = (np.maximum.accumulate(backwards) != np.minimum.accumulate(backwards))[::-1]
-        columns["hurdle"][events] = np.where(is_contested | rights.is_certain, -np.inf, 0.0)
-        columns["right_past_hurdle"][events] = np.where(rights.is_certain | (events == events[-1]), FORCED, FREE)
+        columns.update(rights.offers(self._dated))
 
     def _add_carry(self, rights: Rights, carry: Floats) -> None:
         series, count, cells = self._valued(carry, ~self._has_begun, 1.0, 0.0)
