@@ -15,15 +15,6 @@ STATE_ROWS = (STATE, SECOND_STATE)
 
 
 @dataclass(frozen=True)
-class Spread:
-    """What the shocks of an interval add: the variances of x and of its integral, and their covariance."""
-
-    variance: Floats
-    covariance: Floats
-    integral_variance: Floats
-
-
-@dataclass(frozen=True)
 class Spreads:
     """What the shocks of an interval add to the states, and to the integral of their sum."""
 
@@ -33,10 +24,10 @@ class Spreads:
 
 
 class RatesMarket(ABC):
-    """A Gaussian short rate with one factor, in the form of Cheyette.
+    """A Gaussian short rate with one factor or two, in the form of Cheyette.
 
-    With D today's discount factors, B = `loading(t, T)` and y the variance of x(t), the bond that pays 1 at T is
-    worth D(T) / D(t) * exp(-B x - B² y / 2) at t. The mean of x(t) is its covariance with its integral.
+    With D today's discount factors, B = `loadings(t, T)` and y the covariance of the states x(t), the bond that pays
+    1 at T is worth D(T) / D(t) * exp(-B·x - B·yB / 2) at t. A state's mean is its covariance with their sum's integral.
     """
 
     description: ClassVar[str] = "hull_white"
@@ -76,15 +67,3 @@ class RatesMarket(ABC):
     @abstractmethod
     def spreads(self, starts: Floats | float, ends: Floats | float) -> Spreads:
         """The randomness that builds up from `starts` to `ends`, which broadcast."""
-
-    @abstractmethod
-    def loading(self, times: Floats | float, maturities: Floats | float) -> Floats:
-        """B: how far the log of a bond's price falls per unit of x; 0 once it has matured. Arguments broadcast."""
-
-    @abstractmethod
-    def decay(self, starts: Floats | float, ends: Floats | float) -> Floats:
-        """The share of x at `starts` that is left at `ends`."""
-
-    @abstractmethod
-    def spread(self, starts: Floats | float, ends: Floats | float) -> Spread:
-        """The randomness that builds up from `starts` to `ends`."""

@@ -27,7 +27,7 @@ from engine.market.curves import Curve, Pillars
 from engine.market.fixings import Fixings
 from engine.market.indices import Index, by_index_name
 from engine.market.joint import RATE_ROWS
-from engine.market.rates import LOG_DEFLATOR, STATE, RatesMarket, Spread, Spreads
+from engine.market.rates import LOG_DEFLATOR, STATE, RatesMarket, Spreads
 from engine.market.swaption_matrix import SwaptionVolatilities
 from engine.models.gaussian import ShortRate, Steps
 from engine.models.reversion import decayed_time, decayed_time_integral, decayed_time_product
@@ -94,6 +94,15 @@ class SecondFactor:
     @property
     def left_out(self) -> list[str]:
         return [name for name in Second._fields if getattr(self, name) is None]
+
+
+@dataclass(frozen=True)
+class Spread:
+    """What the first factor's shocks add over an interval: the variances of x and its integral, and covariance."""
+
+    variance: Floats
+    covariance: Floats
+    integral_variance: Floats
 
 
 class Second(NamedTuple):
@@ -311,6 +320,7 @@ class HullWhite(Model, RatesMarket):
         )
 
     def loading(self, times: Floats | float, maturities: Floats | float) -> Floats:
+        """Of the first factor alone, as are `decay` and `spread`."""
         return decayed_time(self.mean_reversion, np.maximum(np.subtract(maturities, times), 0.0))
 
     def decay(self, starts: Floats | float, ends: Floats | float) -> Floats:
