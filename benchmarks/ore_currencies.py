@@ -22,7 +22,7 @@ from service.valuation import value_exposure
 TEMPLATES = Path(__file__).with_name("ore_currency_inputs")
 REQUEST = Path(__file__).with_name("two_currency_set.json")  # the same trades as in the templates' trades.xml
 PATHS, SEEDS, QUARTERS = 10_000, 8, 42
-# From a million paths of an exact simulation of the same model, with no regression. Its error is about 0.1%.
+# From a million paths of an exact simulation of the same model, with no regression.
 REFERENCE_CVA = 149_672.0
 ORE_DEGREE = 4
 

@@ -46,6 +46,7 @@ class Fingerprint(NamedTuple):
     def of(cls, problem: Problem) -> Self:
         contract, dynamics = problem.contract, problem.dynamics
         shape = (problem.hedges, problem.fits_all_paths, contract.regressors, contract.fitting.is_always_free)
+        added = (contract.running.noises, dynamics.is_weighed, *contract.running.added_regressors)
         return cls(
             code=f"{_source_of(contract.kernel)} {_source_of(dynamics.kernel)}",
             dates=_digest(problem.timeline.times, problem.timeline.is_event),
@@ -53,7 +54,12 @@ class Fingerprint(NamedTuple):
                 problem.step_times, dynamics.constants, dynamics.table, dynamics.initial, dynamics.correlation
             ),
             terms=_digest(
-                shape, contract.constants, contract.table, contract.memory, *contract.machine, *contract.basis
+                (*shape, *added),
+                contract.constants,
+                contract.table,
+                contract.memory,
+                *contract.machine,
+                *contract.basis,
             ),
         )
 

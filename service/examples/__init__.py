@@ -53,6 +53,7 @@ _TITLES = {
     "callable-power-reverse-note": "Script: callable power-reverse dual-currency note, with bounds",
     "rates-exposure": "Exposure and CVA of swaps and a swaption",
     "equity-exposure": "Exposure of equity options under collateral",
+    "currency-exposure": "A new trade in a two-currency set, with wrong-way risk and funding",
     "batch": "A batch of three puts",
 }
 

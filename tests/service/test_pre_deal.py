@@ -11,6 +11,7 @@ from engine.counterparty.stored_fits import StoredFit
 from service.jobs.pins import decode_fit_pins, encode_fit_pins
 from service.warm_start import StoredFits
 from service.warm_start.fits import fit_key
+from tests.cli.trades import example
 from tests.engine.cases import flat
 from tests.service.trades import result_of, submit
 
@@ -87,6 +88,19 @@ def test_a_stale_fit_is_trained_again_and_says_why(service, book, change, reason
     result = answer(service, book)
     assert statuses(result) == ["trained"]
     assert reason in result["fits"]["trades"][0]["reason"]
+
+
+def test_a_fit_outlasts_a_move_in_a_part_of_the_market_that_its_trade_does_not_see(service):
+    body = example("currency-exposure", paths=2000)
+    body["trades"][1]["instrument_key"] = str(uuid.uuid4())
+    answer(service, body)
+    body["market"]["rate"] += 0.001
+    body["market"]["currencies"]["USD"]["fx"]["spot"] += 0.01
+    moved = answer(service, body)
+    assert (statuses(moved), figures(moved)) == (["reused"], figures(cold(service, body)))
+    assert sum(share["cva"]["value"] for share in moved["trades"]) == pytest.approx(moved["cva"]["value"])
+    body["market"]["currencies"]["USD"]["model"]["volatility"] += 0.0001
+    assert statuses(answer(service, body)) == ["trained"]
 
 
 def test_a_fit_lives_beside_the_keys_coefficients_and_is_dropped_with_them(service, book):
