@@ -86,7 +86,7 @@ def redemptions(rights):
 
 
 def credit(fields):
-    return built(e.Credit, fields, hazard_rate=curve(e.Curve))
+    return built(e.Counterparty if "volatility" in fields else e.Credit, fields, hazard_rate=curve(e.Curve))
 
 
 def exercise(terms):
@@ -140,7 +140,23 @@ def or_quoted(kind, quoted_kind):
     return build
 
 
+def hybrid(market):
+    def currency(fields):
+        rates = {name: part for name, part in fields.items() if name != "fx"}
+        return e.Currency(model(rates), built(e.Fx, fields["fx"], volatility=curve(e.VolatilityCurve)))
+
+    joint = ("currency", "currencies", "correlations")
+    return e.Hybrid(
+        model({name: part for name, part in market.items() if name not in joint}),
+        market["currency"],
+        {code: currency(fields) for code, fields in market["currencies"].items()},
+        correlations=[e.Correlated(**pair) for pair in market["correlations"]],
+    )
+
+
 def model(market):
+    if "currencies" in market:
+        return hybrid(market)
     fields = {"type": "black_scholes"} | market | market.get("model", {})
     rate, volatility = or_quoted(e.Curve, e.QuotedCurve), or_quoted(e.PiecewiseVolatility, e.SwaptionVolatilities)
     builders = {"rate": rate, "projection_rate": rate, "volatility": volatility}
@@ -165,11 +181,18 @@ def value(document, run):
     if "product" in request:
         return e.price(product(request["product"]), model(market), simulation, request.get("outputs", []), **shared)
     names = [each.get("name") for each in market.get("assets", [])]
-    trades = [built(e.Trade, trade, "id", product=product, asset=names.index) for trade in request["trades"]]
+    trades = [
+        built(e.Trade, trade, "instrument_key", product=product, asset=names.index) for trade in request["trades"]
+    ]
     for party in request.keys() & {"counterparty", "own"}:
         shared[party] = credit(request[party])
     if terms := request.get("collateral"):
         days = terms.get("margin_period_days", 0)
-        shared["collateral"] = e.Collateral(terms.get("threshold", 0), days if days is True else days / 365)
+        period = {"margin_period": days if days is True else days / 365}
+        shared["collateral"] = built(e.Collateral, terms | period, "margin_period_days")
+    if "funding" in request:
+        shared["funding"] = e.Funding(**request["funding"])
     times, quantile = schedule(request["times"]), request.get("quantile", 0.95)
-    return e.exposure(trades, model(market), times, simulation, quantile=quantile, **shared)
+    return e.exposure(
+        trades, model(market), times, simulation, quantile=quantile, outputs=request.get("outputs", []), **shared
+    )

@@ -14,7 +14,16 @@ from service.schemas import market, requests
 from tests.requests.support import EXAMPLES, LEFT_OUT, changed, valued
 
 ROOT = Path(__file__).parents[2]
-PAGES = ("api.md", "products.md", "markets.md", "calibration.md", "warm-start.md", "scripts.md", "currencies.md")
+PAGES = (
+    "api.md",
+    "products.md",
+    "markets.md",
+    "calibration.md",
+    "warm-start.md",
+    "scripts.md",
+    "currencies.md",
+    "exposure.md",
+)
 
 
 def single_requests():
@@ -33,7 +42,8 @@ def test_it_prices_with_no_warning_and_gives_what_it_asks_for(document):
     answer = json.loads(valued(document).model_dump_json())
     assert answer["warnings"] == []
     assert 0 <= answer["standard_error"] < 0.02 * abs(answer["price"])
-    assert answer.keys() & {"greeks", "bounds", "exercise", "cash_flows"} == set(document.get("outputs", []))
+    outputs = {name: name for name in ("greeks", "bounds", "exercise", "cash_flows")} | {"trades": "allocation"}
+    assert {outputs[field] for field in answer.keys() & outputs} == set(document.get("outputs", []))
     assert ("cva" in answer, "dva" in answer) == ("counterparty" in document, "own" in document)
 
 
