@@ -14,6 +14,7 @@ from engine.base.kinds import Unbounded
 from engine.counterparty.stored_fits import StoredFit
 from engine.interfaces.product import Product
 from engine.interfaces.view import Place, View
+from engine.market.amounts import LARGEST_AMOUNT
 from engine.market.credit import Credit as Credit
 from engine.problem.problem import Problem
 
@@ -57,8 +58,11 @@ class Collateral:
         return self.threshold if self.own_threshold is None else self.own_threshold
 
     def __post_init__(self) -> None:
-        for name in ("threshold", "own_threshold", "minimum_transfer", "independent_amount"):
+        for name in ("threshold", "own_threshold"):
             require((getattr(self, name) or 0.0) >= 0, f"collateral.{name}", "Send an amount of 0 or more.")
+        for name in ("minimum_transfer", "independent_amount"):
+            message = f"Send an amount from 0 to {LARGEST_AMOUNT:g}."
+            require(0 <= getattr(self, name) <= LARGEST_AMOUNT, f"collateral.{name}", message)
         require(
             0 <= self.margin_period <= LONGEST_MARGIN_PERIOD,
             "collateral.margin_period_days",

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.stats import norm
 
 from engine import (
@@ -13,11 +14,15 @@ from engine import (
     Correlated,
     Counterparty,
     Credit,
+    Currency,
     Funding,
+    Fx,
     HullWhite,
     Hybrid,
     InputError,
+    LegSwap,
     Option,
+    Payment,
     Simulation,
     Trade,
     exposure,
@@ -64,6 +69,27 @@ def test_cva_its_shares_the_increment_and_funding_agree_with_closed_forms(correl
         assert found.standard_error < 0.004 * abs(value)
     assert sum(result.cva_by_time) == pytest.approx(result.cva.value)
     assert not result.warnings
+
+
+def test_a_foreign_payment_under_moving_rates_agrees_with_its_closed_form():
+    """Its discounted value is lognormal, with the FX rate's volatility less that of the foreign bond."""
+    dollar = Currency(HullWhite(0.04, 0.05, 0.015), Fx(0.9, 0.12))
+    values = {("fx:USD", "credit:counterparty"): 0.5, ("rate:USD", "credit:counterparty"): -0.6}
+    values |= {("rate:EUR", "credit:counterparty"): 0.3}
+    pairs = [Correlated(*each) for each in values.items()]
+    model = Hybrid(HullWhite(0.02, 0.03, 0.01), "EUR", {"USD": dollar}, correlations=pairs)
+    trade = Trade(LegSwap([], payments=[Payment(8.0, 100.0, currency="USD")]))
+    cva = exposure([trade], model, TIMES, Simulation(paths=100_000), counterparty=PARTY).cva
+
+    def decayed(speed, years):
+        return -np.expm1(-speed * years) / speed
+
+    def covariance(time):
+        return -SPREAD_VOLATILITY * decayed(SPEED, 3.5 - time) * (0.5 * 0.12 + 0.6 * 0.015 * decayed(0.05, 8 - time))
+
+    expected = 0.6 * 90 * np.exp(-0.04 * 8) * (1 - np.exp(-HAZARD * 3.5 + quad(covariance, 0, 3.5)[0]))
+    assert cva.value == pytest.approx(expected, abs=4 * cva.standard_error)
+    assert cva.standard_error < 0.002 * expected
 
 
 @pytest.mark.parametrize(

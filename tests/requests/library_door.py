@@ -4,6 +4,7 @@ import re
 from datetime import date
 
 import engine as e
+from engine.models.joint.parts import in_currency
 
 
 def with_dates(value):
@@ -70,8 +71,8 @@ def on_periods(kind, terms, **builders):
 def swap(terms):
     others = {"payments": [e.Payment(**each) for each in terms.get("payments", [])]}
     others["cancel"] = scheduled(e.Cancel)(terms["cancel"]) if "cancel" in terms else None
-    if "legs" in terms:
-        return e.LegSwap([on_periods(e.Leg, leg) for leg in terms["legs"]], **others)
+    if "floating" not in terms:
+        return e.LegSwap([on_periods(e.Leg, leg) for leg in terms.get("legs", [])], **others)
     floating, legs = terms["floating"], (periods(terms, terms[leg]) for leg in ("fixed", "floating"))
     rates = floating.get("spread", 0), floating.get("current_fixing")
     return e.Swap(terms["direction"], terms["notional"], terms["fixed_rate"], *legs, *rates, **others)
@@ -108,7 +109,13 @@ def product(terms):
         case "swaption":
             right, settlement = terms["exercise"], terms.get("settlement", "physical")
             times = window(right) if right["style"] == "american" else right.get("times") and schedule(right["times"])
-            return e.Swaption(swap(terms["swap"]), times, fee=right.get("fee", 0), settlement=settlement)
+            return e.Swaption(
+                swap(terms["swap"]),
+                times,
+                fee=right.get("fee", 0),
+                settlement=settlement,
+                currency=terms.get("currency"),
+            )
         case "bond":
             return on_periods(e.Bond, terms, calls=redemptions, puts=redemptions, credit=credit)
         case "cap" | "floor" | "fra":
@@ -141,15 +148,16 @@ def or_quoted(kind, quoted_kind):
 
 
 def hybrid(market):
-    def currency(fields):
-        rates = {name: part for name, part in fields.items() if name != "fx"}
-        return e.Currency(model(rates), built(e.Fx, fields["fx"], volatility=curve(e.VolatilityCurve)))
+    def currency(code, fields):
+        with in_currency(code).errors():  # a model built alone does not know where it stands
+            rates = model({name: part for name, part in fields.items() if name != "fx"})
+        return e.Currency(rates, built(e.Fx, fields["fx"], volatility=curve(e.VolatilityCurve)))
 
     joint = ("currency", "currencies", "correlations")
     return e.Hybrid(
         model({name: part for name, part in market.items() if name not in joint}),
         market["currency"],
-        {code: currency(fields) for code, fields in market["currencies"].items()},
+        {code: currency(code, fields) for code, fields in market["currencies"].items()},
         correlations=[e.Correlated(**pair) for pair in market["correlations"]],
     )
 

@@ -82,7 +82,8 @@ def is_same_place(request_field, library_field):
     alone = ("product", "asset", "curve", "surface", "dividend", "schedule", "limits", "redemption", "trade", "credit")
     path = "." + (".".join(inner) or own_name) + "."
     return (
-        own_name in (*alone, "leg", "payment", "window", "event", "index", "times", "discount_factors")
+        own_name
+        in (*alone, "correlation", "fx", "leg", "payment", "window", "event", "index", "times", "discount_factors")
         and path in f".{request_field}."
     )
 
