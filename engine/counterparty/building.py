@@ -16,6 +16,7 @@ from engine.counterparty.ties import tie_warnings
 from engine.counterparty.training import MOST_EXTRA_STEPS, is_noisy
 from engine.interfaces.model import Model
 from engine.interfaces.view import View
+from engine.market.rates import RatesMarket
 from engine.problem.problem import Problem
 from engine.problem.resolve import MOST_STEPS, make_problem, make_steps, make_timeline
 
@@ -126,7 +127,8 @@ class Builder:
                 model = view.model
                 problem = make_problem(trade.product, model, self.simulation, exposure_times=mark_times)
             doubts = [_FITTED_EXERCISE] if problem.contract.is_extrapolated and is_noisy(problem) else []
-            doubts = doubts or tie_warnings(problem, model)
+            if trade.product.market_type is not RatesMarket:  # to a joint market, its FX rates are assets too
+                doubts = doubts or tie_warnings(problem, model)
             warnings = tuple(
                 f"{field}: {view.renamed(warning)}" for warning in (*trade.product.warnings(model), *doubts)
             )

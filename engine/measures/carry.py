@@ -16,8 +16,6 @@ def has_no_carry(problem: Problem, model: Model) -> bool:
     """Early exercise trades the interest on a strike for the yield on an asset, and gains little if they are alike."""
     if not (problem.has_decisions and isinstance(model, EquityMarket) and HOLDER in problem.contract.machine.sides):
         return False
-    if not model.assets:  # a trade on several currencies' rates
-        return False
     law, interest = model.transition(np.zeros(1), problem.horizon), -np.log(model.discount([problem.horizon]))
     carry = min(np.abs(np.append(interest, interest - law.intercept[0])).max(), np.abs(law.intercept[0]).min())
     return bool((law.slope == 1).all() and carry < _LEAST_CARRY * problem.horizon)

@@ -12,6 +12,10 @@ from engine.models.black_scholes import BlackScholes
 from engine.models.equity import VOLATILITY_BUMP, spot_bump
 from engine.models.joint.parts import Parts, asset_part, fx_part, rate_parts
 
+# For the bump of an FX rate that has no time or volatility to move. A smaller one would lose gamma to rounding, since a
+# swap's value is the small difference of its notionals.
+_STILL_DEVIATION = 0.1
+
 
 def market_risks(market: Parts, horizon: float) -> list[Risk]:
     risks = [risk for index in range(len(market.assets)) for risk in asset_risks(market, index, horizon)]
@@ -41,7 +45,8 @@ def fx_delta(market: Parts, code: str, own: str, variance: float) -> Risk:
             varied = varied.with_fx(each, spot=market.spot(each) * (growth if each == code else 1 / growth))
         return varied
 
-    return Risk("delta", bumped, spot_bump(level, float(np.sqrt(variance))), level=level, part=fx_part(code))
+    size = spot_bump(level, float(np.sqrt(variance)) or _STILL_DEVIATION)
+    return Risk("delta", bumped, size, level=level, part=fx_part(code))
 
 
 def fx_vega(market: Parts, code: str) -> Risk:

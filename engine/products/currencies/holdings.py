@@ -106,11 +106,14 @@ class Holdings:
             return {}
         count = len(self.position.flows.paid)
         amounts = {self.market.code(self.currency): rights.amount - self.principal_due(np.ones(count))}
-        for currency in dict.fromkeys(tranche.currency for tranche in self.tranches):
-            weights = np.zeros(count)
-            for tranche in self.tranches:
-                weights[tranche.rows] = np.nan_to_num(tranche.converted) * (tranche.currency == currency)
-            amounts[currency] = amounts.get(currency, 0 * rights.amount) + self.principal_due(weights)
+        # A notional that is fixed today, at the spot, is still worth its amount of the other currency.
+        due_in = np.concatenate(
+            [np.where(np.isnan(each.reset_at), each.currency, each.reset_currency) for each in self.tranches]
+        )
+        converted = np.nan_to_num(np.concatenate([tranche.converted for tranche in self.tranches]))
+        for currency in np.unique(due_in).tolist():
+            principal = self.principal_due(converted * (due_in == currency))
+            amounts[currency] = amounts.get(currency, 0 * rights.amount) + principal
         return {currency: amount for currency, amount in amounts.items() if amount.any()}
 
     @functools.cached_property

@@ -18,6 +18,7 @@ from engine.products.rates.position import Rights
 
 _WAITING_SHARE = 0.25  # of the flows' life: a European that expires this much later has about a Bermudan's time value
 _LEAST_DEVIATION = 1e-12  # per unit of notional
+_LEAST_SPREAD = 1e-4  # of a payoff: with less, the control would bend wildly under a bump of the FX rate
 _LEAST_SKEW, _MOST_SKEW = 1e-3, 1.0  # the deviation of the control's lognormal; with less it would lose digits
 _LEAST_STRIKE = 0.01
 
@@ -44,7 +45,7 @@ class Outlook:
         values /= unit * self._discount[:, np.newaxis]
         self._forward, self._slope = values.sum(axis=1), np.einsum("kc,kcr->kr", values, loadings)
         moves = np.einsum("krs,ks->kr", grid.covariance[self._expiries], self._slope)
-        spread = np.sqrt(np.maximum((moves * self._slope).sum(axis=1), 0.0)) + _LEAST_DEVIATION
+        spread = np.sqrt(np.maximum((moves * self._slope).sum(axis=1), 0.0)) + _LEAST_SPREAD
         skew = (values * np.einsum("kcr,kr->kc", loadings, moves) ** 2).sum(axis=1) / spread**3
         self._curvature = np.copysign(np.clip(np.abs(skew), _LEAST_SKEW, _MOST_SKEW), skew) / spread
         self._waiting = _form(self._slope, grid.between(self._expiries, grid.index(waits_until))[1], self._slope)
