@@ -1,5 +1,6 @@
 """FX forwards, cross-currency swaps, resetting notionals and quantos, against bonds that are simulated by hand."""
 
+import math
 from datetime import date
 from itertools import pairwise
 
@@ -178,7 +179,68 @@ def test_a_quanto_cap_is_a_quanto_floor_and_a_swap_and_a_quanto_bond_is_its_leg(
     assert bond == pytest.approx(lender + 100 * np.exp(-0.025 * years("2027-03-22")), abs=1e-9)
 
 
-RUNNING = {"start": "2026-03-23", "end": "2029-09-23", "every": "6M", "calendar": "TARGET", **EXCHANGED}
+def test_a_zero_coupon_quanto_compounds_each_periods_own_rate():
+    plain = leg("receive", 100, "EUR", **DATED, index="USD-LIBOR-6M", fixing_lag=0)
+    listed = price_of(swap(plain), outputs=["cash_flows"]).cash_flows.legs[0].flows
+    edges, price = edges_of(swap(plain)), price_of(swap(plain | {"zero_coupon": True})).price
+    world = World(edges, step=1 / 50)
+    growths = [world.coupon(100, "EUR", start, end, "USD")[3] for start, end in pairwise(edges)]
+    sure, floating, weight, *_ = world.coupon(100, "EUR", edges[-2], edges[-1])
+    # The index's own calendar moves some of its loans by a day.
+    assert price == pytest.approx(
+        world.value([(sure, floating, weight, math.prod(growths[1:], start=growths[0]), None, 0)]), abs=2e-3
+    )
+    for flow, (start, end) in zip(listed, pairwise(edges), strict=True):
+        bond = world.value([world.payment(100 * flow.accrual, "EUR", end)])
+        assert flow.index_rate == pytest.approx(
+            world.value([world.coupon(100, "EUR", start, end, "USD")]) / bond, abs=1e-5
+        )
+
+
+TWINS = market_of(
+    {"EUR": TERMS["USD"], "USD": (*TERMS["USD"][:2], 1.0, 0.0)},
+    {("rate:EUR", "rate:USD"): 1.0},
+    valuation_date=str(TODAY),
+    indices={"SOFR": {"fixings": dict.fromkeys(["2026-12-16", "2026-12-17", "2026-12-18"], 0.05)}},
+)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"index": "USD-LIBOR-6M", "in_arrears": True, "gearing": -1, "spread": 0.08, "cap": 0.05},
+        {"index": "USD-LIBOR-6M", "zero_coupon": True, "spread": 0.01},
+        {
+            "index": "SOFR",
+            "start": "2026-12-18",
+            "stub": "short_first",
+            "averaging": "simple",
+            "lookback": 2,
+            "lockout": 2,
+        },
+        {"index": "SOFR", "swap_rate": {"tenor": "10Y"}, "floor": 0.03, "payment_lag": 2},
+    ],
+    ids=["arrears", "zero-coupon", "average", "swap rate"],
+)
+def test_a_quanto_in_a_currencys_twin_is_no_quanto_on_any_path(terms):
+    def marked(currency):
+        legs = leg("receive", 100, currency, **DATED | terms), leg("pay", 100, "USD", **DATED, fixed_rate=0.04)
+        return {"product": swap(*legs), "quantity": 1 if currency == "EUR" else -1}
+
+    request = {"trades": [marked("EUR"), marked("USD")], "market": TWINS, "times": [0.1, 0.6, 2.2, 4.6]}
+    both = valued(request | {"simulation": {"paths": 2000}})
+    alone = valued(request | {"trades": request["trades"][:1], "simulation": {"paths": 2000}})
+    assert min(np.add(alone.expected_exposure, alone.expected_negative_exposure)) > 0.1
+    assert np.abs([both.price, *both.expected_exposure, *both.expected_negative_exposure]).max() < 1e-5
+
+
+RUNNING = {
+    "start": "2026-03-23",
+    "end": "2029-09-23",
+    "every": "6M",
+    "calendar": "TARGET",
+    "roll": "following",
+} | EXCHANGED
 MID_LIFE = {
     "product": swap(
         leg("receive", 90, "EUR", **RUNNING, fixed_rate=0.025),
@@ -239,7 +301,7 @@ def test_an_index_of_another_currency_is_never_taken_for_the_markets_in_silence(
         ({"product.legs.1.currency": LEFT_OUT}, "product.legs.1.fx_reset.currency"),
         ({"product.legs.1.currency": "dollar"}, "product.legs.1.currency"),
         ({"product.legs.0.currency": "JPY"}, "product.legs.0.currency"),
-        ({"product.legs.1.calendar": LEFT_OUT}, "product.legs.1.calendar"),
+        ({"product.legs.1.calendar": LEFT_OUT, "product.legs.1.roll": LEFT_OUT}, "product.legs.1.calendar"),
         ({"product.legs.1.zero_coupon": True}, "product.legs.1.fx_reset"),
         ({"product.legs.1.fx_reset.initial_rate": 0}, "product.legs.1.fx_reset.initial_rate"),
     ],

@@ -30,12 +30,13 @@ class Cells:
         # Terms are dated from today, also when theta has moved the valuation time.
         self._dated = dated = np.append(0.0, timeline.event_times[1:])
         self._is_held = position.is_held(flows, dated, is_exposure)
-        self._offered = np.zeros(self._is_held.shape)
+        self._offered, self._carried = np.zeros((2, *self._is_held.shape))
         if rights is not None:
             index = np.searchsorted(rights.times, dated - SAME_TIME)
             has_rights = index < len(rights.times)
             self._offered[has_rights] = rights.taken(flows, rights.times[index[has_rights]])
-        self._is_read: Flags = self._is_held | (self._offered != 0)
+            self._carried = rights.carry(flows, dated)
+        self._is_read: Flags = self._is_held | (self._offered != 0) | (self._carried != 0)
         self._deflator = np.eye(crossed.loadings.shape[-1])[deflator_row]
         self._lay_out_memory()
 
@@ -96,6 +97,7 @@ class Cells:
             sign=np.vstack([np.zeros(len(flows.paid)), crossed.option_sign])[part, flow],
             deviation=crossed.deviations[event, flow],
             offered=self._offered[event, flow],
+            carried=self._carried[event, flow],
             kept=held * (not position.is_option),
             taken=held * (0.0 if position.rights is None else position.rights.sign),
             none_from=flows.none_from[flow],

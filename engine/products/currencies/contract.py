@@ -12,6 +12,7 @@ from engine.products.currencies.layout import Regressors
 from engine.products.currencies.outlook import Outlook
 from engine.products.currencies.table import Table
 from engine.products.rates.contract import machine_of
+from engine.products.rates.position import Rights
 
 _LEAST_VARIANCE = 1e-20  # of a factor that counts as random
 _MOST_PAIRED = 5  # factors, beyond which their products would be too many terms
@@ -27,7 +28,7 @@ def make_contract(holdings: Holdings, timeline: Timeline, purpose: Purpose) -> C
         table.add_regressors(outlook, variances > _LEAST_VARIANCE)
         if purpose.control and len(set(sides)) == 1:
             table.add_control(outlook)
-        terms = _terms(table.regressors, purpose)
+        terms = _terms(table.regressors, rights, purpose)
     constants, rows, memory, nanoseconds = table.arrays()
     return Contract(
         kernel=kernel.observe,
@@ -52,12 +53,13 @@ def make_contract(holdings: Holdings, timeline: Timeline, purpose: Purpose) -> C
     )
 
 
-def _terms(regressors: int, purpose: Purpose) -> list[Term]:
+def _terms(regressors: int, rights: Rights, purpose: Purpose) -> list[Term]:
     """The payoff tells most of the value. The factors tell in which periods it lies, and so what waiting gains."""
     factors = range(Regressors.size, regressors)
     if purpose.degree is not None:
         return polynomial([Regressors.next_payoff, *factors], purpose.degree)
-    along = spline(Regressors.next_payoff, 10 if purpose.exposure else 6) + polynomial([Regressors.next_option], 1)
+    pieces = 16 if rights.is_dense else 10 if purpose.exposure else 6
+    along = spline(Regressors.next_payoff, pieces) + polynomial([Regressors.next_option], 1)
     if len(factors) > _MOST_PAIRED:
         return along + tensor(polynomial(range(Regressors.size), 1), polynomial(factors, 1))
     tilted = spline(Regressors.next_payoff, 3) + polynomial([Regressors.next_option], 1)

@@ -9,6 +9,7 @@ from engine.kernels.compiler import product_kernel, routine
 from engine.kernels.layout import ENDED_AT, FLOW, KNOWN, NO_RIGHT, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.maths import black, exp, larger, normal_cdf, smaller
 from engine.kernels.rows import fill
+from engine.market.joint import RATE_ROWS
 from engine.market.rates import LOG_DEFLATOR
 from engine.products.currencies.layout import (
     NO_ROW,
@@ -23,44 +24,41 @@ from engine.products.currencies.layout import (
     Regressors,
 )
 from engine.products.rates import kernel as of_one_currency
+from engine.products.rates.kernel import value_carry
 
 _NORMAL_PEAK = 0.3989422804014327
-_FACTORS_OF_A_CURRENCY = 3
 # Its machine code is linked in as it stands, so it is still compiled only once.
 _observe_part = of_one_currency.observe.dispatcher
 
 
 @routine
-def _add_parts(
-    constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats
+def _add_part(
+    number: int, constants: Floats, date: Floats, factors: Floats, memory: Floats, loadings: Floats, record: Floats
 ) -> None:
-    parts, conversions, first = block(constants, Constants.parts), block(date, Date.conversions), 0
-    first_row, ended_at = int(constants[Constants.record_row]), memory[ENDED_AT]
-    own_record, rate = memory[first_row : first_row + int(constants[Constants.record_size])], memory[Memory.weight]
-    for number in range(len(conversions)):
-        part = parts[number * Part.size :]
-        own_constants = block(constants, Constants.of_parts)[
-            int(part[Part.first_constant]) : int(part[Part.last_constant])
-        ]
-        own_date = block(date, Date.of_parts)[int(part[Part.first_column]) : int(part[Part.last_column])]
-        own_memory, first = (
-            memory[int(part[Part.first_memory]) : int(part[Part.last_memory])],
-            int(part[Part.first_factor]),
-        )
-        for lane in range(TILE if constants[Constants.has_rights] else 0):
-            own_memory[ENDED_AT, lane] = ended_at[lane]
-        _observe_part(
-            own_constants, own_date, factors[first : first + _FACTORS_OF_A_CURRENCY], own_memory, loadings, own_record
-        )
-        if date[Date.unit] == 0:
-            continue
-        log_deflator, conversion = factors[first + LOG_DEFLATOR], conversions[number]
-        log_fx = memory[Memory.zero] if part[Part.fx_row] == NO_ROW else factors[int(part[Part.fx_row])]
+    part = block(constants, Constants.parts)[number * Part.size :]
+    first, last = int(part[Part.first_constant]), int(part[Part.last_constant])
+    own_constants = block(constants, Constants.of_parts)[first:last]
+    own_date = block(date, Date.of_parts)[int(part[Part.first_column]) : int(part[Part.last_column])]
+    own_factors = factors[int(part[Part.first_factor]) :][:RATE_ROWS]
+    own_memory = memory[int(part[Part.first_memory]) : int(part[Part.last_memory])]
+    own_record = memory[int(constants[Constants.record_row]) :]
+    for lane in range(TILE if constants[Constants.has_rights] else 0):
+        own_memory[ENDED_AT, lane] = memory[ENDED_AT, lane]
+    _observe_part(own_constants, own_date, own_factors, own_memory, loadings, own_record)
+    if date[Date.unit] == 0:
+        return
+    rate, conversion = memory[Memory.weight], block(date, Date.conversions)[number]
+    log_fx = memory[Memory.zero] if part[Part.fx_row] == NO_ROW else factors[int(part[Part.fx_row])]
+    for lane in range(TILE):
+        rate[lane] = conversion * exp(log_fx[lane] - own_factors[LOG_DEFLATOR, lane])
+        record[KNOWN, lane] += rate[lane] * own_record[KNOWN, lane]
+    for lane in range(TILE if date[Date.chooser] else 0):
+        record[PAYOFF, lane] += rate[lane] * own_record[PAYOFF, lane]
+    if date[Date.has_carry]:
+        carry = memory[Memory.growth]
+        value_carry(own_date, own_factors, own_memory, carry, True)
         for lane in range(TILE):
-            rate[lane] = conversion * exp(log_fx[lane] - log_deflator[lane])
-            record[KNOWN, lane] += rate[lane] * own_record[KNOWN, lane]
-        for lane in range(TILE if date[Date.chooser] else 0):
-            record[PAYOFF, lane] += rate[lane] * own_record[PAYOFF, lane]
+            memory[Memory.carry, lane] += rate[lane] * own_record[UNIT, lane] * carry[lane]
 
 
 @routine
@@ -100,17 +98,19 @@ def _add_cells(constants: Floats, date: Floats, factors: Floats, memory: Floats,
     for number in range(int(date[Date.first_cell]), int(date[Date.last_cell])):
         cell = block(constants, Constants.cells)[number * size :]
         _value(cell, rows, factors, memory)
-        kept, taken, offered = cell[Cell.kept], cell[Cell.taken], cell[Cell.offered]
+        kept, taken, offered, carried = cell[Cell.kept], cell[Cell.taken], cell[Cell.offered], cell[Cell.carried]
         none_from, per_year = cell[Cell.none_from], cell[Cell.share_per_year]
         for lane in range(TILE):
             share = smaller(larger((none_from - ended_at[lane]) * per_year, 0.0), 1.0)
             known[lane] += (kept + taken * share) * value[lane]
         for lane in range(TILE if offered != 0 else 0):
             payoff[lane] += offered * value[lane]
+        for lane in range(TILE if carried != 0 else 0):
+            memory[Memory.carry, lane] += carried * value[lane]
 
 
 @routine
-def _offer(constants: Floats, date: Floats, factors: Floats, loadings: Floats, record: Floats) -> None:
+def _offer(constants: Floats, date: Floats, factors: Floats, carry: Floats, loadings: Floats, record: Floats) -> None:
     """Whether the next right may be used now, the regressors, and the hedge's direction."""
     chooser, hurdle, offered = date[Date.chooser], date[Date.hurdle], date[Date.right_past_hurdle]
     payoff, option = record[REGRESSORS + Regressors.next_payoff], record[REGRESSORS + Regressors.next_option]
@@ -118,6 +118,8 @@ def _offer(constants: Floats, date: Floats, factors: Floats, loadings: Floats, r
     for lane in range(TILE):
         payoff[lane] = record[PAYOFF, lane] / unit
         record[RIGHT, lane] = offered if chooser * payoff[lane] > hurdle else NO_RIGHT
+    for lane in range(TILE if date[Date.has_carry] else 0):  # a fit cannot tell a day's interest from its own error
+        record[RIGHT, lane] = record[RIGHT, lane] if chooser * carry[lane] > 0 else NO_RIGHT
     for lane in range(TILE):  # Bachelier's value, which has the right slope in both tails
         distance = chooser * payoff[lane] / deviation
         option[lane] = deviation * (distance * normal_cdf(distance) + _NORMAL_PEAK * exp(-0.5 * distance * distance))
@@ -153,11 +155,13 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         fill(record[KNOWN], 0.0)
         if constants[Constants.has_rights]:
             fill(record[PAYOFF], 0.0)
-    _add_parts(constants, date, factors, memory, loadings, record)
+            fill(memory[Memory.carry], 0.0)
+    for number in range(len(block(constants, Constants.parts)) // Part.size):
+        _add_part(number, constants, date, factors, memory, loadings, record)
     if date[Date.unit]:
         _add_cells(constants, date, factors, memory, record)
         if constants[Constants.has_rights]:
-            _offer(constants, date, factors, loadings, record)
+            _offer(constants, date, factors, memory[Memory.carry], loadings, record)
         if constants[Constants.has_control]:
             _pay_control(constants, date, factors, memory, record[FLOW])
     rows, noted = block(constants, Constants.rows), memory[Memory.weight]

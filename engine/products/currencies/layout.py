@@ -45,6 +45,7 @@ class Cell(Columns):
     sign: Column  # 1 for a call, -1 for a put, 0 for no option
     deviation: Column  # of log G from now on
     offered: Column  # how much of it the next right brings the holder
+    carried: Column  # and how much more than its alternative: see `Rights.carry`
     # A path holds `kept` + `taken` × the share of the flow that its right took: see `FlowTable`.
     kept: Column
     taken: Column
@@ -60,8 +61,7 @@ class Note(Columns):
 
 class Constants(Columns):
     deflator_row: Column  # the own currency's
-    record_row: Column  # the first of the rows of memory that take a part's record
-    record_size: Column
+    record_row: Column  # the rows of memory from this one on take a part's record
     has_rights: Column
     has_control: Column
     parts: Block  # of `Part`
@@ -86,6 +86,7 @@ class Date(Columns):
     chooser: Column  # of the next right: HOLDER or ISSUER; 0 if none is to come
     hurdle: Column  # the gain to the chooser below which the right is not worth considering
     right_past_hurdle: Column  # NO_RIGHT, FREE or FORCED
+    has_carry: Column  # 1 if it is not to be used where its alternative is worth more for sure
     deviation: Column  # of the next right's payoff until it is given up, per unit, for `Regressors.next_option`
     offsets: Block  # added to each `Level`'s factor
     hedge: Block  # for each driver: its loading until the next event
@@ -98,6 +99,7 @@ class Memory(Rows, first=MEMORY):
 
     zero: Row  # stays 0
     opened_at: Row  # the control variate's value when its interval began
+    carry: Row  # what this event's right is worth beyond its alternative
     weight: Row  # this and the next are scratch
     growth: Row
 

@@ -56,7 +56,7 @@ class Table:
     def _add_rights(self, rights: Rights) -> None:
         columns, dated = self._columns, np.append(0.0, self._timeline.event_times[1:])
         columns["chooser"] = np.append(rights.chooser, 0.0)[np.searchsorted(rights.times, dated - SAME_TIME)]
-        columns.update(rights.offers(dated))
+        columns.update(rights.offers(dated), has_carry=rights.has_carry(dated))
 
     def add_regressors(self, outlook: Outlook, is_random: Flags) -> None:
         """Each factor that `is_random` [row]. A rate is stated as a level, so that yesterday's fit still serves."""
@@ -104,7 +104,6 @@ class Table:
         vector = Constants.vector(
             deflator_row=deflator_row(market),
             record_row=MEMORY + len(memory) - len(record),
-            record_size=len(record),
             has_rights=has_rights,
             has_control=self._has_control,
             parts=layout.ravel(),

@@ -231,16 +231,22 @@ def _offer(constants: Floats, date: Floats, factors: Floats, record: Floats) -> 
 
 
 @routine
-def _withdraw_if_waiting_pays(date: Floats, factors: Floats, memory: Floats, record: Floats) -> None:
-    """A fit cannot tell a day's interest from its own error, and a right that is used too soon is lost for good."""
-    state, centre, chooser = factors[STATE], date[Date.centre], date[Date.chooser]
+def value_carry(date: Floats, factors: Floats, memory: Floats, carry: Floats, needs_size: bool) -> None:
+    """What the right is worth beyond its alternative; unless it `needs_size`, up to a positive multiple."""
+    state, centre = factors[STATE], date[Date.centre]
     second, second_centre = factors[_second(factors)], date[Date.second_centre]
-    right, carry = record[RIGHT], record[KNOWN]  # free until the flows held are valued
     _series(block(date, Date.carry), block(date, Date.terms), factors, carry)
-    for lane in range(TILE if date[Date.carry_count] else 0):
+    for lane in range(TILE if needs_size or date[Date.carry_count] else 0):
         carry[lane] *= exp(-centre * state[lane] - second_centre * second[lane])
     for cell in range(int(date[Date.carry_count])):
         _add_cell(block(date, Date.carry_cells)[cell * Cell.size :], 1.0, 0.0, factors, memory, carry)
+
+
+@routine
+def _withdraw_if_waiting_pays(date: Floats, factors: Floats, memory: Floats, record: Floats) -> None:
+    """A fit cannot tell a day's interest from its own error, and a right that is used too soon is lost for good."""
+    chooser, right, carry = date[Date.chooser], record[RIGHT], record[KNOWN]  # free until the flows held are valued
+    value_carry(date, factors, memory, carry, False)
     for lane in range(TILE):
         right[lane] = right[lane] if chooser * carry[lane] > 0 else NO_RIGHT
 

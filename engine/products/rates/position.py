@@ -68,6 +68,22 @@ class Rights:
         turn = np.cumsum(np.diff(self.chooser, prepend=0) != 0)
         return np.where((later > own) & (turn[later] == turn) & np.logical_not(self.is_certain), later, own)
 
+    def _at(self, events: Floats) -> Integers:
+        """[event]: the next right, or after them all the last."""
+        return np.minimum(np.searchsorted(self.times, events - SAME_TIME), len(self.times) - 1)
+
+    def has_carry(self, events: Floats) -> Flags:
+        """[event]: whether one of dense rights falls then, and is to be held against its `alternative`."""
+        own, is_compared = self._at(events), self.is_dense and self.effect != "cash_par_yield"
+        return np.asarray(is_compared & (np.abs(self.times[own] - events) < SAME_TIME) & (self.alternative[own] > own))
+
+    def carry(self, flows: FlowTable, events: Floats) -> Floats:
+        """[event, flow]: how much more of each flow such a right takes than its alternative."""
+        carry, has_carry = np.zeros((len(events), len(flows.paid))), self.has_carry(events)
+        own = self._at(events[has_carry])
+        carry[has_carry] = self.taken(flows, self.times[own]) - self.taken(flows, self.times[self.alternative[own]])
+        return carry
+
 
 @dataclass(frozen=True)
 class Position:

@@ -69,10 +69,7 @@ class Table:
             self._next, has_rights = np.minimum(index, len(rights.times) - 1), index < len(rights.times)
             self._following, self._columns["has_rights"] = rights.times[self._next], has_rights
             taken = rights.taken(to_come, self._following)
-            if rights.is_dense and rights.effect != "cash_par_yield":
-                later = rights.times[rights.alternative[self._next]]
-                self._columns["has_carry"] = (np.abs(self._following - dated) < SAME_TIME) & (later > self._following)
-                carry = (taken - rights.taken(to_come, later)) * self._columns["has_carry"][:, np.newaxis]
+            self._columns["has_carry"], carry = rights.has_carry(dated), rights.carry(to_come, dated)
         is_taken = self._columns["has_rights"][:, np.newaxis] * taken != 0
         self._cells = Cells(live, valuer, is_held | is_taken | (carry != 0))
         self._add_held(is_held, is_valued)
