@@ -163,7 +163,9 @@ def _outline(document: object) -> Outline:
         if isinstance(value, int | float) and not isinstance(value, bool):
             kind.append(name)
             return math.log(value) if value > 1 else 0.0
-        if isinstance(value, str) and (month := _MONTH.match(value)):
+        if isinstance(value, Market):  # one that was named
+            kind.append(id(value))
+        elif isinstance(value, str) and (month := _MONTH.match(value)):
             months.append(12 * int(month[1]) + int(month[2]))
         elif name in ("instrument_key", "asset"):
             kind.append(value is not None)

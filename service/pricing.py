@@ -9,25 +9,31 @@ from engine.base.cancellation import watching_for
 from service import valuation
 from service.batch import Book
 from service.batch_check import check_batch
+from service.batch_processes import Priced
 from service.books.labels import labels_of, readable_labels
 from service.books.sums import Sum
 from service.books.totals import Totals
+from service.history import HistoryStore
+from service.scenarios.steps import explained
 from service.schemas import (
     BatchItem,
     BatchRequest,
     BatchResponse,
+    ExplainRequest,
+    ExplainResponse,
     ExposureRequest,
     ExposureResponse,
     PriceRequest,
     PriceResponse,
     Problem,
 )
+from service.schemas.stored_markets import version_of
 from service.sources import naming_cells, with_source
 from service.warm_start import CoefficientStore, StoredFits, WarmStart
 from service.work_limit import UNLIMITED, WorkLimit
 
-AnyRequest = PriceRequest | BatchRequest | ExposureRequest
-AnyResponse = PriceResponse | BatchResponse | ExposureResponse
+AnyRequest = PriceRequest | BatchRequest | ExposureRequest | ExplainRequest
+AnyResponse = PriceResponse | BatchResponse | ExposureResponse | ExplainResponse
 ReadWarmStarts = Callable[[list[PriceRequest]], list[WarmStart]]
 ReadFits = Callable[[ExposureRequest], StoredFits]
 
@@ -38,11 +44,14 @@ class Pricer:
 
     coefficients: CoefficientStore = field(default_factory=lambda: CoefficientStore(None))
     limit: WorkLimit = UNLIMITED
+    history: HistoryStore = field(default_factory=lambda: HistoryStore(None))
 
     def check(self, request: AnyRequest, cancel: threading.Event | None = None) -> None:
         """Refuse what `answer` would refuse before it simulates; for many trades, as far as a sample tells."""
         with watching_for(cancel), naming_cells(request):
-            if isinstance(request, BatchRequest):
+            if isinstance(request, ExplainRequest):
+                check_batch(request.as_batch(), self.limit)
+            elif isinstance(request, BatchRequest):
                 check_batch(request, self.limit)
             else:
                 self.limit.check(valuation.estimate_cost(request))
@@ -65,13 +74,21 @@ class Pricer:
         read = read or self._read_warm_starts
         if isinstance(request, BatchRequest):
             return self._answer_batch(request, run, read)
+        if isinstance(request, ExplainRequest):
+            # It looks back at a day whose coefficients and history are not its to change.
+            return explained(request, Pricer(limit=self.limit)._answer_batch(request.as_batch(), run, _read_only(read)))
         with self.limit.adding_remedy():
             if isinstance(request, ExposureRequest):
                 stored = (read_fits or self.coefficients.fits.read)(request)
                 response, fits = valuation.value_from_fits(request, stored.by_trade(request), run)
                 return response.model_copy(update={"fits": self.coefficients.fits.write(request, stored, fits)})
             (start,) = read([request])
-            return self.coefficients.write(start, *valuation.value_price(request, start.coefficients, run))
+            return self._kept(request, start, valuation.value_price(request, start.coefficients, run))
+
+    def _kept(self, request: PriceRequest, start: WarmStart, priced: Priced) -> PriceResponse:
+        response = self.coefficients.write(start, *priced)
+        self.history.record(request, response)
+        return response
 
     def _read_warm_starts(self, requests: list[PriceRequest]) -> list[WarmStart]:
         return [self.coefficients.read(request) for request in requests]
@@ -91,8 +108,13 @@ class Pricer:
             if isinstance(outcome, Problem):
                 answers[position] = BatchItem(error=outcome, **labels_of(request))
                 continue
-            result = self.coefficients.write(starts[position], *outcome)
+            result = self._kept(request, starts[position], outcome)
             value = Sum((result.estimate, request.units)).estimate()
             answers[position] = BatchItem(result=result, value=value, **labels_of(request))
             totals.add(position, request, result)
-        return BatchResponse(results=[answers[position] for position in sorted(answers)], total=totals.total())
+        results = [answers[position] for position in sorted(answers)]
+        return BatchResponse(results=results, total=totals.total(), market=version_of(batch.market))
+
+
+def _read_only(read: ReadWarmStarts) -> ReadWarmStarts:
+    return lambda requests: [start.model_copy(update={"destination": None}) for start in read(requests)]

@@ -12,12 +12,14 @@ from concurrent.futures import Future
 from redis.asyncio import Redis
 
 import engine
+from service.history import HistoryStore
 from service.jobs.reader import JobReader
 from service.jobs.store import JobStore
 from service.jobs.worker import Worker, sweep_forever
+from service.markets.store import MarketStore
 from service.pricing import Pricer
 from service.settings import Settings
-from service.store.connections import Connections
+from service.store.connections import JOB_TIMEOUT_SECONDS, Connections
 from service.store.health import StoreHealth
 from service.store.room import Room
 from service.warm_start import CoefficientStore
@@ -34,12 +36,14 @@ class Runtime:
         room = Room(settings.data_dir.expanduser() / "store" if settings.redis_url is None else None)
         self.settings = settings
         self.coefficients = CoefficientStore(connections.blocking_client(), room)
+        self.history = HistoryStore(self.coefficients.shelf)
+        self.markets = MarketStore(connections.blocking_client(JOB_TIMEOUT_SECONDS), room)
         self.store_health = StoreHealth(redis, room)
         self.jobs = JobStore(redis, settings, room)
         self.reader = JobReader(redis)
         self.wake_worker = asyncio.Event()
-        self.request_pricer = Pricer(self.coefficients, request_limit(settings))
-        self.job_pricer = Pricer(self.coefficients, job_limit(settings))
+        self.request_pricer = Pricer(self.coefficients, request_limit(settings), self.history)
+        self.job_pricer = Pricer(self.coefficients, job_limit(settings), self.history)
         self.kernels: Future[None] = Future()
         self.kernels.set_running_or_notify_cancel()  # a waiter that gives up must not cancel it for the rest
         self.stopping = asyncio.Event()
@@ -60,6 +64,7 @@ class Runtime:
                 runtime.stop()
                 await asyncio.wait(runtime._tasks)
                 runtime.coefficients.close()
+                runtime.markets.close()
 
     def stop(self) -> None:
         """Hand running jobs back and take no more."""

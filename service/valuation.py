@@ -15,8 +15,11 @@ from service.books.sums import Sum
 from service.scenarios.ageing import Ageing
 from service.scenarios.revaluing import Move, Revaluation
 from service.scenarios.shifts import check_names, shifted
+from service.scenarios.steps import steps_from
 from service.schemas import ExposureRequest, ExposureResponse, PriceRequest, PriceResponse, RequestError
+from service.schemas.explanations import Step
 from service.schemas.responses import Valuation, WarmStartReport
+from service.schemas.stored_markets import version_of
 from service.translation.arguments import exposure_arguments
 from service.translation.errors import as_request_errors
 
@@ -51,14 +54,16 @@ def _price_cost(request: PriceRequest) -> Cost:
 
 def _under_scenarios(request: PriceRequest, holding: Holding) -> Revaluation:
     scenarios, market, moves = request.moves, holding.market, []
+    own = request.model_copy(update={"market": market})
+    if scenarios and isinstance(scenarios[0], Step):
+        return Revaluation(own, steps_from(holding, scenarios[0]), "requests")
     check_names([scenario for scenario in scenarios if not scenario.is_shared], [request.market])
     for scenario in scenarios:
         stop_if_cancelled()
         days = scenario.days or 0
         later = Ageing(market.valuation_date, days).market(shifted(market, scenario, holding.names, request.market))
         moves.append(Move(later, days, scenario.field, scenario.title, scenario.shifts.keys() == {"spot"}))
-    field = "scenarios" if request.scenarios else "ladder"
-    return Revaluation(request.model_copy(update={"market": market}), moves, field)
+    return Revaluation(own, moves, "scenarios" if request.scenarios else "ladder")
 
 
 def value_price(
@@ -80,7 +85,7 @@ def value_price(
     echoed = {name: getattr(request, name) for name in ("id", "instrument_key", "tags", "quantity")}
     assets = None if request.asset is None else holding.names
     known = {"warm_start": report, "assets": assets, "value": None, "scenarios": scenarios or None}
-    response = _response(PriceResponse, result, revaluation.trade.warnings, started, **known, **echoed)
+    response = _response(PriceResponse, request, result, revaluation.trade.warnings, started, **known, **echoed)
     response.warnings += doubts
     if request.quantity is not None:
         response.value = Sum((response.estimate, request.quantity)).estimate()
@@ -116,12 +121,13 @@ def value_from_fits(
             run=run,
         )
     return _response(
-        ExposureResponse, result, book.warnings, started, quantile=request.quantile, fits=None
+        ExposureResponse, request, result, book.warnings, started, quantile=request.quantile, fits=None
     ), result.fits
 
 
 def _response(
     schema: type[_Response],
+    request: PriceRequest | ExposureRequest,
     result: engine.PriceResult | engine.ExposureResult,
     warnings: list[str],
     started: float,
@@ -129,6 +135,7 @@ def _response(
 ) -> _Response:
     """Fills the schema's other fields from the result's attributes of the same names."""
     known["warnings"] = list(dict.fromkeys([*warnings, *result.warnings]))
+    known["market"] = version_of(request.market)
     known["engine_version"] = engine.__version__
     known["elapsed_seconds"] = time.perf_counter() - started
     rest = {name: getattr(result, name) for name in schema.model_fields.keys() - known.keys()}

@@ -1,6 +1,7 @@
 """A trade that is on some of a market's assets: the market that it sees, and its messages in the whole one's terms."""
 
 import contextlib
+import functools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -46,7 +47,7 @@ class Holding:
         names = asset_names(self.whole)
         return [names[position] for position in self.positions]
 
-    @property
+    @functools.cached_property
     def market(self) -> Market:
         """With the trade's assets alone, so that the others cost it nothing."""
         whole, positions, correlation = self.whole, self.positions, self.whole.correlation

@@ -12,7 +12,15 @@ from starlette.requests import ClientDisconnect
 
 import engine
 from service import dashboard
-from service.http import coefficient_routes, job_routes, pricing_routes, service_routes, spreadsheet_routes
+from service.http import (
+    coefficient_routes,
+    history_routes,
+    job_routes,
+    market_routes,
+    pricing_routes,
+    service_routes,
+    spreadsheet_routes,
+)
 from service.http.guard import Guard
 from service.http.observer import Observer
 from service.http.openapi import openapi_document
@@ -40,7 +48,8 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    modules = (pricing_routes, job_routes, spreadsheet_routes, coefficient_routes, service_routes, dashboard)
+    stores = (market_routes, history_routes, coefficient_routes)
+    modules = (pricing_routes, job_routes, spreadsheet_routes, *stores, service_routes, dashboard)
     routers = [routes.router for routes in modules]
     own_paths = [getattr(route, "path", "/") for router in (app.router, *routers) for route in router.routes]
     for router in routers:
@@ -58,7 +67,7 @@ def create_app(settings: Settings) -> FastAPI:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=settings.cors_origins,
-            allow_methods=("GET", "POST", "DELETE"),
+            allow_methods=("GET", "POST", "PUT", "DELETE"),
             allow_headers=("Authorization", "X-API-Key", "Idempotency-Key", "X-Request-ID"),
             expose_headers=("Content-Disposition", "Location", "Retry-After", "X-Request-ID"),
         )

@@ -1,54 +1,71 @@
 """Routes that submit, show and cancel jobs."""
 
-import hashlib
 import json
 import threading
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Query, Request, Response
 
-from service.decoding import decode_json
 from service.http.context import context_of
 from service.http.events import JobEvents
 from service.http.responses import RawJSON, documented_problems
-from service.jobs.record import Job, JobList, JobState, Status
+from service.jobs.record import Job, JobList, Status
 from service.jobs.store import Submission
-from service.schemas import BatchRequest, parse_any
+from service.jobs.submitting import resubmission, submission
 
 router = APIRouter(prefix="/jobs", tags=["jobs"], responses=documented_problems(401, 403, 422, 503))
 
 DEFAULT_PAGE = 100
 LONGEST_PAGE = 1000
 ACCEPTED = {"headers": {"Location": {"description": "Where to poll the job.", "schema": {"type": "string"}}}}
+SUBMITTED: dict[int | str, dict[str, Any]] = {202: ACCEPTED, **documented_problems(408, 413, 429)}
+AN_OBJECT = {"content": {"application/json": {"schema": {"type": "object"}}}}
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        max_length=255,
+        description="Any unique text. Sending it again with the same request gives the same job, not a second one.",
+    ),
+]
 
 
-@router.post("", status_code=202, response_model=Job, responses={202: ACCEPTED, **documented_problems(408, 413, 429)})
-async def submit_job(
-    request: Request,
-    idempotency_key: Annotated[
-        str | None,
-        Header(
-            alias="Idempotency-Key",
-            max_length=255,
-            description="Any unique text. Sending it again with the same request gives the same job, not a second one.",
-        ),
-    ] = None,
-) -> RawJSON:
-    """Check a price, batch or exposure request and queue it. Once accepted, it survives crashes and restarts."""
-    context = context_of(request)
-    runtime = context.runtime
+@router.post("", status_code=202, response_model=Job, responses=SUBMITTED)
+async def submit_job(request: Request, idempotency_key: IdempotencyKey = None) -> RawJSON:
+    """Check the body of any route that values trades, and queue it. Once accepted, it survives crashes and restarts."""
+    runtime = context_of(request).runtime
 
     def check(body: bytes, cancel: threading.Event) -> Submission:
-        document = decode_json(body)
-        parsed = parse_any(document)
-        runtime.job_pricer.check(parsed, cancel)
-        fingerprint = hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
-        results = len(parsed.requests) if isinstance(parsed, BatchRequest) else 1
-        return Submission(JobState.new(parsed), body, fingerprint, results)
+        return submission(body, runtime.markets.get, runtime.job_pricer, cancel)
 
-    submission = await context.submitting.serve(request, check)
+    return await _submit(request, check, idempotency_key)
+
+
+@router.post(
+    "/{id}/reprice",
+    status_code=202,
+    response_model=Job,
+    responses=SUBMITTED | documented_problems(404),
+    openapi_extra={"requestBody": AN_OBJECT},
+)
+async def reprice_job(request: Request, id: str, idempotency_key: IdempotencyKey = None) -> RawJSON:
+    """Submit a job's request as a new job. Any fields in the body, such as `market`, take the place of its own."""
+    runtime = context_of(request).runtime
+    ran = await runtime.reader.request(id)
+
+    def check(body: bytes, cancel: threading.Event) -> Submission:
+        return resubmission(ran, body, runtime.markets.get, runtime.job_pricer, cancel)
+
+    return await _submit(request, check, idempotency_key)
+
+
+async def _submit(request: Request, check: Callable[[bytes, threading.Event], Submission], key: str | None) -> RawJSON:
+    context = context_of(request)
+    runtime, checked = context.runtime, await context.submitting.serve(request, check)
     await runtime.store_health.require_rights()
-    job_id = await runtime.jobs.submit(submission, idempotency_key or None)
+    job_id = await runtime.jobs.submit(checked, key or None)
     try:
         job = await runtime.reader.json(job_id)
     finally:
@@ -69,7 +86,7 @@ async def list_jobs(
         ),
     ],
     status: Annotated[Status | None, Query(description="Only jobs in this state.")] = None,
-    instrument_key: Annotated[str | None, Query(description="Only price jobs with this key.")] = None,
+    instrument_key: Annotated[str | None, Query(description="Only jobs that hold a trade with this key.")] = None,
     results: Annotated[bool, Query(description="With false, every `result` is null.")] = True,
     limit: Annotated[
         int | None, Query(ge=1, le=LONGEST_PAGE, description=f"Default: {DEFAULT_PAGE}, or every `id` asked for.")
@@ -92,6 +109,14 @@ async def list_jobs(
 async def get_job(request: Request, id: str) -> RawJSON:
     """Show a job's progress and running price, then its result or error."""
     return RawJSON(await context_of(request).runtime.reader.json(id))
+
+
+@router.get("/{id}/request", response_class=Response, responses={200: AN_OBJECT, **documented_problems(404, 429)})
+async def get_job_request(request: Request, id: str) -> RawJSON:
+    """Show the request that a job runs, with the market that it pinned in place of its name. It can be sent again."""
+    context = context_of(request)
+    ran = await context.runtime.reader.request(id)
+    return RawJSON(await context.submitting.serve(request, lambda *_: ran.shown()))
 
 
 @router.get(

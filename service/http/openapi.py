@@ -9,12 +9,13 @@ from pydantic.json_schema import models_json_schema
 
 from service.examples import load_examples
 from service.http.guard import OPEN_PATHS
-from service.schemas import BatchRequest, CalibrateRequest, ExposureRequest, PriceRequest, Problem
+from service.schemas import BatchRequest, CalibrateRequest, ExplainRequest, ExposureRequest, PriceRequest, Problem
 
 JOB_BODIES: dict[str, type[BaseModel]] = {
     "/price": PriceRequest,
     "/price/batch": BatchRequest,
     "/exposure": ExposureRequest,
+    "/explain": ExplainRequest,
 }
 BODIES = JOB_BODIES | {"/calibrate": CalibrateRequest}
 SECURITY_SCHEMES = {
@@ -40,6 +41,8 @@ def openapi_document(app: FastAPI) -> dict[str, Any]:
     for path in BODIES:
         document["paths"][path]["post"]["requestBody"] = _request_body([path])
     document["paths"]["/jobs"]["post"]["requestBody"] = _request_body(list(JOB_BODIES))
+    market = {"application/json": {"schema": {"$ref": REFERENCE.format(model="Market")}}}
+    document["paths"]["/markets/{name}"]["put"]["requestBody"] = {"required": True, "content": market}
     for path, operations in document["paths"].items():
         for operation in operations.values():
             if path not in OPEN_PATHS:

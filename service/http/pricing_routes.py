@@ -10,14 +10,18 @@ from service import calibration
 from service.decoding import decode_json
 from service.http.context import context_of
 from service.http.responses import RawJSON, documented_problems
+from service.markets.naming import Pins
 from service.pricing import AnyRequest
+from service.runtime import Runtime
 from service.schemas import (
     BatchResponse,
     CalibrateResponse,
+    ExplainResponse,
     ExposureResponse,
     PriceResponse,
     parse_batch,
     parse_calibrate,
+    parse_explain,
     parse_exposure,
     parse_price,
 )
@@ -33,7 +37,7 @@ async def price(request: Request) -> RawJSON:
 
 @router.post("/price/batch", response_model=BatchResponse)
 async def price_batch(request: Request) -> RawJSON:
-    """Price many trades side by side. Each gets a result or an error of its own, in the order they were sent."""
+    """Price many trades side by side. Each gets a result or an error of its own, in order, and the book a total."""
     return await _answer(request, parse_batch)
 
 
@@ -43,6 +47,12 @@ async def exposure(request: Request) -> RawJSON:
     return await _answer(request, parse_exposure)
 
 
+@router.post("/explain", response_model=ExplainResponse)
+async def explain(request: Request) -> RawJSON:
+    """Split the change in a book's value between two markets by time, spot, volatility and rates."""
+    return await _answer(request, parse_explain)
+
+
 @router.post("/calibrate", response_model=CalibrateResponse)
 async def calibrate(request: Request) -> RawJSON:
     """Fit a market's quotes. The market that comes back can be sent as it is, and prices as the quoted one does."""
@@ -50,11 +60,16 @@ async def calibrate(request: Request) -> RawJSON:
     limit = context.runtime.request_pricer.limit
 
     def work(body: bytes, cancel: threading.Event) -> str:
-        parsed = parse_calibrate(decode_json(body))
+        parsed = parse_calibrate(_with_markets(body, context.runtime))
         context.runtime.kernels.result()
         return calibration.calibrate(parsed, limit.applied_to(engine.Run(cancel=cancel))).model_dump_json()
 
     return RawJSON(await context.pricing.serve(request, work))
+
+
+def _with_markets(body: bytes, runtime: Runtime) -> object:
+    document = decode_json(body)
+    return Pins.of(document, runtime.markets.get).ready(document)
 
 
 async def _answer(request: Request, parse: Callable[[object], AnyRequest]) -> RawJSON:
@@ -62,7 +77,7 @@ async def _answer(request: Request, parse: Callable[[object], AnyRequest]) -> Ra
     runtime = context.runtime
 
     def work(body: bytes, cancel: threading.Event) -> str:
-        parsed = parse(decode_json(body))
+        parsed = parse(_with_markets(body, runtime))
         runtime.kernels.result()
         run = engine.Run(cancel=cancel, scheduler=runtime.settings.dask_scheduler)
         return runtime.request_pricer.answer(parsed, run).model_dump_json()

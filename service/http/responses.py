@@ -14,7 +14,7 @@ MEANINGS = {
     403: "The service has no API keys, and the request comes from another site's page or names an unknown host.",
     404: "Nothing is stored under this name.",
     408: "The body did not arrive in time.",
-    409: "The job has not succeeded, so it has no result.",
+    409: "The job has no result, or there are as many markets as there may be.",
     413: "The body is larger than the service accepts.",
     422: "The request cannot be served as it stands; `errors` names each field and the remedy.",
     429: "The service is full; try again after `Retry-After` seconds.",

@@ -13,9 +13,9 @@ from redis import RedisError
 
 import engine
 from service import metrics
-from service.decoding import decode_json
 from service.jobs.pins import decode_fit_pins, decode_pins, encode_fit_pins, encode_pins
 from service.jobs.store import Claim, JobStore
+from service.jobs.submitting import Ran
 from service.jobs.writer import JobWriter
 from service.pricing import AnyResponse, Pricer
 from service.problems import problem_for
@@ -23,10 +23,10 @@ from service.schemas import (
     BatchResponse,
     ConvergencePoint,
     Estimate,
+    ExplainResponse,
     ExposureRequest,
     PriceRequest,
     PriceResponse,
-    parse_any,
 )
 from service.store.connections import raise_if_cancelled
 from service.warm_start import StoredFits, WarmStart
@@ -78,7 +78,7 @@ class Attempt:
         with contextlib.suppress(engine.Cancelled):
             try:
                 with metrics.RUNNING_JOBS.track_inprogress():
-                    request = parse_any(decode_json(self._claim.body))
+                    request = Ran(self._claim.body, self._claim.markets).parsed()
                     answer = self._pricer.answer(request, self._run, self._pinned_warm_starts, self._pinned_fits)
                 self._writer.succeed(answer.model_dump_json().encode(), progress=1.0, **_summary(answer))
                 self._log("succeeded")
@@ -138,10 +138,12 @@ def _thinned(points: Sequence[T]) -> list[T]:
 
 def _summary(answer: AnyResponse) -> dict[str, Any]:
     """What a list of jobs shows of a result."""
-    if isinstance(answer, BatchResponse):
+    if isinstance(answer, BatchResponse | ExplainResponse):
         priced = [item.result for item in answer.results if item.result is not None]
         warnings = sum(len(result.warnings) for result in priced)
-        return {"warning_count": warnings, "failed_count": len(answer.results) - len(priced)}
+        total = answer.total.change if isinstance(answer, ExplainResponse) else answer.total and answer.total.price
+        failed = len(answer.results) - len(priced)
+        return {"warning_count": warnings, "failed_count": failed, "estimate": total if priced else None}
     return {
         "warning_count": len(answer.warnings),
         "estimate": Estimate(value=answer.price, standard_error=answer.standard_error),

@@ -3,7 +3,9 @@
 A job is one hash:
     state        JobState as JSON
     sequence     its place in the order of submission, which is its score in each index
-    request      the body as it was sent; dropped when the job finishes
+    request      the body as it was sent; an earlier release dropped it when the job finished
+    markets      the stored markets that it names, as they were then: `markets.naming.Pins` as JSON
+    indexes      a JSON list of the indexes that name it for the instrument keys of its trades
     owner        the token of the attempt that may write; dropped when the attempt ends
     pins         in pieces, the warm starts that the first attempt read; dropped when the job finishes
     warm_starts  the same as earlier releases wrote them, whole
@@ -19,6 +21,9 @@ FORMAT = 1
 PREFIX = f"amc:jobs:{FORMAT}"
 
 # Fields of a job.
+REQUEST = "request"
+MARKETS = "markets"
+INDEXES = "indexes"
 RESULT = "result"
 PINS = "pins"
 PINS_FORMAT_1 = "warm_starts"

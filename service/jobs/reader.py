@@ -9,6 +9,7 @@ from redis.asyncio import Redis
 from service.jobs import keys
 from service.jobs.pieces import count_field, read_pieces
 from service.jobs.record import JobState, Status, job_json
+from service.jobs.submitting import Ran
 from service.problems import ProblemError
 
 SCAN_LENGTH = 1000
@@ -40,6 +41,15 @@ class JobReader:
         if state is None:
             raise no_such_job()
         return JobState.model_validate_json(state)
+
+    async def request(self, job_id: str) -> Ran:
+        stored: Any = await self._redis.hmget(keys.job(job_id), ["state", keys.REQUEST, keys.MARKETS])
+        state, body, markets = stored
+        if state is None:
+            raise no_such_job()
+        if body is None:
+            raise ProblemError(404, "This job was run by an earlier release, which did not keep its request.")
+        return Ran(body, markets)
 
     async def counts(self) -> dict[str, int]:
         statuses = get_args(Status)

@@ -27,10 +27,12 @@ from service.store.faults import StoreFullError
 from service.store.room import NEW_JOBS, Allowance, Room, read_memory
 
 SWEEP_LENGTH = 1000
+EXPIRED_AT_ONCE = 10  # each may be a book that is in thousands of indexes
 LONGEST_TURN_SECONDS = 10
 NO_PROGRESS: dict[str, Any] = {"progress": 0.0, "estimate": None, "convergence": []}
 # The room held for the result of each accepted trade. A plain one takes under half of this.
 RESULT_BYTES_PER_TRADE = 4096
+INDEX_BYTES_PER_KEY = 400
 # A value up to this size is written even to a full Redis, which then overshoots by this much for each waiting job.
 SMALL_BYTES = 64 * 1024
 # After an outage every heartbeat may have run out, so the end of a lease is time for a live worker to renew its own.
@@ -45,6 +47,12 @@ class Submission:
     body: bytes
     fingerprint: str
     results: int
+    markets: bytes | None = None
+    instrument_keys: Sequence[str] = ()  # of the trades within it
+
+    @property
+    def size(self) -> int:
+        return len(self.body) + len(self.markets or b"") + INDEX_BYTES_PER_KEY * len(self.instrument_keys)
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,7 @@ class Claim:
     state: JobState
     token: str
     body: bytes
+    markets: bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -95,7 +104,7 @@ class JobStore:
                     return earlier
                 if waiting >= self._settings.max_queued_jobs:
                     raise ProblemError(429, f"{waiting:,} jobs are waiting, which is as many as may. Try again soon.")
-                await self._admit(len(submission.body), waiting)
+                await self._admit(submission.size, waiting)
                 writes = _creation(submission, int(last or 0) + 1, idempotency)
                 if await commit(self._redis, writes, provided=[("GET", keys.SEQUENCE, last or "")]):
                     return job_id
@@ -107,9 +116,9 @@ class JobStore:
         while record := await self._read(job_id):
             if record.owner != token and await self._redis.exists(heartbeat):
                 return None
-            body: Any = await self._redis.hget(keys.job(job_id), "request")
+            sent: Any = await self._redis.hmget(keys.job(job_id), [keys.REQUEST, keys.MARKETS])
             if record.owner == token:  # by a try whose answer was lost
-                return Claim(record.state, token, body)
+                return Claim(record.state, token, *sent)
             attempts = record.state.attempts
             if attempts >= self._settings.job_attempts:
                 changes = {"status": "failed", "error": problem_for(_out_of_attempts(attempts))}
@@ -119,7 +128,7 @@ class JobStore:
                 changes = {"status": "running", "attempts": attempts + 1, "started_at": started_at, **NO_PROGRESS}
                 writes = [("HSET", keys.job(job_id), "owner", token), self._heartbeat(job_id, token)]
             if state := await self._change(record, changes, writes, provided=[("GET", heartbeat, "")]):
-                return None if state.is_finished else Claim(state, token, body)
+                return None if state.is_finished else Claim(state, token, *sent)
         return None
 
     async def update(self, claim: Claim, fields: Mapping[str, bytes] | None = None, **changes: Any) -> bool:
@@ -177,10 +186,11 @@ class JobStore:
 
     async def forget_expired(self) -> None:
         """Redis expires a finished job itself; this takes its id out of the indexes."""
-        while entries := await self._redis.zrangebyscore(keys.EXPIRING, 0, time.time(), 0, SWEEP_LENGTH):
-            writes: list[Command] = [("ZREM", keys.EXPIRING, *entries)]
-            for job_id, *indexes in map(json.loads, cast(list[bytes], entries)):
-                writes += [("ZREM", index, job_id) for index in indexes]
+        while entries := await self._redis.zrangebyscore(keys.EXPIRING, 0, time.time(), 0, EXPIRED_AT_ONCE):
+            writes: list[Command] = []
+            for entry in cast(list[bytes], entries):
+                job_id, *indexes = json.loads(entry)
+                writes += [("ZREM", keys.EXPIRING, entry), *(("ZREM", index, job_id) for index in indexes)]
                 # A worker of an earlier release ends a job without releasing its room.
                 writes.append(("HDEL", keys.RESERVED, job_id))
             await commit(self._redis, writes, even_if_full=True)
@@ -247,11 +257,12 @@ class JobStore:
         if state.is_finished:
             state.finished_at = now()
             unfinished_result = [] if state.status == "succeeded" else [keys.RESULT]
-            writes += await self._dropping(key, "request", keys.PINS, keys.PINS_FORMAT_1, *unfinished_result)
+            writes += await self._dropping(key, keys.PINS, keys.PINS_FORMAT_1, *unfinished_result)
             writes.append(("HDEL", keys.RESERVED, state.id))
             writes += [("PEXPIRE", expiring, self._retention_ms) for expiring in (key, record.idempotency) if expiring]
             expiry = time.time() + self._settings.job_retention_seconds
-            writes.append(("ZADD", keys.EXPIRING, expiry, json.dumps([state.id, *_indexes(state)])))
+            for_trades = json.loads(await self._redis.hget(key, keys.INDEXES) or "[]")
+            writes.append(("ZADD", keys.EXPIRING, expiry, json.dumps([state.id, *_indexes(state), *for_trades])))
         if state != record.state:
             writes.append(("HSET", key, "state", state.model_dump_json()))
         if state.status != record.state.status:
@@ -272,9 +283,14 @@ def _creation(submission: Submission, sequence: int, idempotency: str | None) ->
     key = keys.job(state.id)
     writes: list[Command] = [
         ("SET", keys.SEQUENCE, sequence),
-        ("HSET", key, "state", state.model_dump_json(), "sequence", sequence, "request", submission.body),
+        ("HSET", key, "state", state.model_dump_json(), "sequence", sequence, keys.REQUEST, submission.body),
         *(("ZADD", index, sequence, state.id) for index in _indexes(state)),
     ]
+    if submission.markets is not None:
+        writes.append(("HSET", key, keys.MARKETS, submission.markets))
+    if for_trades := [keys.with_instrument(each) for each in submission.instrument_keys]:
+        writes += [("HSET", key, keys.INDEXES, json.dumps(for_trades))]
+        writes += [("ZADD", index, sequence, state.id) for index in for_trades]
     if submission.results > 1:
         writes.append(("HSET", keys.RESERVED, state.id, submission.results * RESULT_BYTES_PER_TRADE))
     if idempotency:

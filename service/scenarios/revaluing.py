@@ -43,7 +43,8 @@ class Revaluation:
         self._request, self._moves, self._field = request, moves, field
         self.trade = price_arguments(request)
         self._base = Variant(self.trade.product, self.trade.model, request.market.valuation_date)
-        self._open = [move for move in moves if move.days or move.market is not request.market]
+        distinct = {id(move): move for move in moves}.values()
+        self._open = [move for move in distinct if move.days or move.market is not request.market]
 
     @functools.cached_property
     def _costs(self) -> list[Cost]:

@@ -1,14 +1,15 @@
 """Requests and responses, as JSON carries them."""
 
+from service.schemas.books import BatchRequest, PriceRequest
 from service.schemas.errors import FieldError, Problem, RequestError
+from service.schemas.explanations import ExplainRequest, ExplainResponse
 from service.schemas.exposure import ExposureRequest, ExposureResponse
 from service.schemas.requests import (
-    BatchRequest,
     CalibrateRequest,
-    PriceRequest,
     parse_any,
     parse_batch,
     parse_calibrate,
+    parse_explain,
     parse_exposure,
     parse_price,
 )
@@ -30,6 +31,8 @@ __all__ = [
     "CalibrateResponse",
     "ConvergencePoint",
     "Estimate",
+    "ExplainRequest",
+    "ExplainResponse",
     "ExposureRequest",
     "ExposureResponse",
     "FieldError",
@@ -41,6 +44,7 @@ __all__ = [
     "parse_any",
     "parse_batch",
     "parse_calibrate",
+    "parse_explain",
     "parse_exposure",
     "parse_price",
 ]

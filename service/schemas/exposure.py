@@ -11,12 +11,12 @@ from service.schemas.base import Schema, by_shape
 from service.schemas.credit import Counterparty, Credit
 from service.schemas.cva_greeks import CvaGreeks
 from service.schemas.errors import shown
-from service.schemas.market import Market
 from service.schemas.products import MARKET, PRODUCT, Product
 from service.schemas.responses import Answer, Estimate, Valuation, _if_present
 from service.schemas.scalars import Amount, AnySpelling, Between, Name, NotNegative, Share
 from service.schemas.simulation import Simulation
 from service.schemas.source import SOURCE, Source
+from service.schemas.stored_markets import MarketOrName
 from service.schemas.times import Schedule
 
 ExposureOutput = Annotated[Literal["allocation", "greeks"], AnySpelling()]
@@ -77,7 +77,7 @@ class ExposureRequest(Schema):
     trades: list[Trade] = Field(
         min_length=1, max_length=MOST_TRADES, fail_fast=True, description='A list of {"quantity", "product"}.'
     )
-    market: Market = Field(description=MARKET)
+    market: MarketOrName = Field(description=MARKET)
     times: Schedule = Field(description='When to measure exposure. A {"count": n} runs to the last maturity.')
     quantile: Annotated[float, Share(0, 1, "It is a decimal: 0.95 is 95%.", exclusive=True)] = Field(
         0.95, description="The level of the potential future exposure."

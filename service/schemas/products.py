@@ -13,4 +13,4 @@ _Products = Option | Swing | CallableNote | Swap | Swaption | Bond | Cap | Floor
 Product = Annotated[_Products, Field(discriminator="type"), by_tag("type", _Products)]
 
 PRODUCT = 'The terms of the trade: an object with a "type".'
-MARKET = 'The market: at least a "rate", and "assets" or a rates "model".'
+MARKET = 'The market: at least a "rate", and "assets" or a rates "model". Or a stored one\'s name.'

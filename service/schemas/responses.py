@@ -182,6 +182,13 @@ class Calibration(Answer):
     warnings: list[str] = Field(description="Those of the result's warnings that are about the fits.")
 
 
+class MarketVersion(Answer):
+    """Which stored market was used. `name@version` names it again."""
+
+    name: str
+    version: int
+
+
 class ScenarioResult(Answer):
     """The value in a market that has moved."""
 
@@ -200,6 +207,7 @@ class Valuation(Answer):
     engine_version: str
     warnings: list[str] = Field(description="Reasons to treat the result with care.")
     calibration: Calibration | None = _if_present("What was fitted to quotes, or repaired.")
+    market: MarketVersion | None = _if_present("If the market was a stored one.")
 
 
 class PriceResponse(Valuation):
@@ -274,6 +282,7 @@ class BatchResponse(Answer):
 
     results: list[BatchItem]
     total: Total | None = _if_present("Absent only from a job that an earlier release ran.")
+    market: MarketVersion | None = _if_present("If the shared market was a stored one.")
 
 
 class CalibrateResponse(Answer):

@@ -1,6 +1,6 @@
 """Moves of the market: scenarios, and ladders of them."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, PrivateAttr, TypeAdapter, ValidationError, model_validator
 
@@ -64,7 +64,7 @@ class Scenario(Schema):
 
     @property
     def shifts(self) -> dict[str, Any]:
-        return {kind: shift for kind, shift in self if kind != "name" and shift is not None}
+        return {kind: shift for kind in get_args(Kind) if (shift := getattr(self, kind)) is not None}
 
     @property
     def title(self) -> str:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from service.schemas.base import Schema
+from service.schemas.books import BookTrade
 from service.schemas.exposure import Trade
-from service.schemas.requests import BookTrade
 from service.spreadsheets.cells import Kind
 
 Path = tuple[str | int, ...]

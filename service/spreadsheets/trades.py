@@ -11,8 +11,8 @@ from engine.base.cancellation import stop_if_cancelled
 from engine.counterparty.netting_set import MOST_TRADES
 from service.schemas import FieldError, RequestError
 from service.schemas.base import bare_spelling, choices_message
+from service.schemas.books import MOST_BATCH_REQUESTS
 from service.schemas.errors import MOST_ERRORS, shown
-from service.schemas.requests import MOST_BATCH_REQUESTS
 from service.schemas.source import Source
 from service.spreadsheets.cells import Allowance, Kind, Options, Place, Sheet, Unreadable, Value, fault_at
 from service.spreadsheets.conventions import Conventions

@@ -24,6 +24,7 @@ class Allowance:
 
 
 WARM_STARTS = Allowance(0.7, 96 * MIB)
+MARKETS = Allowance(0.75, 80 * MIB)
 NEW_JOBS = Allowance(0.8, 64 * MIB)
 RESULTS = Allowance(1.0, 8 * MIB)
 

@@ -1,12 +1,14 @@
 """Entries in Redis: one hash for each instrument key, with a field for each valuation date."""
 
+import copy
 import hashlib
 import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import cast
+from typing import Self, cast
 
 import redis
 
@@ -39,9 +41,26 @@ def fingerprint(raw: bytes | None) -> str:
     return "" if raw is None else hashlib.sha1(raw, usedforsecurity=False).hexdigest()
 
 
-def redis_key(instrument_key: str) -> str:
+@dataclass(frozen=True)
+class Series:
+    """One kind of entry: where its keys start, how many dates each keeps, and for how long after its last write."""
+
+    prefix: str
+    most_dates: int
+    retention: timedelta
+
+
+COEFFICIENTS = Series("amc:coefficients:", MOST_DATES, RETENTION)
+
+
+def redis_key(instrument_key: str, series: Series = COEFFICIENTS) -> str:
     """Hashed, so that no text in an instrument key can mean anything to Redis."""
-    return "amc:coefficients:" + hashlib.sha256(instrument_key.encode(errors="surrogatepass")).hexdigest()
+    return series.prefix + hashlib.sha256(instrument_key.encode(errors="surrogatepass")).hexdigest()
+
+
+@dataclass
+class _Pause:
+    until: float = 0.0
 
 
 def outage(action: str, error: redis.RedisError) -> str:
@@ -56,23 +75,30 @@ class Shelf:
     def __init__(self, client: redis.Redis, room: Room) -> None:
         self._client = client
         self._room = room
-        self._paused_until = 0.0
+        self._series = COEFFICIENTS
+        self._pause = _Pause()
+
+    def holding(self, series: Series) -> Self:
+        """A shelf for another series on the same client. It pauses with this one."""
+        other = copy.copy(self)
+        other._series = series
+        return other
 
     @contextmanager
     def _unless_silent(self) -> Iterator[None]:
         """Leaves Redis alone for a moment after a timeout, or a batch would wait once for each of its trades."""
-        if time.monotonic() < self._paused_until:
+        if time.monotonic() < self._pause.until:
             raise redis.TimeoutError("Redis timed out a moment ago")
         try:
             yield
         except redis.TimeoutError:
-            self._paused_until = time.monotonic() + PAUSE_SECONDS
+            self._pause.until = time.monotonic() + PAUSE_SECONDS
             raise
 
     def dates(self, key: str) -> list[date]:
         """Newest first."""
         with self._unless_silent():
-            fields = cast(list[bytes], self._client.hkeys(redis_key(key)))
+            fields = cast(list[bytes], self._client.hkeys(redis_key(key, self._series)))
         days = []
         for field in fields:
             with suppress(ValueError):
@@ -82,18 +108,24 @@ class Shelf:
     def get(self, key: str, days: list[date]) -> dict[date, bytes]:
         fields = [day.isoformat() for day in days]
         with self._unless_silent():
-            held = cast(list[bytes | None], self._client.hmget(redis_key(key), fields)) if days else []
+            held = cast(list[bytes | None], self._client.hmget(redis_key(key, self._series), fields)) if days else []
         return {day: raw for day, raw in zip(days, held, strict=True) if raw is not None}
 
     def put(self, key: str, day: date, entry: bytes, replaces: str) -> bool:
         """Stores atomically, unless the date holds something other than the `fingerprint` given in `replaces`."""
-        arguments = (day.isoformat(), entry, replaces, MOST_DATES, int(RETENTION.total_seconds()))
+        arguments = (
+            day.isoformat(),
+            entry,
+            replaces,
+            self._series.most_dates,
+            int(self._series.retention.total_seconds()),
+        )
         with self._unless_silent():
             self._room.check(WARM_STARTS, len(entry), read_memory_blocking(self._client))
-            return bool(self._client.eval(_PUT, 1, redis_key(key), *arguments))
+            return bool(self._client.eval(_PUT, 1, redis_key(key, self._series), *arguments))
 
     def delete(self, key: str) -> bool:
-        return bool(self._client.delete(redis_key(key)))
+        return bool(self._client.delete(redis_key(key, self._series)))
 
     def close(self) -> None:
         self._client.close()

@@ -69,6 +69,10 @@ class CoefficientStore:
         self._shelf = None if client is None else Shelf(client, room or Room())
         self.fits = FitStore(client, room or Room())
 
+    @property
+    def shelf(self) -> Shelf | None:
+        return self._shelf
+
     @classmethod
     def from_url(cls, url: str, timeout: float = COEFFICIENT_TIMEOUT_SECONDS) -> Self:
         """A store on one server, which gives up on a silent Redis after `timeout` seconds."""

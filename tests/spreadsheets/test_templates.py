@@ -3,7 +3,7 @@
 import pytest
 
 from service.examples import load_examples
-from service.schemas.requests import BookTrade
+from service.schemas.books import BookTrade
 from service.spreadsheets.headings import columns_named
 from service.spreadsheets.shapes import columns_of, heading_of, trade_shapes
 from service.spreadsheets.templates import row_of, template_file

@@ -1,0 +1,1 @@
+"""Markets kept in Redis by name, and the requests that name them."""
