@@ -3,7 +3,8 @@
 A job is one hash:
     state        JobState as JSON
     sequence     its place in the order of submission, which is its score in each index
-    request      the body as it was sent; an earlier release dropped it when the job finished
+    request      the body as it was sent; dropped when the job finishes
+    kept         the same, compressed by zlib, which stays; a job that an earlier release took in has none
     markets      the stored markets that it names, as they were then: `markets.naming.Pins` as JSON
     indexes      a JSON list of the indexes that name it for the instrument keys of its trades
     owner        the token of the attempt that may write; dropped when the attempt ends
@@ -22,6 +23,7 @@ PREFIX = f"amc:jobs:{FORMAT}"
 
 # Fields of a job.
 REQUEST = "request"
+KEPT = "kept"
 MARKETS = "markets"
 INDEXES = "indexes"
 RESULT = "result"

@@ -1,5 +1,7 @@
 """Reading jobs for clients. Any replica reads any job, straight from Redis."""
 
+import asyncio
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, get_args
@@ -43,13 +45,13 @@ class JobReader:
         return JobState.model_validate_json(state)
 
     async def request(self, job_id: str) -> Ran:
-        stored: Any = await self._redis.hmget(keys.job(job_id), ["state", keys.REQUEST, keys.MARKETS])
-        state, body, markets = stored
+        stored: Any = await self._redis.hmget(keys.job(job_id), ["state", keys.KEPT, keys.MARKETS])
+        state, kept, markets = stored
         if state is None:
             raise no_such_job()
-        if body is None:
-            raise ProblemError(404, "This job was run by an earlier release, which did not keep its request.")
-        return Ran(body, markets)
+        if kept is None:
+            raise ProblemError(404, "This job was taken in by an earlier release, which did not keep its request.")
+        return Ran(await asyncio.to_thread(zlib.decompress, kept), markets)
 
     async def counts(self) -> dict[str, int]:
         statuses = get_args(Status)

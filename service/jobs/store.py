@@ -49,10 +49,12 @@ class Submission:
     results: int
     markets: bytes | None = None
     instrument_keys: Sequence[str] = ()  # of the trades within it
+    kept: bytes | None = None
 
     @property
     def size(self) -> int:
-        return len(self.body) + len(self.markets or b"") + INDEX_BYTES_PER_KEY * len(self.instrument_keys)
+        values = (self.body, self.markets or b"", self.kept or b"")
+        return sum(map(len, values)) + INDEX_BYTES_PER_KEY * len(self.instrument_keys)
 
 
 @dataclass(frozen=True)
@@ -257,7 +259,7 @@ class JobStore:
         if state.is_finished:
             state.finished_at = now()
             unfinished_result = [] if state.status == "succeeded" else [keys.RESULT]
-            writes += await self._dropping(key, keys.PINS, keys.PINS_FORMAT_1, *unfinished_result)
+            writes += await self._dropping(key, keys.REQUEST, keys.PINS, keys.PINS_FORMAT_1, *unfinished_result)
             writes.append(("HDEL", keys.RESERVED, state.id))
             writes += [("PEXPIRE", expiring, self._retention_ms) for expiring in (key, record.idempotency) if expiring]
             expiry = time.time() + self._settings.job_retention_seconds
@@ -286,8 +288,8 @@ def _creation(submission: Submission, sequence: int, idempotency: str | None) ->
         ("HSET", key, "state", state.model_dump_json(), "sequence", sequence, keys.REQUEST, submission.body),
         *(("ZADD", index, sequence, state.id) for index in _indexes(state)),
     ]
-    if submission.markets is not None:
-        writes.append(("HSET", key, keys.MARKETS, submission.markets))
+    optional = {keys.MARKETS: submission.markets, keys.KEPT: submission.kept}
+    writes += [("HSET", key, name, value) for name, value in optional.items() if value is not None]
     if for_trades := [keys.with_instrument(each) for each in submission.instrument_keys]:
         writes += [("HSET", key, keys.INDEXES, json.dumps(for_trades))]
         writes += [("ZADD", index, sequence, state.id) for index in for_trades]

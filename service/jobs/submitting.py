@@ -3,6 +3,7 @@
 import hashlib
 import json
 import threading
+import zlib
 from dataclasses import dataclass
 
 from service.books.labels import readable_labels
@@ -43,7 +44,8 @@ def submission(body: bytes, look_up: LookUp, pricer: Pricer, cancel: threading.E
     fingerprint = hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
     results = len(getattr(request, "requests", "1")) * (1 + len(getattr(request, "moves", ())) // _SCENARIOS_PER_RESULT)
     markets = pins.model_dump_json().encode() if pins.markets else None
-    return Submission(JobState.new(request, pins.versions), body, fingerprint, results, markets, _keys_within(request))
+    state, kept = JobState.new(request, pins.versions), zlib.compress(body, level=1)
+    return Submission(state, body, fingerprint, results, markets, _keys_within(request), kept)
 
 
 def resubmission(ran: Ran, changes: bytes, look_up: LookUp, pricer: Pricer, cancel: threading.Event) -> Submission:

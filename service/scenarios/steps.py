@@ -39,7 +39,9 @@ def steps_from(holding: Holding, step: Step) -> list[Move]:
     for cause, market in zip(CAUSES, markets, strict=True):
         is_still = moves and market is moves[-1].market
         moves.append(
-            moves[-1] if is_still else Move(market, days, "to_market", cause, warns_of_assumptions=bool(moves))
+            moves[-1]
+            if is_still
+            else Move(market, days, "to_market", cause, warns_of_assumptions=market is markets[-1])
         )
     return moves
 

@@ -15,7 +15,8 @@ def use_everything(client, key):
     assert result_of(client, book)["results"][0]["result"]["warm_start"]["stored"]
     assert client.delete(f"/jobs/{submit(client, endless_put())}").json()["status"] == "cancelled"
     job = finished(client, submit(client, put(key)))
-    assert client.get("/jobs", params={"instrument_key": key, "status": "succeeded"}).json()["jobs"] == [job]
+    found = client.get("/jobs", params={"instrument_key": key, "status": "succeeded"}).json()["jobs"]
+    assert found == [job, finished(client, book)]
     assert client.get(f"/coefficients/{key}").is_success
     assert client.delete(f"/coefficients/{key}").is_success
     assert metric(client, "amc_store_up") == 1

@@ -7,7 +7,7 @@ price and its warnings on the screen.
 from rich.text import Text
 
 from service.cli.price_outcome import Document
-from service.cli.report.batch import batch_sections
+from service.cli.report.batch import batch_sections, explanation_sections
 from service.cli.report.exposure import exposure_sections
 from service.cli.report.price import price_sections
 from service.cli.report.terminal import console, literal, problem_lines
@@ -18,7 +18,8 @@ _KEY_REMEDY = "Give a key in AMC_API_KEY or with --api-key."
 
 
 def print_result(result: Document) -> None:
-    kind = batch_sections if "results" in result else exposure_sections if "pfe" in result else price_sections
+    kinds = {"days": explanation_sections, "results": batch_sections, "pfe": exposure_sections}
+    kind = next((sections for field, sections in kinds.items() if field in result), price_sections)
     screen = console()
     for position, section in enumerate(kind(result)):
         if position:

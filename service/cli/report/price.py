@@ -27,13 +27,24 @@ def price_sections(result: Document) -> Iterator[RenderableType]:
         yield from cash_flow_sections(cash_flows)
     if exercise := result.get("exercise"):
         yield _exercise_table(exercise)
+    yield from risk_sections(result)
+    yield _summary(result)
+    yield from warning_sections(result["warnings"])
+
+
+def risk_sections(result: Document) -> Iterator[RenderableType]:
+    """Of a price, or of a book's total."""
     if greeks := result.get("greeks"):
         if pillars := greeks.get("rho_by_pillar"):
             yield pillar_table(pillars)
         yield from quote_risk_sections(greeks)
-        yield _greeks_table(greeks)
-    yield _summary(result)
-    yield from warning_sections(result["warnings"])
+        yield _greeks_table(greeks, result.get("assets") or ())
+    if scenarios := result.get("scenarios"):
+        yield _scenario_table(scenarios)
+
+
+def market_phrase(market: Document | None) -> str | None:
+    return f"{market['name']}, version {market['version']}" if market else None
 
 
 def _summary(result: Document) -> Text:
@@ -42,14 +53,17 @@ def _summary(result: Document) -> Text:
     low, high = (numbers.fixed(end, decimals) for end in result["confidence_interval"])
     headline = "Price" if accrued is None else "Dirty price"
     values = {
+        "Id": result.get("id"),
         "Instrument": result.get("instrument_key"),
         headline: numbers.estimate_phrase(price),
         "95% interval": f"{low} to {high}",
         "Accrued": None if accrued is None else numbers.fixed(accrued, decimals),
         "Clean price": None if accrued is None else numbers.fixed(result["price"] - accrued, decimals),
+        "Position": numbers.estimate_phrase(result.get("value")),
         "Lower bound": numbers.estimate_phrase(bounds.get("lower")),
         "Upper bound": numbers.estimate_phrase(bounds.get("upper")),
         "On the bounds": bounds.get("note"),
+        "Market": market_phrase(result.get("market")),
         "Run": numbers.run_phrase(result),
         "Start": _start_phrase(result["warm_start"]),
     }
@@ -66,13 +80,15 @@ def estimate_columns(estimates: Sequence[Document], title: str) -> dict[str, lis
     return {title: [value for value, _ in texts], "Std error": [error for _, error in texts]}
 
 
-def _greeks_table(greeks: Document) -> Table:
+def _greeks_table(greeks: Document, assets: Sequence[str]) -> Table:
     names, estimates, units = [], [], []
     for greek, unit in _GREEK_UNITS.items():
         given = greeks.get(greek) or []
         per_asset = given if isinstance(given, list) else [given]
         for asset, estimate in enumerate(per_asset):
-            names.append(greek.title() + (f", asset {asset}" if len(per_asset) > 1 else ""))
+            is_named = isinstance(given, list) and asset < len(assets) and assets[asset] != str(asset)
+            label = assets[asset] if is_named else f"asset {asset}" if len(per_asset) > 1 else ""
+            names.append(", ".join(filter(None, [greek.title(), label])))
             estimates.append(estimate)
             units.append(unit)
     return table({"Greek": names, **estimate_columns(estimates, "Value"), "Per": units}, words=["Greek", "Per"])
@@ -95,3 +111,9 @@ def _exercise_table(exercise: Document) -> Table:
         if values := exercise.get(field):
             columns[title] = numbers.column(values)
     return table(columns)
+
+
+def _scenario_table(scenarios: Sequence[Document]) -> Table:
+    prices = [numbers.estimate_text(scenario["price"])[0] for scenario in scenarios]
+    changes = estimate_columns([scenario["change"] for scenario in scenarios], "Change")
+    return table({"Scenario": [each["name"] for each in scenarios], "Price": prices, **changes}, words=["Scenario"])

@@ -1,0 +1,81 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from service.schemas import RequestError
+from tests.books.support import ACME, GLOBEX, answer, assert_near, european, lattice, put
+from validation.oracles.black_scholes import black_scholes
+
+CAUSES = ("time", "spot", "volatility", "rates", "unexplained")
+FRIDAY = {"valuation_date": "2026-12-18", "rate": 0.06, "assets": [ACME, GLOBEX]}
+MONDAY = {
+    "valuation_date": "2026-12-21",
+    "rate": 0.061,
+    "assets": [GLOBEX | {"dividends": [{"time": 0.5, "fraction": 0.02}]}, ACME | {"spot": 35, "volatility": 0.22}],
+}
+
+
+def test_each_cause_is_the_step_between_two_independent_values():
+    requests = [
+        {"id": "A", "quantity": 100, "asset": "ACME", "product": put(40)},
+        {"quantity": -30, "asset": "Globex", "product": european("call", 95, "2027-12-18")},
+        {"id": "typo", "asset": "ACME", "product": european("cal", 95)},
+    ]
+    book = answer({"requests": requests, "from_market": FRIDAY, "to_market": MONDAY, "simulation": {"paths": 20_000}})
+
+    def worth(days=3, spot=35, volatility=0.22, rate=0.061, kept=1.0):
+        call = black_scholes(1, 90 * kept, 95, rate, 0, 0.3, 1 - days / 365)
+        return 100 * lattice(spot, 40, volatility, rate, days=days) - 30 * call
+
+    values = [worth(0, 36, 0.2, 0.06), worth(3, 36, 0.2, 0.06), worth(3, 35, 0.2, 0.06), worth(rate=0.06), worth()]
+    values.append(worth(kept=0.98))
+    total = book["total"]
+    for cause, (before, after) in zip(CAUSES, itertools.pairwise(values), strict=True):
+        assert_near(total[cause], after - before, 0.01)
+        assert total[cause]["standard_error"] < 0.1
+    assert_near(total["end"], values[-1], 0.02)
+    assert sum(total[cause]["value"] for cause in CAUSES) == pytest.approx(
+        total["end"]["value"] - total["start"]["value"]
+    )
+    assert book["results"][0]["result"]["unexplained"] == {"value": 0.0, "standard_error": 0.0}
+    assert (book["days"], total["left_out_positions"], book["results"][2]["id"]) == (3, [2], "typo")
+
+
+def test_a_fixing_in_between_counts_with_the_rates_and_a_missing_one_is_told():
+    model = {"type": "hull_white", "mean_reversion": 0.03, "volatility": 0.01}
+    leg = {
+        "side": "receive",
+        "notional": 1e6,
+        "index": "EURIBOR-6M",
+        "every": "6M",
+        "start": "2026-12-23",
+        "end": "2027-06-23",
+    }
+    body = {
+        "requests": [{"product": {"type": "swap", "legs": [leg]}}],
+        "from_market": {"valuation_date": "2026-12-18", "rate": 0.04, "model": model},
+    }
+    later = body["from_market"] | {"valuation_date": "2026-12-22"}
+    fixed = answer(body | {"to_market": later | {"indices": {"EURIBOR-6M": {"fixings": {"2026-12-21": 0.05}}}}})
+    coupon, discount = 1e6 * (np.exp(0.04 * 182 / 365) - 1), np.exp(-0.04 * 183 / 365)
+    result = fixed["results"][0]["result"]
+    assert_near(result["rates"], (1e6 * 0.05 * 182 / 360 - coupon) * discount, 1e-6)
+    assert_near(result["time"], coupon * discount * (1 - np.exp(-0.04 * 4 / 365)), 1e-6)
+    assert result["warnings"] == []
+    assert "no fixing of 2026-12-21" in answer(body | {"to_market": later})["results"][0]["result"]["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "field"),
+    [
+        ({"from_market": MONDAY, "to_market": FRIDAY}, "to_market.valuation_date"),
+        ({"to_market": {"rate": 0.06, "assets": [ACME]}}, "to_market.valuation_date"),
+        ({"days": 1}, "days"),
+        ({"requests": [{"product": put(40), "market": FRIDAY}]}, "requests.0.market"),
+    ],
+)
+def test_markets_that_do_not_follow_each_other_are_refused(changes, field):
+    with pytest.raises(RequestError) as caught:
+        answer({"requests": [{"product": put(40)}], "from_market": FRIDAY, "to_market": MONDAY} | changes)
+    assert caught.value.errors[0].field == field
