@@ -33,7 +33,7 @@ _PUT = """#!lua
 local name, digest, about, market = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
 local latest, held, described = unpack(redis.call('HMGET', KEYS[1], 'latest', 'digest', 'about'))
 if held == digest then return {tonumber(latest), described} end
-if not redis.call('ZSCORE', KEYS[2], name) and redis.call('ZCARD', KEYS[2]) >= tonumber(ARGV[5]) then return {} end
+if not redis.call('ZMSCORE', KEYS[2], name)[1] and redis.call('ZCARD', KEYS[2]) >= tonumber(ARGV[5]) then return {} end
 local version = tonumber(latest or 0) + 1
 local dropped = version - tonumber(ARGV[6])
 redis.call('HSET', KEYS[1], 'latest', version, 'digest', digest, 'about', about)
