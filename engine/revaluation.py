@@ -22,8 +22,9 @@ from engine.iteration.budget import first_goal
 from engine.iteration.effort import Effort
 from engine.iteration.retraining import retrain, retraining_seconds
 from engine.market.time_axis import TimeAxis
-from engine.measures.bands import Band, bands_of
+from engine.measures.bands import Band, bands_of, is_unmoved
 from engine.measures.changes import Change, Priced, exact_change, measure_changes
+from engine.measures.conversion import in_own_currency
 from engine.measures.free_boundary import is_solvable
 from engine.measures.solved_changes import Solved, solved_seconds
 from engine.problem.problem import Problem
@@ -73,9 +74,11 @@ class _Built:
         axis = TimeAxis(variant.valuation_date)
         with variant.naming_faults():
             market = calibrated(variant.model, axis, variant.product, run)
-            problem = make_problem(market.product, market.model, simulation)
-            doubts = (*market.model.warnings(problem.horizon), *market.product.warnings(market.model))
-        return cls(variant, market, problem, (*axis.warnings, *market.warnings, *doubts))
+            model, renamed = market.view.model, market.view.renamed
+            with renamed.errors():
+                problem = make_problem(market.product, model, simulation)
+            doubts = (*model.warnings(problem.horizon), *market.product.warnings(model))
+        return cls(variant, market, problem, (*axis.warnings, *market.warnings, *map(renamed, doubts)))
 
     @property
     def set_up_seconds(self) -> float:
@@ -92,15 +95,17 @@ class _Built:
 
     @property
     def solved_seconds(self) -> float:
-        return solved_seconds(self.problem, self.market.model)
+        return solved_seconds(self.problem, self.market.view.model)
 
     @functools.cached_property
     def _solved(self) -> Solved:
-        return Solved.of(self.problem, self.market.model)
+        return Solved.of(self.problem, self.market.view.model)
 
     def beside(self, base: "_Built", known: Estimate) -> Change | None:
         """Its change, if that needs no paths."""
         boundary = self.problem.contract.boundary
+        if is_unmoved(self.problem, base.problem):
+            return Change(known, Estimate(0.0, 0.0))
         if boundary.is_sure_to_stop_today and boundary.exercise_value_today is not None:
             return exact_change(boundary.exercise_value_today, known)
         return self._solved.change_from(base._solved, known) if self.is_solvable and base.is_solvable else None
@@ -131,21 +136,29 @@ def revalue(
     Each price is as precise as that one, or else has had as many paths. A cost beyond a limit is put down to `field`.
     """
     built, memory, seconds = list[_Built](), Memory(), 0.0
-    known = Estimate(priced.price, priced.standard_error).with_noise(priced.noise)
     with watching_for(run.cancel):
         for variant in (base, *variants):
             built.append(each := _Built.of(variant, simulation, run))
             memory, seconds = memory + each.memory, seconds + each.set_up_seconds
             seconds += each.solved_seconds if each.is_solvable and built[0].is_solvable else 0.0
             _cost(0.0, seconds, memory, field).check(run)
+        # Until the end all is in the trade's own currency, as its paths are.
+        view, noise = built[0].market.view, priced.noise
+        known = Estimate(priced.price / view.spot, priced.standard_error / view.spot)
+        known = known.with_noise(None if noise is None else noise / view.spot)
         found = {
             number: change for number, each in enumerate(built) if number and (change := each.beside(built[0], known))
         }
         if rest := [number for number in range(1, len(built)) if number not in found]:
             before = _cost(0.0, seconds, memory, field)
-            changes = _on_paths([built[number] for number in (0, *rest)], priced, known, simulation, run, before)
+            changes = _on_paths(
+                [built[number] for number in (0, *rest)], priced, known, in_own_currency(simulation, view), run, before
+            )
             found |= {number: changes[place] for place, number in enumerate(rest, 1)}
-    return [_revalued(found[number], built[number], simulation) for number in range(1, len(built))]
+    return [
+        _revalued(found[number].converted(known, view.spot, each.market.view.spot), each, simulation)
+        for number, each in enumerate(built[1:], 1)
+    ]
 
 
 def _on_paths(
@@ -153,7 +166,7 @@ def _on_paths(
 ) -> dict[int, Change]:
     """By number, of all but the first, which is the base. `before` is what has been spent and is held."""
     problems = [each.problem for each in built]
-    risks = built[0].market.model.risks(problems[0].horizon)
+    risks = built[0].market.view.model.risks(problems[0].horizon)
     bands = bands_of(problems, [risk.row for risk in risks if risk.row is not None])
     # A policy from scattered starts would be a poor yardstick for one that is not, so the base may need both kinds.
     if len(bands[0].members) > 1 and any(len(band.members) == 1 for band in bands):
@@ -169,7 +182,7 @@ def _on_paths(
         executor.other_seconds = before.seconds
         moved = _with_policies(trained, built, priced.coefficients, simulation, executor)
         most_paths = _most_paths(priced, simulation, run, sweeping, cost.seconds)
-        target = max(priced.standard_error, simulation.target_error or 0.0)
+        target = max(known.standard_error, simulation.target_error or 0.0)
         return measure_changes(moved, known, executor, priced.paths, most_paths, target)
 
 

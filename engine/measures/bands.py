@@ -33,7 +33,7 @@ class Band:
 def bands_of(problems: Sequence[Problem], spot_rows: Sequence[int]) -> list[Band]:
     """Every problem is in one, and the first problem in the first. Only those that are like it share a band."""
     base = problems[0]
-    starts = {n: each.dynamics.initial for n, each in enumerate(problems) if _differs_in_start(each, base, spot_rows)}
+    starts = {n: each.dynamics.initial for n, each in enumerate(problems) if _may_share(each, base, spot_rows)}
     bands, widest = [], _widest_scatter(base) if len(starts) > 1 else np.zeros(1)
     alone = [Band((number,), problem) for number, problem in enumerate(problems) if number and number not in starts]
     waiting = sorted(starts, key=lambda number: float(np.abs(starts[number] - base.dynamics.initial).sum()))
@@ -70,17 +70,21 @@ def _may_stop_at_any_moment(problem: Problem) -> bool:
     return problem.contract.is_extrapolated and (problem.contract.boundary.exercise_value_today or 0.0) > 0
 
 
-def _differs_in_start(problem: Problem, base: Problem, spot_rows: Sequence[int]) -> bool:
-    """Whether the kernels would read the very same numbers, but for the starting log-spots."""
-    if problem is base:
-        return True
-    if not base.learns or _may_stop_at_any_moment(problem) or _may_stop_at_any_moment(base):
-        return False
-    if problem.initial_state.shape != base.initial_state.shape:
-        return False
-    moved = np.flatnonzero(problem.initial_state != base.initial_state)
+def is_unmoved(problem: Problem, base: Problem) -> bool:
+    """Whether the kernels would read the very same numbers, as a swap's do when a share moves."""
+    return _differs_only_in(problem, base, ())
+
+
+def _may_share(problem: Problem, base: Problem, spot_rows: Sequence[int]) -> bool:
+    is_free = base.learns and not _may_stop_at_any_moment(problem) and not _may_stop_at_any_moment(base)
+    return problem is base or (is_free and _differs_only_in(problem, base, spot_rows))
+
+
+def _differs_only_in(problem: Problem, base: Problem, rows: Sequence[int]) -> bool:
+    """Of the state in which paths start."""
     return (
-        set(moved.tolist()) <= set(spot_rows)
+        problem.initial_state.shape == base.initial_state.shape
+        and set(np.flatnonzero(problem.initial_state != base.initial_state).tolist()) <= set(rows)
         and problem.contract.fitting == base.contract.fitting
         and all(np.array_equal(new, old, equal_nan=True) for new, old in zip(_read(problem), _read(base), strict=True))
     )

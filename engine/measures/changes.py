@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from engine.base.arrays import Floats
 from engine.base.estimates import Estimate
 from engine.execution.chunks import Chunks, Task
 from engine.execution.executor import Executor
@@ -63,7 +64,7 @@ class _Compare(Task[_Comparisons]):
         return [*dict.fromkeys(each.beside for each in self.moved.values() if each.beside), *self.moved.values()]
 
     def __call__(self, first_tile: int, count: int) -> _Comparisons:
-        def prices(priced: Priced) -> np.ndarray:
+        def prices(priced: Priced) -> Floats:
             paths = priced.problem.paths._replace(stream=SCENARIO_STREAM)
             values = workspace_for(priced.problem).sweep_forward(paths, priced.policy, first_tile, count)
             return np.asarray(values[Prices.weighted])
@@ -81,6 +82,23 @@ class _Compare(Task[_Comparisons]):
 class Change:
     price: Estimate
     change: Estimate
+
+    def converted(self, known: Estimate, before: float, after: float) -> "Change":
+        """From the currency of the `known` price to another, at FX rates of `before` and `after` the move."""
+        price, change, move = self.price, self.change, after - before
+        # The covariance of the two prices follows from their errors and that of their difference.
+        variance = before * after * change.standard_error**2
+        variance += move * (after * price.standard_error**2 - before * known.standard_error**2)
+        noise = _weighed((change, after), (known, move))
+        in_all = Estimate(after * change.value + move * known.value, math.sqrt(max(variance, 0.0))).with_noise(noise)
+        moved = Estimate(after * price.value, after * price.standard_error).with_noise(_weighed((price, after)))
+        return Change(moved, in_all)
+
+
+def _weighed(*terms: tuple[Estimate, float]) -> Floats | None:
+    """The noise of a weighted sum, or None if no term has any."""
+    noises = [weight * each.noise for each, weight in terms if each.noise is not None and weight]
+    return np.sum(noises, axis=0) if noises else None
 
 
 def exact_change(price: float, known: Estimate) -> Change:

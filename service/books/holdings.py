@@ -59,7 +59,10 @@ class Holding:
                 raise RequestError.at("market.correlation", message)
             correlation = [[correlation[row][column] for column in positions] for row in positions]
         assets = [whole.assets[position] for position in positions]
-        return whole.model_copy(update={"assets": assets, "correlation": correlation if len(assets) > 1 else None})
+        dropped = {asset.name for asset in whole.assets} - {asset.name for asset in assets}
+        pairs = whole.correlations and [pair for pair in whole.correlations if dropped.isdisjoint(pair.between)]
+        correlation = correlation if len(assets) > 1 else None
+        return whole.model_copy(update={"assets": assets, "correlation": correlation, "correlations": pairs})
 
     def _renumbered(self, text: str) -> str:
         places = {str(own): str(position) for own, position in enumerate(self.positions)}

@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from datetime import date
+from typing import Any
 
 from service.books.holdings import Holding, asset_names
 from service.books.sums import Sum
 from service.schemas import BatchRequest, PriceRequest, PriceResponse
-from service.schemas.responses import Greeks, PillarRho, QuoteRisk, ScenarioResult, Total
+from service.schemas.responses import CurrencyGreeks, Greeks, PillarRho, QuoteRisk, ScenarioResult, Total
 
 _BY_ASSET = ("delta", "gamma", "vega")
 _BY_QUOTE = ("dv01", "vega_by_quote")
@@ -22,12 +23,32 @@ def left_out_warning(figure: str, positions: list[int], reason: str) -> list[str
     return [f"{figure} leaves out {trades} {reason}. Positions in requests: {listed}."]
 
 
+class _CurrencySums:
+    def __init__(self) -> None:
+        self._sums = {greek: Sum() for greek in ("fx_delta", "fx_gamma", "fx_vega", "rho")}
+        self._rate_vega: defaultdict[int, Sum] = defaultdict(Sum)
+
+    def add(self, greeks: CurrencyGreeks, units: float) -> None:
+        if greeks.fx_gamma is None:  # then the book's is not known either
+            self._sums.pop("fx_gamma", None)
+        for greek, total in self._sums.items():
+            total.add(getattr(greeks, greek), units)
+        for factor, estimate in enumerate(greeks.rate_vega):
+            self._rate_vega[factor].add(estimate, units)
+
+    def total(self) -> CurrencyGreeks:
+        figures: dict[str, Any] = {"fx_gamma": None} | {greek: each.estimate() for greek, each in self._sums.items()}
+        return CurrencyGreeks(**figures, rate_vega=[each.estimate() for each in self._rate_vega.values()])
+
+
 class _GreekSums:
     """Assets meet by name, or by position in the shared market. Curves and quotes meet by their place in a market."""
 
     def __init__(self, assets: list[str]) -> None:
         self._assets = dict.fromkeys(assets)
         self._sums: defaultdict[tuple[Hashable, ...], Sum] = defaultdict(Sum)
+        self._currencies: defaultdict[str, _CurrencySums] = defaultdict(_CurrencySums)
+        self._is_joint = False
 
     def __bool__(self) -> bool:
         return bool(self._sums)
@@ -44,9 +65,14 @@ class _GreekSums:
             for own, name in zip(holding.positions, holding.names, strict=True)
         }
         for greek in _BY_ASSET:
-            # A vega beyond the assets' is the short rate's.
-            for name, estimate in zip([*holding.names, None], getattr(greeks, greek), strict=False):
+            for name, estimate in zip(holding.names, getattr(greeks, greek), strict=False):
                 self._sums[greek, name].add(estimate, units)
+        # In a market with no assets, `vega` is that of the rates.
+        self._is_joint |= greeks.rate_vega is not None
+        for factor, estimate in enumerate(greeks.rate_vega or ([] if holding.names else greeks.vega)):
+            self._sums["rate_vega", factor].add(estimate, units)
+        for code, own in (greeks.currencies or {}).items():
+            self._currencies[code].add(own, units)
         self._sums["rho",].add(greeks.rho, units)
         self._sums["theta",].add(greeks.theta, units)
         for pillar in greeks.rho_by_pillar or ():
@@ -62,10 +88,9 @@ class _GreekSums:
 
     def total(self) -> Greeks:
         sums = self._sums
-        by_asset = {
-            greek: [sums[greek, name].estimate() for name in [*self._assets, *[None] * ((greek, None) in sums)]]
-            for greek in _BY_ASSET
-        }
+        by_asset = {greek: [sums[greek, name].estimate() for name in self._assets] for greek in _BY_ASSET}
+        rate_vega = [total.estimate() for _, total in self._of("rate_vega")]
+        by_asset["vega"] = by_asset["vega"] or rate_vega
         by_quote = {
             greek: [total.figure(QuoteRisk, field=field, quote=quote) for (field, quote), total in self._of(greek)]
             for greek in _BY_QUOTE
@@ -73,6 +98,8 @@ class _GreekSums:
         pillars = [each.figure(PillarRho, curve=curve, time=time) for (curve, time), each in self._of("rho_by_pillar")]
         return Greeks(
             **by_asset,
+            rate_vega=rate_vega if rate_vega and (self._assets or self._is_joint) else None,
+            currencies={code: each.total() for code, each in sorted(self._currencies.items())} or None,
             rho=sums["rho",].estimate(),
             theta=sums["theta",].estimate(),
             rho_by_pillar=sorted(pillars, key=lambda pillar: (pillar.curve, pillar.time)) or None,
@@ -87,6 +114,8 @@ class Totals:
         self._batch = batch
         self._counted: set[int] = set()
         self._dates: set[date | None] = set()
+        self._currency = batch.market.currency if batch.market else None
+        self._in_other_currencies: list[int] = []
         self._price = Sum()
         self._greeks = _GreekSums(asset_names(batch.market) if batch.market else [])
         self._without_greeks: list[int] = []
@@ -95,6 +124,10 @@ class Totals:
         self._with_own_scenarios: list[int] = []
 
     def add(self, position: int, request: PriceRequest, response: PriceResponse) -> None:
+        self._currency = self._currency or request.market.currency
+        if request.market.currency not in (None, self._currency):
+            self._in_other_currencies.append(position)
+            return
         self._counted.add(position)
         self._dates.add(request.market.valuation_date)
         self._price.add(response.estimate, request.units)
@@ -119,7 +152,9 @@ class Totals:
 
     def total(self) -> Total:
         left_out = [position for position in range(len(self._batch.requests)) if position not in self._counted]
-        warnings = left_out_warning("The total", left_out, "that failed")
+        warnings = left_out_warning("The total", sorted({*left_out} - {*self._in_other_currencies}), "that failed")
+        reason = f"whose market's currency is not {self._currency}"
+        warnings += left_out_warning("The total", self._in_other_currencies, reason)
         if len(self._dates - {None}) > 1:
             warnings.append("The total adds up values of different valuation dates.")
         if self._greeks:
@@ -133,6 +168,7 @@ class Totals:
         return Total(
             scenarios=scenarios or None,
             price=self._price.estimate(),
+            currency=self._currency,
             trades=len(self._counted),
             left_out=len(left_out),
             left_out_positions=left_out,

@@ -16,7 +16,7 @@ def checked_market(document: object) -> Market:
         if asset.name and names.count(asset.name) > 1:
             raise RequestError.at(f"market.assets.{position}.name", "Several assets have this name: give each its own.")
     holdings = [Holding(market, (position,)) for position in range(len(market.assets))]
-    if len(holdings) < 2 or (market.correlation is not None and market.model.type != "heston"):
+    if len(holdings) < 2 or market.is_joint or (market.correlation is not None and market.model.type != "heston"):
         holdings = [Holding.of(market, None)]
     for holding in holdings:
         with holding.naming_faults(), as_request_errors():

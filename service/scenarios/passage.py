@@ -3,32 +3,27 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 
 import engine
-from engine.base.arrays import SAME_TIME, Floats, Times
+from engine.base.arrays import SAME_TIME, Floats
 from engine.calibration.market import Calibrated, calibrated
 from engine.market.dates import DAYS_PER_YEAR
 from engine.market.time_axis import TimeAxis
-from engine.products.rates.product import RatesProduct
+from engine.products.currencies.product import Denominated
 from service.scenarios.ageing import Ageing
 from service.scenarios.copies import changed, changed_at
-from service.scenarios.rate_fixings import with_rate_fixings
+from service.scenarios.meantime import Meantime, spot_of
+from service.scenarios.rate_fixings import with_fx_resets, with_rate_fixings
 from service.schemas import PriceRequest
-from service.schemas.market import Asset, Market
+from service.schemas.market import Market
 from service.translation.arguments import price_arguments
 
 ENDED = "The trade has ended by then, so it counts as 0: what it pays or delivers at its end is left out."
 PAYS = "The trade may pay, or be exercised, in the meantime. What it pays is left out, and no right is used."
 _AT_THE_BARRIER = 1e-12  # relative, as in a note's own replay
-_ANY_DAY = date(2001, 1, 1)  # a script's past is replayed by date, so a market with none is given one
-
-
-def _spot(asset: Asset) -> float:
-    return asset.forward if isinstance(asset.forward, int | float) else asset.spot
 
 
 @dataclass(frozen=True)
@@ -39,36 +34,6 @@ class Later:
     market: Market
     warnings: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class _Meantime:
-    """From today, up to but without the later day. Where the later market has no fixing, the spot has moved at once."""
-
-    ageing: Ageing
-    now: Market
-    later: Market
-    assumed: dict[str, None] = field(default_factory=dict)
-
-    def holds(self, times: Times) -> Floats:
-        given = np.asarray(times, dtype=np.float64)
-        return given[(given > -SAME_TIME) & (given < self.ageing.years - SAME_TIME)]
-
-    def level(self, asset: int, day: int) -> float:
-        now, later, today = self.now.assets[asset], self.later.assets[asset], self.ageing.today
-        fixed_on = today and today + timedelta(day)
-        for fixings in (later.fixings, now.fixings):
-            if fixed_on and fixings and fixed_on in fixings:
-                return fixings[fixed_on]
-        if day:
-            self.assumed[f"Where market.assets.{asset}.fixings lacks a day in between, the later spot stood in."] = None
-        return _spot(later if day else now)
-
-    def levels(self, times: Times) -> Floats:
-        """[time, asset]."""
-        assets = range(len(self.now.assets))
-        rows = [[self.level(asset, round(time * DAYS_PER_YEAR)) for asset in assets] for time in times]
-        return np.array(rows, dtype=np.float64).reshape(-1, len(assets))
 
 
 class Passage:
@@ -88,38 +53,43 @@ class Passage:
         product, assets = self._request.product, self._request.market.assets
         if product.type != "callable_note" or product.initial_levels is not None:
             return product
-        return changed(product, initial_levels=list(self._today.product.initial_levels or map(_spot, assets)))
+        return changed(product, initial_levels=list(self._today.product.initial_levels or map(spot_of, assets)))
 
     def to(self, market: Market, days: int) -> Later:
         if not days:
             return Later(self._product, market)
         ageing, resolved = Ageing(self._request.market.valuation_date, days), self._today.product
-        if isinstance(resolved, RatesProduct):
-            return self._of_rates(ageing, resolved, market)
-        if resolved.maturity < ageing.years - SAME_TIME:
-            return Later(None, market, [ENDED])
-        meantime = _Meantime(ageing, self._request.market, market)
-        aged = ageing.terms(self._product, resolved.maturity)
-        return replace(_BY_TYPE[aged.type](aged, resolved, meantime), assumed=list(meantime.assumed))
-
-    def _of_rates(self, ageing: Ageing, resolved: RatesProduct, market: Market) -> Later:
-        model: Any = self._today.model
-        position, until = resolved.position(model), ageing.years
-        paid, rights = position.flows.paid[position.is_live], position.rights.times if position.rights else np.zeros(0)
-        if (rights.max(initial=0.0) < until - SAME_TIME and position.is_option) or not (paid > until + SAME_TIME).any():
-            return Later(None, market, [ENDED])
-        aged = ageing.terms(self._product, float(np.nanmax([0.0, *position.flows.end])))
-        aged, market, assumed = with_rate_fixings(aged, market, position.flows, model, ageing)
-        pays = (rights < until - SAME_TIME).any() or (not position.is_option and (paid < until + SAME_TIME).any())
-        return Later(aged, market, [PAYS] * bool(pays), assumed)
+        view, underlying = self._today.view, resolved.observes().underlying
+        seen = range(len(market.assets)) if view.assets is None else view.assets
+        meantime = Meantime(ageing, self._request.market, market, [underlying] if underlying else seen, view.currency)
+        if isinstance(resolved, Denominated):
+            later = _of_rates(self._product, resolved, view.model, meantime)
+        elif resolved.maturity < ageing.years - SAME_TIME:
+            later = Later(None, market, [ENDED])
+        else:
+            later = _BY_TYPE[self._product.type](ageing.terms(self._product, resolved.maturity), resolved, meantime)
+        return replace(later, assumed=list(meantime.assumed))
 
 
-def _option(aged: Any, option: engine.Option, meantime: _Meantime) -> Later:
+def _of_rates(product: Any, resolved: Denominated, model: Any, meantime: Meantime) -> Later:
+    position, until = resolved.position(resolved._market_of(model)), meantime.ageing.years
+    paid, rights = position.flows.paid[position.is_live], position.rights.times if position.rights else np.zeros(0)
+    if (rights.max(initial=0.0) < until - SAME_TIME and position.is_option) or not (paid > until + SAME_TIME).any():
+        return Later(None, meantime.later, [ENDED])
+    aged = meantime.ageing.terms(product, float(np.nanmax([0.0, *position.flows.end])))
+    aged, market = with_fx_resets(aged, resolved, position.flows, meantime)
+    aged, market = with_rate_fixings(aged, market, resolved, position.flows, model, meantime)
+    pays = (rights < until - SAME_TIME).any() or (not position.is_option and (paid < until + SAME_TIME).any())
+    return Later(aged, market, [PAYS] * bool(pays))
+
+
+def _option(aged: Any, option: engine.Option, meantime: Meantime) -> Later:
     years = meantime.ageing.years
     if average := option.average:
         fixings: Any = average.fixings
         due = meantime.holds(fixings)
-        levels = (option.underlying or engine.Underlying("geometric")).levels(meantime.levels(due), "product")
+        spots = meantime.levels(due)
+        levels = option._underlying_of(spots.shape[1], "product").levels(spots, "product")
         past = [*average.past_fixings, *levels.tolist()]
         # Only the number of the past times matters.
         times = [*(-1.0 - each / DAYS_PER_YEAR for each in range(len(past))), *(t - years for t in fixings[len(due) :])]
@@ -134,7 +104,7 @@ def _option(aged: Any, option: engine.Option, meantime: _Meantime) -> Later:
     return Later(aged, meantime.later, [PAYS] * bool(pays))
 
 
-def _swing(aged: Any, swing: Any, meantime: _Meantime) -> Later:
+def _swing(aged: Any, swing: Any, meantime: Meantime) -> Later:
     """It takes the least that lets it keep its limits."""
     passed = len(meantime.holds(swing.times))
     left = sum(time > -SAME_TIME for time in swing.times) - passed
@@ -145,7 +115,7 @@ def _swing(aged: Any, swing: Any, meantime: _Meantime) -> Later:
     return Later(changed(aged, consumed=consumed) if passed else aged, meantime.later, [PAYS] * bool(passed))
 
 
-def _note(aged: Any, note: Any, meantime: _Meantime) -> Later:
+def _note(aged: Any, note: Any, meantime: Meantime) -> Later:
     def performances(feature: Any) -> Floats:
         return np.asarray((meantime.levels(meantime.holds(feature.times)) / aged.initial_levels).min(axis=1))
 
@@ -166,7 +136,7 @@ def _note(aged: Any, note: Any, meantime: _Meantime) -> Later:
     return Later(aged, meantime.later, [PAYS] * pays)
 
 
-def _script(aged: Any, script: Any, meantime: _Meantime) -> Later:
+def _script(aged: Any, script: Any, meantime: Meantime) -> Later:
     """The engine replays what has passed, from fixings that are filled in here."""
     ageing, market = meantime.ageing, meantime.later
     has_events = any(len(meantime.holds(event.times)) for event in script.events)
@@ -178,15 +148,7 @@ def _script(aged: Any, script: Any, meantime: _Meantime) -> Later:
             message = "It cannot be carried past an event that uses lowest() or highest(): send fixings in its place."
             raise engine.InputError("product.current_state", message)
         aged = _begun_today(aged, script, ageing.years)
-    today = ageing.today or _ANY_DAY
-    assets = []
-    for number, asset in enumerate(market.assets):
-        filled = {today + timedelta(day): meantime.level(number, day) for day in range(ageing.days)}
-        assets.append(
-            changed(asset, fixings={today + timedelta(ageing.days): _spot(asset)} | (asset.fixings or {}) | filled)
-        )
-    market = changed(market, assets=assets, valuation_date=today + timedelta(ageing.days))
-    return Later(aged, market, [PAYS] * has_events)
+    return Later(aged, meantime.with_fixings(of_assets=True), [PAYS] * has_events)
 
 
 def _begun_today(aged: Any, script: Any, years: float) -> Any:
@@ -200,7 +162,7 @@ def _begun_today(aged: Any, script: Any, years: float) -> Any:
     return changed(aged, state=aged.current_state, current_state=None, events=events)
 
 
-_BY_TYPE: dict[str, Callable[[Any, Any, _Meantime], Later]] = {
+_BY_TYPE: dict[str, Callable[[Any, Any, Meantime], Later]] = {
     "option": _option,
     "swing": _swing,
     "callable_note": _note,

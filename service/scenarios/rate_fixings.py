@@ -7,21 +7,38 @@ import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats
 from engine.market.dates import DAYS_PER_YEAR
+from engine.market.joint import JointMarket
 from engine.market.rates import RatesMarket
+from engine.products.currencies.product import Denominated
 from engine.products.rates.flows import Floating, FlowTable
 from engine.products.rates.index_rates import index_rates, published, takes_current_fixing
 from service.scenarios.ageing import Ageing
 from service.scenarios.copies import changed, changed_at
+from service.scenarios.meantime import Meantime
 from service.schemas.fixings import Index
 from service.schemas.market import Market
 
 
+def with_fx_resets(product: Any, resolved: Denominated, flows: FlowTable, meantime: Meantime) -> tuple[Any, Market]:
+    """The aged `product` and the later market, for legs whose notionals reset."""
+    resetting = [stream.field.split(".")[1:] for stream in resolved._streams() if stream.reset_from]
+    for path in resetting:
+        paid = flows.paid[flows.leg == int(path[-1])]
+        if ((paid > SAME_TIME) & (paid < meantime.ageing.years + SAME_TIME)).any():  # the stated period is over
+            product = changed_at(product, [*path, "fx_reset", "current_fixing"], None)
+    return product, meantime.with_fixings(of_assets=False) if resetting else meantime.later
+
+
 def with_rate_fixings(
-    product: Any, later: Market, flows: FlowTable, today: RatesMarket, ageing: Ageing
-) -> tuple[Any, Market, list[str]]:
-    """The aged `product` and the `later` market with the rates that they need, and what was assumed for that."""
-    indices, assumed = dict(later.indices), []
+    product: Any, later: Market, resolved: Denominated, flows: FlowTable, model: Any, meantime: Meantime
+) -> tuple[Any, Market]:
+    """The aged `product` and the `later` market, with the rates that they need. `model` is the trade's, today."""
+    indices, assumed, ageing = dict(later.indices), list[str](), meantime.ageing
+    currencies = {stream.field: stream.currency for stream in resolved._streams()}
     for leg in flows.floating:
+        today = resolved._market_of(model, leg.name)
+        if leg.name is None and isinstance(model, JointMarket) and leg.field in currencies:
+            today = model.rates(currencies[leg.field])
         current = None
         if leg.name is None:
             current, is_new = _current_fixing(leg, flows, today, ageing.years)
@@ -38,7 +55,8 @@ def with_rate_fixings(
                 else changed(index, fixings=fixings)
             )
         product = changed_at(product, [*leg.field.split(".")[1:], "current_fixing"], current)
-    return product, changed(later, indices=indices), assumed
+    meantime.assumed.update(dict.fromkeys(assumed))
+    return product, changed(later, indices=indices)
 
 
 def _coupon_rates(leg: Floating, flows: FlowTable, today: RatesMarket) -> Floats:

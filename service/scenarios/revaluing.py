@@ -57,8 +57,8 @@ class Revaluation:
             return [own]
         policies = len(self._open) - sum(move.moves_spots_alone for move in self._open) * (1 - 1 / _SPOTS_PER_POLICY)
         moved = revaluation_cost(self._base, trade.simulation, len(self._open), round(policies), self._field)
-        levels = sum(move.days * len(move.market.assets) for move in self._open)
-        kept = Memory(_BYTES_PER_LEVEL * levels * (self._request.product.type == "script"))
+        levels = sum(move.days * (len(move.market.assets) + len(move.market.currencies)) for move in self._open)
+        kept = Memory(_BYTES_PER_LEVEL * levels * (self._request.product.type in ("script", "swap", "swaption")))
         return [own, replace(moved, seconds=moved.seconds + _SECONDS_PER_LEVEL * levels, memory=moved.memory + kept)]
 
     @property

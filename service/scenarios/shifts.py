@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
+from engine.market.indices import conventions
 from engine.market.time_axis import TimeAxis
 from service.books.holdings import asset_names
 from service.scenarios.copies import changed
 from service.schemas import RequestError
 from service.schemas.curves import Pillars, RatePillars
 from service.schemas.errors import shown
-from service.schemas.market import Asset, Heston, HullWhite, Market
+from service.schemas.market import Asset, Currency, Fx, Heston, HullWhite, Market
 from service.schemas.quotes import QuotedCurve
 from service.schemas.scenarios import Scenario, Shift
 from service.schemas.surfaces import DeltaSurface
+
+_Economy = TypeVar("_Economy", Market, Currency)
 
 _MOST_LISTED = 10
 _FUTURES_POINTS = 100  # of price, for a rate of 1.0
@@ -21,8 +24,14 @@ _FUTURES_POINTS = 100  # of price, for a rate of 1.0
 
 def _names_in(market: Market) -> dict[str, list[str]]:
     """What each kind of shift may name."""
-    assets = asset_names(market)
-    return {"spot": assets, "volatility": assets, "rate": [*market.indices]}
+    prices, own = [*asset_names(market), *market.currencies], [market.currency] if market.currency else []
+    models = {code: each.model for code, each in market.currencies.items()} | dict.fromkeys(own, market.model)
+    moving = [code for code, model in models.items() if isinstance(model, HullWhite)]
+    return {
+        "spot": prices,
+        "volatility": [*prices, *(code for code in own if code in moving), *(f"rate:{code}" for code in moving)],
+        "rate": [*own, *market.currencies, *(name for name, index in market.indices.items() if index.rate is not None)],
+    }
 
 
 def check_names(scenarios: Sequence[Scenario], markets: Iterable[Market]) -> None:
@@ -73,23 +82,35 @@ def shifted(market: Market, scenario: Scenario, names: Sequence[str], whole: Mar
         )
         for asset, name in zip(market.assets, names, strict=True)
     ]
-    model = market.model
-    if isinstance(model, Heston) and names:
-        model = volatility(model, _size(scenario.volatility, names[0]))
-    if isinstance(model, HullWhite) and not whole.assets:
-        model = changed(model, volatility=volatility(model.volatility, _size(scenario.volatility)))
+
+    def with_rates(part: _Economy, code: str | None, field: str, *other_names: str | None) -> _Economy:
+        """One number for all volatilities is in the units of a spot's, unless the market has no spot."""
+        model, has_spots = part.model, whole.assets or whole.currencies
+        if isinstance(model, HullWhite) and (isinstance(scenario.volatility, dict) or not has_spots):
+            size = _size(scenario.volatility, f"rate:{code}", *other_names)
+            model = changed(model, volatility=volatility(model.volatility, size))
+        curves = {name: rates(getattr(part, name), f"{field}.{name}", code) for name in ("rate", "projection_rate")}
+        return changed(part, model=model, **curves)
+
+    def with_fx(fx: Fx, code: str) -> Fx:
+        raised = volatility(fx.volatility, _size(scenario.volatility, code))
+        return changed(fx, spot=fx.spot * (1 + _size(scenario.spot, code)), volatility=raised)
+
+    def currency_of(index: str) -> str | None:
+        return code if (code := conventions(index).currency) in market.currencies else market.currency
+
+    currencies = {
+        code: changed(with_rates(each, code, f"market.currencies.{code}"), fx=with_fx(each.fx, code))
+        for code, each in market.currencies.items()
+    }
     indices = {
-        name: changed(index, rate=rates(index.rate, f"market.indices.{name}.rate", name))
+        name: changed(index, rate=rates(index.rate, f"market.indices.{name}.rate", name, currency_of(name)))
         for name, index in market.indices.items()
     }
-    return changed(
-        market,
-        assets=assets,
-        model=model,
-        indices=indices,
-        rate=rates(market.rate, "market.rate"),
-        projection_rate=rates(market.projection_rate, "market.projection_rate"),
-    )
+    moved = with_rates(market, market.currency, "market", market.currency)
+    if isinstance(moved.model, Heston) and names:
+        moved = changed(moved, model=volatility(moved.model, _size(scenario.volatility, names[0])))
+    return changed(moved, assets=assets, currencies=currencies, indices=indices)
 
 
 def _each(values: Any, move: Callable[[float], float]) -> Any:

@@ -65,6 +65,15 @@ def _assets_taking(market: Market, last: Market, *fields: str) -> list[Any]:
     return [_taking(asset, other, *fields) for asset, other in zip(market.assets, last.assets, strict=True)]
 
 
+def _currencies_taking(market: Market, last: Market, fields: Sequence[str], of_fx: Sequence[str]) -> dict[str, Any]:
+    """One that only the first market has stays as it is until the last step."""
+    pairs = ((code, each, last.currencies.get(code, each)) for code, each in market.currencies.items())
+    return {
+        code: changed(_taking(each, other, *fields), fx=_taking(each.fx, other.fx, *of_fx))
+        for code, each, other in pairs
+    }
+
+
 def _spots(market: Market, last: Market) -> Market:
     # A forward curve holds the yield and the dividends, so where there is one they move with it.
     assets = [
@@ -73,17 +82,20 @@ def _spots(market: Market, last: Market) -> Market:
         )
         for asset, other in zip(market.assets, last.assets, strict=True)
     ]
-    return changed(market, assets=assets)
+    return changed(market, assets=assets, currencies=_currencies_taking(market, last, (), ("spot", "fixings")))
 
 
 def _volatilities(market: Market, last: Market) -> Market:
     if market.model.type != last.model.type:
         return market
-    return changed(market, assets=_assets_taking(market, last, "volatility"), model=last.model)
+    fields = ("volatility", "volatility_is_implied")
+    currencies = _currencies_taking(market, last, ("model",), fields)
+    return changed(market, assets=_assets_taking(market, last, *fields), model=last.model, currencies=currencies)
 
 
 def _rates(market: Market, last: Market) -> Market:
-    market = changed(market, assets=_assets_taking(market, last, "dividend_yield"))
+    currencies = _currencies_taking(market, last, ("rate", "projection_rate"), ())
+    market = changed(market, assets=_assets_taking(market, last, "dividend_yield"), currencies=currencies)
     moved: Market = _taking(market, last, "rate", "projection_rate", "indices")
     return moved
 

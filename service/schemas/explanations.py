@@ -47,6 +47,8 @@ class ExplainRequest(Schema):
         if not 0 <= self.elapsed <= MOST_DAYS:
             message = f"Send a date from that of from_market, {first}, to {MOST_DAYS:,} days later."
             raise invalid([(("to_market", "valuation_date"), message)])
+        if len({self.from_market.currency, self.to_market.currency} - {None}) > 1:
+            raise invalid([(("to_market", "currency"), f"Send a market in {self.from_market.currency}, as the first.")])
         if self.days not in (None, self.elapsed):
             raise invalid_field("days", f"The valuation dates are {self.elapsed} days apart: leave this out.")
         for position, trade in enumerate(self.requests):

@@ -272,6 +272,7 @@ class Total(Counted):
     """Each figure times its trade's quantity, added up. The errors allow for trades that share random numbers."""
 
     price: Estimate
+    currency: str | None = _if_present("That of the shared market, or else of the first that names one.")
     assets: list[str] | None = _if_present("Those that the Greeks run over: first the shared market's, in its order.")
     greeks: Greeks | None = _if_present("By asset, curve and quote.")
     scenarios: list[ScenarioResult] | None = _if_present("For the batch's own `scenarios` and `ladder`.")
