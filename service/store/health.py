@@ -18,7 +18,7 @@ PROBE_SECONDS = 2.0
 PROBE_KEY = "amc:probe"
 # Every command that the service sends on a key, each with arguments enough to be well formed.
 COMMANDS = (
-    *("DEL", "EXISTS", "GET", "MGET", "SET x", "EXPIRE 1", "PEXPIRE 1"),
+    *("DEL", "EXISTS", "GET", "MGET", "SET x", "STRLEN", "EXPIRE 1", "PEXPIRE 1"),
     *("HDEL x", "HEXISTS x", "HGET x", "HKEYS", "HMGET x", "HSET x x", "HVALS"),
     *("ZADD 1 x", "ZCARD", "ZMSCORE x", "ZRANGE 0 1", "ZRANGEBYSCORE 0 1", "ZREM x", "ZREVRANGEBYSCORE 1 0"),
 )
