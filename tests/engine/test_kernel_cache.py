@@ -2,10 +2,12 @@
 
 import os
 import resource
+import subprocess
 import time
 
 import pytest
 
+from engine import startup
 from engine.kernels.cache import UNUSED_SECONDS, cache_folder
 from engine.kernels.compiler import Kernel
 
@@ -84,3 +86,17 @@ def test_only_folders_that_nobody_has_used_for_long_are_removed(folder):
     os.utime(folder, (old, old))
     assert is_loaded_from_disk()
     assert folder.stat().st_mtime > now - 60
+
+
+def test_a_first_start_shares_the_compiling_and_leaves_no_process_behind(monkeypatch):
+    started, start = [], subprocess.Popen
+    monkeypatch.setattr(startup, "kernels_are_cached", lambda: False)
+    monkeypatch.setattr(startup, "available_cores", lambda: 2)
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *args, **named: started.append(start(*args, **named)) or started[-1]
+    )
+    startup.compile_kernels()
+    monkeypatch.setattr(startup, "_compile_sweeps", lambda: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        startup.compile_kernels()
+    assert [process.returncode for process in started] == [0, -9]
