@@ -88,10 +88,12 @@ class Ladder(Schema):
     steps: Annotated[int, Between(2, MOST_SCENARIOS)] = Field(21, description="How many rungs there are.")
     of: Name | None = Field(None, description="The one asset, currency or index that moves. Default: all.")
 
-    _rungs: list[Scenario] = PrivateAttr()
+    _rungs: list[Scenario] = PrivateAttr(default_factory=list)
 
     @model_validator(mode="after")
     def _lay_out_rungs(self) -> Self:
+        if self._rungs:  # a batch's ladder is validated again with each trade, and its rungs must stay shared
+            return self
         if self.shift == "days" and self.of is not None:
             raise invalid_field("of", "Days pass for everything: leave this out.")
         self._rung(self.from_, "from")
