@@ -121,6 +121,24 @@ def test_a_book_as_a_frame_and_a_file(amc, tmp_path, monkeypatch):
         result.frame()
 
 
+@pytest.mark.parametrize("text", ["a/b?c#d %41 é", ".."])
+def test_any_key_finds_its_history(amc, text):
+    request = put("european", instrument_key=text)
+    request["market"]["valuation_date"] = "2026-12-21"
+    assert amc.price(request).price == amc.history(text).frame()["price"][0]
+
+
+def test_a_job_is_reopened_with_the_market_that_it_had(amc, service):
+    name, market = str(uuid.uuid4()), put()["market"]
+    amc.put_market(name, market)
+    job = amc.submit(put("european") | {"market": name})
+    amc.put_market(name, market | {"rate": 0})
+    assert (amc.market(f"{name}@1"), amc.market(name)["rate"]) == (market, 0)
+    assert amc.price(job.request()).price == job.wait().price == pytest.approx(EUROPEAN_PUT, abs=1e-5)
+    assert amc.calibrate({"market": name})["market"]["rate"] == 0
+    service.client.delete(f"/markets/{name}")
+
+
 def test_a_wait_shows_a_bar_and_a_timeout_leaves_the_job_running(amc, capsys):
     job = amc.submit(long_put())
     try:
