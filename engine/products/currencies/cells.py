@@ -6,7 +6,7 @@ from engine.base.arrays import SAME_TIME, Flags, Floats, Integers
 from engine.base.errors import require
 from engine.interfaces.product import Timeline
 from engine.products.currencies.crossed import Crossed
-from engine.products.currencies.layout import Cell, Exponent, Memory, Note
+from engine.products.currencies.layout import FEWEST_ROWS, Cell, Exponent, Memory, Note
 from engine.products.currencies.readings import Log
 from engine.products.rates.cells import slots_for
 from engine.products.rates.position import Position
@@ -58,10 +58,11 @@ class Cells:
         return max(int(self._row.max(initial=0)) + 1 - Memory.size, 0)
 
     @property
-    def is_loaded(self) -> Flags:
-        """[row]: the factors that any cell or note reads."""
+    def rows(self) -> Integers:
+        """The factors that any cell or note reads, the most used first."""
         loads = (self._crossed.loadings[:, Log.WEIGHT] != self._deflator) | (self._crossed.loadings[:, Log.GROWTH] != 0)
-        return np.asarray(loads[self._is_read].any(axis=0) | self._noted.weights.any(axis=0))
+        uses = loads[self._is_read].sum(axis=0) + (self._noted.weights != 0).sum(axis=0)
+        return np.argsort(-uses, kind="stable")[: max(np.count_nonzero(uses), FEWEST_ROWS)]
 
     @property
     def held_today(self) -> float:
@@ -82,8 +83,9 @@ class Cells:
     def cells(self, rows: Integers) -> tuple[Integers, Floats]:
         """How many there are at each event, and the block."""
         crossed, position, flows = self._crossed, self._position, self._crossed.flows
+        sure = np.bincount(crossed.alike, crossed.sure, len(crossed.sure))
         # Part 0 of a flow is its linear part, and the others are its options.
-        sizes = np.vstack([np.abs(crossed.sure) + np.abs(crossed.floating), crossed.option_size])
+        sizes = np.vstack([np.abs(sure) + np.abs(crossed.floating), crossed.option_size])
         count = self._is_read.sum(axis=0) @ (sizes != 0).sum(axis=0)
         require(count <= _MOST_CELLS, "product", "It has too many periods and dates: send fewer.")
         event, part, flow = np.nonzero(self._is_read[:, np.newaxis] & (sizes != 0))
@@ -92,7 +94,7 @@ class Cells:
         held = self._is_held[event, flow] / survival[event]
         cells = Cell.table(
             len(event),
-            sure=crossed.sure[flow] * (part == 0),
+            sure=sure[flow] * (part == 0),
             floating=np.vstack([crossed.floating, crossed.option_size])[part, flow] * strike,
             sign=np.vstack([np.zeros(len(flows.paid)), crossed.option_sign])[part, flow],
             deviation=crossed.deviations[event, flow],

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from engine.base.arrays import Floats, Times
+from engine.base.arrays import Floats, Integers, Times
 from engine.market.joint import JointMarket
 from engine.products.currencies.exponents import Expected, Grid, Readings, expected
 from engine.products.currencies.holdings import Tranche
 from engine.products.currencies.readings import Log, readings_of
-from engine.products.rates.flows import FlowTable
+from engine.products.rates.flows import FlowTable, Kind
 from engine.products.rates.forecast import LEAST_DEVIATION, Forecast, forecast
 
 _OPTIONS = 2  # of a flow: its floor and its cap
@@ -30,7 +30,7 @@ class Crossed:
     def __init__(
         self, tranches: Sequence[Tranche], market: JointMarket, events: Floats, other_times: Times = ()
     ) -> None:
-        origin = float(events[0])
+        self._tranches, origin = tranches, float(events[0])
         self.flows = flows = FlowTable.joined([each.flows.at(np.flatnonzero(each.is_live)) for each in tranches])
         forecasts = [_forecast(tranche, market, origin) for tranche in tranches]
         self.sure = np.concatenate([each.sure for each in forecasts])
@@ -48,6 +48,16 @@ class Crossed:
         self._expected: Expected = expected(
             self.readings, len(Log), len(flows.paid), self.grid, self.grid.index(events)
         )
+
+    @property
+    def alike(self) -> Integers:
+        """The first flow with the same W that rights take with it: a period's coupon, for its notional's return."""
+        flows, tranches = self.flows, self._tranches
+        numbers = np.repeat(np.arange(len(tranches)), [each.is_live.sum() for each in tranches])
+        reset_at = np.nan_to_num(np.concatenate([each.reset_at[each.is_live] for each in tranches]), nan=-1.0)
+        terms = [numbers, reset_at, flows.paid, flows.whole_until, flows.none_from, flows.kind == Kind.ACCRUED]
+        _, firsts, groups = np.unique(np.column_stack(terms), axis=0, return_index=True, return_inverse=True)
+        return np.asarray(firsts[groups])
 
     @functools.cached_property
     def constants(self) -> Floats:

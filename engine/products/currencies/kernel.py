@@ -12,6 +12,7 @@ from engine.kernels.rows import fill
 from engine.market.joint import RATE_ROWS
 from engine.market.rates import LOG_DEFLATOR
 from engine.products.currencies.layout import (
+    FEWEST_ROWS,
     NO_ROW,
     Cell,
     Constants,
@@ -64,9 +65,12 @@ def _add_part(
 @routine
 def _evaluate(exponent: Floats, rows: Floats, factors: Floats, memory: Floats, result: Floats) -> None:
     constant, source = exponent[Exponent.constant], memory[int(exponent[Exponent.source])]
+    # A loop's time goes in storing its row, so the first takes as many factors as most exponents have.
+    a, b, c = exponent[Exponent.size], exponent[Exponent.size + 1], exponent[Exponent.size + 2]
+    first, second, third = factors[int(rows[0])], factors[int(rows[1])], factors[int(rows[2])]
     for lane in range(TILE):
-        result[lane] = constant + source[lane]
-    for number in range(len(rows)):
+        result[lane] = constant + source[lane] + a * first[lane] + b * second[lane] + c * third[lane]
+    for number in range(FEWEST_ROWS, len(rows)):
         loading, factor = exponent[Exponent.size + number], factors[int(rows[number])]
         for lane in range(TILE if loading != 0 else 0):
             result[lane] += loading * factor[lane]
@@ -100,7 +104,9 @@ def _add_cells(constants: Floats, date: Floats, factors: Floats, memory: Floats,
         _value(cell, rows, factors, memory)
         kept, taken, offered, carried = cell[Cell.kept], cell[Cell.taken], cell[Cell.offered], cell[Cell.carried]
         none_from, per_year = cell[Cell.none_from], cell[Cell.share_per_year]
-        for lane in range(TILE):
+        for lane in range(TILE if taken == 0 else 0):
+            known[lane] += kept * value[lane]
+        for lane in range(TILE if taken != 0 else 0):
             share = smaller(larger((none_from - ended_at[lane]) * per_year, 0.0), 1.0)
             known[lane] += (kept + taken * share) * value[lane]
         for lane in range(TILE if offered != 0 else 0):

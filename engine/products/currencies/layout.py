@@ -4,6 +4,7 @@ from engine.kernels.columns import Block, Column, Columns, Row, Rows
 from engine.kernels.layout import MEMORY
 
 NO_ROW = -1
+FEWEST_ROWS = 3
 
 
 class Part(Columns):
@@ -67,7 +68,7 @@ class Constants(Columns):
     parts: Block  # of `Part`
     of_parts: Block  # their own constants
     levels: Block  # of `Level`
-    rows: Block  # the factors that an `Exponent` loads on
+    rows: Block  # the factors that an `Exponent` loads on: at least FEWEST_ROWS, if there is any
     cells: Block  # of `Cell`
     notes: Block  # of `Note`
 

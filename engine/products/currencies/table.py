@@ -49,7 +49,7 @@ class Table:
         conversions = [discount / market.rates(currency).discount(events) for currency in self._parts]
         self._columns.update(unit=unit * discount, conversions=np.reshape(conversions, (-1, len(events))).T)
         self._levels, self._has_control = np.zeros((0, Level.size)), False
-        self._rows = np.flatnonzero(self._cells.is_loaded if self._cells else [])
+        self._rows = self._cells.rows if self._cells else np.zeros(0, dtype=np.int64)
         if position.rights is not None:
             self._add_rights(position.rights)
 
