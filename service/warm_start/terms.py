@@ -71,7 +71,9 @@ class ContractTerms(BaseModel):
                 days = [(day, right.price) for right in value for day in (right.time, right.start, right.end)]
                 self._gather_amounts(days, axis, field)
             elif name == "payments":
-                self._gather_amounts([(payment.time, payment.amount) for payment in value], axis, field)
+                for code in dict.fromkeys(payment.currency for payment in value) or [None]:
+                    amounts = [(payment.time, payment.amount) for payment in value if payment.currency == code]
+                    self._gather_amounts(amounts, axis, f"{field} in {code}" if code else field)
             elif name == "legs":
                 for number, leg in enumerate(value):
                     self._gather(leg, axis, f"{field}.{number}")

@@ -71,8 +71,10 @@ def on_periods(kind, terms, **builders):
 def swap(terms):
     others = {"payments": [e.Payment(**each) for each in terms.get("payments", [])]}
     others["cancel"] = scheduled(e.Cancel)(terms["cancel"]) if "cancel" in terms else None
+    others["currency"] = terms.get("currency")
     if "floating" not in terms:
-        return e.LegSwap([on_periods(e.Leg, leg) for leg in terms.get("legs", [])], **others)
+        legs = [on_periods(e.Leg, leg, fx_reset=scheduled(e.FxReset)) for leg in terms.get("legs", [])]
+        return e.LegSwap(legs, **others)
     floating, legs = terms["floating"], (periods(terms, terms[leg]) for leg in ("fixed", "floating"))
     rates = floating.get("spread", 0), floating.get("current_fixing")
     return e.Swap(terms["direction"], terms["notional"], terms["fixed_rate"], *legs, *rates, **others)

@@ -7,6 +7,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from service.schemas import parse_price
+from service.warm_start.terms import ContractTerms
 from tests.engine.currency_oracles import TERMS, World, market_of, mean_and_error
 from tests.requests.support import LEFT_OUT, changed, refusal, valued
 
@@ -192,9 +194,8 @@ def test_a_zero_coupon_quanto_compounds_each_periods_own_rate():
     )
     for flow, (start, end) in zip(listed, pairwise(edges), strict=True):
         bond = world.value([world.payment(100 * flow.accrual, "EUR", end)])
-        assert flow.index_rate == pytest.approx(
-            world.value([world.coupon(100, "EUR", start, end, "USD")]) / bond, abs=1e-5
-        )
+        expected = world.value([world.coupon(100, "EUR", start, end, "USD")]) / bond
+        assert flow.index_rate == pytest.approx(expected, abs=1e-5)
 
 
 TWINS = market_of(
@@ -308,3 +309,11 @@ def test_an_index_of_another_currency_is_never_taken_for_the_markets_in_silence(
 )
 def test_refusals_name_the_field(changes, field):
     assert list(refusal(changed(MID_LIFE, changes))) == [field]
+
+
+def test_a_payment_in_another_currency_is_another_contract():
+    forward = {"product": TRADES["an FX forward between two other currencies"][0], "market": MARKET}
+    stored = ContractTerms.of(parse_price(forward))
+    other = ContractTerms.of(parse_price(changed(forward, {"product.payments.0.currency": "EUR"})))
+    assert stored.difference_from(stored, 0.0) is None
+    assert other.difference_from(stored, 0.0).startswith("product.payments")

@@ -38,10 +38,12 @@ function legTable(flows) {
   return table(flows, columns);
 }
 
+const legTitle = ({ name, currency }) => (currency ? `${name}, paid in ${currency}` : name);
+
 export function cashFlowCards({ legs, value, par_rate: parRate, standard_error: error }) {
   const note = error == null ? "without any right" : `± ${amount(error)}, under the fitted choices`;
   return [
     tiles(tile("All flows", amount(value), note), parRate != null && tile("Par rate", percent(parRate, 4))),
-    legs.map((leg) => card(`Cash flows: ${leg.name}`, `worth ${amount(leg.value)}`, legTable(leg.flows))),
+    legs.map((leg) => card(`Cash flows: ${legTitle(leg)}`, `worth ${amount(leg.value)}`, legTable(leg.flows))),
   ];
 }
