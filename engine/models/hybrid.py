@@ -15,6 +15,7 @@ from engine.market.assets import Asset
 from engine.market.correlation import Correlation
 from engine.market.currencies import CREDIT, Correlated, Fx, check_code
 from engine.market.curves import Curve, VolatilityCurve
+from engine.market.indices import conventions
 from engine.market.rates import LOG_DEFLATOR
 from engine.market.time_axis import TimeAxis
 from engine.models.equity import MOST_ASSETS
@@ -64,6 +65,11 @@ class Hybrid(Model, Parts):
             check_code(code, field)
             require(code != self.currency, field, "This is the market's own currency: send its curve as market.rate.")
             each.fx.check(f"{field}.fx")
+        for code in self.codes:
+            for name in self.rates_of(code).indices or ():
+                own = conventions(name).currency
+                message = f"Its curve and fixings would not be read here: send it with the rates of {own}."
+                require(own == code or own not in self.codes, f"market.indices.{name}", message)
         require(len(self.assets) <= MOST_ASSETS, "market.assets", f"Send at most {MOST_ASSETS} assets.")
         for index, asset in enumerate(self.assets):
             asset.check(field := f"market.assets.{index}")

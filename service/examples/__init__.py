@@ -50,7 +50,7 @@ _TITLES = {
     "fx-option": "Bermudan FX put under both currencies' rates, on implied volatilities",
     "quanto-put": "American quanto put",
     "cross-currency-swap": "Cross-currency swap with a resetting notional, in mid-life",
-    "cancellable-cross-currency-swap": "Cancellable cross-currency swap, with Greeks and bounds",
+    "cancellable-cross-currency-swap": "Cancellable cross-currency swap, with bounds",
     "callable-cms-spread-note": "Script: callable CMS-spread note under two factors, with bounds",
     "callable-power-reverse-note": "Script: callable power-reverse dual-currency note, with bounds",
     "rates-exposure": "Exposure and CVA of swaps and a swaption",

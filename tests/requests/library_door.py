@@ -4,6 +4,7 @@ import re
 from datetime import date
 
 import engine as e
+from engine.market.indices import conventions
 from engine.models.joint.parts import in_currency
 
 
@@ -150,14 +151,20 @@ def or_quoted(kind, quoted_kind):
 
 
 def hybrid(market):
+    def indices_in(code):
+        return {name: each for name, each in market.get("indices", {}).items() if conventions(name).currency == code}
+
     def currency(code, fields):
         with in_currency(code).errors():  # a model built alone does not know where it stands
-            rates = model({name: part for name, part in fields.items() if name != "fx"})
+            rates = model({name: part for name, part in fields.items() if name != "fx"} | {"indices": indices_in(code)})
         return e.Currency(rates, built(e.Fx, fields["fx"], volatility=curve(e.VolatilityCurve)))
 
     joint = ("currency", "currencies", "correlations")
     return e.Hybrid(
-        model({name: part for name, part in market.items() if name not in joint}),
+        model(
+            {name: part for name, part in market.items() if name not in joint}
+            | {"indices": indices_in(market["currency"])}
+        ),
         market["currency"],
         {code: currency(code, fields) for code, fields in market["currencies"].items()},
         correlations=[e.Correlated(**pair) for pair in market["correlations"]],

@@ -83,7 +83,19 @@ def is_same_place(request_field, library_field):
     path = "." + (".".join(inner) or own_name) + "."
     return (
         own_name
-        in (*alone, "correlation", "fx", "leg", "payment", "window", "event", "index", "times", "discount_factors")
+        in (
+            *alone,
+            "correlation",
+            "fx",
+            "fx_reset",
+            "leg",
+            "payment",
+            "window",
+            "event",
+            "index",
+            "times",
+            "discount_factors",
+        )
         and path in f".{request_field}."
     )
 

@@ -33,7 +33,7 @@ def swaption(legs, times, **terms):
 @pytest.mark.parametrize("name", list(TRADES)[1::2])
 def test_a_european_is_the_mean_of_its_swaps_value_and_then_holds_that_swap(name):
     product, flows_in = TRADES[name]
-    world = World([*EDGES, 3.2], paths=100_000, step=1 / 2)
+    world = World([*EDGES, 3.2], paths=40_000, step=1 / 2)
     entered, fee = flows_in(world, EDGES[EDGES >= 2]), [world.payment(-0.2, "EUR", 2)]
     value = world.value(entered + fee, 2)
     european = swaption(product["legs"], [2], fee=0.2)

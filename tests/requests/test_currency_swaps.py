@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from engine import Currency, Fx, HullWhite, Hybrid, Index, InputError
 from service.schemas import parse_price
 from service.warm_start.terms import ContractTerms
 from tests.engine.currency_oracles import TERMS, World, market_of, mean_and_error
@@ -317,3 +318,9 @@ def test_a_payment_in_another_currency_is_another_contract():
     other = ContractTerms.of(parse_price(changed(forward, {"product.payments.0.currency": "EUR"})))
     assert stored.difference_from(stored, 0.0) is None
     assert other.difference_from(stored, 0.0).startswith("product.payments")
+
+
+def test_the_library_refuses_an_index_among_another_currencys_rates():
+    euros, dollars = HullWhite(0.025, 0.03, 0.008, indices={"SOFR": Index(0.05)}), HullWhite(0.04, 0.05, 0.011)
+    with pytest.raises(InputError, match="with the rates of USD"):
+        Hybrid(euros, "EUR", {"USD": Currency(dollars, Fx(0.9, 0.1))})
