@@ -23,6 +23,7 @@ SECTIONS = (
     "bermudan",
     "curves",
     "exposure",
+    "cva_greeks",
     "limits",
     "ore",
     "ore_currencies",

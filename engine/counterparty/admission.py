@@ -197,7 +197,7 @@ class NettingSet:
         return self._request(marks, common, tables, growth).cost
 
     def _request(self, marks: _Marks, common: CommonPaths, tables: Tables, growth: float = 1.0) -> SetRequest:
-        greeks = GreeksEffort(common, self._model, self.market.fits, self._collateral, growth)
+        greeks = GreeksEffort(common, self._model, self.market.fits, self._collateral, self._simulation, growth)
         terms = (marks.times, marks.margin_times, common, self._simulation, tables, growth, self._allocates)
         return SetRequest(*terms, greeks=greeks if self._has_greeks else None)
 

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from tests.cli.trades import EUROPEAN_PUT, MARKUP_KEY, example, pre_deal, put, shows
+from tests.cli.trades import EUROPEAN_PUT, MARKUP_KEY, cva_greeks, example, pre_deal, put, shows
 
 NUMBER = r"(-?[\d,.]+)"
 
@@ -66,6 +66,15 @@ def test_reports_a_bonds_accrued_interest_and_rho_by_pillar(report_and_result):
     pillars = re.findall(rf"^ ?rate +{NUMBER} +{NUMBER}", report, re.MULTILINE)
     for (time, rho), pillar in zip(pillars, result["greeks"]["rho_by_pillar"], strict=True):
         assert shows(time, pillar["time"]) and shows(rho, pillar["value"])
+
+
+def test_reports_the_greeks_of_the_cva(report_and_result):
+    report, result = report_and_result(cva_greeks())
+    greeks = result["cva_greeks"]
+    assert shows(figure(report, "Delta"), greeks["delta"][0]["value"])
+    assert shows(figure(report, "FX delta, USD"), greeks["currencies"]["USD"]["fx_delta"]["value"])
+    assert shows(figure(report, "Hazard"), greeks["hazard"]["value"])
+    assert shows(re.search(rf"counterparty.hazard_rate +3Y +{NUMBER}", report)[1], greeks["dv01"][-1]["value"])
 
 
 def test_reports_exposure(report_and_result):

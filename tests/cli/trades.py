@@ -39,3 +39,24 @@ def shows(text, value):
     """Whether `text` is `value`, rounded to the decimals that it has."""
     decimals = len(text.partition(".")[2])
     return abs(float(text.replace(",", "")) - value) <= 0.5001 * 10**-decimals
+
+
+def cva_greeks():
+    """An FX forward and a share option, with quoted credit."""
+    forward = {"type": "swap", "payments": [{"time": 2, "amount": 100, "currency": "USD"}, {"time": 2, "amount": -85}]}
+    call = {"type": "option", "option_type": "call", "strike": 10, "maturity": 2, "exercise": {"style": "european"}}
+    market = {
+        "valuation_date": "2026-12-21",
+        "currency": "EUR",
+        "rate": {"index": "ESTR", "quotes": {"1Y": 0.02, "3Y": 0.025}},
+        "currencies": {"USD": {"rate": 0.04, "fx": {"spot": 0.9, "volatility": 0.1}}},
+        "assets": [{"spot": 10, "volatility": 0.2}],
+    }
+    return {
+        "trades": [{"product": forward, "quantity": 1e4}, {"product": call, "quantity": 1e4}],
+        "market": market,
+        "times": [0.5, 1, 1.5],
+        "counterparty": {"hazard_rate": {"quotes": {"1Y": 0.01, "3Y": 0.012}}},
+        "simulation": {"paths": 4096},
+        "outputs": ["greeks"],
+    }

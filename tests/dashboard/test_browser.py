@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from service.examples import load_examples
-from tests.cli.trades import MARKUP_KEY, example, long_put, pre_deal, put, shows
+from tests.cli.trades import MARKUP_KEY, cva_greeks, example, long_put, pre_deal, put, shows
 from tests.processes import wait_for
 
 
@@ -162,6 +162,14 @@ def test_a_swing_and_a_bond(page, open_result):
     assert shows(tile(page, "Clean price").inner_text(), bond["price"] - bond["accrued"])
     for row, pillar in zip(cells(card(page, "Rho by pillar")), bond["greeks"]["rho_by_pillar"], strict=True):
         assert shows(row[1], pillar["time"]) and shows(row[2], pillar["value"])
+
+
+def test_the_greeks_of_the_cva_are_in_a_desks_units(page, open_result):
+    greeks = open_result(cva_greeks())["cva_greeks"]
+    shown = {row[0]: row[1] for row in cells(card(page, "CVA Greeks"))}
+    assert shows(shown["FX vega, USD"], greeks["currencies"]["USD"]["fx_vega"]["value"] / 100)
+    assert shows(shown["Credit"], greeks["hazard"]["value"] / 1e4)
+    assert shows(cells(card(page, "CVA by rate or spread quote"))[-1][2], greeks["dv01"][-1]["value"])
 
 
 def test_exposure_fits_a_phone(page, open_result):

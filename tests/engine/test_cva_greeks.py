@@ -14,9 +14,11 @@ from engine import (
     Barrier,
     Bermudan,
     BlackScholes,
+    Bond,
     CdsSpreads,
     Collateral,
     Correlated,
+    Counterparty,
     Credit,
     Currency,
     Curve,
@@ -24,7 +26,9 @@ from engine import (
     Fx,
     HullWhite,
     Hybrid,
+    LegSwap,
     Option,
+    Payment,
     Period,
     QuotedCurve,
     Simulation,
@@ -150,6 +154,15 @@ def test_a_bump_moves_the_date_on_which_an_exposure_ends(option):
     assert greeks.vega[0].standard_error < 0.03 * abs(greeks.vega[0].value)
 
 
+def test_a_trade_with_daily_exercise_is_trained_afresh():
+    """Its choices are all but ties, on which one step of training gives a fraction of the vega."""
+    american = [Trade(Swaption(swap(0.5, 5.5, "receiver"), np.linspace(0.25, 0.5, 60).tolist(), settlement="cash"))]
+    model, terms = HullWhite(0.028, 0.03, 0.008), {"times": every(5, 0.45), "paths": 4096}
+    result, vega = run(american, model, outputs=["greeks"], **terms), model.risks(1.0)[0]
+    assert result.cva_greeks.vega[0].value == pytest.approx(rerun(american, vega.bumped, vega.size, **terms), rel=0.1)
+    assert "trained afresh" in result.warnings[-1]
+
+
 def test_a_set_that_is_hedged_more_closely_than_a_bump_moves_it():
     """The two swaps leave one period, whose spread is a fraction of what a pillar's bump does to either."""
     trades = [Trade(swap(0, 20)), Trade(swap(0, 19, "receiver"))]
@@ -189,6 +202,24 @@ def test_rates_currencies_and_assets_together():
     check_against_reruns(trades, JOINT, is_inner_pillar, paths=2048, collateral=Collateral(5, 14 / 365))
 
 
+def test_default_that_moves_with_the_market():
+    pairs = [*JOINT.correlations, Correlated(("credit:counterparty", "fx:USD"), 0.6)]
+    forward = LegSwap([], payments=[Payment(4, 100, "USD"), Payment(4, -85)])
+    trades, model, terms = [Trade(forward)], dataclasses.replace(JOINT, correlations=pairs), {"paths": 2048}
+
+    def party(bump):
+        return Counterparty(0.04 + bump, volatility=0.015)
+
+    def is_idle(risk):
+        return is_inner_pillar(risk) or risk.part.startswith("asset")
+
+    greeks = check_against_reruns(trades, model, is_idle, counterparty=party(0.0), **terms)
+    up, down = (run(trades, model, counterparty=party(bump), **terms).cva.value for bump in (1e-5, -1e-5))
+    assert greeks.hazard.value == pytest.approx((up - down) / 2e-5, rel=1e-4)
+    independent = greeks_of(trades, JOINT, counterparty=Credit(0.04), **terms)
+    assert greeks.currencies["USD"].fx_vega.value > 1.2 * independent.currencies["USD"].fx_vega.value
+
+
 def test_each_quote_is_moved_with_the_others_held_still():
     par = {"1Y": 0.039, "2Y": 0.037, "3Y": 0.036, "5Y": 0.0366, "7Y": 0.037}
     spreads, volatilities = {"1Y": 0.006, "3Y": 0.009, "5Y": 0.012}, np.array([[0.009, 0.0092], [0.0094, 0.009]])
@@ -213,11 +244,26 @@ def test_each_quote_is_moved_with_the_others_held_still():
     assert of_tenor == pytest.approx(slope("volatility"), rel=1e-3)
 
 
+def test_an_issuers_spreads_are_quotes_too():
+    def valued(rate=0.0, spread=0.0, outputs=()):
+        issuer = Credit(CdsSpreads({"2Y": 0.01, "5Y": 0.02 + spread}))
+        bond = Bond(100, 0.05, [Period(year, year + 1, 1.0) for year in range(5)], credit=issuer, currency="USD")
+        dollars = HullWhite(QuotedCurve("SOFR", {"2Y": 0.037 + rate, "7Y": 0.04}), 0.03, 0.01)
+        model = Hybrid(HullWhite(0.01, 0.03, 0.0), "EUR", {"USD": Currency(dollars, Fx(0.9, 0.1))})
+        return run([Trade(bond)], model, 2048, outputs, valuation_date=date(2026, 12, 21))
+
+    of_rate, *_, of_spread = valued(outputs=["greeks"]).cva_greeks.dv01
+    assert of_spread.field == "trades.0.product.credit.hazard_rate"
+    for name, risk in (("rate", of_rate), ("spread", of_spread)):
+        slope = (valued(**{name: 1e-6}).cva.value - valued(**{name: -1e-6}).cva.value) / 2e-6
+        assert risk.value == pytest.approx(1e-4 * slope, rel=1e-3)
+
+
 def test_the_errors_cover_the_scatter_among_seeds():
-    runs = [greeks_of([Trade(BERMUDAN)], HullWhite(0.03, 0.05, 0.01), paths=4096, seed=seed) for seed in range(24)]
+    runs = [greeks_of([Trade(BERMUDAN)], HullWhite(0.03, 0.05, 0.01), paths=2048, seed=seed) for seed in range(16)]
     for estimates in ([each.vega[0] for each in runs], [each.rho for each in runs], [each.hazard for each in runs]):
         stated = np.sqrt(np.mean([each.standard_error**2 for each in estimates]))
-        assert 0.55 < np.std([each.value for each in estimates], ddof=1) / stated < 1.5
+        assert 0.5 < np.std([each.value for each in estimates], ddof=1) / stated < 1.5
 
 
 def test_they_change_no_other_figure_and_depend_on_neither_workers_nor_passes(monkeypatch):

@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from engine.base.arrays import Floats
 from engine.base.settings import Simulation
 from engine.base.sharing import sharing
@@ -17,9 +19,11 @@ from engine.counterparty.common_paths import CommonPaths
 from engine.counterparty.greeks.inputs import COUNTERPARTY, NUDGE, Input, Market, changes
 from engine.counterparty.greeks.path_moves import PathMove, PathMoves, is_same, is_same_law
 from engine.counterparty.greeks.reach import CurveReach
-from engine.counterparty.greeks.refit import Variant, moved_scaling, regressor_moments
+from engine.counterparty.greeks.refit import RETRAINING_PATHS, Variant, is_retrained, moved_scalings, regressor_moments
 from engine.counterparty.netting_set import Position
+from engine.execution.executor import Executor
 from engine.interfaces.model import Model
+from engine.iteration.loop import train
 from engine.kernels.decisions import Policy
 from engine.market.credit import Credit
 from engine.market.curves import Curve
@@ -47,7 +51,7 @@ class Side:
 
 @dataclass(frozen=True)
 class Bump:
-    step: float  # its finite size
+    step: float  # the longest over which the loss may be differenced
     nudged: Side  # the smooth positions
     paths: PathMove | None
     discount: Floats  # under the nudge, to each marking time
@@ -69,9 +73,10 @@ class Bumper:
         market: Market,
         inputs: Sequence[Input],
         simulation: Simulation,
+        executor: Executor,
     ) -> None:
         self._common, self._policies, self._market, self._simulation = common, policies, market, simulation
-        self._inputs, self._positions = inputs, common.positions
+        self._inputs, self._positions, self._executor = inputs, common.positions, executor
         self._held = [index for index, position in enumerate(common.positions) if position.quantity]
         self._paths = PathMoves(common, market.model)
         self._moments = functools.cache(lambda index: regressor_moments(*[common.positions[index].problem] * 2))
@@ -99,7 +104,7 @@ class Bumper:
             sides = self._sides(each, step, rough) if rough else None
         hazard = nudged.market.hazards[COUNTERPARTY]
         return Bump(
-            step=step,
+            step=each.risk.size,
             nudged=Side(nudge, smooth),
             paths=paths,
             discount=nudged.market.model.discount(self._common.mark_times),
@@ -115,13 +120,20 @@ class Bumper:
         for index, raised in above.items():
             base = self._positions[index].problem
             below = raised and self._variant(self._positions[index], lowered)
-            for side, problem in ((down, below or base), (up, raised or base)):
-                side.variants[index] = self._to_refit(index, problem) if raised and base.learns else Variant(problem)
+            problems = [below or base, raised or base]
+            variants = self._fitted(index, problems) if raised and base.learns else map(Variant, problems)
+            down.variants[index], up.variants[index] = variants
         return down, up
 
-    def _to_refit(self, index: int, problem: Problem) -> Variant:
-        moments = regressor_moments(self._positions[index].problem, problem)
-        return Variant(problem, moved_scaling(self._policies[index].scaling, self._moments(index), moments))
+    def _fitted(self, index: int, problems: Sequence[Problem]) -> list[Variant]:
+        base = self._positions[index].problem
+        if is_retrained(base):
+            policies = [train(each, self._simulation, self._executor, RETRAINING_PATHS) for each in problems]
+            return [Variant(each, policy=policy) for each, policy in zip(problems, policies, strict=True)]
+        moments = np.stack([regressor_moments(base, each) for each in problems])
+        return list(
+            map(Variant, problems, moved_scalings(self._policies[index].scaling, self._moments(index), moments))
+        )
 
     def _may_change(self, position: Position, each: Input, nudged: "_Viewed") -> bool:
         if self._product(position, nudged.market) is not position.product:

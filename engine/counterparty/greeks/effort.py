@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.base.settings import Simulation
 from engine.calibration.fit import Fit
 from engine.counterparty.common_paths import USUAL_HISTORY_BYTES, CommonPaths, sweep_seconds
 from engine.counterparty.greeks.bumps import Bump, is_rough
-from engine.counterparty.greeks.refit import refit_paths
+from engine.counterparty.greeks.refit import RETRAINING_PATHS, is_retrained, refit_paths
 from engine.counterparty.netting_set import Collateral, Position
 from engine.execution.chunks import Chunks
 from engine.execution.cost import Memory
 from engine.interfaces.model import Model, Risk
-from engine.iteration.effort import record_seconds
+from engine.iteration.effort import Effort, record_seconds
 from engine.kernels.layout import HEDGES, TILE
 from engine.problem.problem import Problem
 
@@ -55,6 +56,7 @@ class GreeksEffort:
     model: Model
     fits: Sequence[Fit]
     collateral: Collateral | None
+    simulation: Simulation
     date_growth: float = 1.0
 
     @functools.cached_property
@@ -110,6 +112,8 @@ class GreeksEffort:
             problem = position.problem
             once = _REBUILD * (problem.contract_seconds + problem.constants_seconds)
             once += problem.learns * (problem.dynamics_seconds + record_seconds(problem))
+            if is_retrained(problem):
+                once += Effort(problem, self.simulation).of_training(RETRAINING_PATHS).total
             seconds += count * (1 + is_rough(problem)) * once
         later = np.cumsum([fit.refit_seconds for fit in reversed(self.fits)])[::-1]
         seconds += float(later @ [len(fit.buckets) for fit in self.fits])
@@ -160,14 +164,18 @@ class GreeksEffort:
             problem = position.problem
             refit = refit_paths(problem, count) * problem.backward_seconds
             refit += _REFIT_SECONDS + _REFIT_SECONDS_PER_BYTE * problem.sum_bytes * problem.terms
-            once = _CALL_SECONDS + count * sweep_seconds(position) + problem.learns * refit
+            once = (
+                _CALL_SECONDS + count * sweep_seconds(position) + (problem.learns and not is_retrained(problem)) * refit
+            )
             seconds += bumps * (1 + is_rough(problem)) * once
         return seconds
 
     def plan(self, paths: int, cva_seconds: float) -> Plan:
         """For a CVA that takes `paths` paths and so many seconds. It runs on the first of those paths."""
         most = self._most_tiles
-        affordable = most * (_COST_IN_CVAS * cva_seconds - self.set_up_seconds) / self._chunk_seconds(most)
+        # Where building takes all that they may add, a little more buys far better Greeks.
+        left = max(_COST_IN_CVAS * cva_seconds - self.set_up_seconds, cva_seconds)
+        affordable = most * left / self._chunk_seconds(most)
         tiles = max(int(min(affordable, paths // TILE)), _FEWEST_BATCHES)
         # With no fits every group of lanes is independent, and two chunks keep two cores busy.
         size = min(most, tiles // (_FEWEST_BATCHES if self.common.fitted else 2))
@@ -186,9 +194,8 @@ class GreeksEffort:
 
 def variant_bytes(problem: Problem) -> int:
     """Of one position under one bump."""
-    return (1 + is_rough(problem)) * (
-        problem.table_bytes if problem.learns else problem.contract_bytes + problem.contract.constants.nbytes
-    )
+    fitting = problem.learns * problem.dynamics_bytes + is_retrained(problem) * problem.policy_bytes
+    return (1 + is_rough(problem)) * (problem.contract_bytes + problem.contract.constants.nbytes + fitting)
 
 
 def bump_bytes(bump: Bump) -> int:

@@ -12,6 +12,7 @@ import numpy as np
 from engine.base.arrays import Floats
 from engine.base.cancellation import stop_if_cancelled
 from engine.calibration.fit import Bucket, Fit
+from engine.counterparty.netting_set import Position
 from engine.interfaces.model import Model, Risk
 from engine.market.curves import Curve, Pillars
 
@@ -41,9 +42,27 @@ class Input:
     parts: frozenset[str | None]  # of a joint market: all that it moves
 
 
-def moving(fits: Sequence[Fit]) -> list[Fit]:
-    """One's own credit has no part in the CVA."""
-    return [fit for fit in fits if fit.report.field != _OWN]
+def moving(fits: Sequence[Fit], positions: Sequence[Position]) -> list[Fit]:
+    """The fits as the CVA rests on them. One's own credit has no part in it."""
+    return [_in_own_currency(fit, positions) for fit in fits if fit.report.field != _OWN]
+
+
+def _in_own_currency(fit: Fit, positions: Sequence[Position]) -> Fit:
+    """An issuer's spreads are stripped over the curve of its bond's currency."""
+    if (hazard := fit.hazard) is None or fit.report.field == COUNTERPARTY:
+        return fit
+    bonds = (
+        each
+        for each in positions
+        if getattr(getattr(each.product, "credit", None), "hazard_rate", None) == hazard.curve
+    )
+    if (bond := next(bonds, None)) is None:  # it was netted away
+        return fit
+
+    def refit(model: Model, shifts: Floats) -> Curve:
+        return hazard.refit(model.view(bond.product.observes(), bond.asset).model, shifts)
+
+    return replace(fit, hazard=hazard._replace(refit=refit))
 
 
 def market_of(model: Model, fits: Sequence[Fit], hazard: float | Curve) -> Market:

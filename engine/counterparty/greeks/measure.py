@@ -13,6 +13,7 @@ from engine.counterparty.greeks.bumps import Bump, Bumper
 from engine.counterparty.greeks.effort import PASS_BYTES, bump_bytes
 from engine.counterparty.greeks.inputs import inputs_of, market_of, moving
 from engine.counterparty.greeks.path_moves import shared_markets
+from engine.counterparty.greeks.refit import is_retrained
 from engine.counterparty.greeks.revalue import LANE_GROUPS, Revalue
 from engine.counterparty.greeks.spanning import spanning
 from engine.counterparty.netting_set import Credit
@@ -29,6 +30,10 @@ _OWN_SHARE, _KIND_SHARE, _CVA_SHARE = 0.15, 0.05, 0.001
 _LEAST_SPREAD = 1e-9  # of the CVA: paths whose losses differ by less have nothing to control with
 
 _DOUBTFUL_FITS = "cva_greeks rest on the same fits as the exposures, and may be off by a larger share than those are."
+_RETRAINED = (
+    "A trade that may be exercised on many close dates, such as {}, is trained afresh for each bump. The errors of "
+    "cva_greeks leave out the noise of that, which may be several percent of its part: compare another seed."
+)
 _OVERFLOW = 'Values overflow under a bump, so there are no Greeks here: leave out "greeks".'
 
 
@@ -45,11 +50,11 @@ def measure_cva_greeks(
     if (effort := request.greeks) is None:
         return None, []
     common, counterparty = task.common, parties["counterparty"]
-    plan, fits = effort.plan(paths, request.seconds_without_greeks(paths)), moving(effort.fits)
+    plan, fits = effort.plan(paths, request.seconds_without_greeks(paths)), moving(effort.fits, common.positions)
     market = market_of(effort.model, fits, counterparty.hazard_rate)
     inputs = inputs_of(market, fits, common.market.horizon)
     run, weights = spanning(market, inputs)
-    bumper = Bumper(common, task.policies, market, [inputs[number] for number in run], request.simulation)
+    bumper = Bumper(common, task.policies, market, [inputs[number] for number in run], request.simulation, executor)
     terms = (common, task.policies, task.margining, task.adjustments, request.times, counterparty.recovery)
     columns, is_refitted = [], []
     for bumps in _passes(bumper, len(run)):
@@ -69,7 +74,9 @@ def measure_cva_greeks(
     risks = [each.risk for each in inputs]
     noisy = imprecise(list(_tolerances(risks, found, cva.value, effort.model)), found, [0.0] * len(found))
     is_doubtful = bool(fit_doubts) or any(each.warnings and is_noisy(each.problem) for each in common.positions)
-    return _named(risks, found, effort.model, plan.paths), noisy + [_DOUBTFUL_FITS] * is_doubtful
+    retrained = [common.positions[at].field for at in common.fitted if is_retrained(common.positions[at].problem)]
+    doubts = [_DOUBTFUL_FITS] * is_doubtful + [_RETRAINED.format(field) for field in retrained[:1]]
+    return _named(risks, found, effort.model, plan.paths), noisy + doubts
 
 
 def _named(risks: Sequence[Risk], found: Sequence[Estimate], model: Model, paths: int) -> CvaGreeks:

@@ -18,15 +18,29 @@ from engine.problem.streams import REFIT_STREAM
 from engine.problem.workspace import Workspace, tiles_in, workspace_for
 from engine.regression.sums import RegressionSums
 
+RETRAINING_PATHS = 16_384
+
+_FEW_CHOICES, _DENSE = 8, 0.05  # the second in years
 _PATHS_PER_TERM = 12
-_NO_SPREAD = 1e-9  # regressors are scale-free, so one that varies less is a constant
+_FAR = 0.5  # of a regressor's standard deviation
 
 
 class Variant(NamedTuple):
-    """A position in a bumped market. One that is to be fitted again has the `scaling` of its regressors there."""
+    """A position in a bumped market. If its fit moves, it has its own `policy` or the `scaling` for a step."""
 
     problem: Problem
     scaling: Floats | None = None
+    policy: Policy | None = None
+
+
+def is_retrained(problem: Problem) -> bool:
+    """Whether it may stop on dates so close together that one step will not do, and it is trained afresh.
+
+    Its choices turn on a few days' interest. Steps then swing to and fro, and the first may miss most of a vega.
+    """
+    times = problem.timeline.event_times[problem.contract.machine.chooser != 0]
+    is_dense = len(times) > _FEW_CHOICES and bool(np.median(np.diff(times)) < _DENSE)
+    return is_dense and problem.is_stopping and problem.has_decisions
 
 
 def refit_paths(problem: Problem, chunk: int) -> int:
@@ -41,20 +55,22 @@ def regressor_moments(problem: Problem, variant: Problem) -> Floats:
     return np.stack([regressors.mean(axis=2), regressors.std(axis=2)])
 
 
-def moved_scaling(scaling: Floats, before: Floats, after: Floats) -> Floats:
-    """The knots move with the paths. Otherwise a bump could take an early date's paths far beyond its fit."""
-    stretch = np.divide(
-        after[1], before[1], out=np.ones_like(before[1]), where=np.minimum(before, after)[1] > _NO_SPREAD
-    )
-    moved = np.empty_like(scaling)
-    moved[:, Scaling.centre] = after[0] + stretch * (scaling[:, Scaling.centre] - before[0])
-    moved[:, Scaling.inverse_half_range] = scaling[:, Scaling.inverse_half_range] / stretch
+def moved_scalings(scaling: Floats, standing: Floats, sides: Floats) -> Floats:
+    """[side, ...] from `regressor_moments`: the `scaling`, with its centres following the paths where they go far.
+
+    On the first dates paths hardly differ, and a bump could take them all beyond the fit. Elsewhere the fit must stay
+    as it is: one step of training would not bring back a boundary that had moved with the paths.
+    """
+    means, deviations = standing
+    shifts = sides[:, 0] - means
+    moved = np.stack([scaling] * len(sides))
+    moved[:, :, Scaling.centre] += shifts * (np.abs(shifts).max(axis=0) > _FAR * deviations)
     return moved
 
 
 def correction(workspace: Workspace, variant: Variant, policy: Policy, first_tile: int, paths: int) -> Floats:
     """[node, DECISION or VALUE, term]: what α falls short by in the variant's market, on these paths."""
-    problem, scaling = variant
+    problem, scaling, _ = variant
     assert scaling is not None
     machine, sums = problem.contract.machine, RegressionSums.zeros(problem)
     training = Training(

@@ -104,7 +104,7 @@ class _Chunk:
             direction, of_jumps = self._rough_move(bump, slopes, shifts)
             found += of_jumps
             directions.append(direction)
-        return found + loss.slope_along(functools.reduce(np.add, directions), 2 * bump.step) if directions else found
+        return found + loss.slope_along(functools.reduce(np.add, directions), bump.step) if directions else found
 
     def _path_slopes(self, bump: Bump, market: Problem | None) -> Floats | None:
         if (move := bump.paths) is None:
@@ -152,8 +152,8 @@ class _Chunk:
 
     def _values(self, side: Side, shifts: dict[int, Floats]) -> Floats:
         marks = self._history.blank_marks()
-        for index, (problem, scaling) in side.variants.items():
-            policy = self._task.policies[index]
+        for index, (problem, scaling, own) in side.variants.items():
+            policy = own or self._task.policies[index]
             if scaling is not None:
                 policy = policy._replace(scaling=scaling, alpha=policy.alpha.copy())
                 policy.alpha[:, :HEDGES] += shifts[index]

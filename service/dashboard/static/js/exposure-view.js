@@ -1,6 +1,7 @@
 // The result of an exposure request.
 
 import { calibrationCards } from "./calibration-view.js";
+import { cvaGreekCards } from "./cva-greeks-view.js";
 import { cvaFigure, exposureFigure } from "./figures.js";
 import { columnOf, estimate, fixed, pfeName, priceOf, years } from "./format.js";
 import { chart } from "./plot.js";
@@ -44,6 +45,7 @@ export function exposureView(result) {
         "The expected loss from a default by each date.",
         chart("CVA by date", () => cvaFigure(result)),
       ),
+    result.cva_greeks && cvaGreekCards(result.cva_greeks),
     trades && card("Trades", "A share is the trade's value on the paths where the set is exposed.", shareTable(trades)),
     fits && card("Stored fits", `${fixed(fits.reused)} reused, ${fixed(fits.trained)} trained.`, fitTable(fits.trades)),
     result.calibration && calibrationCards(result.calibration),
