@@ -14,13 +14,14 @@ import numpy as np
 from engine.base.arrays import SAME_TIME, Floats, Integers, distinct_times
 from engine.base.errors import require
 from engine.base.sharing import shared
+from engine.counterparty.cells import Cells
 from engine.counterparty.netting_set import Position
 from engine.interfaces.contract import Contract
 from engine.interfaces.model import Model
 from engine.interfaces.product import Timeline
 from engine.kernels.basis import make_basis
 from engine.kernels.decisions import Policy
-from engine.kernels.history import ReplayConstants, ReplayStep, Source, TraceConstants, TraceStep, replay, trace, watch
+from engine.kernels.history import KeepDate, ReplayConstants, TraceConstants, TraceStep, keep, replay, trace
 from engine.kernels.layout import TILE, VALUE, Prices
 from engine.kernels.machine import stopping_machine
 from engine.kernels.paths import Paths, record_tiles
@@ -52,6 +53,7 @@ class CommonPaths:
     positions: Sequence[Position]
     mark_times: Floats
     discount: Floats  # today's, to each marking time
+    cells: Cells
     stream: int = EXPOSURE_STREAM
     is_hedged: bool = False  # whether the history has the Brownian motions, which `surprises` needs
 
@@ -62,9 +64,9 @@ class CommonPaths:
         last = max(times[-1] for times in timelines)
         times = distinct_times(mark_times[mark_times < last + 1], *timelines)
         market = watching(positions[0].problem, model, times)
-        common = cls(
-            market, [position for position in positions if position.is_needed], mark_times, model.discount(mark_times)
-        )
+        needed = [position for position in positions if position.is_needed]
+        cells = Cells.of(market, needed, _on_timeline(market, mark_times))
+        common = cls(market, needed, mark_times, model.discount(mark_times), cells)
         require(
             8 * common.tile_size <= _MOST_HISTORY_BYTES,
             "trades",
@@ -77,7 +79,8 @@ class CommonPaths:
         dynamics = self.market.dynamics
         traced = replace(dynamics, initial=np.append(dynamics.initial, np.zeros(len(dynamics.correlation))))
         market = replace(self.market, dynamics=traced, is_antithetic=False)
-        return replace(self, market=market, stream=stream, is_hedged=True)
+        cells = Cells.of(market, self.positions, self.times_of_marks, [self.positions[index] for index in self.fitted])
+        return replace(self, market=market, cells=cells, stream=stream, is_hedged=True)
 
     @functools.cached_property
     def fitted(self) -> list[int]:
@@ -90,7 +93,7 @@ class CommonPaths:
 
     @property
     def tile_size(self) -> int:
-        return len(self.market.timeline.times) * len(self.market.dynamics.initial) * TILE
+        return self.cells.count * TILE
 
     @property
     def seconds_per_path(self) -> float:
@@ -108,7 +111,7 @@ class CommonPaths:
 
     @functools.cached_property
     def _market_paths(self) -> Paths:
-        paths = self.market.paths._replace(stream=self.stream)
+        paths = self.market.paths._replace(stream=self.stream, product_table=self.cells.keeping)
         if not self.is_hedged:
             return paths
         root_times = np.sqrt(np.diff(self.market.step_times))
@@ -120,27 +123,7 @@ class CommonPaths:
 
     def _replay(self, position: Position, is_hedged: bool) -> Paths:
         """The position's paths as a replay of the history, with one step for each of its times."""
-        times, rows = position.problem.timeline.times, len(self.market.dynamics.initial)
-        first_row, own, view = (
-            self.market.timeline.index(times) * rows * TILE,
-            position.replayed.dynamics,
-            position.view,
-        )
-        sources = [Source.vector(**place._asdict()) for place in position.places]
-        drivers = view.drivers or view.first + np.arange(len(own.correlation))
-        if (len(sources), len(drivers)) != (len(own.initial), len(own.correlation)):
-            raise ValueError("A view must place each of its model's factors and drivers.")
-        first_motion = first_row + (rows - len(self.market.dynamics.correlation)) * TILE
-        table = ReplayStep.table(
-            len(times) - 1,
-            factors_at=first_row[1:],
-            motion_at=first_motion[1:],
-            earlier_motion_at=first_motion[:-1],
-            per_root_time=np.diff(times) ** -0.5,
-            cursor_move=np.where(times[1:] == times[-1], self.tile_size, 0),
-            sources=np.tile(sources, (len(times) - 1, 1, 1)),
-            drivers=np.tile(drivers, (len(times) - 1, 1)),
-        )
+        table = self.cells.replaying(position, is_hedged=is_hedged)
         paths = position.replayed.paths._replace(model=replay.address, model_table=table)
         return paths if is_hedged else paths._replace(hedges=0, drivers=0, mixing=np.zeros((0, 0)))
 
@@ -154,8 +137,7 @@ class CommonPaths:
 
     @functools.cached_property
     def times_of_marks(self) -> Integers:
-        """On the market's timeline, which may end sooner."""
-        return self.market.timeline.index(self.mark_times).clip(max=len(self.market.timeline.times) - 1)
+        return _on_timeline(self.market, self.mark_times)
 
     @functools.cached_property
     def _mark_rows(self) -> list[Integers]:
@@ -168,14 +150,16 @@ class CommonPaths:
         return rows
 
     def histories(self, first_tile: int, tiles: int) -> Iterator[tuple[slice, Floats, Floats]]:
-        """A few tiles at a time: which they are, their history [tile, time, row, TILE], and a replay's constants."""
+        """A few tiles at a time: which they are, their history [tile, cell, TILE], and a replay's constants."""
         batch = max(USUAL_HISTORY_BYTES // (8 * self.tile_size), 1)
         # The constants take a whole row, so that the histories stay aligned.
         store = tile_rows(1 + min(batch, tiles) * self.tile_size // TILE).ravel()
         for first in range(0, tiles, batch):
             size = min(batch, tiles - first)
-            record = store[TILE : TILE + size * self.tile_size].reshape(size, len(self.market.timeline.times), -1, TILE)
-            record_tiles(self._market_paths, workspace_for(self.market).scratch, first_tile + first, record)
+            record = store[TILE : TILE + size * self.tile_size].reshape(size, -1, TILE)
+            store[ReplayConstants.cursor], no_tape = TILE, np.zeros((size, len(self.market.timeline.times), 0, TILE))
+            paths = self._market_paths._replace(product_constants=store)
+            record_tiles(paths, workspace_for(self.market).scratch, first_tile + first, no_tape)
             yield slice(first, first + size), record, store
 
     def mark(
@@ -228,7 +212,7 @@ class CommonPaths:
         logs = {row: tile_rows(tiles, size, is_cleared=False) for row in rows if row is not None}
         for batch, record, store in self.histories(first_tile, tiles):
             for row, log in logs.items():
-                log[batch] = record[:, self.times_of_marks, row]
+                log[batch] = record[:, self.cells.numbers[self.times_of_marks, row]]
             for index, (position, policy) in enumerate(zip(self.positions, policies, strict=True)):
                 if position.quantity:
                     own = self.mark(index, position.quantity, policy, store, marks[batch])
@@ -271,12 +255,17 @@ class CommonPaths:
                 yield index, slice(batch.start * TILE, batch.stop * TILE), (realised - by_mark(marks)) * is_live
 
 
+def _on_timeline(market: Problem, mark_times: Floats) -> Integers:
+    """Their places on the market's, which may end sooner."""
+    return market.timeline.index(mark_times).clip(max=len(market.timeline.times) - 1)
+
+
 def watching(like: Problem, model: Model, times: Floats) -> Problem:
     """The market alone at `times`, with the random numbers of the problem that it is `like`."""
     contract = Contract(
-        kernel=watch,
-        constants=np.zeros(0),
-        table=np.zeros((len(times), 0)),
+        kernel=keep,
+        constants=ReplayConstants.vector(cursor=0),
+        table=KeepDate.table(len(times), first_cell=0, count=0, cursor_move=0, rows=np.zeros((len(times), 0))),
         machine=stopping_machine(np.zeros(len(times), dtype=np.bool_)),
         basis=make_basis([]),
         regressors=1,

@@ -88,8 +88,7 @@ class SetRequest(Workload):
 
     @property
     def _tile_bytes(self) -> int:
-        market = self.common.market
-        return int(8 * TILE * self.date_growth * len(market.timeline.times) * len(market.dynamics.initial))
+        return int(8 * self.date_growth * self.common.tile_size)
 
     @property
     def _chunk_memory(self) -> Memory:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from engine.base.arrays import Integers
 from engine.base.checked import checked
 from engine.base.errors import require
 from engine.base.kinds import Unbounded
@@ -128,6 +129,12 @@ class Position:
     def places(self) -> Sequence[Place]:
         """Where each of its replayed factors is, among the whole market's."""
         return self.view.sources or [Place(self.view.first + row) for row in range(len(self.problem.dynamics.initial))]
+
+    @functools.cached_property
+    def rows_read(self) -> Integers:
+        """The market's factors that those rest on."""
+        rows = {place.row for place in self.places if place.sign}
+        return np.array(sorted(rows | {place.other_row for place in self.places if place.other_sign}), dtype=np.int64)
 
     @functools.cached_property
     def replayed(self) -> Problem:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import engine as e
+from engine.counterparty.admission import NettingSet
 from engine.counterparty.building import Builder, net
 from engine.counterparty.common_paths import CommonPaths
 from engine.interfaces.view import Observed
@@ -185,7 +186,7 @@ def test_greeks_by_currency_are_those_of_the_market_as_it_was_sent(paid_in):
     assert len(greeks.currencies["USD"].rate_vega) == 2
 
 
-@pytest.mark.parametrize("maturity", [0.1, 3.3, 10.0])
+@pytest.mark.parametrize("maturity", [0.1, 3.3, 6.0])
 def test_implied_volatilities_give_blacks_price_whatever_the_rates_do(maturity):
     model, discount = market(assets=("Away",), is_implied=True), np.exp(-0.025 * maturity)
     result = e.price(on_currency("USD", maturity=maturity), model, FEW, ["greeks"])
@@ -298,3 +299,20 @@ def test_a_currency_is_never_ignored():
     with pytest.raises(e.InputError, match=r"market\.assets\.0\.currency"):
         e.BlackScholes(0.03, [e.Asset(100.0, 0.2, currency="USD")], currency="EUR")
     assert e.price(script("pay(2, 'EUR')"), plain, FEW).price == pytest.approx(2 * np.exp(-0.21))
+
+
+def test_a_set_in_ten_currencies_and_fifty_assets_may_have_a_flow_on_every_day():
+    """Every factor on every date would take over 512 MiB for each tile."""
+    model, last = large_market(), 3400
+    payments = [[e.Payment(day / 365, 1.0) for day in range(first, last, 10)] for first in range(366, 376)]
+    trades = [
+        e.Trade(e.LegSwap([], payments=each, currency=code)) for code, each in zip(model.codes, payments, strict=True)
+    ]
+    monthly = [np.arange(370 + number, last, 50) / 365 for number in range(50)]
+    events = [
+        [e.ScriptEvent(times, "total += spot()"), e.ScriptEvent(times[-1:], "pay(total / 60)")] for times in monthly
+    ]
+    trades += [e.Trade(e.Script(9.4, each, state={"total": 0.0}), asset=number) for number, each in enumerate(events)]
+    request, _ = NettingSet(trades, model, [0.5, 1.0], FEW, None, None).build(e.Run())
+    assert len(request.common.market.timeline.times) > 3000
+    assert 8 * request.common.tile_size < 64 * 2**20

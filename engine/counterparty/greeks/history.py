@@ -23,7 +23,7 @@ class History:
         self._common = common
         source = common if market is None else replace(common, market=market)
         ((_, self.record, self._store),) = source.histories(first_tile, count // TILE)
-        self._by_cell = self.record.reshape(len(self.record), -1, TILE)
+        self._places = common.cells.numbers.ravel()
         self._start: Floats | None = None
 
     def blank_marks(self) -> Floats:
@@ -36,7 +36,7 @@ class History:
 
     def at(self, cells: Integers) -> Floats:
         """[tile, cell, TILE]."""
-        return self._by_cell[:, cells]
+        return self.record[:, self._places[cells]]
 
     @contextmanager
     def moved(self, move: PathMove | None, slopes: Floats | None, step: float) -> Iterator[None]:
@@ -45,14 +45,14 @@ class History:
             yield
             return
         standing, self._start = self.at(move.cells), step * move.start
-        moved = standing + step * slopes
-        self._by_cell[:, move.cells] = moved if move.lowest is None else np.maximum(moved, move.lowest[:, np.newaxis])
+        moved, places = standing + step * slopes, self._places[move.cells]
+        self.record[:, places] = moved if move.lowest is None else np.maximum(moved, move.lowest[:, np.newaxis])
         yield
-        self._by_cell[:, move.cells], self._start = standing, None
+        self.record[:, places], self._start = standing, None
 
     def deflators(self) -> tuple[Floats, Floats | None]:
         """Both [mark, path], over today's: the discount factor, and the counterparty's survival if that is random."""
-        dynamics, times = self._common.market.dynamics, self._common.times_of_marks
+        dynamics, at = self._common.market.dynamics, self._common.cells.numbers[self._common.times_of_marks]
         rows = (dynamics.deflator_row, dynamics.hazard_row)
-        deflator, survival = (None if row is None else np.exp(by_mark(self.record[:, times, row])) for row in rows)
+        deflator, survival = (None if row is None else np.exp(by_mark(self.record[:, at[:, row]])) for row in rows)
         return np.ones((1, len(self.record) * TILE)) if deflator is None else deflator, survival

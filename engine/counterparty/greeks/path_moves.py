@@ -43,9 +43,7 @@ class PathMoves:
 
     def _read_by(self, position: Position) -> tuple[Integers, Integers]:
         """The market's times, and its factors."""
-        rows = {place.row for place in position.places if place.sign}
-        rows |= {place.other_row for place in position.places if place.other_sign}
-        return self._market.timeline.index(position.problem.timeline.times), np.array(sorted(rows), dtype=np.int64)
+        return self._market.timeline.index(position.problem.timeline.times), position.rows_read
 
     def of(self, risk: Risk, nudged: Model, nudge: float) -> tuple[PathMove | None, set[int]]:
         """The move, if any that matters, and the positions that read a factor which it moves."""
