@@ -4,6 +4,7 @@ import os
 import shutil
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 WIDE = {"width": 1440, "height": 900}
@@ -17,8 +18,6 @@ def browser():
     if executable is None:
         stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
         stop("The dashboard's tests need chromium on PATH (on Debian: apt-get install chromium).")
-    from playwright.sync_api import expect, sync_playwright
-
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=executable, args=["--disable-quic", "--no-proxy-server"])
@@ -43,3 +42,30 @@ def page(context):
     yield page
     page.close()
     assert not faults
+
+
+@pytest.fixture
+def submit(service):
+    ids = []
+
+    def post(request):
+        ids.append(service.client.post("/jobs", json=request).raise_for_status().json()["id"])
+        return ids[-1]
+
+    yield post
+    for job_id in ids:
+        service.client.delete(f"/jobs/{job_id}")
+
+
+@pytest.fixture
+def open_result(page, service, submit):
+    """Runs a request as a job, opens it, and returns the result that the API gives."""
+
+    def run(request):
+        job_id = submit(request)
+        page.goto(f"{service.url}/#/jobs/{job_id}")
+        expect(page.locator("#job")).to_contain_text(job_id)
+        expect(page.locator("#job .badge")).to_have_text("succeeded")
+        return service.client.get(f"/jobs/{job_id}").json()["result"]
+
+    return run

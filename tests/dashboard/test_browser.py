@@ -2,74 +2,25 @@
 
 import json
 import re
+from datetime import date, timedelta
 
 import pytest
 from playwright.sync_api import expect
 
-from service.examples import load_examples
 from tests.cli.trades import MARKUP_KEY, cva_greeks, example, long_put, pre_deal, put, shows
+from tests.dashboard.parts import card, cells, field, open_pricer, press, selected_text, series, tile
 from tests.processes import wait_for
-
-
-@pytest.fixture
-def submit(service):
-    ids = []
-
-    def post(request):
-        ids.append(service.client.post("/jobs", json=request).raise_for_status().json()["id"])
-        return ids[-1]
-
-    yield post
-    for job_id in ids:
-        service.client.delete(f"/jobs/{job_id}")
-
-
-@pytest.fixture
-def open_result(page, service, submit):
-    """Runs a request as a job, opens it, and returns the result that the API gives."""
-
-    def run(request):
-        job_id = submit(request)
-        page.goto(f"{service.url}/#/jobs/{job_id}")
-        expect(page.locator("#job")).to_contain_text(job_id)
-        expect(page.locator("#job .badge")).to_have_text("succeeded")
-        return service.client.get(f"/jobs/{job_id}").json()["result"]
-
-    return run
-
-
-def tile(page, label):
-    return page.locator(".tile").filter(has=page.get_by_text(label, exact=True)).locator(".figure")
-
-
-def card(page, title):
-    return page.get_by_role("region", name=title, exact=True)
-
-
-def cells(scope):
-    scope.locator("tbody").wait_for()
-    return [row.split("\t") for row in scope.locator("tbody tr").all_inner_texts()]
-
-
-def series(page, title):
-    """The values of each trace that plotly has drawn."""
-    chart = card(page, title).locator(".chart")
-    chart.locator(".trace").first.wait_for(state="attached")
-    return chart.evaluate("chart => chart.data.map(trace => trace.y)")
 
 
 def job_row(page, job_id):
     return page.locator(f".job-row:has(a[href$='{job_id}'])")
 
 
-def selected_text(page):
-    return page.locator("#request").evaluate("box => box.value.slice(box.selectionStart, box.selectionEnd)")
-
-
 def test_a_newcomer_prices_in_two_clicks(page, service):
-    page.goto(service.url)
-    page.get_by_role("button", name="American put", exact=True).click()
-    page.get_by_role("button", name="Price", exact=True).click()
+    open_pricer(page, service)
+    field(page, "Example").select_option(label="American put")
+    press(page, "Price")
+    page.get_by_role("button", name="Save JSON").wait_for()
     assert float(tile(page, "Price").inner_text()) == pytest.approx(4.486, abs=0.01)  # Herrera and Paulot (2014)
     with page.expect_download() as saved:
         page.get_by_role("button", name="Save JSON").click()
@@ -78,42 +29,46 @@ def test_a_newcomer_prices_in_two_clicks(page, service):
     assert prices == [point["price"] for point in result["convergence"]]
     bias = result["bias_estimate"]  # the band shows the sampling error alone
     assert [lower[-1] - bias, upper[-1] + bias] == pytest.approx(result["confidence_interval"])
-    assert series(page, "Exercise boundary") == [result["exercise"]["boundary"]]
-    assert series(page, "Exercise probability") == [result["exercise"]["probability"]]
-    expect(page.locator(".job-row [aria-current=true]")).to_contain_text(tile(page, "Price").inner_text())
+    expect(tile(page, "Today")).to_have_text("Hold")
+
+    # The grid has several times on some days, and the page has one entry for each date.
+    by_date = {}
+    for time, chance, level in zip(*map(result["exercise"].get, ("times", "probability", "boundary")), strict=True):
+        day = str(date(2026, 12, 21) + timedelta(days=int(365 * time + 0.5)))
+        chances, last_level = by_date.get(day, (0, None))
+        by_date[day] = (chances + chance, level or last_level)
+    chances, levels = zip(*by_date.values(), strict=True)
+    assert series(page, "Exercise boundary") == [list(levels)]
+    assert series(page, "Exercise probability") == [pytest.approx(chances)]
+    page.get_by_text("Exercise by date").click()
+    assert [row[0] for row in cells(page.locator("#result details"))] == list(by_date)
+    assert list(by_date)[-1] == "2027-12-21"
+
+    price = tile(page, "Price").inner_text()
+    page.get_by_role("link", name="Jobs", exact=True).click()
+    expect(page.locator(".job-row").first).to_contain_text(price)
 
 
-def test_the_editor_keeps_examples_and_edits_intact(page, service):
-    page.goto(service.url)
-    expect(page.locator("#request")).to_have_value(re.compile("product"))
-    page.locator("#request").fill("my edits")
-    page.reload()
-    expect(page.locator("#request")).to_have_value("my edits")
-    for each in load_examples():
-        page.get_by_role("button", name=each.title, exact=True).dispatch_event("click")
-        assert json.loads(page.locator("#request").input_value()) == each.request
-    page.get_by_role("button", name="Restore my edits").click()
-    expect(page.locator("#request")).to_have_value("my edits")
-
-
-def test_errors_lead_to_their_fields(page, service):
+def test_errors_lead_to_their_places_in_the_json(page, service):
     request = put(**{"<b>colour</b>": "red"})
     request["market"]["assets"].append({"name": 'a "[{,', "spot": 1, "volatility": 20})
     del request["product"]["strike"]
-    page.goto(service.url)
-    page.locator("#request").fill(json.dumps(request, indent=2))
+    open_pricer(page, service)
+    press(page, "JSON")
+    editor = field(page, "Request JSON")
+    editor.fill(json.dumps(request, indent=2))
     page.keyboard.press("Control+Enter")
     places = {"market.assets.1.volatility": "20", "product.strike": '"product"', "<b>colour</b>": '"red"'}
-    for field, text in places.items():
-        page.get_by_role("button", name=field).click()
-        assert selected_text(page) == text
+    for name, text in places.items():
+        page.get_by_role("button", name=name).click()
+        assert selected_text(editor) == text
     expect(page.locator(".at-fault")).to_have_count(3)
 
-    for body, field, text in [('{\n "market": ?}', "request", "?"), ('{"market": 1, "market": 2}', "market", "2")]:
-        page.locator("#request").fill(body)
+    for body, name, text in [('{\n "market": ?}', "request", "?"), ('{"market": 1, "market": 2}', "market", "2")]:
+        editor.fill(body)
         page.keyboard.press("Control+Enter")
-        page.get_by_role("button", name=field, exact=True).click()
-        assert selected_text(page) == text
+        press(page, name)
+        assert selected_text(editor) == text
 
 
 def test_a_running_job_is_live_and_can_be_cancelled(page, service, submit):
@@ -139,10 +94,11 @@ def test_greeks_bounds_warnings_and_the_start(page, open_result):
     expect(tile(page, "Start")).to_have_text("Cold")
     greeks = {name: value[0] if isinstance(value, list) else value for name, value in result["greeks"].items() if value}
     rows = cells(card(page, "Greeks")) + cells(card(page, "Bounds"))
-    assert [row[0] for row in rows] == ["Delta", "Gamma", "Vega", "Rho", "Theta", "Lower", "Upper"]
-    for name, value, error in rows:
-        estimate = (greeks | result["bounds"])[name.lower()]
-        assert shows(value, estimate["value"]) and shows(error, estimate["standard_error"])
+    assert [row[0] for row in rows] == ["Delta", "Gamma", "Vega", "DV01", "Theta", "Lower", "Upper"]
+    for name, value, error, *_ in rows:
+        estimate = (greeks | result["bounds"] | {"dv01": greeks["rho"]})[name.lower()]
+        unit = {"Vega": 0.01, "DV01": 0.0001, "Theta": 1 / 365}.get(name, 1)
+        assert shows(value, unit * estimate["value"]) and shows(error, unit * estimate["standard_error"])
 
     result = open_result(request | {"outputs": [], "simulation": {"paths": 20_000, "target_error": 1e-7}})
     expect(tile(page, "Start")).to_have_text("Warm")
@@ -154,14 +110,14 @@ def test_a_swing_and_a_bond(page, open_result):
     volumes = open_result(example("gas-swing") | {"outputs": ["exercise"]})["exercise"]["expected_volume"]
     assert series(page, "Expected volume") == [volumes]
     page.get_by_text("Exercise by date").click()
-    assert all(shows(row[-1], volume) for row, volume in zip(cells(page.locator("details")), volumes, strict=True))
+    assert all(shows(row[-1], volume) for row, volume in zip(cells(page.locator("#job details")), volumes, strict=True))
 
     bond = open_result(example("callable-bond") | {"outputs": ["greeks"]})
     assert bond["accrued"] > 0
     assert shows(tile(page, "Dirty price").inner_text(), bond["price"])
     assert shows(tile(page, "Clean price").inner_text(), bond["price"] - bond["accrued"])
-    for row, pillar in zip(cells(card(page, "Rho by pillar")), bond["greeks"]["rho_by_pillar"], strict=True):
-        assert shows(row[1], pillar["time"]) and shows(row[2], pillar["value"])
+    for row, pillar in zip(cells(card(page, "DV01 by pillar")), bond["greeks"]["rho_by_pillar"], strict=True):
+        assert row[1] == f"{pillar['time']:g}Y" and shows(row[2], pillar["value"] / 10_000)
 
 
 def test_the_greeks_of_the_cva_are_in_a_desks_units(page, open_result):
@@ -189,7 +145,7 @@ def test_exposure_fits_a_phone(page, open_result):
     new_trade = cells(card(page, "Trades"))[1]
     assert new_trade[0] == MARKUP_KEY and shows(new_trade[3], result["trades"][1]["cva"]["value"])
     assert cells(card(page, "Stored fits"))[0][:2] == [MARKUP_KEY, "Trained and stored"]
-    for link, view in [(None, "main"), ("Jobs", "#jobs"), ("Editor", "main")]:
+    for link, view in [(None, "main"), ("Jobs", "#jobs"), *[(name, "main") for name in ("Pricer", "Book", "Markets")]]:
         if link:
             page.get_by_role("link", name=link, exact=True).click()
         expect(page.locator(view)).to_be_visible()
@@ -209,7 +165,7 @@ def test_html_in_a_key_is_text_everywhere(page, open_result):
     expect(page.locator(".legendtext").first).to_have_text(key)
     page.locator(".nsewdrag").hover(force=True, position={"x": 30, "y": 30})
     expect(page.locator(".hoverlayer")).to_contain_text(key)
-    expect(page.locator("#job a, #job b, .workspace img")).to_have_count(0)
+    expect(page.locator("#job a:not(.button), #job b, .workspace img")).to_have_count(0)
 
 
 def test_a_long_batch_is_paged_and_filtered(page, open_result):
@@ -217,9 +173,9 @@ def test_a_long_batch_is_paged_and_filtered(page, open_result):
     expect(tile(page, "Priced")).to_have_text("2 of 202")
     expect(page.locator("[aria-current=true] .badge.bad")).to_have_text("200 failed")
     page.get_by_role("button", name="Next").click()
-    assert shows(cells(card(page, "Trades"))[-1][2], batch["results"][-1]["result"]["price"])
+    assert shows(cells(card(page, "Trades"))[-1][3], batch["results"][-1]["result"]["price"])
     page.get_by_label("Only failures and warnings").check()
-    assert [row[0] for row in cells(card(page, "Trades"))] == [str(position) for position in range(1, 201)]
+    assert [row[0] for row in cells(card(page, "Trades"))] == [str(position) for position in range(2, 202)]
 
 
 def test_filters_pages_and_the_keyboard(page, service, submit):
@@ -228,18 +184,20 @@ def test_filters_pages_and_the_keyboard(page, service, submit):
     page.goto(service.url)
     expect(page.locator("#connection")).to_have_text("Live")
     page.keyboard.press("/")
+    expect(page.locator("#key-filter")).to_be_focused()
     page.keyboard.insert_text(key)
     page.keyboard.press("Escape")
-    for press, job_id in [("j", ids[-1]), ("j", ids[-2]), ("k", ids[-1])]:
-        page.keyboard.press(press)
+    for letter, job_id in [("j", ids[-1]), ("j", ids[-2]), ("k", ids[-1])]:
+        page.keyboard.press(letter)
         expect(page.locator("#job")).to_contain_text(job_id)
-    page.keyboard.press("n")
-    expect(page.locator("#request")).to_be_focused()
     page.get_by_role("button", name="Older").click()
     expect(page.locator(".job-row")).to_have_count(1)
     expect(job_row(page, ids[0])).to_be_visible()
     page.get_by_label("Filter by status").select_option("failed")
     expect(page.get_by_text("No job matches.")).to_be_visible()
+    page.keyboard.press("Escape")
+    page.keyboard.press("n")
+    expect(field(page, "Example")).to_be_focused()
 
 
 def test_an_unknown_job_says_so(page, service):
@@ -254,7 +212,7 @@ def test_a_key_is_asked_for_and_an_outage_shows(page, start_service):
         expect(page.get_by_role("dialog")).to_contain_text(prompt)
         page.get_by_label("Key", exact=True).fill(key)
         page.keyboard.press("Enter")
-    expect(page.locator("#request")).to_have_value(re.compile("product"))
+    expect(field(page, "Strike")).to_have_value("100")
     page.reload()
     expect(page.locator("#connection")).to_have_text("Live")
     page.route("**/jobs?*", lambda route: route.abort())
@@ -275,9 +233,9 @@ def test_a_fit_and_its_risks_are_listed_quote_by_quote(page, open_result):
     request = example("quoted-bermudan")
     request["market"]["model"]["volatility"]["values"][1][2] = None
     result = open_result(request)
-    for title, name in (("DV01 by quote", "dv01"), ("Vega by quote", "vega_by_quote")):
+    for title, name, unit in (("DV01 by quote", "dv01", 1), ("Vega by quote", "vega_by_quote", 0.0001)):
         for row, risk in zip(cells(card(page, title)), result["greeks"][name], strict=True):
-            assert row[1] == risk["quote"] != "2Y x 5Y" and shows(row[2], risk["value"])
+            assert row[1] == risk["quote"] != "2Y x 5Y" and shows(row[2], unit * risk["value"])
     page.get_by_text("Calibration of market.model.volatility: 9 quotes").click()
     rows = cells(card(page, "Quotes of market.model.volatility"))
     for row, quote in zip(rows, result["calibration"]["fits"][1]["quotes"], strict=True):

@@ -1,7 +1,7 @@
-// What was fitted to quotes before pricing, and the risk to each quote.
+// What was fitted to quotes before pricing.
 
 import { element } from "./dom.js";
-import { columnOf, estimate, fixed } from "./format.js";
+import { columnOf, counted, fixed } from "./format.js";
 import { card, folded, table } from "./widgets.js";
 
 const BASIS_POINTS = 1e4;
@@ -44,7 +44,7 @@ function quoteTable(quotes) {
 
 export function calibrationCards({ fits }) {
   return fits.map(({ field, parameters, quotes, largest_miss: miss }) => {
-    const count = `${fixed(quotes.length)} ${quotes.length === 1 ? "quote" : "quotes"}`;
+    const count = counted(quotes.length, "quote");
     return folded(`Calibration of ${field}: ${count}, largest miss ${inBasisPoints(miss)} bp`, () => {
       const fitted = parameterTable(parameters);
       return element(
@@ -55,17 +55,4 @@ export function calibrationCards({ fits }) {
       );
     });
   });
-}
-
-export function quoteRiskCards({ dv01, vega_by_quote: vega }) {
-  const columns = [
-    { title: "Quotes", words: true, cell: ({ field }) => field.replace(/^market\./, "") },
-    { title: "Quote", words: true, cell: ({ quote }) => quote },
-    { title: "Value", cell: (risk) => estimate(risk).value },
-    { title: "Std error", cell: (risk) => estimate(risk).error },
-  ];
-  return [
-    dv01?.length > 0 && card("DV01 by quote", "per basis point that the quote rises", table(dv01, columns)),
-    vega?.length > 0 && card("Vega by quote", "per 1.0 of the quoted volatility", table(vega, columns)),
-  ];
 }

@@ -2,6 +2,9 @@
 
 export const byId = (id) => document.getElementById(id);
 
+let idsGiven = 0;
+export const newId = () => `part-${(idsGiven += 1)}`;
+
 /** `element("p.muted", {title}, ...children)`. Children may be nested lists; null and false are left out. */
 export function element(selector, properties = {}, ...children) {
   const [tag, ...classes] = selector.split(".");
@@ -22,4 +25,10 @@ export function setText(node, text) {
 
 export function button(selector, label, onclick) {
   return element(selector, { type: "button", onclick }, label);
+}
+
+export function saveFile(name, blob) {
+  const href = URL.createObjectURL(blob);
+  element("a", { href, download: name }).click();
+  URL.revokeObjectURL(href);
 }

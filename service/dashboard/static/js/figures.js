@@ -1,12 +1,13 @@
 // What each chart shows.
 
-import { columnOf, pfeName, priceOf } from "./format.js";
+import { columnOf, estimate, momentAfter, pfeName, priceOf, signed } from "./format.js";
 import { colour, literal } from "./plot.js";
 
 const NORMAL_QUANTILE_95 = 1.959964;
 const MOST_MARKERS = 40;
 const LONGEST_LEGEND = 48;
 const TIME_AXIS = { title: "Years from valuation", hoverformat: ".4f" };
+const DATE_AXIS = { type: "date", hoverformat: "%Y-%m-%d" };
 
 function line(name, x, y, tone, settings = {}) {
   return {
@@ -22,11 +23,25 @@ function line(name, x, y, tone, settings = {}) {
   };
 }
 
-function bars(name, x, y, hovertemplate) {
+/** Times as the `x` of a trace, and their axis: dates if there is a valuation date. */
+export function timeline(times, valuationDate) {
+  if (!valuationDate) return { x: times, axis: TIME_AXIS };
+  return {
+    x: times.map((time) => new Date(momentAfter(valuationDate, time)).toISOString().slice(0, 19)),
+    axis: DATE_AXIS,
+  };
+}
+
+function barsByTime(name, times, y, valuationDate, hovertemplate) {
   // plotly would make every bar as narrow as the two closest dates need.
-  const gaps = x.map((time, at) => Math.min(time - (x[at - 1] ?? -Infinity), (x[at + 1] ?? Infinity) - time));
-  const width = gaps.map((gap) => 0.7 * Math.min(gap, (x.at(-1) || 1) / 12));
-  return { type: "bar", name, x, y, width, hovertemplate, marker: { color: colour("accent"), line: { width: 0 } } };
+  const gaps = times.map((time, at) =>
+    Math.min(time - (times[at - 1] ?? -Infinity), (times[at + 1] ?? Infinity) - time),
+  );
+  const year = valuationDate ? momentAfter(valuationDate, 1) - momentAfter(valuationDate, 0) : 1;
+  const width = gaps.map((gap) => 0.7 * year * Math.min(gap, (times.at(-1) || 1) / 12));
+  const { x, axis } = timeline(times, valuationDate);
+  const marker = { color: colour("accent"), line: { width: 0 } };
+  return { traces: [{ type: "bar", name, x, y, width, hovertemplate, marker }], x: axis, showlegend: false };
 }
 
 function legendName(name) {
@@ -70,22 +85,67 @@ export function convergenceFigure(points, name) {
   };
 }
 
-export function boundaryFigure({ times, boundary }) {
+export function boundaryFigure({ times, boundary }, valuationDate) {
+  const { x, axis } = timeline(times, valuationDate);
   // Markers stay on, since a level between two gaps would otherwise not be drawn.
-  const trace = line("Boundary", times, boundary, "warn", { mode: "lines+markers", marker: { size: 3 } });
-  return { traces: [trace], x: TIME_AXIS, showlegend: false };
+  const trace = line("Boundary", x, boundary, "warn", { mode: "lines+markers", marker: { size: 3 } });
+  return { traces: [trace], x: axis, showlegend: false };
 }
 
-export function probabilityFigure({ times, probability }) {
-  const traces = [bars("Probability", times, probability, "%{y:.2%}")];
-  return { traces, x: TIME_AXIS, y: { tickformat: "~%", rangemode: "nonnegative" }, showlegend: false };
+export function probabilityFigure({ times, probability }, valuationDate) {
+  const figure = barsByTime("Probability", times, probability, valuationDate, "%{y:.2%}");
+  return { ...figure, y: { tickformat: "~%", rangemode: "nonnegative" } };
 }
 
-export function volumeFigure({ times, expected_volume: volume }) {
-  return { traces: [bars("Expected volume", times, volume, "%{y:,.4~f}")], x: TIME_AXIS, showlegend: false };
+export function volumeFigure({ times, expected_volume: volume }, valuationDate) {
+  return barsByTime("Expected volume", times, volume, valuationDate, "%{y:,.4~f}");
 }
 
-const DATE_AXIS = { type: "date", hoverformat: "%Y-%m-%d" };
+function estimatesLine(name, x, estimates, write = String) {
+  const text = estimates.map(estimate).map(({ value, error }) => `${write(value)} ± ${error}`);
+  const array = estimates.map(({ standard_error: error }) => NORMAL_QUANTILE_95 * error);
+  const errorBars = { array, color: colour("accent"), thickness: 1, width: 0 };
+  return line(
+    name,
+    x,
+    estimates.map(({ value }) => value),
+    "accent",
+    { text, error_y: errorBars },
+  );
+}
+
+export function ladderFigure(shifts, changes, axis) {
+  const trace = estimatesLine("Change", shifts, changes, signed);
+  return { traces: [trace], x: { zeroline: true, ...axis }, y: { zeroline: true }, showlegend: false };
+}
+
+export function historyFigure(name, dates, estimates) {
+  // Left to itself, plotly would mark the hours between a few days.
+  const ticks = dates.length <= 7 && { tickvals: dates, tickformat: "%d %b %Y" };
+  return {
+    traces: [estimatesLine(legendName(name), dates, estimates)],
+    x: { ...DATE_AXIS, ...ticks },
+    showlegend: false,
+  };
+}
+
+/** `parts` are `[name, estimate]` pairs, the last of which is the sum of the others. */
+export function waterfallFigure(parts) {
+  const tone = (name) => ({ marker: { color: colour(name) } });
+  const trace = {
+    type: "waterfall",
+    x: parts.map(([name]) => name),
+    y: parts.map(([, { value }]) => value),
+    measure: parts.map((_, position) => (position === parts.length - 1 ? "total" : "relative")),
+    hovertext: parts.map(([, part]) => signed(estimate(part).value)),
+    hovertemplate: "%{hovertext}<extra></extra>",
+    increasing: tone("good"),
+    decreasing: tone("bad"),
+    totals: tone("accent"),
+    connector: { line: { color: colour("muted"), width: 1 } },
+  };
+  return { traces: [trace], x: { type: "category", showgrid: false }, y: { zeroline: true }, showlegend: false };
+}
 
 /** Dates, unless there are none or two times fall on one day. */
 function profileAxis({ times, dates }) {
@@ -94,7 +154,11 @@ function profileAxis({ times, dates }) {
 
 export function exposureFigure(result) {
   const [times, x] = profileAxis(result);
-  const { effective_expected_exposure: effective, expected_exposure: positive, expected_negative_exposure: negative } = result;
+  const {
+    effective_expected_exposure: effective,
+    expected_exposure: positive,
+    expected_negative_exposure: negative,
+  } = result;
   const area = (tone) => ({ fill: "tozeroy", fillcolor: colour(`${tone}-wash`) });
   const steps = { color: colour("muted"), width: 1.5, dash: "dot", shape: "vh" };
   return {

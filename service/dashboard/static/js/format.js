@@ -4,6 +4,8 @@ const MOST_DIGITS = 10;
 const EXACT_DIGITS = 7;
 const COLUMN_DIGITS = 5;
 const MOST_DECIMALS = 12;
+const DAY_MS = 86_400_000;
+export const DAYS_PER_YEAR = 365;
 
 const magnitude = (value) => (value ? Math.floor(Math.log10(Math.abs(value))) : 0);
 const clamped = (decimals) => Math.min(Math.max(decimals, 0), MOST_DECIMALS);
@@ -20,7 +22,7 @@ export function fixed(value, decimals = 0) {
 
 /** The decimals that show two digits of the standard error: any more would be noise. */
 function decimalsOf(value, error) {
-  const size = magnitude(value);
+  const size = Math.abs(value) < 10 ** -MOST_DECIMALS ? 0 : magnitude(value);
   const isExact = error <= 10 ** (size - MOST_DIGITS);
   return clamped(isExact ? Math.max(EXACT_DIGITS - 1 - size, 2) : 1 - magnitude(error));
 }
@@ -30,6 +32,9 @@ export function estimate({ value, standard_error: error }) {
   const write = (number) => fixed(number, decimalsOf(value, error));
   return { value: write(value), error: error ? write(error) : "0", write };
 }
+
+/** A standard error by itself, to two digits. */
+export const errorText = (error) => (error ? fixed(error, clamped(1 - magnitude(error))) : "–");
 
 export const priceOf = (result) => estimate({ value: result.price, standard_error: result.standard_error });
 
@@ -42,7 +47,22 @@ export function columnOf(values) {
 
 export const percent = (fraction, decimals = 0) => `${fixed(100 * fraction, decimals)}%`;
 export const years = (time) => fixed(time, 4);
+export const inFull = (value) => value.toLocaleString("en-US", { maximumFractionDigits: MOST_DECIMALS });
+export const signed = (text) => (/^[\d.,]*[1-9]/.test(text) ? `+${text}` : text);
+export const counted = (count, noun) => `${fixed(count)} ${noun}${count === 1 ? "" : "s"}`;
+export const capitalised = (text) => text.replace(/^./, (first) => first.toUpperCase());
 export const pfeName = (result) => `PFE ${Number((100 * result.quantile).toPrecision(10))}%`;
+
+/** The moment `time` years after a valuation date, in milliseconds. The service's years are ACT/365F. */
+export const momentAfter = (valuationDate, time) =>
+  Date.parse(valuationDate) + Math.round(time * DAYS_PER_YEAR * DAY_MS);
+
+/** A time as the nearest date, or as years if there is no valuation date. */
+export function dateOrYears(valuationDate, time) {
+  return valuationDate
+    ? new Date(momentAfter(valuationDate, time) + DAY_MS / 2).toISOString().slice(0, 10)
+    : years(time);
+}
 
 export function duration(seconds) {
   if (seconds < 1) return `${fixed(Math.max(seconds, 0) * 1000)} ms`;

@@ -1,44 +1,59 @@
 // One job: followed while it runs, then shown in full.
 
-import { cancelJob, getJob, session } from "./api.js";
-import { batchView } from "./batch-view.js";
-import { button, byId, element, fill, setText } from "./dom.js";
+import { cancelJob, getJob, getJobRequest, getJobSheet, session } from "./api.js";
+import { bookView } from "./book-view.js";
+import { button, element, fill, setText } from "./dom.js";
+import { downloads } from "./downloads.js";
+import { explainView } from "./explain-view.js";
 import { exposureView } from "./exposure-view.js";
 import { convergenceFigure } from "./figures.js";
 import { clock, estimate, fixed } from "./format.js";
-import { isActive, jobName, jobSubject, showStatus } from "./job.js";
+import { historyAddress } from "./history-page.js";
+import { isActive, jobName, jobSubject, REFRESH_MS, showStatus } from "./job.js";
+import { marketOf } from "./market-choice.js";
 import { redraw } from "./plot.js";
-import { poller } from "./poll.js";
+import { isPassing, poller, RETRY_MS } from "./poll.js";
 import { convergenceCard, priceView } from "./price-view.js";
-import { problemNotice, showProblem, tile, tiles } from "./widgets.js";
+import { resultTools } from "./result-tools.js";
+import { action, alertRegion, problemNotice, showProblem, tile, tiles } from "./widgets.js";
 
-const REFRESH_MS = 300;
-const RETRY_MS = 2000;
-const RESULT_VIEWS = { price: priceView, batch: batchView, exposure: exposureView };
+const RESULT_VIEWS = {
+  price: priceView,
+  batch: bookView,
+  exposure: (result, context, tools) => [exposureView(result, context), tools],
+  explain: explainView,
+};
 
-/** Fills the job section. `onFinish()` is called once the job has ended. Returns a function that closes the view. */
-export function openJob(id, onFinish) {
+/** The job, and once it has ended its request and market. A job of an earlier release has neither. */
+async function load(id) {
+  const job = await getJob(id);
+  if (isActive(job)) return { job };
+  const request = await getJobRequest(id).catch((error) =>
+    error.problem.status === 404 ? undefined : Promise.reject(error),
+  );
+  return { job, request, market: await marketOf(request, job.result ?? {}) };
+}
+
+/**
+ * Fills `node`. `onFinish(job)` is called once the job has ended, and `onEdit(request)`, if given, when the user
+ * reopens it. Returns a function that stops following the job.
+ */
+export function followJob(node, id, { onFinish, onEdit }) {
   const title = element("h2", { tabIndex: -1 }, "Job");
   const status = element("span", { hidden: true });
   const facts = element("p.muted");
   const progress = element("progress", { hidden: true, ariaLabel: "Progress" });
-  const alert = element("div", { role: "alert" });
-  const refusal = element("div", { role: "alert" });
+  const alert = alertRegion();
+  const refusal = alertRegion();
   const body = element("div.stack");
-  const cancel = button("button.danger", "Cancel job", () => {
-    cancelJob(id)
-      .then(
-        () => null,
-        (error) => error.problem,
-      )
-      .then((problem) => showProblem(refusal, problem));
-  });
+  const cancel = action("button.danger", "Cancel job", refusal, () => cancelJob(id));
   const actions = element("div.actions");
   const heading = element("div", {}, element("div.job-title", {}, title, status), facts);
-  fill(byId("job"), element("div.view-head", {}, heading, actions), progress, alert, refusal, body);
+  fill(node, element("div.view-head", {}, heading, actions), progress, alert, refusal, body);
   const showRunning = runningView(body);
 
-  function show(job) {
+  function show(context) {
+    const { job, request } = context;
     showProblem(alert, null);
     setText(title, jobName(job));
     setText(facts, factsOf(job));
@@ -51,30 +66,35 @@ export function openJob(id, onFinish) {
       showRunning(job);
       return REFRESH_MS;
     }
-    fill(actions, job.result && button("button", "Save JSON", () => save(job)));
-    fill(body, outcome(job));
-    onFinish();
+    fill(
+      actions,
+      request && onEdit && button("button", "Reopen", () => onEdit(request)),
+      job.instrument_key && element("a.button", { href: historyAddress(job.instrument_key) }, "History"),
+      job.result && downloads(`amc-${id}`, job.result, (format) => getJobSheet(id, format), refusal),
+    );
+    fill(body, outcome(context));
+    onFinish(job);
     return null;
   }
 
   function fail({ problem }) {
     showProblem(alert, problem);
-    return problem.status >= 400 && problem.status < 500 && problem.status !== 429 ? null : RETRY_MS;
+    return isPassing(problem) ? RETRY_MS : null;
   }
 
-  const updates = poller({ load: () => getJob(id), show, fail });
+  const updates = poller({ load: () => load(id), show, fail });
   session.addEventListener("keychange", updates.now);
   updates.now();
   return () => {
     updates.stop();
     session.removeEventListener("keychange", updates.now);
-    fill(byId("job"));
   };
 }
 
 function factsOf(job) {
   const facts = [
     jobSubject(job),
+    ...(job.markets ?? []).map(({ name, version }) => `market ${name} v${version}`),
     `submitted ${clock(job.created_at)}`,
     job.attempts > 1 && `attempt ${job.attempts}`,
     job.result?.engine_version && `engine ${job.result.engine_version}`,
@@ -112,14 +132,9 @@ function runningTiles(job) {
   );
 }
 
-function outcome(job) {
-  if (job.result) return RESULT_VIEWS[job.kind](job.result);
+function outcome(context) {
+  const { job, request } = context;
+  if (job.result) return RESULT_VIEWS[job.kind](job.result, context, request && resultTools(job.kind, context));
   if (job.status === "failed") return problemNotice(job.error);
   return element("p.empty", {}, "This job was cancelled, so it has no result.");
-}
-
-function save(job) {
-  const href = URL.createObjectURL(new Blob([JSON.stringify(job.result, null, 2)], { type: "application/json" }));
-  element("a", { href, download: `amc-${job.id}.json` }).click();
-  URL.revokeObjectURL(href);
 }

@@ -64,7 +64,7 @@ function show({ jobs, next_cursor: cursor }) {
   byId("older-jobs").disabled = cursor == null;
   byId("newer-jobs").disabled = cursors.length === 0;
   const isFiltered = filters.instrument_key || filters.status;
-  setText(byId("no-jobs"), isFiltered ? "No job matches." : "No jobs yet. Price an example in the editor.");
+  setText(byId("no-jobs"), isFiltered ? "No job matches." : "No jobs yet. Price a trade, or upload a book.");
   byId("no-jobs").hidden = jobs.length > 0;
   return jobs.some(isActive) ? BUSY_MS : IDLE_MS;
 }

@@ -23,7 +23,7 @@ export function jobRow(id, onCancel) {
     setText(name, jobName(job));
     name.title = jobName(job);
     setText(value, price?.value ?? "");
-    setText(error, price ? ` ± ${price.error}` : "");
+    setText(error, price && job.estimate.standard_error ? ` ± ${price.error}` : "");
     setText(facts, [clock(job.created_at), jobSubject(job), seconds && duration(seconds)].filter(Boolean).join(" · "));
     showStatus(status, job);
     showCaution(caution, job);

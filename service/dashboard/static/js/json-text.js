@@ -1,10 +1,10 @@
 // JSON as text in the editor: laying it out, and finding the place that an error names.
 
+import { isScalar } from "./json-value.js";
+
 const LINE_WIDTH = 88;
 const TOKEN = /"(?:[^"\\\n]|\\.)*"|[{}[\],:]|[^\s{}[\],:"]+/g;
 const CHARACTER = /\\u[\da-f]{4}|\\.|./giu; // of a JSON string, as it is written
-
-const isScalar = (value) => value === null || typeof value !== "object";
 
 /** Indented JSON in which whatever fits on a line stays on one. `taken` is the width of the key before it. */
 export function layOut(value, indent = "", taken = 0) {
@@ -14,7 +14,16 @@ export function layOut(value, indent = "", taken = 0) {
   const items = Object.entries(value).map(([name, item]) => {
     const key = isList ? "" : `${JSON.stringify(name)}: `;
     const isScript = name === "do" && Array.isArray(item) && item.length > 1;
-    return key + (isScript ? inRows("[]", item.map((line) => layOut(line)), inner) : layOut(item, inner, key.length));
+    return (
+      key +
+      (isScript
+        ? inRows(
+            "[]",
+            item.map((line) => layOut(line)),
+            inner,
+          )
+        : layOut(item, inner, key.length))
+    );
   });
   const brackets = isList ? "[]" : "{}";
   const oneLine = brackets[0] + items.join(", ") + brackets[1];

@@ -1,5 +1,10 @@
 // Repeats a refresh, one call at a time, and rests while the tab is hidden.
 
+export const RETRY_MS = 2000;
+
+/** Whether the same call may succeed later. */
+export const isPassing = ({ status }) => status < 400 || status >= 500 || status === 429;
+
 /**
  * `load()` fetches. `show(answer)` and `fail(error)` return the milliseconds to the next refresh, or null for none.
  * An answer is dropped if `now()` or `stop()` was called while it was on its way.

@@ -1,34 +1,51 @@
 // The result of a price request.
 
-import { calibrationCards, quoteRiskCards } from "./calibration-view.js";
+import { calibrationCards } from "./calibration-view.js";
 import { cashFlowCards } from "./cash-flows-view.js";
 import { element } from "./dom.js";
-import { boundaryFigure, convergenceFigure, probabilityFigure, volumeFigure } from "./figures.js";
-import { columnOf, duration, estimate, fixed, percent, priceOf, years } from "./format.js";
+import { exerciseCards, foldedExerciseTable } from "./exercise-view.js";
+import { convergenceFigure } from "./figures.js";
+import { duration, estimate, fixed, inFull, priceOf } from "./format.js";
+import { assetNames, estimateColumns, greekCards } from "./greeks-view.js";
 import { chart } from "./plot.js";
-import { card, folded, table, tile, tiles, warningNotices } from "./widgets.js";
+import { scenariosCard } from "./scenarios-view.js";
+import { card, table, tile, tiles, warningNotices } from "./widgets.js";
 
-const sum = (values) => values.reduce((total, value) => total + value, 0);
+export { seriesColumn } from "./exercise-view.js";
 
-export function priceView(result) {
-  const { convergence, greeks, bounds, exercise } = result;
-  const name = result.instrument_key ?? "Price";
+/** A price of 0 with a warning may only mean that no path paid, and then the paths matter. */
+const isExact = (result) => result.standard_error === 0 && !(result.price === 0 && result.warnings.length > 0);
+
+export function errorNote(each, currency) {
+  const error = each.standard_error ? `± ${estimate(each).error} standard error` : "no sampling error";
+  return currency ? `${currency} · ${error}` : error;
+}
+
+/** `market` gives dates and the assets' names, and may be unknown. `tools` stand below the first figures. */
+export function priceView(result, { market } = {}, tools = null) {
+  const { convergence, greeks, bounds, exercise, exercise_now: isExercisedNow } = result;
+  const valuationDate = market?.valuation_date;
+  const hasConverged = convergence.length > 0 && !isExact(result) && !isExercisedNow;
   return [
     warningNotices(result.warnings),
-    tiles(priceTiles(result), runTile(result), warmStartTile(result.warm_start)),
+    tiles(
+      priceTiles(result, market?.currency),
+      isExercisedNow != null && decisionTile(isExercisedNow),
+      !isExact(result) && [runTile(result), result.instrument_key && warmStartTile(result.warm_start)],
+    ),
+    tools,
     element(
       "div.cards",
       {},
-      convergence.length > 0 && convergenceCard(() => convergenceFigure(convergence, name)),
-      greeks && greeksCard(greeks),
-      greeks && quoteRiskCards(greeks),
-      greeks?.rho_by_pillar?.length > 0 && pillarCard(greeks.rho_by_pillar),
-      exercise && exerciseCards(exercise),
+      greeks && greekCards(greeks, assetNames(result.assets, market), market, result.value && "of one unit"),
+      result.scenarios?.length > 0 && scenariosCard(result.scenarios, "Price"),
+      exercise && !isExercisedNow && exerciseCards(exercise, valuationDate),
       bounds && boundsCard(bounds),
+      hasConverged && convergenceCard(() => convergenceFigure(convergence, result.instrument_key ?? "Price")),
     ),
     result.calibration && calibrationCards(result.calibration),
     result.cash_flows && cashFlowCards(result.cash_flows),
-    exercise && folded("Exercise by date", () => exerciseTable(exercise)),
+    exercise && !isExercisedNow && foldedExerciseTable(exercise, valuationDate),
   ];
 }
 
@@ -37,52 +54,35 @@ export function convergenceCard(figure) {
 }
 
 export function runTile(result) {
-  const note = `${fixed(result.paths)} paths · seed ${result.seed}`;
+  const note = `${fixed(result.paths)} paths · seed ${JSON.stringify(result.seed)}`;
   return tile("Time", duration(result.elapsed_seconds), note);
 }
 
-function priceTiles(result) {
-  const { value, error, write } = priceOf(result);
+function priceTiles(result, currency) {
+  const { value, write } = priceOf(result);
   const [low, high] = result.confidence_interval.map(write);
   const isBond = result.accrued != null;
   return [
-    tile(isBond ? "Dirty price" : "Price", value, `± ${error} standard error`),
+    tile(isBond ? "Dirty price" : "Price", value, errorNote({ ...result, value: result.price }, currency)),
     isBond && tile("Clean price", write(result.price - result.accrued), `accrued ${write(result.accrued)}`),
-    tile("95% interval", `${low} to ${high}`, result.bias_estimate ? "with the estimated bias" : "sampling error only"),
+    result.value && tile("Position", estimate(result.value).value, `${inFull(result.quantity)} held`),
+    low !== high &&
+      tile(
+        "95% interval",
+        `${low} to ${high}`,
+        result.bias_estimate ? "with the estimated bias" : "sampling error only",
+      ),
   ];
+}
+
+function decisionTile(isExercisedNow) {
+  if (isExercisedNow) return tile("Today", element("span.warning", {}, "Exercise now"), "waiting is worth no more");
+  return tile("Today", "Hold", "worth more than exercising");
 }
 
 function warmStartTile({ used, valuation_date: date, reason, stored }) {
   const notes = [used && `From the coefficients of ${date}.`, reason, stored && "Stored for later runs."];
   return tile("Start", used ? "Warm" : "Cold", notes.filter(Boolean).join(" "));
-}
-
-const ESTIMATE_COLUMNS = [
-  { title: "Value", cell: (row) => estimate(row).value },
-  { title: "Std error", cell: (row) => estimate(row).error },
-];
-
-function namedEstimates(title, rows) {
-  return table(rows, [{ title, words: true, cell: (row) => row.name }, ...ESTIMATE_COLUMNS]);
-}
-
-function greeksCard(greeks) {
-  const rows = ["Delta", "Gamma", "Vega", "Rho", "Theta"].flatMap((greek) => {
-    const estimates = [greeks[greek.toLowerCase()] ?? []].flat();
-    return estimates.map((each, asset) => ({
-      ...each,
-      name: estimates.length > 1 ? `${greek}, asset ${asset}` : greek,
-    }));
-  });
-  return card("Greeks", "per 1.0 of spot, volatility or rate; theta per year", namedEstimates("Greek", rows));
-}
-
-function pillarCard(pillars) {
-  const columns = [
-    { title: "Curve", words: true, cell: (pillar) => pillar.curve },
-    { title: "Years", cell: (pillar) => years(pillar.time) },
-  ];
-  return card("Rho by pillar", "per 1.0 of the zero rate", table(pillars, [...columns, ...ESTIMATE_COLUMNS]));
 }
 
 function boundsCard({ lower, upper, note }) {
@@ -91,38 +91,6 @@ function boundsCard({ lower, upper, note }) {
     { ...lower, name: "Lower" },
     { ...upper, name: "Upper" },
   ];
-  return card("Bounds", `gap ${gap}`, namedEstimates("Bound", rows), note && element("p.muted", {}, note));
-}
-
-function exerciseCards(exercise) {
-  const { boundary, probability, expected_volume: volume } = exercise;
-  const chartCard = (title, note, figure) =>
-    card(
-      title,
-      note,
-      chart(`${title} by date`, () => figure(exercise)),
-    );
-  // A swing is exercised many times, so its probabilities do not add up to anything.
-  const overall = volume ? "on each date" : `${percent(sum(probability), 1)} over all dates`;
-  return [
-    boundary?.some((level) => level !== null) &&
-      chartCard("Exercise boundary", "where exercise begins", boundaryFigure),
-    volume && chartCard("Expected volume", `${columnOf([sum(volume)])(sum(volume))} in total`, volumeFigure),
-    chartCard("Exercise probability", overall, probabilityFigure),
-  ];
-}
-
-/** A table column of the values that go with each time, or nothing if there are none. */
-export function seriesColumn(title, values) {
-  const write = values && columnOf(values);
-  return values && { title, cell: (_, index) => write(values[index]) };
-}
-
-function exerciseTable({ times, probability, boundary, expected_volume: volume }) {
-  return table(times, [
-    { title: "Years", cell: years },
-    { title: "Probability", cell: (_, index) => percent(probability[index], 2) },
-    seriesColumn("Boundary", boundary),
-    seriesColumn("Expected volume", volume),
-  ]);
+  const columns = [{ title: "Bound", words: true, cell: ({ name }) => name }, ...estimateColumns(rows)];
+  return card("Bounds", `gap ${gap}`, table(rows, columns), note && element("p.muted", {}, note));
 }

@@ -1,6 +1,6 @@
 // The parts that every view is made of.
 
-import { button, element, fill } from "./dom.js";
+import { button, element, fill, newId } from "./dom.js";
 
 export function tile(label, figure, note) {
   return element(
@@ -19,23 +19,71 @@ export function card(title, note, ...content) {
   return element("section.card", { ariaLabel: title }, header, content);
 }
 
-/** `columns` is a list of `{title, cell(row, index), words}`; `words` marks text, where the default is a number. */
+/**
+ * `columns` is a list of `{title, cell(row, index), words}`; `words` marks text, where the default is a number. A
+ * column may have a `total` for the table's foot, and `sorted` to say which way the rows run by it.
+ */
 export function table(rows, columns) {
   const shown = columns.filter(Boolean);
-  const cell = (tag, column, content) => element(column.words ? `${tag}.words` : tag, {}, content);
-  const head = element(
-    "tr",
-    {},
-    shown.map((column) => cell("th", column, column.title)),
-  );
-  const body = rows.map((row, index) =>
+  const line = (tag, contentOf, propertiesOf = () => ({})) =>
     element(
       "tr",
       {},
-      shown.map((each) => cell("td", each, each.cell(row, index))),
-    ),
+      shown.map((column) => element(column.words ? `${tag}.words` : tag, propertiesOf(column), contentOf(column))),
+    );
+  const head = line(
+    "th",
+    ({ title }) => title,
+    ({ sorted }) => ({ scope: "col", ariaSort: sorted ?? null }),
   );
-  return element("div.table-scroll", {}, element("table", {}, element("thead", {}, head), element("tbody", {}, body)));
+  const body = rows.map((row, index) => line("td", ({ cell }) => cell(row, index)));
+  const foot =
+    shown.some(({ total }) => total) &&
+    element(
+      "tfoot",
+      {},
+      line("td", ({ total }) => total),
+    );
+  const whole = element("table", {}, element("thead", {}, head), element("tbody", {}, body), foot);
+  return element("div.table-scroll", {}, whole);
+}
+
+export function wide(node) {
+  node.classList.add("wide");
+  return node;
+}
+
+/** A control under its label. */
+export function labelled(label, control) {
+  control.id ||= newId();
+  return element("div.labelled", {}, element("label", { htmlFor: control.id }, label), control);
+}
+
+/** `choices` are `[value, label]` pairs. The control's `chosen()` gives the value, which may be anything. */
+export function select(choices, chosen, onChoice) {
+  const options = choices.map(([value, label]) => element("option", { selected: value === chosen }, label));
+  const control = element("select", { chosen: () => choices[control.selectedIndex]?.[0] }, options);
+  control.onchange = () => onChoice?.(control.chosen());
+  return control;
+}
+
+/** A button that calls the service. It rests until `act()` is done, and any problem is shown in `region`. */
+export function action(selector, label, region, act) {
+  const control = button(selector, label, async () => {
+    // A disabled button would lose the focus.
+    if (control.ariaDisabled === "true") return;
+    control.ariaDisabled = true;
+    showProblem(region, null);
+    try {
+      await act();
+    } catch (error) {
+      if (!error.problem) throw error;
+      showProblem(region, error.problem);
+    } finally {
+      control.ariaDisabled = false;
+    }
+  });
+  return control;
 }
 
 /** A closed card whose content is built when it is first opened. */
@@ -45,6 +93,8 @@ export function folded(title, build) {
   return details;
 }
 
+export const alertRegion = () => element("div", { role: "alert" });
+
 export function warningNotices(warnings) {
   return warnings.map((warning) => element("p.notice.warn", {}, element("strong", {}, "Warning. "), warning));
 }
@@ -53,7 +103,7 @@ export function warningNotices(warnings) {
 export function problemNotice(problem, onField) {
   const errors = problem.errors ?? [];
   const name = (error) => {
-    const label = error.field || "request";
+    const label = error.label ?? (error.field || "request");
     return onField ? button("button.link", label, () => onField(error)) : element("code", {}, label);
   };
   return element(
