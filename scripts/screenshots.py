@@ -27,6 +27,9 @@ def an_option(page: Page) -> None:
     page.get_by_label("Example").select_option("american-put")
     page.get_by_label("Greeks").check()
     press(page, "Price")
+    page.get_by_role("button", name="Save JSON").wait_for()
+    press(page, "Raise spot")
+    page.get_by_role("heading", name="What-if").wait_for()
     press(page, "Ladder")
     page.get_by_label("Rungs").fill("9")
     press(page, "Run ladder")
@@ -36,7 +39,7 @@ def an_option(page: Page) -> None:
 
 
 def a_script(page: Page) -> None:
-    page.set_viewport_size({"width": 1200, "height": 700})
+    page.set_viewport_size({"width": 1200, "height": 790})
     page.get_by_label("Example").select_option("script-compound")
     press(page, "Price")
     page.get_by_role("button", name="Save JSON").wait_for()

@@ -19,6 +19,7 @@ const VOCABULARY = [
   ["lowest()", "and highest(), since this event's last date"],
   ["discount(years)", "a zero bond's price on the path"],
   ["forward_rate(years)", "and swap_rate(years)"],
+  ['fx("USD")', "the FX rate on the path"],
   ["time", "years from valuation"],
 ];
 
