@@ -12,6 +12,7 @@ from engine.counterparty.netting_set import Credit, Funding
 from engine.market.curves import Curve
 
 _BASEL_HORIZON = 1.0  # years
+_LATEST_FIRST_TIME = 1.03  # years: a year on, with room for a leap day and a roll
 
 
 @dataclass(frozen=True)
@@ -62,16 +63,19 @@ def weighted_sum(weights: Floats, amounts: Floats) -> Floats:
 
 def effective_exposures(
     times: Floats, expected: Floats, errors: Floats, today: Estimate, end: float
-) -> tuple[Floats, Estimate]:
+) -> tuple[Floats, Estimate | None]:
     """Basel's effective expected exposure at each time, and its mean over the first year or to the set's `end`.
 
     `expected` and its `errors` are not discounted, and `today` is the current exposure. See the Basel Framework,
-    CRE53.12 and 53.13. The error is that of dates which move as one, and so is at least the true one.
+    CRE53.12 and 53.13. The error is that of dates which move as one, and so is at least the true one. With no
+    time in the first year there is no mean.
     """
     levels, errors = np.append(today.value, expected), np.append(today.standard_error, errors)
     highest = np.maximum.accumulate(levels)
     peaks = np.maximum.accumulate(np.where(levels == highest, np.arange(len(levels)), 0))[1:]
     spans = np.diff(np.append(0.0, times).clip(max=min(_BASEL_HORIZON, end)))
+    if not ((times > 0) & (times <= _LATEST_FIRST_TIME)).any():
+        return highest[1:], None
     if not spans.any():
         return highest[1:], today
     return highest[1:], Estimate(*(float(np.average(each[peaks], weights=spans)) for each in (levels, errors)))

@@ -138,6 +138,7 @@ class ExposureResponse(Valuation):
     )
     effective_expected_positive_exposure: Estimate | None = _if_present(
         "Basel's effective EPE: the mean of that over the first year, or to the set's end or the last time if sooner."
+        " Left out if no time is in the first year."
     )
     funding_cost: Estimate | None = _if_present("Of funding the expected exposure, given `funding`.")
     funding_benefit: Estimate | None = _if_present("From the expected negative exposure, given `funding`.")

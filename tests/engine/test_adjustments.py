@@ -186,3 +186,9 @@ def test_an_allocation_counts_towards_the_work_limit():
         with pytest.raises(InputError):
             exposure(BOOK, MARKET, TIMES, many, outputs=outputs, run=limit)
     assert needs[1] > 1.3 * needs[0]
+
+
+@pytest.mark.parametrize(("times", "is_given"), [([2, 3], False), ([0, 10], False), ([368 / 365, 2], True)])
+def test_effective_epe_is_not_made_up_from_times_after_the_first_year(times, is_given):
+    result = exposure([Trade(Option("call", 100, 4)), Trade(Option("put", 100, 4), -1)], MARKET, times, FEW)
+    assert (result.effective_expected_positive_exposure is not None) == is_given
