@@ -21,7 +21,7 @@ from engine.market.time_axis import TimeAxis
 from engine.models.equity import MOST_ASSETS
 from engine.models.hull_white import HullWhite
 from engine.models.joint.correlations import Correlations
-from engine.models.joint.parts import HAZARD, Parts, in_currency
+from engine.models.joint.parts import HAZARD, Parts, in_currency, rate_parts
 from engine.models.joint.risks import market_risks
 from engine.models.joint.scope import Scope
 from engine.models.joint.views import view_of
@@ -109,6 +109,13 @@ class Hybrid(Model, Parts):
         moving_apart = len(self.moving) + len(self.codes) - 1 + len(self.assets) - max(joined - 1, 0)
         if self.correlations is None and moving_apart > 1:
             yield f"{field}.correlations was left out, so rates, FX rates and assets move independently."
+        with_credit = self.joining.given[self.joining.names[CREDIT]]
+        for code in self.codes:
+            if code not in self.moving and with_credit[self.joining.names[rate_parts(code, 1)[0]]]:
+                yield (
+                    f'The correlation of "{CREDIT}" with {code or "the"} rates changes nothing, since those do not '
+                    "move: give them a hull_white model with a volatility."
+                )
 
     @property
     def rate(self) -> float | Curve:

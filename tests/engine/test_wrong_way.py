@@ -107,6 +107,14 @@ def test_half_of_what_wrong_way_risk_needs_changes_nothing_and_says_so(model, pa
     assert [warning in text for text in result.warnings] == [True]
 
 
+@pytest.mark.parametrize(("volatility", "warned"), [(0, [True]), (0.01, [])])
+def test_a_correlation_of_the_credit_with_rates_that_do_not_move_says_so(volatility, warned):
+    pairs = [Correlated(("rate", "credit:counterparty"), 0.5)]
+    model = Hybrid(HullWhite(RATE, 0.03, volatility), assets=ASSETS, correlations=pairs)
+    result = exposure([Trade(Option("call", 100, 4))], model, TIMES, FEW, counterparty=PARTY)
+    assert ["since those do not move" in text for text in result.warnings] == warned
+
+
 def test_a_hazard_that_is_often_negative_draws_a_warning_with_quoted_spreads_too():
     party = replace(PARTY, hazard_rate=CdsSpreads({"5Y": 0.003}))
     result = exposure([Trade(Option("call", 100, 4))], market(0.5), TIMES, FEW, counterparty=party)
