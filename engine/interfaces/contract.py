@@ -82,6 +82,8 @@ class Marking:
     """True if closed forms and the hedge leave the fit little noise, so that it needs no extra training."""
     fit_scale: Floats | None = None
     """Per event: what the fitted value is multiplied by, as when cash flows are weighted by a chance of surviving."""
+    has_ties: bool = False
+    """True if waiting for the next right may give up nothing, so that the fit's own errors settle which is used."""
 
 
 @dataclass(frozen=True)

@@ -154,10 +154,11 @@ def test_a_bump_moves_the_date_on_which_an_exposure_ends(option):
     assert greeks.vega[0].standard_error < 0.03 * abs(greeks.vega[0].value)
 
 
-def test_a_trade_with_daily_exercise_is_trained_afresh():
-    """Its choices are all but ties, on which one step of training gives a fraction of the vega."""
-    american = [Trade(Swaption(swap(0.5, 5.5, "receiver"), np.linspace(0.25, 0.5, 60).tolist(), settlement="cash"))]
-    model, terms = HullWhite(0.028, 0.03, 0.008), {"times": every(5, 0.45), "paths": 4096}
+@pytest.mark.parametrize("rights", [6, 60])
+def test_a_trade_whose_choices_are_ties_is_trained_afresh(rights):
+    """Every right takes the same swap. One step of training would miss a good part of the vega."""
+    american = [Trade(Swaption(swap(1.5, 6.5, "receiver"), np.linspace(0.25, 1.5, rights).tolist(), settlement="cash"))]
+    model, terms = HullWhite(0.028, 0.03, 0.008), {"times": every(5, 1.4), "paths": 4096}
     result, vega = run(american, model, outputs=["greeks"], **terms), model.risks(1.0)[0]
     assert result.cva_greeks.vega[0].value == pytest.approx(rerun(american, vega.bumped, vega.size, **terms), rel=0.1)
     assert "trained afresh" in result.warnings[-1]

@@ -31,7 +31,7 @@ _LEAST_SPREAD = 1e-9  # of the CVA: paths whose losses differ by less have nothi
 
 _DOUBTFUL_FITS = "cva_greeks rest on the same fits as the exposures, and may be off by a larger share than those are."
 _RETRAINED = (
-    "A trade that may be exercised on many close dates, such as {}, is trained afresh for each bump. The errors of "
+    "A trade whose exercise is close to a tie, such as {}, is trained afresh for each bump. The errors of "
     "cva_greeks leave out the noise of that, which may be several percent of its part: compare another seed."
 )
 _OVERFLOW = 'Values overflow under a bump, so there are no Greeks here: leave out "greeks".'

@@ -20,7 +20,7 @@ from engine.regression.sums import RegressionSums
 
 RETRAINING_PATHS = 16_384
 
-_FEW_CHOICES, _DENSE = 8, 0.05  # the second in years
+_FEW_CHOICES, _DENSE = 8, 0.1  # the second in years: monthly, or closer
 _PATHS_PER_TERM = 12
 _FAR = 0.5  # of a regressor's standard deviation
 
@@ -34,13 +34,13 @@ class Variant(NamedTuple):
 
 
 def is_retrained(problem: Problem) -> bool:
-    """Whether it may stop on dates so close together that one step will not do, and it is trained afresh.
+    """Whether it has choices so close to ties that one step will not do, and it is trained afresh.
 
-    Its choices turn on a few days' interest. Steps then swing to and fro, and the first may miss most of a vega.
+    They turn on a few weeks' interest or less. Steps then swing to and fro, and the first may miss most of a vega.
     """
     times = problem.timeline.event_times[problem.contract.machine.chooser != 0]
     is_dense = len(times) > _FEW_CHOICES and bool(np.median(np.diff(times)) < _DENSE)
-    return is_dense and problem.is_stopping and problem.has_decisions
+    return ((is_dense and problem.is_stopping) or problem.contract.marking.has_ties) and problem.has_decisions
 
 
 def refit_paths(problem: Problem, chunk: int) -> int:

@@ -38,6 +38,7 @@ def make_contract(position: Position, market: RatesMarket, timeline: Timeline, p
             is_mostly_known=not purpose.exposure or table.follows_level,
             value_range=(-np.inf if ISSUER in sides else 0.0, np.inf if HOLDER in sides else 0.0),
             fit_scale=None if position.survival is None else 1 / position.survival(timeline.event_times),
+            has_ties=purpose.exposure and position.has_ties,
         ),
         report=Report(without_rights=table.value_held_today),
         running=Running(set_up_seconds=table.set_up_seconds),

@@ -124,6 +124,14 @@ class Position:
         is_to_come = flows.paid > events[:, np.newaxis] + SAME_TIME
         return np.asarray(is_valued[:, np.newaxis] & is_to_come & (flows.kind != Kind.ACCRUED))
 
+    @property
+    def has_ties(self) -> bool:
+        """Whether a side has two rights in a row that take the very same flows."""
+        if self.rights is None:
+            return False
+        taken = shares(self.flows.whole_until, self.flows.none_from, self.rights.times)
+        return bool(((taken[1:] == taken[:-1]).all(axis=1) & (np.diff(self.rights.chooser) == 0)).any())
+
     @functools.cached_property
     def fixed_coupons(self) -> Flags | None:
         """[flow]: the coupons of the one fixed leg, if there is just one; its rate is the par rate's counterpart."""
