@@ -20,10 +20,10 @@ _TO_PASS, _TO_FAIL = 2, 5  # a larger error will do if the number is this many e
 _FOR_INTERVALS = 5.1  # which are far narrower than the tolerance
 _ROUNDING = 1e-9  # of the size
 
-_GREEKS = ("delta", "gamma", "vega", "rho", "theta", "rho_by_pillar")
-_NAME = re.compile(
-    rf"\b({'|'.join(_GREEKS)}|pfe|expected[_ ](?:negative[_ ])?exposure)\b(?:[.\[](\d+))?", re.IGNORECASE
-)
+_GREEKS = ("delta", "gamma", "vega", "rho", "theta", "rho_by_pillar", "rate_vega")
+_EXPOSURES = "pfe|expected[_ ](?:negative[_ ])?exposure"
+_BY_CURRENCY = r"currencies\.[A-Z]{3}\.(?:fx_[a-z]+|rho|rate_vega)"
+_NAME = re.compile(rf"\b({_BY_CURRENCY}|{'|'.join(_GREEKS)}|{_EXPOSURES})\b(?:[.\[](\d+))?", re.IGNORECASE)
 
 
 class Verdict(enum.Enum):
@@ -47,8 +47,8 @@ def is_about(warning: str, output: Output) -> bool:
     """A warning that names outputs, as "gamma" or "gamma.1", is about those. Any other casts doubt on all."""
     named = {Output(name.lower().replace(" ", "_"), int(at) if at else None) for name, at in _NAME.findall(warning)}
     if not named and "Greeks" in warning:
-        return output.field in _GREEKS
-    return not named or output in named or Output(output.field) in named
+        return output.field in _GREEKS or output.field.startswith("currencies.")
+    return not named or bool({Output(output.field.lower(), index) for index in (output.index, None)} & named)
 
 
 def _refinements(
