@@ -26,7 +26,7 @@ from engine.market.time_axis import TimeAxis
 from engine.measures.american_bias import american_bias, american_bias_seconds
 from engine.measures.bounds import bounds_memory, bounds_seconds, check_bounds, measure_bounds
 from engine.measures.cash_flows import cash_flows_seconds, measure_cash_flows
-from engine.measures.conversion import converted, in_own_currency, reporting
+from engine.measures.conversion import converted, in_own_currency, reporting, restated
 from engine.measures.exercise import check_exercise, exercise_memory, exercise_seconds, measure_exercise
 from engine.measures.greeks import check_greeks, greeks_memory, greeks_seconds, measure_greeks
 from engine.problem.problem import Problem
@@ -227,7 +227,7 @@ def price(
         standard_error=outcome.estimate.standard_error,
         paths=outcome.budget.simulated,
         seed=simulation.seed,
-        warnings=(*axis.warnings, *market.warnings, *map(view.renamed, warnings)),
+        warnings=(*axis.warnings, *market.warnings, *(restated(each, view) for each in warnings)),
         calibration=market.report,
         iterations=len(outcome.convergence),
         convergence=outcome.convergence,

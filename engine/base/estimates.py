@@ -6,6 +6,10 @@ from typing import Self
 from engine.base.arrays import Floats
 
 
+class WithAmounts(str):
+    """A message that quotes amounts. They are in the trade's own currency, which may not be that of the result."""
+
+
 class Sampled:
     """A figure that may know which random numbers its error came from.
 

@@ -22,6 +22,11 @@ from engine.models.hull_white import HullWhite
 from engine.models.hybrid import Hybrid
 from engine.models.joint.parts import asset_part, fx_part, rate_parts
 
+_QUANTO_SMILE = (
+    "market.assets.0.volatility is read at the option's strike, and so the quanto drift takes that volatility too. "
+    "Away from the money the smile's true drift differs."
+)
+
 
 @dataclass(frozen=True)
 class _Lens:
@@ -131,4 +136,6 @@ def _fit_lognormal(model: Hybrid, part: str, setting: Setting) -> Iterator[Fit]:
     with lens.renamed.errors():
         for fit in read_at_the_strike(alone(model), setting):
             changes = {"market.assets.0.volatility_is_implied": True}
-            yield lens.lifted(replace(fit, report=replace(fit.report, other_changes=changes)), model)
+            paid_in = getattr(setting.product, "currency", None)
+            doubts = (*fit.warnings, *[_QUANTO_SMILE] * (paid_in not in (None, model.currency_of(index))))
+            yield lens.lifted(replace(fit, report=replace(fit.report, other_changes=changes), warnings=doubts), model)

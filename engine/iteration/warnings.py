@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from engine.base.estimates import WithAmounts
 from engine.base.settings import MOST_PATHS, Simulation
 from engine.iteration.loop import Outcome
 
@@ -24,10 +25,8 @@ def missed_target(simulation: Simulation, standard_error: float, paths: int) -> 
     limit = (
         f"its cap of {paths:,} paths" if paths > (simulation.paths or MOST_PATHS) - _AT_THE_CAP else "its time limit"
     )
-    return [
-        f"The target error of {simulation.target_error:.3g} was missed: the run stopped at {limit}, with a standard "
-        f"error of {standard_error:.3g}."
-    ]
+    missed = f"The target error of {simulation.target_error:.3g} was missed: the run stopped at {limit}"
+    return [WithAmounts(f"{missed}, with a standard error of {standard_error:.3g}.")]
 
 
 def _start_weighs(outcome: Outcome) -> bool:
@@ -89,7 +88,7 @@ def _policy_warnings(simulation: Simulation, outcome: Outcome) -> Iterator[str]:
     extrapolated, on_grid = latest.mean
     large = _LARGE_EXTRAPOLATION * abs(estimate.value) + _BEYOND_NOISE * estimate.standard_error
     if abs(extrapolated - on_grid) > large:
-        yield (
+        yield WithAmounts(
             f"Exercise between the simulated dates adds an extrapolated {extrapolated - on_grid:.3g}. That is a large "
             "share of the price, and part of it may be wrong without showing in the standard error."
         )

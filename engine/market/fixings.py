@@ -1,5 +1,6 @@
 """What an index or an asset has fixed at, by date."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
@@ -58,8 +59,26 @@ class Fixings(Mapping[date, float]):
         if len(missing):
             more = f", as are {len(missing) - 1:,} more up to {missing[-1]}" if len(missing) > 1 else ""
             send = "send them" if more else "send it"
-            raise InputError(field, f"The fixing of {missing[0]} is needed and missing{more}: {send}{remedy}.")
+            message = f"The fixing of {missing[0]} is needed and missing{more}: {send}{remedy}."
+            raise InputError(self.lacking(missing[0].item(), field), message)
         return levels
+
+    def lacking(self, day: date, field: str) -> str:
+        """Where the missing fixing of `day` is to be sent, if these are the request's `field`."""
+        return field
+
+
+class CrossFixings(Fixings):
+    """Of a product of rates, on the days on which all have one. By its field, each of the `legs` has a power."""
+
+    def __init__(self, legs: Mapping[str, tuple[Fixings, float]]) -> None:
+        days = set.intersection(*(set(fixings) for fixings, _ in legs.values()))
+        levels = {day: math.prod(fixings[day] ** power for fixings, power in legs.values()) for day in days}
+        super().__init__(levels, max(fixings.valuation_date for fixings, _ in legs.values()))
+        self._legs = legs
+
+    def lacking(self, day: date, field: str) -> str:
+        return next((place for place, (fixings, _) in self._legs.items() if day not in fixings), field)
 
 
 _NONE = Fixings({}, date.min)

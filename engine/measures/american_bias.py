@@ -1,5 +1,6 @@
 """What an American's price may be off by beside its sampling error, which is often the smaller of the two."""
 
+from engine.base.estimates import WithAmounts
 from engine.interfaces.model import Model
 from engine.iteration.loop import Outcome
 from engine.measures.free_boundary import Grid, grid_seconds, is_solvable, solve_seconds
@@ -74,4 +75,5 @@ def _beside_finite_differences(outcome: Outcome, grid: Grid, model: Model, usual
         doubt = f"The paths give {price:.7g}"
     else:
         return bias, []
-    return bias, [f"{doubt}, but finite differences value the option at {value:.7g}: send more paths, or the defaults."]
+    check = f"finite differences value the option at {value:.7g}: send more paths, or the defaults."
+    return bias, [WithAmounts(f"{doubt}, but {check}")]

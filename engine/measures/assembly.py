@@ -58,12 +58,12 @@ def _named(kind: Any, names: tuple[Any, ...], estimate: Estimate) -> Any:
     return kind(*names, estimate.value, estimate.standard_error).with_noise(estimate.noise)
 
 
-def field_of(risk: Risk, greek: str, home: str) -> str | None:
-    """Where a joint market's Greek stands in the result."""
+def field_of(risk: Risk, greek: str, home: str, own: str = "") -> str | None:
+    """Where a joint market's Greek stands in the result. The `home` currency's FX rate is the `own` one's, inverted."""
     kind, _, name = (risk.part or "").partition(":")
     if kind == "asset":
         return f"{greek}.{name}"
     if kind == "fx":
-        return f"currencies.{name}.fx_{greek}"
-    own = "rate_vega" if greek == "vega" else greek
-    return None if not kind else own if name == home else f"currencies.{name}.{own}"
+        return f"currencies.{own if name == home else name}.fx_{greek}"
+    field = "rate_vega" if greek == "vega" else greek
+    return None if not kind else field if name == home else f"currencies.{name}.{field}"

@@ -16,7 +16,7 @@ import numpy as np
 from engine.base.arrays import Floats
 from engine.base.cancellation import stop_if_cancelled
 from engine.base.errors import require
-from engine.base.estimates import Estimate
+from engine.base.estimates import Estimate, WithAmounts
 from engine.execution.chunks import Chunks, Task
 from engine.execution.cost import Memory
 from engine.execution.executor import Executor
@@ -218,7 +218,7 @@ def measure_bounds(problem: Problem, outcome: Outcome, executor: Executor, price
         )
         return Bounds(min(lower, bound(ISSUER, Prices.weighted), key=lambda each: each.value), upper, note)
     on_grid = bound(HOLDER, Prices.first_start)
-    note = (
+    note = WithAmounts(
         f"lower is the value of a real exercise policy, so it bounds the American. The dual bounds the option that is "
         f"exercisable on {np.count_nonzero(machine.chooser)} dates, at {on_grid.value:.6g}; upper adds to that the "
         f"extrapolated value of exercise between the dates, {upper.value - on_grid.value:.3g}, which is an estimate."

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from engine.base.estimates import Estimate, Iteration, Progress, Sampled
+from engine.base.estimates import Estimate, Iteration, Progress, Sampled, WithAmounts
 from engine.base.settings import Run, Simulation
 from engine.interfaces.flow_report import CashFlows
 from engine.interfaces.view import View
@@ -33,6 +33,12 @@ def reporting(run: Run, view: View) -> Run:
     return replace(run, on_progress=on_progress)
 
 
+def restated(message: str, view: View) -> str:
+    """With its paths as they are in the request, and the currency of any amounts if that is not the market's."""
+    is_foreign = bool(view.spots) and view.currency not in (None, next(iter(view.spots), None))
+    return view.renamed(message) + f" These amounts are in {view.currency}." * (is_foreign and isinstance(message, WithAmounts))
+
+
 def converted(result: PriceResult, view: View) -> PriceResult:
     """An exercise boundary and a flow's amount stay as they are."""
     home, spot, bounds = next(iter(view.spots), ""), view.spot, result.bounds
@@ -40,6 +46,7 @@ def converted(result: PriceResult, view: View) -> PriceResult:
         return result
     price = Estimate(result.price, result.standard_error)
     scaled = _scaled(result, spot, "price", "standard_error", "accrued", "bias_estimate")
+    bounds = bounds and replace(bounds, note=bounds.note and restated(bounds.note, view))
     return replace(
         scaled,
         convergence=tuple(_iteration(step, spot) for step in result.convergence),

@@ -86,7 +86,8 @@ def measure_greeks(
     if problem.contract.boundary.is_sure_to_stop_today:
         return assemble(risks, _of_the_payoff(design, risks), market), []
     deviation = outcome.estimate.standard_error * outcome.budget.simulated**0.5
-    needs = tolerances(problem, risks, abs(outcome.estimate.value) + deviation, getattr(market, "currency", None) or "")
+    home, own = (getattr(each, "currency", None) or "" for each in (market, model))
+    needs = tolerances(problem, risks, abs(outcome.estimate.value) + deviation, home, own)
     if is_solvable(problem):
         grid = Grid.of(problem, model)
         base = grid.solve(model)

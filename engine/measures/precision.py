@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from engine.base.estimates import Estimate
+from engine.base.estimates import Estimate, WithAmounts
 from engine.interfaces.model import Risk
 from engine.kernels.layout import UNIT
 from engine.market.amounts import BASIS_POINT
@@ -17,6 +17,7 @@ from engine.problem.workspace import workspace_for
 # delta per spot and for gamma per spot squared. Several assets share one floor.
 _TOLERANCES = {"delta": (0.02, 0.005), "gamma": (0.1, 0.1), "vega": (0.05, 0.005), "rho": (0.05, 0.005)}
 _BY_QUOTE = {"dv01": ("rho", BASIS_POINT), "vega_by_quote": ("vega", 1.0)}  # whose tolerance, and in what unit
+_OF_RATE_VEGA = 4  # times the floor, beside assets or FX rates, whose volatilities are ten times a rate's or more
 _THETA_TOLERANCE = (0.1, 0.005)
 _STANDARD_ERRORS = 3.5  # so that a Greek outside its tolerance all but never goes without a warning
 _MOST_NAMED = 4
@@ -35,8 +36,11 @@ class Tolerance:
         return (_STANDARD_ERRORS * estimate.standard_error + bias) / (self.share * abs(estimate.value) + self.floor)
 
 
-def tolerances(problem: Problem, risks: Sequence[Risk], at_stake: float, home: str = "") -> list[Tolerance]:
-    """In the order of `risks`, with gamma after each delta, and then theta. `at_stake` stands in for a size."""
+def tolerances(problem: Problem, risks: Sequence[Risk], at_stake: float, home: str = "", own: str = "") -> list[Tolerance]:
+    """In the order of `risks`, with gamma after each delta, and then theta. `at_stake` stands in for a size.
+
+    `home` is the market's currency, and `own` the trade's.
+    """
     size = float(workspace_for(problem).record(problem.paths, 0)[0, problem.paths.first_rows.record + UNIT, 0])
     if not problem.contract.smoothness.unit_is_size:
         size = at_stake or size
@@ -53,10 +57,11 @@ def tolerances(problem: Problem, risks: Sequence[Risk], at_stake: float, home: s
         suffix = f".{asset}" if assets > 1 else ""
         if risk.greek == "delta":
             for order, name in ((1, "delta"), (2, "gamma")):
-                found.append(of(name, field_of(risk, name, home) or name + suffix, risk.level**-order / assets))
+                found.append(of(name, field_of(risk, name, home, own) or name + suffix, risk.level**-order / assets))
         elif risk.greek == "vega":
-            own = f"vega.{next(vega)}" if vegas > 1 else "vega"
-            found.append(of("vega", field_of(risk, "vega", home) or own, 1 / assets))
+            plain = f"vega.{next(vega)}" if vegas > 1 else "vega"
+            is_of_rates = asset >= 0 and (risk.part or "").startswith("rate")
+            found.append(of("vega", field_of(risk, "vega", home) or plain, _OF_RATE_VEGA if is_of_rates else 1 / assets))
         elif risk.greek in _BY_QUOTE:
             like, unit = _BY_QUOTE[risk.greek]
             found.append(of(like, f"{risk.greek}.{quotes[risk.greek]}", unit))
@@ -81,7 +86,7 @@ def imprecise(needs: Sequence[Tolerance], estimates: Sequence[Estimate], biases:
         warnings.append(
             f"The grid of exercise dates may bias these by more than their standard errors show: {_listed(biased)}."
         )
-    return warnings
+    return [*map(WithAmounts, warnings)]
 
 
 def _listed(figures: Sequence[tuple[str, str]]) -> str:

@@ -18,6 +18,7 @@ from engine.market.equity import EquityMarket
 from engine.market.joint import JointMarket
 from engine.market.schedules import Time, Timetable
 from engine.market.time_axis import TimeAxis
+from engine.market.unusual import Usual
 from engine.products.american_grid import (
     EXTRAPOLATION_WEIGHTS,
     RIDGE_WEIGHTS,
@@ -36,6 +37,7 @@ from engine.products.waiting import Waiting
 
 LARGEST_WEIGHT = 1e12
 
+_FAR_FX_STRIKE = 10  # times the spot, or as far below it: more likely a rate that is quoted the other way round
 _EVEN_STEPS = 48  # the dates of the hedge are sampled from a grid as fine as local volatility at its coarsest
 
 # The payoffs measure a level in strikes, so a strike of 0 is priced as this share of the level: far below any
@@ -185,7 +187,13 @@ class Option(Product[EquityMarket]):
         return with_changes(self, "product", barrier=None) if is_hit or is_safe else self
 
     def warnings(self, market: EquityMarket) -> list[str]:
-        return self.barrier.warnings(market) if self.barrier else []
+        warnings = self.barrier.warnings(market) if self.barrier else []
+        if self.underlying and self.underlying.currency and self.strike:
+            spot, unit = float(market.spots[0]), self.underlying.currency
+            hint = f"It is the price of one {unit} in the option's currency, and the spot is {spot:.6g}."
+            usual = Usual(spot / _FAR_FX_STRIKE, spot * _FAR_FX_STRIKE, hint)
+            warnings += usual.doubts([self.strike], "strike")
+        return warnings
 
     def _jumps(self, market: EquityMarket) -> list[float]:
         return [*market.dividend_times(), *(self.average.fixings if self.average else ())]

@@ -12,6 +12,7 @@ from service.schemas.market import Market
 from service.translation.arguments import asset_index
 
 _ASSET_PATH = re.compile(r"(?<=market\.assets\.)[0-9]+")
+_PAIR_PATH = re.compile(r"(?<=market\.correlations\.)[0-9]+")
 
 
 def asset_names(market: Market) -> list[str]:
@@ -59,13 +60,19 @@ class Holding:
                 raise RequestError.at("market.correlation", message)
             correlation = [[correlation[row][column] for column in positions] for row in positions]
         assets = [whole.assets[position] for position in positions]
-        dropped = {asset.name for asset in whole.assets} - {asset.name for asset in assets}
-        pairs = whole.correlations and [pair for pair in whole.correlations if dropped.isdisjoint(pair.between)]
-        correlation = correlation if len(assets) > 1 else None
-        return whole.model_copy(update={"assets": assets, "correlation": correlation, "correlations": pairs})
+        pairs = whole.correlations and [whole.correlations[index] for index in self._pairs]
+        kept = {"assets": assets, "correlation": correlation if len(assets) > 1 else None, "correlations": pairs}
+        return whole.model_copy(update=kept)
+
+    @functools.cached_property
+    def _pairs(self) -> list[int]:
+        """The positions of the `correlations` that name none of the other assets."""
+        others = {asset.name for asset in self.whole.assets} - {self.whole.assets[at].name for at in self.positions}
+        return [index for index, pair in enumerate(self.whole.correlations or ()) if others.isdisjoint(pair.between)]
 
     def _renumbered(self, text: str) -> str:
         places = {str(own): str(position) for own, position in enumerate(self.positions)}
+        text = _PAIR_PATH.sub(lambda number: str(dict(enumerate(self._pairs)).get(int(number[0]), number[0])), text)
         return _ASSET_PATH.sub(lambda number: places.get(number[0], number[0]), text)
 
     @contextlib.contextmanager

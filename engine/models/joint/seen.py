@@ -11,7 +11,8 @@ from engine.base.arrays import Floats, Times, distinct_times
 from engine.interfaces.model import Dynamics, Model, Risk
 from engine.market.assets import Asset
 from engine.market.curves import Curve, VolatilityCurve
-from engine.market.fixings import Fixings
+from engine.market.delta_surface import Surface
+from engine.market.fixings import CrossFixings, Fixings
 from engine.market.joint import RATE_ROWS, JointMarket, SampledLaw
 from engine.market.rates import STATE_ROWS, RatesMarket
 from engine.models.black_scholes import BlackScholes
@@ -164,7 +165,7 @@ def _paid_in(scope: Scope, index: int) -> Asset:
     """An asset whose yield also holds the gap between the two currencies' rates, and the quanto drift."""
     market, part = scope.market, asset_part(index)
     asset, code = market.assets[index], market.currency_of(index)
-    if code == scope.currency:
+    if code == scope.currency or isinstance(asset.volatility, Surface):  # a surface is read, or refused, before use
         return asset
     curves = [
         Curve.of(each) for each in (asset.dividend_yield, *(market.rates_of(c).rate for c in (scope.currency, code)))
@@ -187,7 +188,7 @@ def _unit(scope: Scope, code: str) -> Asset:
         implied = np.sqrt(np.cumsum(np.maximum(variance, 0.0)) / times[1:])
         volatility = VolatilityCurve(tuple(times[1:].tolist()), tuple(implied.tolist()))
     spot = market.spot(code) / market.spot(scope.currency)
-    return Asset(spot, volatility, market.rates_of(code).rate, fixings=_fixings(scope, code) or None, name=code)
+    return Asset(spot, volatility, market.rates_of(code).rate, fixings=_fixings(scope, code), name=code)
 
 
 def _pillars(*curves: Curve | VolatilityCurve) -> Floats:
@@ -196,10 +197,9 @@ def _pillars(*curves: Curve | VolatilityCurve) -> Floats:
 
 
 def _fixings(scope: Scope, code: str) -> Fixings:
-    """A cross rate has them on the days on which both of its legs do."""
-    legs = [(Fixings.of(scope.market.fx_of(part[3:]).fixings), sign) for part, sign in scope.legs(code).items()]
-    if not legs or not all(fixings for fixings, _ in legs):
-        return Fixings.of(None)
-    days = set.intersection(*(set(fixings) for fixings, _ in legs))
-    levels = {day: float(np.prod([fixings[day] ** sign for fixings, sign in legs])) for day in days}
-    return Fixings(levels, legs[0][0].valuation_date)
+    signs = {part.partition(":")[2]: sign for part, sign in scope.legs(code).items()}
+    legs = {
+        f"market.currencies.{each}.fx.fixings": (Fixings.of(scope.market.fx_of(each).fixings), sign)
+        for each, sign in signs.items()
+    }
+    return CrossFixings(legs) if legs else Fixings.of(None)

@@ -1,13 +1,13 @@
 """A rates product whose flows may be in several currencies. In only one, it is priced as any other."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, replace
 from datetime import date
 
 import numpy as np
 
-from engine.base.arrays import Floats
+from engine.base.arrays import SAME_TIME, Floats
 from engine.base.checked import checked
 from engine.base.errors import require
 from engine.interfaces.contract import Contract
@@ -26,6 +26,7 @@ from engine.products.currencies.terms import Denomination, Stream
 from engine.products.rates import contract as in_one_currency
 from engine.products.rates.position import Position
 from engine.products.rates.product import RatesProduct
+from engine.products.still_rates import still_rates
 
 AnyRates = RatesMarket | JointMarket
 
@@ -116,11 +117,24 @@ class Denominated(RatesProduct):
         return of_flows + self._currency_warnings(market)
 
     def _currency_warnings(self, market: AnyRates) -> list[str]:
+        position = self.position(self._market_of(market))
+        still = list(still_rates(self._optional_in(position, market), market))
         if isinstance(market, JointMarket):
-            return list(doubts(self._streams(), self._holdings(market, self.position(self._market_of(market)))))
+            return [*doubts(self._streams(), self._holdings(market, position)), *still]
         currencies = sorted({conventions(stream.index).currency for stream in self._streams() if stream.index})
         message = (
             f"The trade's indices are in {' and '.join(currencies)}, but all legs were valued in one currency: send "
             "market.currency and market.currencies."
         )
-        return [message] * (len(currencies) > 1)
+        return [message] * (len(currencies) > 1) + still
+
+    @staticmethod
+    def _optional_in(position: Position, market: AnyRates) -> Iterator[str | None]:
+        """The currencies on whose rates it has an option, with None for its own."""
+        if position.rights is not None and position.rights.times[-1] > SAME_TIME:
+            yield from market.codes if isinstance(market, JointMarket) else [None]
+        flows = position.flows
+        is_limited = position.is_live & (np.isfinite(flows.floor) | np.isfinite(flows.cap))
+        for leg in flows.floating:
+            if is_limited[leg.rows].any() or (leg.swaps and position.is_live[leg.rows].any()):
+                yield conventions(leg.name).currency if leg.name else None

@@ -49,7 +49,8 @@ class Records:
             )
         if day in fixings:
             return constant(fixings[day])
-        return Unknown(InputError(path, f"The fixing of {day} is needed and missing: send it, or {_REMEDY}."))
+        message = f"The fixing of {day} is needed and missing: send it, or {_REMEDY}."
+        return Unknown(InputError(fixings.lacking(day, path), message))
 
     def levels(self, asset: int, start: float, end: float) -> Floats:
         """Those that there are from `start` to `end`, both included."""

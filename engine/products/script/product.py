@@ -21,12 +21,14 @@ from engine.market.schedules import Count, Recurring
 from engine.market.time_axis import TimeAxis
 from engine.products.script.dates import Reading
 from engine.products.script.extremes import watch_times, watches_of
+from engine.products.script.observing import optional_in
 from engine.products.script.past import Records, replayed, stated
 from engine.products.script.plan import Plan
 from engine.products.script.roles import Roles
 from engine.products.script.runs import Effort
 from engine.products.script.slips import ageing_time, endless_rights
 from engine.products.script.terms import ScriptTerms
+from engine.products.still_rates import still_rates
 from engine.products.terms import sample_of
 
 _KEPT_PLANS = 2
@@ -146,6 +148,7 @@ class Script(ScriptTerms, Product[Any]):
         fits = [plan.regressors for *_, plan in self._plans]
         if unseen := sorted({row for fit in fits for row in fit.unseen}):
             slips.append(_UNSEEN.format(_factor_name(market, unseen[0])))
+        slips += still_rates(optional_in(self._event_sources), market)
         return [*reading.past.warnings, *slips, *[_BLIND] * any(fit.is_blind for fit in fits)]
 
 
