@@ -17,7 +17,8 @@ from engine.kernels.maths import black, exp, larger, log, smaller
 from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket
 from engine.products.loadings import mean_correlation, normalise
-from engine.products.payoffs.terms import LEAST_DEVIATION, OptionDate, Payoff, right_to_exercise
+from engine.products.payoffs.rates_floor import FlooredDate, floor_columns, wait_below_floor
+from engine.products.payoffs.terms import LEAST_DEVIATION, Payoff, right_to_exercise
 from engine.products.payoffs.window import DEEPEST, spline_window, warp
 
 _EMPTY_LEG = 1e-100  # stands for a leg that holds nothing, so that the legs' ratio has a logarithm
@@ -36,7 +37,7 @@ class _Constants(Columns):
     weights: PerAsset
 
 
-class _Date(OptionDate):
+class _Date(FlooredDate):
     centre: Column  # of the spline's window, in the log of the legs' ratio
     width: Column
     growths: PerAsset  # the forward to maturity, over the spot
@@ -67,7 +68,7 @@ class _Regressors(Rows):
 def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
     times, maturity, weights = timeline.times, float(timeline.times[-1]), payoff.weights
     reference: EquityMarket = purpose.reference
-    law, common = reference.transition(times, maturity), payoff.common_columns(market, timeline, purpose)
+    law, common = reference.transition(times, maturity), floor_columns(payoff, market, timeline, purpose)
     # Cash or a mean-reverting asset's growth is taken at today's spots: it only shapes regressors.
     growth = np.exp(law.intercept + (law.slope - 1) * np.log(reference.spots))
     variance = reference.typical_variance(times, maturity)[:, np.newaxis] if market.variance_row else law.variance
@@ -166,6 +167,7 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         floor = larger(waiting * (next_level[lane] - strike), 0.0)
         record[RIGHT, lane] = right_to_exercise(right, intrinsic * per_size[lane], floor * per_size[lane])
         record[PAYOFF, lane], record[UNIT, lane] = unit * intrinsic, unit * size
+    wait_below_floor(date, factors, factors, record)
     if constants[_Constants.is_plain]:
         for lane in range(TILE):
             moneyness[lane] = (long[lane] - short[lane]) * per_size[lane]

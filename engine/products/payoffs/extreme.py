@@ -18,7 +18,8 @@ from engine.kernels.layout import MEMORY, PAYOFF, REGRESSORS, RIGHT, TILE, UNIT
 from engine.kernels.maths import black, exp, larger, log
 from engine.market.equity import EquityMarket
 from engine.products.loadings import mean_correlation, normalise
-from engine.products.payoffs.terms import LEAST_DEVIATION, OptionDate, Payoff, right_to_exercise
+from engine.products.payoffs.rates_floor import FlooredDate, floor_columns, wait_below_floor
+from engine.products.payoffs.terms import LEAST_DEVIATION, Payoff, right_to_exercise
 from engine.products.ranking import LEAST_CROWD, Race, load_on_contenders, rank
 
 _MOST_PLACES = 6  # each costs a pass over the assets, and those further back count in the crowd
@@ -40,7 +41,7 @@ class _Constants(Columns):
     no_offsets: PerAsset  # zeros, to rank the assets by their spots alone
 
 
-class _Date(OptionDate):
+class _Date(FlooredDate):
     """The `Race` to maturity."""
 
     reach: Column
@@ -91,7 +92,7 @@ def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: 
     table = _Date.table(
         len(timeline.times),
         assets,
-        **payoff.common_columns(market, timeline, purpose),
+        **floor_columns(payoff, market, timeline, purpose),
         reach=race.reach,
         typical_growth=race.growth,
         typical_deviation=race.deviations.mean(axis=1),
@@ -208,6 +209,7 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
         floor = larger(waiting * (exp(direction * next_level[lane] - log_strike) - 1.0), 0.0)
         record[RIGHT, lane] = right_to_exercise(right, intrinsic, floor)
         record[PAYOFF, lane], record[UNIT, lane] = unit * intrinsic, unit
+    wait_below_floor(date, factors, factors, record)
     for place in range(len(leaders)):
         for lane in range(TILE):
             leaders[place, lane] = direction * leaders[place, lane] - log_strike

@@ -31,7 +31,8 @@ from engine.kernels.rows import fill
 from engine.market.equity import EquityMarket, EuropeanTable
 from engine.products.payoffs.dividend_floor import wait_for_dividends
 from engine.products.payoffs.level import LevelLaw
-from engine.products.payoffs.terms import LEAST_DEVIATION, OptionDate, Payoff, right_to_exercise
+from engine.products.payoffs.rates_floor import FlooredDate, floor_columns, wait_below_floor
+from engine.products.payoffs.terms import LEAST_DEVIATION, Payoff, right_to_exercise
 from engine.products.payoffs.window import DEEPEST, DISCRETE_SHIFT, LIMIT, spline_window, warp
 
 # What the European's value at each date is used for: nothing, a regressor, or also the control variate.
@@ -60,7 +61,7 @@ class _Constants(Columns):
     is_floor: Column  # 1 if the European's value is exact, so that waiting is worth at least that
 
 
-class _Date(OptionDate):
+class _Date(FlooredDate):
     # The `LevelLaw` until maturity.
     slope: Column
     intercept: Column
@@ -101,7 +102,7 @@ class _Regressors(Rows):
 
 def contract(payoff: Payoff, market: EquityMarket, timeline: Timeline, purpose: Purpose) -> Contract:
     times, assets, sign = timeline.times, len(market.assets), payoff.sign
-    law, common = LevelLaw.of(payoff, market, times), payoff.common_columns(market, timeline, purpose)
+    law, common = LevelLaw.of(payoff, market, times), floor_columns(payoff, market, timeline, purpose)
     is_bumped = purpose.reference is not market or times[0] > 0
     usual = LevelLaw.of(payoff, purpose.reference, np.append(0.0, times[1:])) if is_bumped else law
     centre, width = spline_window(sign, usual.interest, usual.intercept, usual.typical_variance, payoff.may_exercise)
@@ -298,6 +299,7 @@ def observe(constants: Floats, date: Floats, factors: Floats, memory: Floats, lo
     if constants[_Constants.european_use] != _UNUSED:
         _value_european(constants, date, factors, log_spot, date[_Date.offset], record)
     _pay(constants, date, memory, record)
+    wait_below_floor(date, memory[_Memory.log_mean :] if assets > 1 else factors, factors, record)
     _finish_regressors(constants, date, factors, log_spot, record)
 
 
