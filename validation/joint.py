@@ -114,4 +114,6 @@ class JointPricing(Pricing):
 def priced(trade: OnAssets, model: Hybrid, oracle: Oracle, has_greeks: bool = True) -> JointPricing:
     law = JointLaw(model, [1.0])
     alone = BlackScholes(0.0, [Asset(underlyings(trade, law, 0.0)[0].expected, 0.1)])
-    return JointPricing(trade, model, trades.size_of(trade, alone) * law.spot(currency_of(trade, model)), oracle, has_greeks)
+    return JointPricing(
+        trade, model, trades.size_of(trade, alone) * law.spot(currency_of(trade, model)), oracle, has_greeks
+    )

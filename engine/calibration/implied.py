@@ -13,6 +13,7 @@ import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, distinct_times
 from engine.calibration.fit import Bucket, Fit
+from engine.interfaces.product import LONGEST_MATURITY
 from engine.market.curves import VolatilityCurve
 from engine.models.hybrid import Hybrid
 from engine.models.reversion import decayed_time_integral, decayed_time_product
@@ -21,7 +22,6 @@ from engine.results import FittedPart, FittedQuote
 # Between these the fit is not exact, but within about a basis point of volatility.
 _USUAL_TIMES = np.concatenate([[1 / 12], np.arange(1, 8) / 4, np.arange(4, 20) / 2, np.arange(10, 101)])
 _LONGEST_FIT = 30.0  # years, for a flat volatility and no trade
-_BEYOND_ANY_TRADE = 200.0
 _QUOTE_BUMP = 0.002
 _NOTABLE_MISS = 1e-4  # of volatility
 _SECONDS = 2e-3
@@ -77,9 +77,9 @@ def _times(market: Hybrid, part: str, quoted: VolatilityCurve, horizon: float) -
 
 
 def _with_volatility(market: Hybrid, part: str, times: Floats, spot: Floats) -> Hybrid:
-    """The last piece holds for ever."""
-    ends = np.append(times[1:], _BEYOND_ANY_TRADE)
-    variances = np.cumsum(np.append(spot, spot[-1]) ** 2 * np.diff(ends, prepend=0.0))
+    """The last piece holds to the end of any trade."""
+    ends = distinct_times(times[1:], [LONGEST_MATURITY])
+    variances = np.cumsum(np.append(spot, spot[-1])[: len(ends)] ** 2 * np.diff(ends, prepend=0.0))
     curve = VolatilityCurve(tuple(ends.tolist()), tuple(np.sqrt(variances / ends).tolist()))
     kind, _, name = part.partition(":")
     if kind == "fx":

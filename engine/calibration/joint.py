@@ -82,7 +82,11 @@ class JointFits:
     def rest(self, setting: Setting, view: View | None) -> tuple[Hybrid, list[Fit]]:
         """The fitted model, and all the fits. Without a `view`, of every part."""
         model, fits = self.model, list[Fit]()
-        parts = list(model.joining.names) if view is None or view.parts is None else sorted(view.parts)
+        parts = (
+            list(model.joining.names)
+            if view is None or view.parts is None
+            else sorted(view.parts - {view.converted_by})
+        )
         for code in _codes(model, parts):
             lens, own = _Lens.of_rates(model, code), replace(setting, index=self._indices[code])
             borrowed = functools.partial(

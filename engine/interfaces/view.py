@@ -69,6 +69,8 @@ class View:
     """The market's number for each of its assets, if they are not all of the market's."""
     parts: frozenset[str] | None = None
     """Those of a `Hybrid` that its value depends on, as a `Risk` names them; None for all."""
+    converted_by: str | None = None
+    """The one of those, if any, of which a price needs only today's spot."""
     renamed: Renaming = field(default_factory=Renaming)
 
     def __getstate__(self) -> dict[str, object]:

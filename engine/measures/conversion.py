@@ -36,7 +36,9 @@ def reporting(run: Run, view: View) -> Run:
 def restated(message: str, view: View) -> str:
     """With its paths as they are in the request, and the currency of any amounts if that is not the market's."""
     is_foreign = bool(view.spots) and view.currency not in (None, next(iter(view.spots), None))
-    return view.renamed(message) + f" These amounts are in {view.currency}." * (is_foreign and isinstance(message, WithAmounts))
+    return view.renamed(message) + f" These amounts are in {view.currency}." * (
+        is_foreign and isinstance(message, WithAmounts)
+    )
 
 
 def converted(result: PriceResult, view: View) -> PriceResult:

@@ -36,7 +36,9 @@ class Tolerance:
         return (_STANDARD_ERRORS * estimate.standard_error + bias) / (self.share * abs(estimate.value) + self.floor)
 
 
-def tolerances(problem: Problem, risks: Sequence[Risk], at_stake: float, home: str = "", own: str = "") -> list[Tolerance]:
+def tolerances(
+    problem: Problem, risks: Sequence[Risk], at_stake: float, home: str = "", own: str = ""
+) -> list[Tolerance]:
     """In the order of `risks`, with gamma after each delta, and then theta. `at_stake` stands in for a size.
 
     `home` is the market's currency, and `own` the trade's.
@@ -61,7 +63,9 @@ def tolerances(problem: Problem, risks: Sequence[Risk], at_stake: float, home: s
         elif risk.greek == "vega":
             plain = f"vega.{next(vega)}" if vegas > 1 else "vega"
             is_of_rates = asset >= 0 and (risk.part or "").startswith("rate")
-            found.append(of("vega", field_of(risk, "vega", home) or plain, _OF_RATE_VEGA if is_of_rates else 1 / assets))
+            found.append(
+                of("vega", field_of(risk, "vega", home) or plain, _OF_RATE_VEGA if is_of_rates else 1 / assets)
+            )
         elif risk.greek in _BY_QUOTE:
             like, unit = _BY_QUOTE[risk.greek]
             found.append(of(like, f"{risk.greek}.{quotes[risk.greek]}", unit))

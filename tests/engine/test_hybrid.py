@@ -316,3 +316,20 @@ def test_a_set_in_ten_currencies_and_fifty_assets_may_have_a_flow_on_every_day()
     request, _ = NettingSet(trades, model, [0.5, 1.0], FEW, None, None).build(e.Run())
     assert len(request.common.market.timeline.times) > 3000
     assert 8 * request.common.tile_size < 64 * 2**20
+
+
+@pytest.mark.parametrize("kind", ["basket", "geometric", "max"])
+def test_an_american_call_that_gains_by_waiting_is_never_exercised_early(kind):
+    assets = [e.Asset(100.0, 0.02, name=name) for name in "AB"]  # so calm that the gain is all in the interest
+    model = e.Hybrid(e.HullWhite(0.05, 0.1, 0.004), assets=assets, correlations=[])
+    call = e.Option("call", 90.0, 1.0, e.American(), e.Underlying(kind))
+    assert sum(e.price(call, model, e.Simulation(paths=4096), ["exercise"]).exercise.probability[:-1]) == 0
+
+
+def test_the_floor_under_waiting_lets_a_quanto_be_exercised_where_that_is_best():
+    call = e.Option("call", 40.0, 6.0, e.Bermudan((1.0, 2.0, 3.0, 4.0, 5.0)), currency="EUR")
+    plain = market(assets=("Away",))
+    plain = dataclasses.replace(plain, assets=[dataclasses.replace(plain.assets[0], dividend_yield=0.07)])
+    # A token cash dividend takes the closed form away, and with it that form's own floor.
+    paying = dataclasses.replace(plain.assets[0], dividends=[e.Dividend(0.5, 1e-6)])
+    assert agree(e.price(call, dataclasses.replace(plain, assets=[paying]), FEW), e.price(call, plain, FEW), 0.002)

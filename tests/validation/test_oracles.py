@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import QuantLib as ql
+from scipy.special import ndtr
 from scipy.stats import norm
 
+import engine
 from engine import (
     American,
     Asset,
@@ -36,7 +38,7 @@ from tests.engine.rates_oracles import FULL_MODEL, DatedMarket, swap
 from validation import markets
 from validation.dice import Dice, years
 from validation.oracles import black_scholes as plain
-from validation.oracles import curves
+from validation.oracles import curves, joint_rates, joint_trades
 from validation.oracles.heston import quantlib_put
 from validation.oracles.hull_white import on_lattice
 from validation.oracles.marks import mark_assets
@@ -45,6 +47,7 @@ from validation.oracles.products import by_finite_differences
 from validation.oracles.rates_marks import mark_rates
 from validation.oracles.reference import Output, by_bumping
 from validation.oracles.sobol import by_sobol_points
+from validation.rates import periods_from, priced
 from validation.tolerances import TOLERANCES
 
 PRICE = Output("price")
@@ -274,3 +277,27 @@ def test_a_swaps_exposure_on_a_fixed_date_is_the_swaption():
 def test_curves_are_linear_in_rate_times_time_and_flat_outside():
     curve = Curve((1, 3), (0.02, 0.04))
     assert curves.integral(curve, [0.5, 2, 5]) == pytest.approx([0.01, 0.07, 0.2])
+
+
+def test_the_joint_oracles_give_garman_and_kohlhagens_price():
+    still = engine.HullWhite(0.04, 0.0, 0.0)
+    dollar = engine.Currency(still, engine.Fx(0.9, 0.1))
+    model = engine.Hybrid(engine.HullWhite(0.02, 0.0, 0.0), "EUR", {"USD": dollar})
+    call = engine.Option("call", 0.85, 3.0, underlying=engine.Underlying("fx", currency="USD"))
+    forward, deviation = 0.9 * np.exp(-0.06), 0.1 * np.sqrt(3)
+    middle = np.log(forward / 0.85) / deviation
+    expected = np.exp(-0.06) * (forward * ndtr(middle + deviation / 2) - 0.85 * ndtr(middle - deviation / 2))
+    for oracle in (joint_trades.on_grid, joint_trades.on_points):
+        assert np.mean(oracle(call, model)(1.0)(Output("price"))) == pytest.approx(expected, rel=5e-4)
+
+
+def test_the_joint_grid_agrees_with_the_one_factor_quadrature():
+    rates, periods = engine.HullWhite(0.03, 0.04, 0.01), periods_from(365, 5, 1)
+    starts = [period.start for period in periods]
+    legs = [
+        engine.Leg("pay", 100.0, periods, 0.03, currency="EUR"),
+        engine.Leg("receive", 100.0, periods, spread=0.0, currency="EUR"),
+    ]
+    found = joint_rates.on_grid(engine.Swaption(engine.LegSwap(legs), starts), engine.Hybrid(rates, "EUR"))
+    plain = engine.Swaption(engine.Swap("payer", 100.0, 0.03, periods, periods), starts)
+    assert found(1.5)(Output("price")) == pytest.approx(priced(plain, rates).oracle(1.5)(Output("price")), rel=2e-4)

@@ -14,18 +14,17 @@ from validation.oracles.joint_law import JointLaw, Lognormal
 from validation.oracles.reference import Floats, TooCostly
 
 _REACH, _OTHERS_REACH = 6.5, 5.5  # in deviations
-_NODES, _OTHER_NODES = 80, 16  # at resolution 1: the first state has the kinks
 _MOST_NODES = 300_000
 
 Read = Callable[[Lognormal], Floats]
 Rule = Callable[[int, Read, Floats], Floats]
-"""From a date's number, a reader of that date's quantities, and the values [node..., state] after it, to those before."""
+"""From a date's number, a reader of its quantities, and the values [node..., state] after it, to those before."""
 
 
 def larger(one: Floats, other: Floats) -> Floats:
-    """The maximum, with Euler and Maclaurin's term for a kink that falls between the first axis's nodes."""
+    """The maximum, with Euler and Maclaurin's term for a kink that falls between nodes, along the steepest axis."""
     gap = one - other
-    slope = np.abs(np.gradient(gap, axis=0))
+    slope = np.max([np.abs(np.gradient(gap, axis=axis)) for axis in range(gap.ndim - 1)], axis=0)
     away = np.minimum(np.abs(gap) / (slope + 1e-300), 1.0)
     return np.maximum(one, other) + slope * (1 - away) * (away**2 - away + 1 / 6) / 2
 
@@ -37,11 +36,15 @@ def rolled_back(
     states: Callable[[float], Sequence[Lognormal]],
     rule: Rule,
     resolution: float,
-    count: int = 1,
+    count: int,
+    nodes_by_state: tuple[int, int],
 ) -> Floats:
-    """[state]: today's values of a trade that pays in `code`, and has `count` states of its own."""
+    """[state]: today's values of a trade that pays in `code`, and has `count` states of its own.
+
+    `nodes_by_state` are at resolution 1: for the first state, and for each other.
+    """
     measure, dimensions = law.weight(code, dates[-1]), len(states(dates[-1]))
-    sizes = [round(resolution * nodes) for nodes in (_NODES, *[_OTHER_NODES] * (dimensions - 1))]
+    sizes = [round(resolution * nodes_by_state[state > 0]) for state in range(dimensions)]
     if math.prod(sizes) > _MOST_NODES:
         raise TooCostly
     reaches = np.array([_REACH, *[_OTHERS_REACH] * (dimensions - 1)])

@@ -14,6 +14,7 @@ from validation.oracles.joint_law import JointLaw, Lognormal, by_shifting, covar
 from validation.oracles.reference import Answers, Floats, Oracle, Shift
 
 _BATCHES, _POINTS = 8, 2048  # the points at resolution 1
+_NODES = 80, 16  # the kinks are mostly across the spot's axis
 _SPOT_BUMP = 0.15  # in deviations
 _WATCHES, _EXERCISES = 24, 12  # the dates that stand for a continuous barrier and an American, at resolution 1
 
@@ -166,7 +167,7 @@ def _exercised(trade: Option | Swing, law: JointLaw, dates: Sequence[float], res
     def states(time: float) -> list[Lognormal]:
         return [*underlyings(trade, law, time), *law.curve_states(codes, time)]
 
-    return float(rolled_back(law, code, dates, states, rule, resolution, most + 1)[0])
+    return float(rolled_back(law, code, dates, states, rule, resolution, most + 1, _NODES)[0])
 
 
 def on_grid(trade: Option | Swing, model: Hybrid) -> Oracle:

@@ -70,10 +70,16 @@ class Correlations:
             shares = np.abs(eigenvectors[:, 0])
             culprits = [at for at in np.argsort(-shares)[:_MOST_NAMED] if shares[at] > _NOTABLE_SHARE * shares.max()]
             names = ", ".join(_shown(market, parts[at]) for at in culprits)
+            tied = [
+                f" rate2:{code} has the correlation {each.correlation:.2g} with rate:{code}, so it needs pairs too: "
+                f"that multiple of each pair of rate:{code} will do."
+                for code, each in seconds.items()
+                if each and each.correlation and rate_parts(code, 2)[1] in [parts[at] for at in culprits]
+            ]
             raise InputError(
                 _FIELD,
                 f"No market can have these correlations (the matrix has the eigenvalue {eigenvalues[0]:.3g}). Pairs "
-                f"that are left out count as 0: check those among {names}.",
+                f"that are left out count as 0: check those among {names}.{''.join(tied[:1])}",
             )
 
 

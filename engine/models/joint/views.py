@@ -60,6 +60,7 @@ def view_of(market: Parts, observed: Observed, asset: int | None) -> View:
         is_weighed=bool(weight),
         assets=assets,
         parts=frozenset([*scope.drivers, *scope.measures, *rate_inputs, fx_part(own)]),
+        converted_by=None if fx_part(own) in (*scope.drivers, *scope.measures) else fx_part(own),
         renamed=market.renaming(own) if is_rates_alone else Renaming(paths),
     )
 
