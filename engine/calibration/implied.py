@@ -12,11 +12,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from engine.base.arrays import SAME_TIME, Floats, distinct_times
-from engine.calibration.fit import Bucket, Fit
+from engine.calibration.fit import Bucket, Fit, Setting
 from engine.interfaces.product import LONGEST_MATURITY
 from engine.market.curves import VolatilityCurve
 from engine.models.hybrid import Hybrid
 from engine.models.reversion import decayed_time_integral, decayed_time_product
+from engine.products.option import European, Option
 from engine.results import FittedPart, FittedQuote
 
 # Between these the fit is not exact, but within about a basis point of volatility.
@@ -46,13 +47,19 @@ class _Forward:
                 pieces = np.diff(decayed_time_product(speed, speeds[other], left)) @ (sizes[one] * sizes[other])
                 self.variance -= (1 + (one != other)) * correlation[1 + one, 1 + other] * pieces
 
-    def solve(self, variances: Floats) -> Floats:
-        """[piece]: the spot's volatilities, or where none will do, the nearest."""
+    def solve(self, variances: Floats, is_european: bool) -> Floats:
+        """[piece]: the spot's volatilities, or where none will do, the nearest.
+
+        A European needs only the last variance, so there all the earlier ones give way to it.
+        """
         lengths, spot = np.diff(self.times), np.zeros(len(variances))
         for piece, missing in enumerate(variances - self.variance):
             missing -= spot**2 @ lengths + 2 * self.covariance[piece] @ spot
             lean = self.covariance[piece, piece] / lengths[piece]
             spot[piece] = max(math.sqrt(max(lean**2 + missing / lengths[piece], 0.0)) - lean, 0.0)
+        own, shared, room = spot**2 @ lengths, self.covariance[-1] @ spot, variances[-1] - self.variance[-1]
+        if is_european and own > 0 and room > 0:
+            spot *= (math.sqrt(shared**2 + own * room) - shared) / own
         return spot
 
     def implied(self, spot: Floats) -> Floats:
@@ -88,24 +95,34 @@ def _with_volatility(market: Hybrid, part: str, times: Floats, spot: Floats) -> 
     return market.with_asset(int(name), asset)
 
 
-def with_spot_volatility(market: Hybrid, part: str, horizon: float, quoted: VolatilityCurve | None = None) -> Hybrid:
+def _is_european_on(part: str, setting: Setting, times: Floats) -> bool:
+    """Whether the trade is a plain European on `part` that expires at the last of `times`."""
+    option = setting.product
+    if not isinstance(option, Option) or option.exercise != European() or option.average or option.barrier:
+        return False
+    unit = option.underlying and option.underlying.currency
+    return part.startswith("fx" if unit else "asset") and abs(times[-1] - setting.horizon) < SAME_TIME
+
+
+def with_spot_volatility(market: Hybrid, part: str, setting: Setting, quoted: VolatilityCurve | None = None) -> Hybrid:
     """The market with `part`'s volatility fitted to the `quoted` implied ones: by default, those that it has."""
     quoted = quoted or market.volatility(part)
     if not _states(market, part):
         return market
-    times = _times(market, part, quoted, horizon)
-    return _with_volatility(market, part, times, _Forward(market, part, times).solve(quoted.variance(times[1:])))
+    times = _times(market, part, quoted, setting.horizon)
+    spot = _Forward(market, part, times).solve(quoted.variance(times[1:]), _is_european_on(part, setting, times))
+    return _with_volatility(market, part, times, spot)
 
 
-def fit_implied(market: Hybrid, part: str, horizon: float) -> Iterator[Fit]:
+def fit_implied(market: Hybrid, part: str, setting: Setting) -> Iterator[Fit]:
     kind, _, name = part.partition(":")
     terms = market.fx_of(name) if kind == "fx" else market.assets[int(name)]
     if not (terms.volatility_is_implied and _states(market, part)):
         return
     place = f"market.currencies.{name}.fx" if kind == "fx" else f"market.assets.{name}"
     quoted = market.volatility(part)
-    forward = _Forward(market, part, times := _times(market, part, quoted, horizon))
-    spot = forward.solve(wanted := quoted.variance(times[1:]))
+    forward = _Forward(market, part, times := _times(market, part, quoted, setting.horizon))
+    spot = forward.solve(wanted := quoted.variance(times[1:]), is_european := _is_european_on(part, setting, times))
     fitted, implied = _with_volatility(market, part, times, spot), forward.implied(spot)
     is_flat, curve = len(quoted.times) == 1, fitted.volatility(part)
     count = 1 if is_flat else min(int(np.searchsorted(quoted.times, times[-1] - SAME_TIME)) + 1, len(quoted.times))
@@ -117,10 +134,11 @@ def fit_implied(market: Hybrid, part: str, horizon: float) -> Iterator[Fit]:
 
     def refit(moved: Hybrid, shifts: Floats) -> Hybrid:
         values = np.add(quoted.values, np.pad(shifts, (0, len(quoted.values) - count)))
-        return with_spot_volatility(moved, part, horizon, VolatilityCurve(quoted.times, tuple(values.tolist())))
+        return with_spot_volatility(moved, part, setting, VolatilityCurve(quoted.times, tuple(values.tolist())))
 
     misses, warnings = implied - np.sqrt(wanted / times[1:]), []
-    if (is_missed := misses > _NOTABLE_MISS).any():
+    is_missed = misses > _NOTABLE_MISS
+    if is_missed[-1] if is_european else is_missed.any():
         warnings.append(
             f"From time {times[1:][is_missed][0]:.3g} on, the rates alone give more variance than {place}.volatility "
             f"allows. The model's implied volatility is up to {misses.max():.2g} too high, and the spot itself hardly "

@@ -124,7 +124,7 @@ def _codes(model: Hybrid, parts: Collection[str]) -> list[str]:
 def _fit_lognormal(model: Hybrid, part: str, setting: Setting) -> Iterator[Fit]:
     kind, _, name = part.partition(":")
     if kind == "fx" or not isinstance(model.assets[index := int(name)].volatility, Surface):
-        yield from fit_implied(model, part, setting.horizon)
+        yield from fit_implied(model, part, setting)
         return
 
     def alone(market: Hybrid) -> BlackScholes:
@@ -134,7 +134,7 @@ def _fit_lognormal(model: Hybrid, part: str, setting: Setting) -> Iterator[Fit]:
 
     def put(market: Hybrid, read: BlackScholes) -> Hybrid:
         # A surface is always one of implied volatilities.
-        return with_spot_volatility(market.with_asset(index, read.assets[0]), part, setting.horizon)
+        return with_spot_volatility(market.with_asset(index, read.assets[0]), part, setting)
 
     lens = _Lens(part, alone, put, Renaming({"market.assets.0": f"market.assets.{index}"}))
     with lens.renamed.errors():
