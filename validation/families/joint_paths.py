@@ -18,7 +18,7 @@ def _barrier(dice: Dice, alone: BlackScholes, dates: tuple[float, ...]) -> Optio
 
 
 def draw(dice: Dice) -> joint.JointPricing:
-    kind, codes = dice.in_turn(("basket", "asian", "barrier", "note", "barrier")), joint.codes(dice, 3)
+    kind, codes = dice.in_turn(("asian", "basket", "barrier", "note", "barrier")), joint.codes(dice, 3)
     dates = dice.schedule(dice.pick((30, 91, 182, 365)), dice.whole(2, 8))
     is_fx = kind in ("asian", "barrier") and dice.chance(0.6)
     count = {"basket": dice.whole(2, 3), "note": dice.whole(1, 2)}.get(kind, int(not is_fx))
