@@ -16,6 +16,7 @@ SECTIONS = (
     "scaling",
     "accuracy",
     "warm_start",
+    "ladders",
     "paper",
     "products",
     "scripts",

@@ -32,7 +32,8 @@ from engine.problem.resolve import make_problem
 from engine.regression.warm_start import seed_after
 from engine.results import PriceResult
 
-_BAND_TRAINING = 3  # times a price's, at most: where a policy serves many starts, a better hedge repays its training
+# Where a policy serves many starts, a better hedge repays more training than a price has.
+_STARTS_PER_TRAINING, _MOST_TRAINING = 7, 3
 
 
 @dataclass(frozen=True)
@@ -168,9 +169,9 @@ def _on_paths(
     problems = [each.problem for each in built]
     risks = built[0].market.view.model.risks(problems[0].horizon)
     bands = bands_of(problems, [risk.row for risk in risks if risk.row is not None])
-    # A policy from scattered starts would be a poor yardstick for one that is not, so the base may need both kinds.
-    if len(bands[0].members) > 1 and any(len(band.members) == 1 for band in bands):
-        bands.append(Band((0,), problems[0]))
+    # A policy from scattered starts would be a poor yardstick for a small move of any other kind.
+    if len(bands[0].members) > 1 and not bands[-1].differs_in_start_alone:
+        bands.append(Band((0,), problems[0], False))
     trained = {band: _training_paths(band, priced, simulation) for band in bands}
     training = sum(retraining_seconds(band.training, simulation, paths) for band, paths in trained.items())
     sweeping = priced.paths * sum(problem.forward_seconds for problem in (problems[0], *problems))
@@ -189,7 +190,8 @@ def _on_paths(
 def _training_paths(band: Band, priced: PriceResult, simulation: Simulation) -> int:
     paths = Effort(band.training, simulation).trained_paths(priced.paths)
     paths = max(paths, priced.coefficients.paths if priced.coefficients else 0, FEWEST_PATHS)
-    return paths * (min(len(band.members), _BAND_TRAINING) if simulation.method == "tuned" else 1)
+    share = min(max(len(band.members) / _STARTS_PER_TRAINING, 1), _MOST_TRAINING) if simulation.method == "tuned" else 1
+    return int(share * paths)
 
 
 def _most_paths(priced: PriceResult, simulation: Simulation, run: Run, sweeping: float, seconds: float) -> int:
@@ -217,7 +219,7 @@ def _with_policies(
             policies[band] = retrain(replace(band.training, seed=seed), simulation, executor, paths, earlier)
     bases = [Priced(built[0].problem, policy) for band, policy in policies.items() if 0 in band.members]
     return {
-        number: Priced(built[number].problem, policy, bases[0] if len(band.members) > 1 else bases[-1])
+        number: Priced(built[number].problem, policy, bases[0] if band.differs_in_start_alone else bases[-1])
         for band, policy in policies.items()
         for number in band.members
         if number
