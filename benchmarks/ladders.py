@@ -57,7 +57,14 @@ def _row(name, product, spot, assets, market):
 
 def report() -> str:
     engine.compile_kernels()
-    header = ["Trade", "Ladder", "21 prices, default", "21 prices, same error", "Ladder / default", "Ladder / same error"]
+    header = [
+        "Trade",
+        "Ladder",
+        "21 prices, default",
+        "21 prices, same error",
+        "Ladder / default",
+        "Ladder / same error",
+    ]
     return f"""
 ## Spot ladders
 

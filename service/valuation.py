@@ -14,7 +14,7 @@ from service.books.holdings import Holding
 from service.books.sums import Sum
 from service.scenarios.ageing import Ageing
 from service.scenarios.revaluing import Move, Revaluation
-from service.scenarios.shifts import check_names, shifted
+from service.scenarios.shifts import check_names, check_size, shifted
 from service.scenarios.steps import steps_from
 from service.schemas import ExposureRequest, ExposureResponse, PriceRequest, PriceResponse, RequestError
 from service.schemas.explanations import Step
@@ -58,12 +58,14 @@ def _under_scenarios(request: PriceRequest, holding: Holding) -> Revaluation:
     if scenarios and isinstance(scenarios[0], Step):
         return Revaluation(own, steps_from(holding, scenarios[0]), "requests")
     check_names([scenario for scenario in scenarios if not scenario.is_shared], [request.market])
+    field = "scenarios" if request.scenarios else "ladder"
+    check_size(market, len(scenarios), field)
     for scenario in scenarios:
         stop_if_cancelled()
         days = scenario.days or 0
         later = Ageing(market.valuation_date, days).market(shifted(market, scenario, holding.names, request.market))
         moves.append(Move(later, days, scenario.field, scenario.title, scenario.shifts.keys() == {"spot"}))
-    return Revaluation(own, moves, "scenarios" if request.scenarios else "ladder")
+    return Revaluation(own, moves, field)
 
 
 def value_price(

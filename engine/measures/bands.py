@@ -36,7 +36,9 @@ def bands_of(problems: Sequence[Problem], spot_rows: Sequence[int]) -> list[Band
     base = problems[0]
     starts = {n: each.dynamics.initial for n, each in enumerate(problems) if _may_share(each, base, spot_rows)}
     bands, widest = [], _widest_scatter(base) if len(starts) > 1 else np.zeros(1)
-    alone = [Band((number,), problem, False) for number, problem in enumerate(problems) if number and number not in starts]
+    alone = [
+        Band((number,), problem, False) for number, problem in enumerate(problems) if number and number not in starts
+    ]
     waiting = sorted(starts, key=lambda number: float(np.abs(starts[number] - base.dynamics.initial).sum()))
     while waiting:
         members = waiting[:1]

@@ -56,6 +56,7 @@ _TITLES = {
     "rates-exposure": "Exposure and CVA of swaps and a swaption",
     "equity-exposure": "Exposure of equity options under collateral",
     "currency-exposure": "A new trade in a two-currency set, with wrong-way risk and funding",
+    "book": "A book in one market, with its Greeks and scenarios",
     "batch": "A batch of three puts",
 }
 

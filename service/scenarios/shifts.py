@@ -18,6 +18,8 @@ from service.schemas.surfaces import DeltaSurface
 
 _Economy = TypeVar("_Economy", Market, Currency)
 
+MOST_COPIED_BYTES = 32 * 2**20  # as JSON
+
 _MOST_LISTED = 10
 _FUTURES_POINTS = 100  # of price, for a rate of 1.0
 
@@ -52,6 +54,12 @@ def check_names(scenarios: Sequence[Scenario], markets: Iterable[Market]) -> Non
         choices = "".join(f", or {shown(each)}" for each in list(known[kind])[:_MOST_LISTED])
         field = "ladder.of" if scenario.field == "ladder" else f"{scenario.field}.{kind}"
         raise RequestError.at(field, f"The market has no {kind} named {shown(name)}: shift all at once{choices}.")
+
+
+def check_size(market: Market, count: int, field: str) -> None:
+    """Each scenario has a copy of the market, made before any cost is known."""
+    if count > 1 and (most := MOST_COPIED_BYTES // len(market.model_dump_json())) < count:
+        raise RequestError.at(field, f"This market is too large for {count} scenarios: send {max(most, 1)} at most.")
 
 
 def _size(shift: Shift | None, *names: str | None) -> float:

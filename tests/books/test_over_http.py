@@ -1,5 +1,7 @@
 """Named markets, histories and reopened jobs, on a running service."""
 
+import hashlib
+import zlib
 from datetime import date, timedelta
 
 import pytest
@@ -127,3 +129,19 @@ def test_markets_and_histories_are_bounded(redis_server, monkeypatch):
             request.model_copy(update={"market": request.market.model_copy(update={"valuation_date": day})}), response
         )
     assert [entry.valuation_date for entry in history.read("K").entries] == days[::-1][: PRICES.most_dates]
+
+
+def test_markets_and_histories_of_format_1_are_read(redis_server):
+    name = hashlib.sha256(b"eod").hexdigest()
+    about = '{"stored_at": "2026-12-21 17:00:00+00:00", "valuation_date": null, "size_bytes": 13}'
+    fields = {"latest": 4, "digest": "", "about": about, "about:4": about, "market:4": zlib.compress(b'{"rate":0.06}')}
+    redis_server.client.hset(f"amc:markets:1:market:{name}", mapping=fields)
+    redis_server.client.zadd("amc:markets:1:names", {"eod": 0})
+    markets = MarketStore(redis_server.client, Room())
+    assert markets.get("eod", None).market == {"rate": 0.06} and markets.latest() == markets.versions("eod")
+
+    entry = (
+        '{"valuation_date":"2026-12-21","recorded_at":"2026-12-21T17:00:00Z","price":{"value":4.5,"standard_error":0}}'
+    )
+    redis_server.client.hset(f"amc:history:1:{name}", "2026-12-21", entry)
+    assert HistoryStore(CoefficientStore(redis_server.client).shelf).read("eod").entries[0].price.value == 4.5

@@ -167,3 +167,11 @@ def test_progress_runs_once_from_start_to_end():
     Pricer().answer(request, engine.Run(on_progress=seen.append))
     fractions = [each.fraction for each in seen]
     assert fractions == sorted(fractions) and fractions[-1] <= 1 and seen[-1].estimate is not None
+
+
+def test_a_large_market_is_not_copied_for_many_scenarios():
+    surface = {"times": list(range(1, 101)), "strikes": list(range(1, 101)), "values": [[0.2123456789] * 100] * 100}
+    market = {"rate": 0.06, "assets": [{"spot": 36, "volatility": surface}]}
+    moves = {"scenarios": [{"volatility": 0.01}] * 200, "ladder": {"from": 0, "to": 1, "steps": 200}}
+    with pytest.raises(RequestError, match="too large for 400 scenarios"):
+        answer({"product": european("put", 40), "market": market, **moves})
