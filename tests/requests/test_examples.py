@@ -28,8 +28,9 @@ PAGES = (
 
 def single_requests():
     for name, request in EXAMPLES.items():
+        shared = {field: part for field, part in request.items() if field != "requests"}
         for index, single in enumerate(request.get("requests", [request])):
-            yield pytest.param(single, id=f"{name}-{index}")
+            yield pytest.param(shared | single, id=f"{name}-{index}")
     for page in PAGES:
         text = (ROOT / "docs" / page).read_text(encoding="utf-8")
         for index, block in enumerate(map(json.loads, re.findall(r"```json\n(.*?)```", text, re.DOTALL))):
