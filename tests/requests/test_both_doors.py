@@ -12,7 +12,7 @@ from service.warm_start.terms import ContractTerms
 from tests.requests import library_door
 from tests.requests.support import EXAMPLES, changed, valued
 
-NAMES = [name for name in EXAMPLES if name != "batch"]
+NAMES = [name for name in EXAMPLES if "requests" not in EXAMPLES[name]]
 FEW = {"simulation": {"paths": 512}, "outputs": []}
 NO_WORK = engine.Run(work_limit=0)  # all that is valid is refused for its work alone, before any path is run
 BOOTSTRAP_ONLY = engine.Run(work_limit=0.01)  # a quoted curve's work is checked before the trade's terms are

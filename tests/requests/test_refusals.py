@@ -179,7 +179,7 @@ ODD_VALUES = [
 ]
 
 
-@pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "batch"])
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if "requests" not in EXAMPLES[name]])
 def test_no_value_in_any_field_causes_more_than_a_refusal(name):
     cases = [(path, value) for path in paths_in(EXAMPLES[name]) for value in ODD_VALUES]
     for path, value in random.Random(name).sample(cases, 150):

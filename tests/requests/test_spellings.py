@@ -10,7 +10,7 @@ from service.schemas import RequestError, parse_any, parse_batch, parse_exposure
 from service.schemas.times import Time, read_date
 from tests.requests.support import EXAMPLES, LEFT_OUT, changed
 
-SINGLE_REQUESTS = [name for name in EXAMPLES if name != "batch"]
+SINGLE_REQUESTS = [name for name in EXAMPLES if "requests" not in EXAMPLES[name]]
 
 
 def respelt(value, respell, key=None):
