@@ -14,8 +14,9 @@ from distributed import Client
 import engine
 from engine import Bermudan, Cancelled, ClusterError, Credit, Limits, Option, Run, Simulation, Swing, Trade, price
 from engine.execution import cluster as cluster_module
-from engine.execution import executor
+from engine.execution import executor, waves
 from tests.engine.cases import PAPER_MARKET, PAPER_PUT, every
+from tests.engine.cluster_probes import runs_on
 from tests.processes import ROOT, environment, wait_for
 
 LONG = Simulation(paths=3_000_000)
@@ -44,8 +45,11 @@ class Grid:
         ]
         self.client.wait_for_workers(expected, timeout=60)
 
-    def tasks_run(self):
-        return self.client.run(lambda dask_worker: dask_worker.state.executed_count)
+    def runs_seen(self):
+        return self.client.run(lambda dask_worker: len(runs_on(dask_worker)))
+
+    def busy(self):
+        return self.client.run(lambda dask_worker: any(run.orders_under_way for run in runs_on(dask_worker))).values()
 
     def close(self):
         self.client.close()
@@ -76,16 +80,17 @@ def digits(result):
 
 
 def test_small_work_stays_local_and_large_work_is_shared(grid):
-    before, run = grid.tasks_run(), Run(scheduler=grid.address)
+    before, run = grid.runs_seen(), Run(scheduler=grid.address)
     price(PAPER_PUT, PAPER_MARKET, Simulation(paths=20_000), run=run)
-    assert grid.tasks_run() == before
+    assert grid.runs_seen() == before
     assert digits(price(PAPER_PUT, PAPER_MARKET, LONG, run=run)) == digits(price(PAPER_PUT, PAPER_MARKET, LONG))
-    assert all(count > before[worker] for worker, count in grid.tasks_run().items())
+    assert all(count > before[worker] for worker, count in grid.runs_seen().items())
 
 
 def test_every_kind_of_round_gives_the_local_digits(grid, monkeypatch):
     monkeypatch.setattr(executor, "_CLUSTER_ROUND_SECONDS", 0)
-    monkeypatch.setattr(cluster_module, "_BROADCAST_BYTES", 50_000)
+    monkeypatch.setattr(waves, "_HOP_SECONDS", 1e-9)
+    monkeypatch.setattr(waves, "_BYTES_PER_SECOND", 1e15)
     swing, simulation = Swing("call", 36, 1, every(24), Limits(0, 1), Limits(7.5, 12.2)), Simulation(paths=30_000)
     runs, outputs = (Run(scheduler=grid.address), Run()), ["greeks", "bounds", "exercise"]
     for product in (PAPER_PUT, swing):
@@ -103,22 +108,22 @@ def test_every_kind_of_round_gives_the_local_digits(grid, monkeypatch):
 
 
 def test_progress_and_cancellation(grid):
-    cancel, before = threading.Event(), sum(grid.tasks_run().values())
+    cancel = threading.Event()
 
     def watch(progress):
-        if progress.estimate and progress.fraction > 0 and sum(grid.tasks_run().values()) > before + 4:
+        if progress.estimate and progress.fraction > 0 and all(grid.busy()):
             cancel.set()
 
     with pytest.raises(Cancelled):
         price(PAPER_PUT, PAPER_MARKET, ENDLESS, run=Run(watch, cancel, scheduler=grid.address))
-    wait_for(lambda: not any(grid.client.processing().values()), 10)
+    wait_for(lambda: not any(grid.busy()), 10)
 
 
 def test_a_worker_killed_in_mid_run_changes_nothing(grid):
     victim = grid.workers[0]
 
     def kill_one(progress):
-        if progress.fraction > 0.15 and all(grid.client.processing().values()):
+        if progress.fraction > 0.15 and all(grid.busy()):
             victim.kill()
 
     simulation = Simulation(paths=6_000_000)
