@@ -123,10 +123,11 @@ def test_a_worker_killed_in_mid_run_changes_nothing(grid):
     victim = grid.workers[0]
 
     def kill_one(progress):
-        if progress.fraction > 0.15 and all(grid.busy()):
+        if victim.returncode is None and progress.fraction > 0.15 and all(grid.busy()):
             victim.kill()
+            victim.wait()
 
-    simulation = Simulation(paths=6_000_000)
+    simulation = Simulation(paths=10_000_000)
     result = price(PAPER_PUT, PAPER_MARKET, simulation, run=Run(kill_one, scheduler=grid.address))
     assert victim.poll() is not None
     assert digits(result) == digits(price(PAPER_PUT, PAPER_MARKET, simulation))
