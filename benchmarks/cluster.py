@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import logging
 import math
 import multiprocessing
@@ -150,9 +151,9 @@ def _asleep(address: str, costs: Costs, rounds: Sequence[Round]) -> tuple[float,
     sampled = [
         replace(
             _sample(replace(nap, seconds=0.0), chunks)[0],
-            chunk_seconds=best(lambda: time.sleep(nap.seconds)),
+            chunk_seconds=best(functools.partial(time.sleep, nap.seconds)),
             parts=[(name_of(part), len(part)) for part in pack(nap)],
-        )  # noqa: B023
+        )
         for nap, chunks in naps
     ]
 
@@ -255,7 +256,8 @@ rounds, which are then replayed at the costs above. It assumes:
 - A 10 Gbit/s link for each worker, whose time is added to loopback's, and no more latency than loopback's. Workers that
   share a machine share its link, which the last column allows for.
 - All of a chunk's time outside the kernels holds its worker's GIL.
-- Workers that have served a run before, so their kernels are loaded and their connections open; and a service on one core.
+- Workers that have served a run before, so their kernels are loaded and their connections open.
+- A service on one core.
 
 {table(["Run", f"{THREADS} threads, no Dask", *layouts], speed_ups)}
 

@@ -1,4 +1,4 @@
-"""An object as parts for the wire: its pickle, and each large array apart, so that one already sent need not go again."""
+"""An object as parts for the wire: its pickle, and each large array apart, so that none need be sent twice."""
 
 import hashlib
 import pickle

@@ -85,7 +85,7 @@ class Dealer:
         depth = (len(team) - 1).bit_length()
         piece_seconds = sum_seconds * depth * (depth + 1) / 2
         grain = 1 << int(math.log2(max(min(piece_seconds / chunk_seconds, left / cores) * cores / len(team), 1.0)))
-        if piece_seconds > chunk_seconds / 2 and left <= cores:
+        if piece_seconds > chunk_seconds / 2 and left <= cores:  # a chunk for each thread then costs no time
             grain = 1 << int(math.log2(cores / len(team)))
 
         seconds = max(_WAVE_SECONDS, _WAVE_PER_OVERHEAD * (depth * hop + piece_seconds))
