@@ -90,10 +90,10 @@ def report() -> str:
     _timed(request(sum(MIX.values()), 1000))
     books = [
         ("Mixed", request(100, 10_000)),
-        ("Mixed", request(20, 50_000)),
+        ("Mixed", request(20, 30_000)),
         ("Mixed, with a minimum transfer", request(20, 10_000, collateral=MARGINED)),
         ("Mixed, with five swaption matrices", request(20, 10_000, fits_swaptions=True)),
-        ("Swaps alone", request(200, 10_000, swaps_only=True)),
+        ("Swaps alone", request(100, 10_000, swaps_only=True)),
     ]
     header = ["Set", "Trades", "Paths", "Of the Greeks", "Greeks", "CVA alone", "The Greeks add", "Error of `dv01`"]
     return f"""

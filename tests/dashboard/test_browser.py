@@ -122,10 +122,10 @@ def test_a_swing_and_a_bond(page, open_result):
 
 def test_the_greeks_of_the_cva_are_in_a_desks_units(page, open_result):
     greeks = open_result(cva_greeks())["cva_greeks"]
-    shown = {row[0]: row[1] for row in cells(card(page, "CVA Greeks"))}
+    shown = {row[0]: row[1] for row in cells(card(page, "Greeks"))}
     assert shows(shown["FX vega, USD"], greeks["currencies"]["USD"]["fx_vega"]["value"] / 100)
     assert shows(shown["Credit"], greeks["hazard"]["value"] / 1e4)
-    assert shows(cells(card(page, "CVA by rate or spread quote"))[-1][2], greeks["dv01"][-1]["value"])
+    assert shows(cells(card(page, "DV01 by quote"))[-1][2], greeks["dv01"][-1]["value"])
 
 
 def test_exposure_fits_a_phone(page, open_result):

@@ -1,9 +1,9 @@
 // The result of an exposure request.
 
 import { calibrationCards } from "./calibration-view.js";
-import { cvaGreekCards } from "./cva-greeks-view.js";
 import { cvaFigure, exposureFigure } from "./figures.js";
 import { columnOf, estimate, fixed, pfeName, priceOf, years } from "./format.js";
+import { assetNames, greekCards } from "./greeks-view.js";
 import { chart } from "./plot.js";
 import { runTile, seriesColumn } from "./price-view.js";
 import { card, table, tile, tiles, warningNotices } from "./widgets.js";
@@ -20,7 +20,7 @@ const ESTIMATES = {
 };
 const FIT_STATUS = { reused: "Reused", trained: "Trained", none: "None needed" };
 
-export function exposureView(result) {
+export function exposureView(result, { market }) {
   const { dates, times, pfe, trades, fits } = result;
   const profile = card(
     "Exposure profile",
@@ -45,7 +45,7 @@ export function exposureView(result) {
         "The expected loss from a default by each date.",
         chart("CVA by date", () => cvaFigure(result)),
       ),
-    result.cva_greeks && cvaGreekCards(result.cva_greeks),
+    result.cva_greeks && greekCards(result.cva_greeks, assetNames(null, market), market, "of the CVA"),
     trades && card("Trades", "A share is the trade's value on the paths where the set is exposed.", shareTable(trades)),
     fits && card("Stored fits", `${fixed(fits.reused)} reused, ${fixed(fits.trained)} trained.`, fitTable(fits.trades)),
     result.calibration && calibrationCards(result.calibration),

@@ -55,13 +55,14 @@ export function deskGreeks(greeks, assets, currency = "own currency") {
     });
   return [
     ...byAsset("Delta", greeks.delta, 1, "1 of spot"),
-    ...byAsset("Gamma", greeks.gamma, 1, "1 of spot"),
+    ...byAsset("Gamma", greeks.gamma ?? [], 1, "1 of spot"),
     ...byAsset("Vega", greeks.vega.slice(0, count), POINT, "volatility point"),
     ...byCurrency("FX delta", "fx_delta", 1, "1 of FX spot"),
     ...byCurrency("FX gamma", "fx_gamma", 1, "1 of FX spot"),
     ...byCurrency("FX vega", "fx_vega", POINT, "volatility point"),
     ...rates.flatMap(rateVegas),
     ...rates.flatMap(([code, { rho }]) => row("DV01", code, rho, BASIS_POINT, "bp that rates rise")),
+    ...row("Credit", null, greeks.hazard, BASIS_POINT, "bp that hazard rates rise"),
     ...row("Theta", null, greeks.theta, 1 / DAYS_PER_YEAR, "day"),
   ];
 }
