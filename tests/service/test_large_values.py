@@ -40,7 +40,7 @@ def test_a_book_keeps_large_warm_starts_and_a_refused_result_fails_its_job(start
     server.client.delete(*server.client.keys("amc:coefficients:*"))
     client = start_service(AMC_REDIS_URL=server.url).client
     assert prices(result_of(client, job_id))[1:] == [alone] * len(book)
-    assert sorted(server.client.hkeys(keys.job(job_id))) == [b"result", b"sequence", b"state"]
+    assert sorted(server.client.hkeys(keys.job(job_id))) == [b"indexes", b"kept", b"result", b"sequence", b"state"]
 
     # Redis hangs up on this result, as it would in an outage, but goes on taking heartbeats.
     refused = finished(client, submit(client, {"requests": [{}] * 5000}))
