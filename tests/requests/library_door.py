@@ -130,7 +130,7 @@ def product(terms):
 def asset(fields):
     curves = {"volatility": e.VolatilityCurve, "dividend_yield": e.Curve, "forward": e.ForwardCurve}
     builders = {name: curve(kind) for name, kind in curves.items()}
-    return built(e.Asset, fields, "name", dividends=lambda paid: [e.Dividend(**each) for each in paid], **builders)
+    return built(e.Asset, fields, dividends=lambda paid: [e.Dividend(**each) for each in paid], **builders)
 
 
 MODELS = {
@@ -154,19 +154,21 @@ def hybrid(market):
     def indices_in(code):
         return {name: each for name, each in market.get("indices", {}).items() if conventions(name).currency == code}
 
+    def rates_of(code, fields, *others):
+        still = {"model": {"type": "hull_white", "mean_reversion": 0.0, "volatility": 0.0}}
+        own = {name: part for name, part in fields.items() if name not in others}
+        return model(still | own | {"indices": indices_in(code)})
+
     def currency(code, fields):
         with in_currency(code).errors():  # a model built alone does not know where it stands
-            rates = model({name: part for name, part in fields.items() if name != "fx"} | {"indices": indices_in(code)})
+            rates = rates_of(code, fields, "fx")
         return e.Currency(rates, built(e.Fx, fields["fx"], volatility=curve(e.VolatilityCurve)))
 
-    joint = ("currency", "currencies", "correlations")
     return e.Hybrid(
-        model(
-            {name: part for name, part in market.items() if name not in joint}
-            | {"indices": indices_in(market["currency"])}
-        ),
+        rates_of(market["currency"], market, "currency", "currencies", "correlations", "assets"),
         market["currency"],
         {code: currency(code, fields) for code, fields in market["currencies"].items()},
+        list(map(asset, market.get("assets", []))),
         correlations=[e.Correlated(**pair) for pair in market["correlations"]],
     )
 
