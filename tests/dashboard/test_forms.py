@@ -14,9 +14,12 @@ from tests.cli.trades import EUROPEAN_PUT, MARKUP_KEY, put
 from tests.dashboard.parts import card, cells, field, group, number, open_pricer, press, request_of, tile, type_in
 from tests.requests.support import EXAMPLES, changed
 
-# Opens every fold, and has each box read back the text that it shows.
-RETYPE_EVERYTHING = """async (form) => {
-    for (let fold; (fold = form.querySelector("details:not([open])")); ) {
+# Loads each example, unfolds its parts, and has each box read back the text that it shows. In one call, to draw less.
+RETYPE_EVERYTHING = """(form, names) => names.map((name) => {
+    const examples = document.getElementById("examples");
+    examples.value = name;
+    examples.dispatchEvent(new Event("change"));
+    for (let fold; (fold = form.querySelector("details:not([open], .more)")); ) {
         fold.open = true;
         fold.dispatchEvent(new Event("toggle"));
     }
@@ -24,7 +27,7 @@ RETYPE_EVERYTHING = """async (form) => {
         if (box.value) box.dispatchEvent(new Event("change", {bubbles: true}));
     }
     return [form.querySelectorAll(".as-json, :invalid").length, sessionStorage["amc.draft"]];
-}"""
+})"""
 
 
 def with_scripts_as_text(request):
@@ -118,9 +121,9 @@ def test_a_swaption_is_typed_as_a_desk_writes_it(page, service):
 
 def test_every_example_passes_through_the_form_unchanged(page, service):
     open_pricer(page, service)
-    for example in load_examples():
-        field(page, "Example").select_option(example.name)
-        unknown, text = page.locator(".form").evaluate(RETYPE_EVERYTHING)
+    examples = load_examples()
+    retyped = page.locator(".form").evaluate(RETYPE_EVERYTHING, [example.name for example in examples])
+    for example, (unknown, text) in zip(examples, retyped, strict=True):
         assert unknown == 0, example.name
         assert with_scripts_as_text(json.loads(text)) == with_scripts_as_text(example.request)
 
