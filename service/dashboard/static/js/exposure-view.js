@@ -52,7 +52,8 @@ export function exposureView(result, { market }) {
   ];
 }
 
-const estimateTile = (label, { value, error }) => tile(label, value, `± ${error} standard error`);
+const estimateTile = (label, { value, error }) =>
+  tile(label, value, error === "0" ? "no sampling error" : `± ${error} standard error`);
 
 function wide(section) {
   section.classList.add("wide");

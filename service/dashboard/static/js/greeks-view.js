@@ -13,13 +13,16 @@ export const scaled = ({ value, standard_error: error }, factor) => ({
   standard_error: error * Math.abs(factor),
 });
 
-/** Values to six digits at most, and their errors unless there are none. */
+/** Values to six digits at most, and their errors unless none reaches those digits. */
 export function estimateColumns(rows) {
   const rounded = ({ value, standard_error: error }) =>
     estimate({ value, standard_error: Math.max(error, FINEST * Math.abs(value)) });
   return [
     { title: "Value", cell: (row) => (row.value ? rounded(row).value : "0") },
-    rows.some((row) => row.standard_error) && { title: "Std error", cell: (row) => errorText(row.standard_error) },
+    rows.some(({ value, standard_error: error }) => error > 0.1 * FINEST * Math.abs(value)) && {
+      title: "Std error",
+      cell: (row) => errorText(row.standard_error),
+    },
   ];
 }
 

@@ -2,7 +2,6 @@
 // A key is a field's name, or "Schema.field". A field that is not listed here still appears, under its own name.
 
 import { capitalised } from "../format.js";
-import { isObject } from "../json-value.js";
 import { timesTenTo } from "./typed.js";
 
 const LABELS = {
@@ -98,7 +97,7 @@ const NUDGED = new Set(["spot", "volatility", "rate", "strike", "fixed_rate"]);
 const SHORT_SWAP = "direction notional fixed_rate start end fixed floating";
 const CAP = "notional strike start end every index";
 const FIRST = {
-  PriceRequest: ({ market }) => `product market outputs instrument_key quantity ${isObject(market) ? "" : "asset"}`,
+  PriceRequest: "product market outputs asset quantity instrument_key",
   BatchRequest: "requests market outputs",
   ExplainRequest: "requests from_market to_market",
   ExposureRequest: "trades market times counterparty collateral outputs",
