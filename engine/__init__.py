@@ -60,7 +60,7 @@ from engine.results import (
 )
 from engine.startup import compile_kernels, kernels_are_cached
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "American",

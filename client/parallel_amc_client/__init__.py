@@ -6,7 +6,7 @@ from parallel_amc_client.jobs import Job
 from parallel_amc_client.progress import Progress
 from parallel_amc_client.results import Result
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "AmcError",

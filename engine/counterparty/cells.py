@@ -64,8 +64,8 @@ class Cells:
         if len(row) != len(position.replayed.dynamics.initial):
             raise ValueError("A view must place each of its model's factors.")
         # A row whose sign is 0 is still read, and need not have been kept.
-        row, other_row = np.where(sign, row, other_row), np.where(other_sign, other_row, row)
-        cells, other_cells = (self.numbers[times[1:], rows.astype(np.int64)] for rows in (row, other_row))
+        read = np.array([np.where(sign, row, other_row), np.where(other_sign, other_row, row)], dtype=np.int64)
+        cells, other_cells = (self.numbers[times[1:], rows] for rows in read)
         signs, other_signs = np.broadcast_to(sign, cells.shape), np.broadcast_to(other_sign, cells.shape)
         motions = self.numbers[times, _motions(self.market, position)] if is_hedged else np.zeros((steps + 1, 0))
         return ReplayStep.table(
@@ -94,4 +94,4 @@ def _motions(market: Problem, position: Position) -> Integers:
     drivers = np.array(view.drivers or view.first + np.arange(own))
     if len(drivers) != own:
         raise ValueError("A view must place each of its model's drivers.")
-    return drivers + len(market.dynamics.initial) - len(market.dynamics.correlation)
+    return np.asarray(drivers + len(market.dynamics.initial) - len(market.dynamics.correlation))

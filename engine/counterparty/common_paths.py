@@ -20,6 +20,7 @@ from engine.interfaces.contract import Contract
 from engine.interfaces.model import Model
 from engine.interfaces.product import Timeline
 from engine.kernels.basis import make_basis
+from engine.kernels.columns import Column
 from engine.kernels.decisions import Policy
 from engine.kernels.history import KeepDate, ReplayConstants, TraceConstants, TraceStep, keep, replay, trace
 from engine.kernels.layout import TILE, VALUE, Prices
@@ -35,6 +36,10 @@ _MOST_HISTORY_BYTES = 512 * 2**20  # for one tile, on each worker
 USUAL_HISTORY_BYTES = 8 * 2**20
 _REPLAY_NANOSECONDS, _SECONDS_PER_MARK = 2.0, 2e-8  # the cost model's, per path
 _SECONDS_PER_WEIGHT = 1e-9  # for each position, mark and path
+
+
+class _Store(ReplayConstants):
+    first_tile: Column  # of the histories; a product that draws normals of its own needs it
 
 
 class Sample(NamedTuple):
@@ -124,7 +129,7 @@ class CommonPaths:
     def _replay(self, position: Position, is_hedged: bool) -> Paths:
         """The position's paths as a replay of the history, with one step for each of its times."""
         table = self.cells.replaying(position, is_hedged=is_hedged)
-        paths = position.replayed.paths._replace(model=replay.address, model_table=table)
+        paths = position.replayed.paths._replace(model=replay.address, model_table=table, stream=self.stream)
         return paths if is_hedged else paths._replace(hedges=0, drivers=0, mixing=np.zeros((0, 0)))
 
     @functools.cached_property
@@ -158,6 +163,7 @@ class CommonPaths:
             size = min(batch, tiles - first)
             record = store[TILE : TILE + size * self.tile_size].reshape(size, -1, TILE)
             store[ReplayConstants.cursor], no_tape = TILE, np.zeros((size, len(self.market.timeline.times), 0, TILE))
+            store[_Store.first_tile] = first_tile + first
             paths = self._market_paths._replace(product_constants=store)
             record_tiles(paths, workspace_for(self.market).scratch, first_tile + first, no_tape)
             yield slice(first, first + size), record, store
@@ -197,7 +203,8 @@ class CommonPaths:
             paths = with_contract(
                 paths, variant, None if start is None else [place.of(start) for place in position.places]
             )
-        values = workspace.sweep_forward(paths, policy, 0, len(marks) * TILE, course, starts=int(marks_gains))
+        first_tile = int(store[_Store.first_tile])
+        values = workspace.sweep_forward(paths, policy, first_tile, len(marks) * TILE, course, starts=int(marks_gains))
         return size * values
 
     def simulate(self, policies: Sequence[Policy], first_tile: int, count: int) -> tuple[Floats, Floats, Floats]:

@@ -46,7 +46,7 @@ def converted(result: PriceResult, view: View) -> PriceResult:
     home, spot, bounds = next(iter(view.spots), ""), view.spot, result.bounds
     if not view.spots or view.currency in (None, home):
         return result
-    price = Estimate(result.price, result.standard_error)
+    price = Estimate(result.price, result.standard_error).with_noise(result.noise)
     scaled = _scaled(result, spot, "price", "standard_error", "accrued", "bias_estimate")
     bounds = bounds and replace(bounds, note=bounds.note and restated(bounds.note, view))
     return replace(
@@ -98,6 +98,8 @@ def _greeks(own: Greeks, price: Estimate, code: str, home: str, spots: Mapping[s
     through = [_times(level, crosses[other].fx_delta) for other, level in levels.items()]
     value = price.value - sum(each.value for each in through)
     delta = Estimate(value, math.hypot(price.standard_error, *(each.standard_error for each in through)))
+    if price.noise is not None and all(each.noise is not None for each in through):
+        delta.with_noise(price.noise - sum(each.noise for each in through))
     # With several others it would need their cross gammas.
     gammas = [_times(level**2 / spot, crosses[other].fx_gamma) for other, level in levels.items()]
     gamma = None if len(gammas) > 1 else next(iter(gammas), NO_RISK)

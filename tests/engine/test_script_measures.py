@@ -9,6 +9,8 @@ from scipy.stats import norm
 
 import engine
 from engine import Asset, Barrier, Bermudan, BlackScholes, Option, Script, ScriptEvent, Simulation, Trade, price
+from engine.counterparty.admission import NettingSet
+from engine.iteration.loop import train
 from engine.measures import estimators
 from tests.engine.cases import assert_close, every, flat
 from validation.oracles.reference import Output
@@ -255,3 +257,12 @@ def test_a_blurred_count_of_missed_coupons_does_not_bias_the_greeks():
     for name, share in (("delta", 0.02), ("gamma", 0.1)):
         expected = by_grid(note, market, Output(name, 0))
         assert_close(getattr(greeks, name)[0], expected, allowance=share * abs(expected))
+
+
+def test_in_an_exposure_each_tile_draws_its_own_extremes_however_the_tiles_are_batched():
+    lookback = Script(1.0, [ScriptEvent([1.0], "pay(highest() - spot())")])
+    request, _ = NettingSet([Trade(lookback)], MARKET, [0.5], SOME, None, None).build(engine.Run())
+    with request.executor(engine.Run()) as executor:
+        policies = [train(request.common.positions[0].problem, SOME, executor, 2000)]
+    together, alone = request.common.sample(policies, 0, 512), request.common.sample(policies, 1, 256)
+    assert (together.prices[256:] == alone.prices).all()
