@@ -18,7 +18,7 @@ import distributed
 import numpy as np
 
 import engine
-from benchmarks.cluster_model import Costs, Nap, Replay, Round, Trip, best, measure_costs
+from benchmarks.cluster_model import Costs, Nap, Replay, Round, best, measure_costs
 from benchmarks.harness import duration, race, table, times
 from benchmarks.products import GAS
 from engine import Bermudan, Limits, Option, Simulation, Swing, Underlying
@@ -164,7 +164,7 @@ def _asleep(address: str, costs: Costs, rounds: Sequence[Round]) -> tuple[float,
 
     # A wave's messages are log2(n) deep, and n - 1 in all, which here take turns on the cores.
     crowding = max((SLEEPERS - 1) / (math.log2(SLEEPERS) * available_cores()), 1.0)
-    crowded = replace(costs, hop=Trip(*(crowding * seconds for seconds in costs.hop)))
+    crowded = replace(costs, hop=costs.hop.times(crowding))
     return best(run, 2), *(Replay(each, SLEEPERS, 1).seconds(sampled) for each in (crowded, costs))
 
 
@@ -210,12 +210,14 @@ def report() -> str:
         checks = [[name, *map(duration, _asleep(address, costs, traces[name][0]))] for name in (long_put, long_swing)]
 
     machines, singles = Replay(costs, CORES // THREADS, THREADS, LINK), Replay(costs, CORES, 1, LINK)
+    dear = replace(costs, entry=costs.entry.times(2), hop=costs.hop.times(2))
     layouts = {
         "16 × 1": replace(singles, workers=16),
         "128 × 1": replace(singles, workers=128),
         f"{CORES:,} × 1": singles,
         f"{machines.workers} × {THREADS}": machines,
         f"{CORES:,} × 1, one slow": replace(singles, lag=LAG),
+        f"{CORES:,} × 1, dear messages": replace(singles, costs=dear),
         f"{CORES:,} × 1, 1 Gbit/s": replace(singles, link=LINK / 10),
     }
     sizes, speed_ups = [], []
@@ -255,6 +257,8 @@ rounds, which are then replayed at the costs above. It assumes:
   {LAG - 1:.0%} longer than it was expected to.
 - A 10 Gbit/s link for each worker, whose time is added to loopback's, and no more latency than loopback's. Workers that
   share a machine share its link, which the last column allows for.
+- Messages at their best, as timed in a loop. Between chunks, with caches cold, they can cost twice that, as in
+  "dear messages".
 - All of a chunk's time outside the kernels holds its worker's GIL.
 - Workers that have served a run before, so their kernels are loaded and their connections open.
 - A service on one core.

@@ -45,6 +45,9 @@ class Trip(NamedTuple):
     per_byte_out: float
     per_byte_back: float
 
+    def times(self, factor: float) -> "Trip":
+        return Trip(*(factor * seconds for seconds in self))
+
 
 @dataclass(frozen=True)
 class Costs:
