@@ -83,9 +83,3 @@ class SumTree(Generic[Sums]):
                 sums = sibling + sums if index & 1 else sums + sibling
             index, level = index >> 1, level + 1
         self.total = sums
-
-    def subtrees(self) -> list[tuple[Sums, int, int]]:
-        """All that was added, in the fewest pieces: each is the arguments of `add`, for a tree of as many leaves."""
-        if hasattr(self, "total"):
-            return [(self.total, 0, (self._leaves - 1).bit_length())]
-        return [(sums, index, level) for (level, index), sums in self._waiting.items()]

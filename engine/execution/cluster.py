@@ -1,42 +1,42 @@
-"""A run's rounds on a Dask cluster, from the service's side. Needs the `dask` extra.
+"""Chunks on a Dask cluster, through joblib's backend. Needs the `dask` extra.
 
-The service sends each wave (see `waves`) to one worker, by way of the scheduler, and that worker answers for all (see
-`relay`). Every sum is a subtree of the one fixed tree, so the cluster adds in the same order as one machine does.
+A task is a whole subtree of the sum, so the cluster adds in the same order as one machine does. Its input is the
+pickled problem and α, and its output the sums; a task lost with its worker is simply run again.
 """
 
 import asyncio
 import functools
 import hashlib
 import importlib
-import os
+import math
 import pickle
 import threading
 import time
-import uuid
-import weakref
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, wait
 from pathlib import Path
 from typing import Any
 
 import distributed
+import joblib
+from joblib._dask import DaskDistributedBackend
 
 from engine.base.errors import Cancelled, ClusterError
 from engine.execution.chunks import Chunks, Sums, SumTree, Task
-from engine.execution.parcels import Part, name_of, pack, size_of
-from engine.execution.relay import Order, WorkerForgotError, WorkerLostError, enlist, for_wire, opened
-from engine.execution.waves import Dealer, Share, lacked_by
 
 PATIENCE_SECONDS = 5.0
 """How long the scheduler may take to answer; twice that is how long the cluster may be without workers."""
 
 _TICK_SECONDS = 0.1  # how soon a waiting run sees that it is cancelled
-_CHECK_SECONDS = 1.0  # between lists of the workers, each a call to the scheduler
-_MOST_ATTEMPTS = 6  # in a row: it may be the work itself that kills the workers
+_CHECK_SECONDS = 1.0  # between counts of the workers, each a call to the scheduler
+_LONGEST_TASK_SECONDS = 0.7  # a cancellation or a lost worker wastes the tasks under way
+_DISPATCH_SECONDS = 0.0035  # of the service and the scheduler, for each task
+_BYTES_PER_SECOND = 1e9  # to serialise and send, roughly
+_TASKS_PER_CORE = 2  # more even out the workers, and each costs a dispatch
+_BROADCAST_BYTES = 2**20  # a larger problem goes once to each worker rather than with each task
 
 _clients: dict[str, Any] = {}
 _clients_lock = threading.Lock()
-_enlisted: "weakref.WeakKeyDictionary[Any, set[str]]" = weakref.WeakKeyDictionary()  # each client's workers
 
 
 @functools.cache
@@ -48,160 +48,111 @@ def engine_identity() -> str:
     return f"{engine.__version__} ({digest.hexdigest()[:8]})"
 
 
-class Cluster:
-    """One run's use of the cluster. Closing it stops the workers, and frees what they hold."""
+def _run_subtree(identity: str, payload: bytes, index: int, level: int) -> tuple[Any, int, int]:
+    if identity != engine_identity():
+        raise ClusterError(
+            f"A Dask worker runs engine {engine_identity()}, and this service {identity}: install one release on both."
+        )
+    task, chunks = pickle.loads(payload)
+    leaves = range(index << level, min((index + 1) << level, len(chunks)))
+    tree: SumTree[Any] = SumTree(len(leaves))
+    for leaf in leaves:
+        tree.add(chunks.run(task, leaf), leaf - leaves.start)
+    return tree.total, index, level
 
+
+class _WatchedBackend(DaskDistributedBackend):
+    """joblib's Dask backend waits for ever if the cluster goes away. This one is watched while it waits."""
+
+    supports_retrieve_callback = False
+
+    def __init__(
+        self, client: Any, scatter: list[bytes], watch: Callable[[], None], receive: Callable[..., None]
+    ) -> None:
+        super().__init__(client=client, scatter=scatter)
+        self._watch, self._receive = watch, receive
+
+    def effective_n_jobs(self, n_jobs: int) -> int:
+        return n_jobs
+
+    def retrieve_result(self, out: Future[Any], timeout: float | None = None) -> list[None]:
+        self._watch()
+        while not wait([out], _TICK_SECONDS).done:
+            self._watch()
+        outcome = out.result()
+        if isinstance(outcome, CancelledError | asyncio.CancelledError):
+            raise ClusterError("The Dask scheduler dropped the work: check that it is still running.") from outcome
+        # Handing each sum on at once keeps joblib from holding them all.
+        return [self._receive(*result) for result in self.retrieve_result_callback(outcome)]
+
+    def abort_everything(self, ensure_ready: bool = True) -> None:
+        super().abort_everything(ensure_ready)
+        for future in list(self._results):
+            future.release()
+
+
+class Cluster:
     def __init__(self, address: str, cancel: threading.Event | None) -> None:
         self._cancel = cancel or threading.Event()
         self._client = _connect(address)
-        self._enlisted = _enlisted.setdefault(self._client, set())
-        self._operation = f"parallel-amc {engine_identity()}"
-        self._run, self._dealer = uuid.uuid4().hex, Dealer()
-        self._lost: set[str] = set()
-        # A small round takes only the first workers, so runs that go on at once start from different ones.
-        self._offset = hash((os.getpid(), threading.get_ident()))
-        self._had_workers_at = time.monotonic()
-        self._list_workers()
+        self._checked_at = self._had_workers_at = time.monotonic()
+        self._cores = self._count_cores()
 
-    def total(self, task: Task[Sums], chunks: Chunks, on_progress: Callable[[float], None]) -> Sums:
-        parts = pack(task)
-        named = [(name_of(part), len(part)) for part in parts]
-        tree: SumTree[Sums] = SumTree(len(chunks))
-        done = attempts = 0
-
-        def watch() -> None:
-            self._watch()
-            on_progress(done / len(chunks))
-
-        while done < len(chunks):
-            try:
-                team = self._dealer.deal(type(task), named, chunks, done, self._ready_workers(watch), attempts)
-                order = Order(self._run, tuple(name for name, _ in named), chunks, team)
-                reply = self._send(order, parts, watch)
-                answer = opened(reply, team[0].address)
-            except (WorkerLostError, WorkerForgotError) as error:
-                attempts += 1
-                self._start_afresh(error, attempts)
-                continue
-            except (ImportError, AttributeError) as error:
-                raise _failure(error) from error
-            self._dealer.learn(type(task), chunks, answer.turns, size_of(reply) // len(answer.subtrees))
-            for subtree in answer.subtrees:
-                tree.add(*subtree)
-            done, attempts = team[-1].stop, 0
-        return tree.total
-
-    def close(self) -> None:
-        team = [address for address in self._threads if address in self._dealer.held]
-        if team and self._client.status == "running":
-            wait([self._start(self._call(team[0], dismiss=team, run=self._run))], _TICK_SECONDS)
-        self._run, self._dealer.held = uuid.uuid4().hex, {}
-
-    def _list_workers(self) -> None:
+    def _count_cores(self) -> int:
         try:
             threads = self._client.sync(self._client.scheduler.ncores, callback_timeout=PATIENCE_SECONDS)
         except (OSError, RuntimeError, AttributeError) as error:
             raise ClusterError("The Dask scheduler has stopped answering: check that it is running.") from error
-        if self._lost >= threads.keys():  # they may be back at the same addresses
-            self._lost.clear()
-        self._enlisted.intersection_update(threads)
-        addresses = sorted(threads.keys() - self._lost)
-        start = self._offset % max(len(addresses), 1)
-        self._threads: dict[str, int] = {address: threads[address] for address in addresses[start:] + addresses[:start]}
-        self._checked_at = time.monotonic()
-        if addresses:
-            self._had_workers_at = self._checked_at
-        elif self._checked_at - self._had_workers_at > 2 * PATIENCE_SECONDS:
-            raise ClusterError("The Dask cluster has no workers: start some with `dask worker`.")
+        return int(sum(threads.values()))
 
     def _watch(self) -> None:
         if self._cancel.is_set():
             raise Cancelled
         if time.monotonic() - self._checked_at > _CHECK_SECONDS:
-            self._list_workers()
+            self._cores, self._checked_at = self._count_cores(), time.monotonic()
+            if self._cores:
+                self._had_workers_at = self._checked_at
+            elif self._checked_at - self._had_workers_at > 2 * PATIENCE_SECONDS:
+                raise ClusterError("The Dask cluster has no workers: start some with `dask worker`.")
 
-    def _ready_workers(self, watch: Callable[[], None]) -> dict[str, int]:
-        """Each worker's threads, once there is a worker, and any new ones are checked and enlisted."""
-        watch()
-        while not self._threads:
-            self._cancel.wait(_TICK_SECONDS)
-            watch()
-        threads = self._threads
-        if new := [address for address in threads if address not in self._enlisted]:
-            for identity in self._on_each(new, watch, engine_identity):
-                if identity != engine_identity():
-                    raise ClusterError(
-                        f"A Dask worker runs engine {identity}, and this service {engine_identity()}: "
-                        "install one release on both."
-                    )
-            self._on_each(new, watch, enlist, self._operation)
-            self._enlisted.update(new)
-        return threads
+    def total(self, task: Task[Sums], chunks: Chunks, on_progress: Callable[[float], None]) -> Sums:
+        payload = pickle.dumps((task, chunks), pickle.HIGHEST_PROTOCOL)
+        level = subtree_level(chunks, self._cores, len(payload))
+        subtrees = -(-len(chunks) >> level)
+        tree: SumTree[Sums] = SumTree(len(chunks))
+        received = 0
 
-    def _on_each(
-        self, workers: Sequence[str], watch: Callable[[], None], function: Callable[..., Any], *arguments: Any
-    ) -> list[Any]:
-        async def run() -> Any:
-            return await self._client.run(function, *arguments, workers=workers, on_error="return", asynchronous=True)
+        def receive(sums: Sums, index: int, level: int) -> None:
+            nonlocal received
+            tree.add(sums, index, level)
+            received += 1
 
-        results = self._result(run(), workers, watch)
-        for address, result in results.items():
-            if isinstance(result, Exception):
-                raise WorkerLostError(address) if isinstance(result, OSError) else _failure(result) from result
-        return list(results.values())
+        def watch() -> None:
+            self._watch()
+            on_progress(received / subtrees)
 
-    def _send(self, order: Order, parts: Sequence[Part], watch: Callable[[], None]) -> Any:
-        team: Sequence[Share] = order.team
-        sent = {order.names[position]: for_wire(parts[position]) for position in lacked_by(team)}
-        call = self._call(team[0].address, run=order.run, parts=sent, order=pickle.dumps(order))
-        return self._result(call, [share.address for share in team], watch)
-
-    async def _call(self, address: str, **message: Any) -> Any:
-        """By way of the scheduler, which may be all that the service can reach."""
         try:
-            return await self._client.scheduler.proxy(worker=address, msg={"op": self._operation, **message})
-        except OSError as error:  # if it was the scheduler that went, the next list of the workers will say so
-            raise WorkerLostError(address) from error
-
-    def _start(self, call: Coroutine[Any, Any, Any]) -> Future[Any]:
-        return asyncio.run_coroutine_threadsafe(call, self._client.loop.asyncio_loop)
-
-    def _result(self, call: Coroutine[Any, Any, Any], workers: Sequence[str], watch: Callable[[], None]) -> Any:
-        """Dask would wait for ever if the cluster went away, so it is watched meanwhile."""
-        future = self._start(call)
-        try:
-            while not wait([future], _TICK_SECONDS).done:
-                watch()
-                for address in workers:
-                    if address not in self._threads:
-                        raise WorkerLostError(address)
-        finally:
-            future.cancel()
-        try:
-            return future.result()
-        except (CancelledError, OSError, RuntimeError, AttributeError) as error:
-            raise ClusterError("The Dask scheduler dropped the work: check that it is still running.") from error
-
-    def _start_afresh(self, error: WorkerLostError | WorkerForgotError, attempts: int) -> None:
-        """Stop what is left of a wave that failed. The workers are then sent the whole task again."""
-        if isinstance(error, WorkerLostError):
-            self._lost.add(error.args[0])
-        else:  # others may have restarted with it
-            self._enlisted.clear()
-        self._list_workers()
-        self.close()
-        if attempts == _MOST_ATTEMPTS:
+            scatter = [payload] if len(payload) > _BROADCAST_BYTES and self._cores else []
+            backend = _WatchedBackend(self._client, scatter, watch, receive)
+            parallel = joblib.Parallel(max(self._cores, 2), backend=backend, batch_size=1, pre_dispatch="4*n_jobs")
+            parallel((_run_subtree, (engine_identity(), payload, index, level), {}) for index in range(subtrees))
+        except (OSError, ImportError, AttributeError, distributed.KilledWorker) as error:
             raise ClusterError(
-                f"The Dask cluster lost a worker {attempts} times in a row: check that the workers have "
-                "enough memory, and can reach each other."
+                f"The Dask cluster failed ({type(error).__name__}): check that it is running, with this release of "
+                "parallel-amc on the scheduler and on every worker."
             ) from error
+        return tree.total
 
 
-def _failure(error: Exception) -> ClusterError:
-    return ClusterError(
-        f"The Dask cluster failed ({type(error).__name__}): check that it is running, with this release of "
-        "parallel-amc on every worker."
-    )
+def subtree_level(chunks: Chunks, cores: int, payload_bytes: int) -> int:
+    """Tasks of 2 ** level chunks: a couple for each core, but not so many that handing them out is what takes the time.
+
+    They are kept short enough to cancel promptly, unless the cluster is too large to be fed that way.
+    """
+    dispatch = _DISPATCH_SECONDS + 2 * payload_bytes / _BYTES_PER_SECOND
+    seconds = max(chunks.seconds / (_TASKS_PER_CORE * max(cores, 1)), math.sqrt(chunks.seconds * dispatch))
+    seconds = min(seconds, max(_LONGEST_TASK_SECONDS, 2 * cores * dispatch))
+    return min(max(round(math.log2(seconds * len(chunks) / chunks.seconds)), 0), (len(chunks) - 1).bit_length())
 
 
 def _connect(address: str) -> Any:

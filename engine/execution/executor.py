@@ -17,11 +17,7 @@ if TYPE_CHECKING:
 
 _REPORT_SECONDS = 0.05  # between calls to `on_progress`, each of which holds up the run
 _NEARLY_DONE = 0.99  # the cost model is rough, and progress must not reach 1 before the run ends
-_CLUSTER_ROUND_SECONDS = 0.05  # a round that is quicker here has too little to gain from the trip
-
-
-def is_worth_sending(chunks: Chunks, local_cores: int) -> bool:
-    return len(chunks) > 1 and chunks.seconds > _CLUSTER_ROUND_SECONDS * local_cores
+_CLUSTER_ROUND_SECONDS = 0.05  # a round trip costs about this, so a round that is quicker here stays here
 
 
 class Executor:
@@ -45,8 +41,6 @@ class Executor:
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
         self._watching.__exit__(None, None, None)
         self.threads.close()
-        if "_cluster" in vars(self):
-            self._cluster.close()
 
     @functools.cached_property
     def _cluster(self) -> "Cluster":
@@ -58,7 +52,8 @@ class Executor:
 
     def total(self, task: Task[Sums], chunks: Chunks) -> Sums:
         """The sum of `task` over the chunks."""
-        runner = self._cluster if self.run.scheduler and is_worth_sending(chunks, self.threads.cores) else self.threads
+        is_worth_sending = len(chunks) > 1 and chunks.seconds > _CLUSTER_ROUND_SECONDS * self.threads.cores
+        runner = self._cluster if self.run.scheduler and is_worth_sending else self.threads
         sums = runner.total(task, chunks, lambda share: self.report(share * chunks.seconds))
         self.done_seconds += chunks.seconds
         self.report()

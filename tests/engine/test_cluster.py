@@ -14,9 +14,8 @@ from distributed import Client
 import engine
 from engine import Bermudan, Cancelled, ClusterError, Credit, Limits, Option, Run, Simulation, Swing, Trade, price
 from engine.execution import cluster as cluster_module
-from engine.execution import executor, waves
+from engine.execution import executor
 from tests.engine.cases import PAPER_MARKET, PAPER_PUT, every
-from tests.engine.cluster_probes import runs_on
 from tests.processes import ROOT, environment, wait_for
 
 LONG = Simulation(paths=3_000_000)
@@ -45,11 +44,8 @@ class Grid:
         ]
         self.client.wait_for_workers(expected, timeout=60)
 
-    def runs_seen(self):
-        return self.client.run(lambda dask_worker: len(runs_on(dask_worker)))
-
-    def busy(self):
-        return self.client.run(lambda dask_worker: any(run.orders_under_way for run in runs_on(dask_worker))).values()
+    def tasks_run(self):
+        return self.client.run(lambda dask_worker: dask_worker.state.executed_count)
 
     def close(self):
         self.client.close()
@@ -80,17 +76,16 @@ def digits(result):
 
 
 def test_small_work_stays_local_and_large_work_is_shared(grid):
-    before, run = grid.runs_seen(), Run(scheduler=grid.address)
+    before, run = grid.tasks_run(), Run(scheduler=grid.address)
     price(PAPER_PUT, PAPER_MARKET, Simulation(paths=20_000), run=run)
-    assert grid.runs_seen() == before
+    assert grid.tasks_run() == before
     assert digits(price(PAPER_PUT, PAPER_MARKET, LONG, run=run)) == digits(price(PAPER_PUT, PAPER_MARKET, LONG))
-    assert all(count > before[worker] for worker, count in grid.runs_seen().items())
+    assert all(count > before[worker] for worker, count in grid.tasks_run().items())
 
 
 def test_every_kind_of_round_gives_the_local_digits(grid, monkeypatch):
     monkeypatch.setattr(executor, "_CLUSTER_ROUND_SECONDS", 0)
-    monkeypatch.setattr(waves, "_HOP_SECONDS", 1e-9)
-    monkeypatch.setattr(waves, "_BYTES_PER_SECOND", 1e15)
+    monkeypatch.setattr(cluster_module, "_BROADCAST_BYTES", 50_000)
     swing, simulation = Swing("call", 36, 1, every(24), Limits(0, 1), Limits(7.5, 12.2)), Simulation(paths=30_000)
     runs, outputs = (Run(scheduler=grid.address), Run()), ["greeks", "bounds", "exercise"]
     for product in (PAPER_PUT, swing):
@@ -108,26 +103,25 @@ def test_every_kind_of_round_gives_the_local_digits(grid, monkeypatch):
 
 
 def test_progress_and_cancellation(grid):
-    cancel = threading.Event()
+    cancel, before = threading.Event(), sum(grid.tasks_run().values())
 
     def watch(progress):
-        if progress.estimate and progress.fraction > 0 and all(grid.busy()):
+        if progress.estimate and progress.fraction > 0 and sum(grid.tasks_run().values()) > before + 4:
             cancel.set()
 
     with pytest.raises(Cancelled):
         price(PAPER_PUT, PAPER_MARKET, ENDLESS, run=Run(watch, cancel, scheduler=grid.address))
-    wait_for(lambda: not any(grid.busy()), 10)
+    wait_for(lambda: not any(grid.client.processing().values()), 10)
 
 
 def test_a_worker_killed_in_mid_run_changes_nothing(grid):
     victim = grid.workers[0]
 
     def kill_one(progress):
-        if victim.returncode is None and progress.fraction > 0.15 and all(grid.busy()):
+        if progress.fraction > 0.15 and all(grid.client.processing().values()):
             victim.kill()
-            victim.wait()
 
-    simulation = Simulation(paths=10_000_000)
+    simulation = Simulation(paths=6_000_000)
     result = price(PAPER_PUT, PAPER_MARKET, simulation, run=Run(kill_one, scheduler=grid.address))
     assert victim.poll() is not None
     assert digits(result) == digits(price(PAPER_PUT, PAPER_MARKET, simulation))
