@@ -13,8 +13,16 @@ from service.schemas.products import Product
 def description_of(product: Product) -> str:
     """A few words, such as "american put"."""
     style = getattr(getattr(product, "exercise", None), "style", "")
-    name = product.option_type if product.type == "option" else product.type.replace("_", " ")
-    return f"{style} {name}".strip()
+    words: list[Any] = [style, product.type.replace("_", " ")]
+    if product.type == "option":
+        average = product.average and ("average-strike" if product.average.type == "strike" else "asian")
+        barrier = product.barrier and product.barrier.type.replace("_", "-")
+        words = [style, product.underlying and product.underlying.type, average, barrier, product.option_type]
+    elif product.type == "bond":
+        words = [product.calls and "callable", product.puts and "puttable", "bond"]
+    elif product.type == "swap":
+        words = [product.cancel and "cancellable", "swap"]
+    return " ".join(filter(None, words))
 
 
 def labels_of(request: PriceRequest) -> dict[str, Any]:
