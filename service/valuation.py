@@ -85,7 +85,8 @@ def value_price(
     ]
     report = WarmStartReport(used=result.warm_start_used, reason=result.warm_start_reason)
     echoed = {name: getattr(request, name) for name in ("id", "instrument_key", "tags", "quantity")}
-    assets = None if request.asset is None else holding.names
+    has_names = any(asset.name for asset in request.market.assets) and len({*holding.names}) == len(holding.names)
+    assets = holding.names if request.asset is not None or (result.greeks and has_names) else None
     known = {"warm_start": report, "assets": assets, "value": None, "scenarios": scenarios or None}
     response = _response(PriceResponse, request, result, revaluation.trade.warnings, started, **known, **echoed)
     response.warnings += doubts

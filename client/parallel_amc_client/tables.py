@@ -29,6 +29,7 @@ _MAIN_FIRST = ("exposure", "history", "results", "total")
 # By what the rows of a table say which row of the table above they belong to.
 _PARENTS = {"legs": ("name", "leg"), "fits": ("field", "field"), "history": ("valuation_date", "valuation_date")}
 _SINGULAR = {"times": "time", "dates": "date"}
+_BY_ASSET = ("delta", "gamma", "vega")
 _NOT_BY_TIME = ("assets", "confidence_interval", "warnings")
 # The calibration's warnings are among the result's own.
 _LEFT_OUT = ("convergence", "calibration.warnings")
@@ -36,14 +37,14 @@ _LEFT_OUT = ("convergence", "calibration.warnings")
 
 def tables_of(result: Mapping[str, Any], most_bytes: float = math.inf) -> dict[str, Table]:
     """By name, the main one first. Raises an OverflowError once they take about `most_bytes` of memory."""
-    tables = _Tables(most_bytes)
+    total = _object(result.get("total"))
+    tables = _Tables(most_bytes, isinstance(assets := total.get("assets"), list) and len(assets) > 1)
     if isinstance(items := result.get("results"), list):
         shared = {name: part for name, part in result.items() if name not in ("results", "total")}
-        total = _object(result.get("total"))
         for position, item in enumerate(map(_object, items)):
             own = {name: part for name, part in item.items() if name not in ("result", "error")}
             trade = {**own, **_object(item.get("result")), "error": _object(item.get("error")).get("detail")}
-            tables.add("results", "", trade, {"trade": position, **_labels(trade)}, total.get("assets"))
+            tables.add("results", "", trade, {"trade": position, **_labels(trade)})
         if total:
             tables.add("total", "total.", total | shared, {})
     else:
@@ -88,16 +89,16 @@ class _Record:
 
 
 class _Tables:
-    def __init__(self, most_bytes: float) -> None:
+    def __init__(self, most_bytes: float, has_several_assets: bool) -> None:
         self.rows: dict[str, Table] = {}
-        self._room = most_bytes
+        self._room, self._has_several_assets = most_bytes, has_several_assets
 
-    def add(self, table: str, prefix: str, fields: Mapping[str, Any], labels: Row, assets: object = None) -> None:
+    def add(self, table: str, prefix: str, fields: Mapping[str, Any], labels: Row) -> None:
         row = self._new_row(table, labels)
         if table in _PARENTS:
             field, label = _PARENTS[table]
             labels = {**labels, label: _plain(fields.get(field))}
-        self._put_fields(_Record(row, labels, prefix, fields.get("assets") or assets), "", fields)
+        self._put_fields(_Record(row, labels, prefix, fields.get("assets")), "", fields)
 
     def _put_fields(self, record: _Record, path: str, fields: Mapping[str, Any]) -> None:
         by_time = _beside_times(fields)
@@ -124,19 +125,22 @@ class _Tables:
                 self._put_fields(record, f"{path}.", {"low": low, "high": high})
             case _, dict() if path != "parameters" and not _is_estimate(value):
                 self._put_fields(record, f"{path}.", value)
-            case _, [estimate] if _is_estimate(estimate):
-                self._set(record.row, path, estimate)
             case _, list() if all(map(_is_estimate, value)):
-                assets = record.assets
-                names = assets if isinstance(assets, list) and len(assets) == len(value) else range(len(value))
-                for name, estimate in zip(names, value, strict=True):
-                    self._set(record.row, f"{path}.{name}", estimate)
+                for column, estimate in zip(self._columns(path, len(value), record.assets), value, strict=True):
+                    self._set(record.row, column, estimate)
             case _, list() if all(isinstance(part, dict) for part in value):
                 path = record.prefix + path
                 for part in value:
                     self.add(_name(path), f"{path}.", part, record.labels)
             case _:
                 self._set(record.row, path, value)
+
+    def _columns(self, path: str, count: int, assets: object) -> list[str]:
+        """Of so many estimates. In a book, each asset's Greek has one column, whatever else a trade is on."""
+        is_by_asset = path.rpartition(".")[2] in _BY_ASSET and (count > 1 or self._has_several_assets)
+        if is_by_asset and isinstance(assets, list) and len(assets) == count:
+            return [f"{path}.{name}" for name in assets]
+        return [path] if count == 1 else [f"{path}.{place}" for place in range(count)]
 
     def _new_row(self, table: str, labels: Row) -> Row:
         self._spend(table, 1 + len(labels))

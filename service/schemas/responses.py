@@ -218,7 +218,7 @@ class PriceResponse(Valuation):
     tags: dict[str, TagValue] | list[TagValue] | None = _if_present("As in the request.")
     quantity: float | None = _if_present("As in the request. Only `value` allows for it.")
     value: Estimate | None = _if_present("`quantity` times `price`.")
-    assets: list[str] | None = _if_present("Given an `asset`, those that the Greeks run over.")
+    assets: list[str] | None = _if_present("Those that the Greeks run over, if they have names or `asset` chose them.")
     confidence_interval: tuple[float, float] = Field(
         description="The 95% interval of the price, with any `bias_estimate`."
     )
