@@ -10,17 +10,20 @@ from service.books.sums import Sum
 from service.schemas import BatchRequest, PriceRequest, PriceResponse
 from service.schemas.responses import CurrencyGreeks, Greeks, PillarRho, QuoteRisk, ScenarioResult, Total
 
+ENDED = "The trade has ended by then, so it counts as 0: what it pays or delivers at its end is left out."
+PAYS = "The trade may pay, or be exercised, in the meantime. What it pays is left out, and no right is used."
+
 _BY_ASSET = ("delta", "gamma", "vega")
 _BY_QUOTE = ("dv01", "vega_by_quote")
 _MOST_LISTED = 10
 
 
-def left_out_warning(figure: str, positions: list[int], reason: str) -> list[str]:
+def left_out_warning(figure: str, positions: list[int], reason: str, part: str = "") -> list[str]:
     if not positions:
         return []
     listed = ", ".join(map(str, positions[:_MOST_LISTED])) + ", …" * (len(positions) > _MOST_LISTED)
     trades = f"{len(positions):,} trade{'s' * (len(positions) > 1)}"
-    return [f"{figure} leaves out {trades} {reason}. Positions in requests: {listed}."]
+    return [f"{figure} leaves out {part}{trades} {reason}. Positions in requests: {listed}."]
 
 
 class _CurrencySums:
@@ -122,6 +125,7 @@ class Totals:
         self._unnamed: list[int] = []
         self._scenarios = [(Sum(), Sum()) for _ in batch.moves]
         self._with_own_scenarios: list[int] = []
+        self._paying: list[int] = []
 
     def add(self, position: int, request: PriceRequest, response: PriceResponse) -> None:
         self._currency = self._currency or request.market.currency
@@ -135,6 +139,8 @@ class Totals:
             for (price, change), scenario in zip(self._scenarios, response.scenarios or (), strict=True):
                 price.add(scenario.price, request.units)
                 change.add(scenario.change, request.units)
+            if any(warning.endswith((ENDED, PAYS)) for warning in response.warnings):
+                self._paying.append(position)
         elif self._scenarios:
             self._with_own_scenarios.append(position)
         holding = Holding.of(request.market, request.asset)
@@ -161,6 +167,9 @@ class Totals:
             warnings += left_out_warning("total.greeks", self._without_greeks, 'whose outputs have no "greeks"')
         warnings += left_out_warning("total.greeks", self._unnamed, "whose assets need names of their own to be summed")
         warnings += left_out_warning("total.scenarios", self._with_own_scenarios, "with scenarios of their own")
+        warnings += left_out_warning(
+            "The total change", self._paying, "while the days pass, so it is not the whole profit", "what is paid by "
+        )
         scenarios = [
             ScenarioResult(name=move.title, shift=move.shifts, price=price.estimate(), change=change.estimate())
             for move, (price, change) in zip(self._batch.moves, self._scenarios, strict=True)

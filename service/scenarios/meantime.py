@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from service.schemas.market import Asset, Fx, Market
 
 _ANY_DAY = date(2001, 1, 1)  # fixings go by date, so a market with none is given one
 
+_Quoted = TypeVar("_Quoted", Asset, Fx)
 Quoted = int | str | None
 """An asset by its position, or a currency by its code; None is the market's own."""
 
@@ -22,6 +24,24 @@ def spot_of(quoted: Asset | Fx) -> float:
     """A flat forward takes the spot's place."""
     forward = getattr(quoted, "forward", None)
     return forward if isinstance(forward, int | float) else quoted.spot
+
+
+def restated(now: Market, later: Market) -> Market:
+    """`now`, with any fixings of its past that the `later` market corrects or adds; or else the very same object."""
+    today = now.valuation_date
+
+    def corrected(own: _Quoted, other: _Quoted) -> _Quoted:
+        if today is None or other.fixings is own.fixings:
+            return own
+        known = own.fixings or {}
+        past = {day: level for day, level in (other.fixings or {}).items() if day < today or day in known}
+        return changed(own, fixings=known | past) if past else own
+
+    currencies = {
+        code: changed(each, fx=corrected(each.fx, later.currencies.get(code, each).fx))
+        for code, each in now.currencies.items()
+    }
+    return changed(now, assets=list(map(corrected, now.assets, later.assets)), currencies=currencies)
 
 
 def _in(market: Market, quoted: Quoted) -> Asset | Fx | None:

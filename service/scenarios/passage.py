@@ -10,19 +10,23 @@ import numpy as np
 import engine
 from engine.base.arrays import SAME_TIME, Floats
 from engine.calibration.market import Calibrated, calibrated
+from engine.market.calendars import BusinessDays
 from engine.market.dates import DAYS_PER_YEAR
+from engine.market.indices import conventions
 from engine.market.time_axis import TimeAxis
 from engine.products.currencies.product import Denominated
+from service.books.totals import ENDED, PAYS
 from service.scenarios.ageing import Ageing
 from service.scenarios.copies import changed, changed_at
-from service.scenarios.meantime import Meantime, spot_of
+from service.scenarios.meantime import Meantime, restated, spot_of
 from service.scenarios.rate_fixings import with_fx_resets, with_rate_fixings
 from service.schemas import PriceRequest
 from service.schemas.market import Market
 from service.translation.arguments import price_arguments
 
-ENDED = "The trade has ended by then, so it counts as 0: what it pays or delivers at its end is left out."
-PAYS = "The trade may pay, or be exercised, in the meantime. What it pays is left out, and no right is used."
+_RESTATED = (
+    "The later market's fixings of days already past differ from the first's, and the trade's past follows them."
+)
 _AT_THE_BARRIER = 1e-12  # relative, as in a note's own replay
 
 
@@ -56,6 +60,17 @@ class Passage:
         return changed(product, initial_levels=list(self._today.product.initial_levels or map(spot_of, assets)))
 
     def to(self, market: Market, days: int) -> Later:
+        request, product = self._request, self._request.product
+        # These carry their past forward as a summary. All others read the later market's fixings for themselves.
+        has_past = product.type == "callable_note" or (
+            product.type == "option" and (product.average or product.barrier)
+        )
+        if not has_past or (now := restated(request.market, market)) is request.market:
+            return self._to(market, days)
+        later = Passage(changed(request, market=now))._to(market, days)
+        return replace(later, assumed=[*later.assumed, _RESTATED])
+
+    def _to(self, market: Market, days: int) -> Later:
         if not days:
             return Later(self._product, market)
         ageing, resolved = Ageing(self._request.market.valuation_date, days), self._today.product
@@ -72,15 +87,28 @@ class Passage:
 
 
 def _of_rates(product: Any, resolved: Denominated, model: Any, meantime: Meantime) -> Later:
-    position, until = resolved.position(resolved._market_of(model)), meantime.ageing.years
+    position = resolved.position(resolved._market_of(model))
+    until, coupons_until = _settled(product, meantime.ageing)
     paid, rights = position.flows.paid[position.is_live], position.rights.times if position.rights else np.zeros(0)
     if (rights.max(initial=0.0) < until - SAME_TIME and position.is_option) or not (paid > until + SAME_TIME).any():
         return Later(None, meantime.later, [ENDED])
     aged = meantime.ageing.terms(product, float(np.nanmax([0.0, *position.flows.end])))
     aged, market = with_fx_resets(aged, resolved, position.flows, meantime)
     aged, market = with_rate_fixings(aged, market, resolved, position.flows, model, meantime)
-    pays = (rights < until - SAME_TIME).any() or (not position.is_option and (paid < until + SAME_TIME).any())
+    pays = (rights < until - SAME_TIME).any() or (not position.is_option and (paid < coupons_until + SAME_TIME).any())
     return Later(aged, market, [PAYS] * bool(pays))
+
+
+def _settled(product: Any, ageing: Ageing) -> tuple[float, float]:
+    """In years from today: the day that the later price is for, and the last whose coupon it leaves out."""
+    if product.type != "bond" or ageing.today is None or ageing.later is None:
+        return ageing.years, ageing.years
+    days = BusinessDays.of(product.calendar, product.holidays or ())
+    if product.index and not product.calendar:
+        days = conventions(product.index).business_days
+    settles = days.advance(ageing.later, product.settlement_days or 0)
+    last_coupon = days.advance(settles, product.ex_coupon_days or 0)
+    return (settles - ageing.today).days / DAYS_PER_YEAR, (last_coupon - ageing.today).days / DAYS_PER_YEAR
 
 
 def _option(aged: Any, option: engine.Option, meantime: Meantime) -> Later:

@@ -11,6 +11,7 @@ from engine.execution.cost import Cost, Memory
 from engine.measures.changes import exact_change
 from engine.pricing import price_cost
 from engine.revaluation import Revalued, Variant, revaluation_cost, revalue
+from service.books.totals import ENDED, PAYS
 from service.scenarios.copies import changed
 from service.scenarios.passage import Later, Passage
 from service.schemas import PriceRequest
@@ -113,6 +114,7 @@ class Revaluation:
         unmoved = Revalued(known, engine.Estimate(0.0, 0.0), ())
         warnings = [f"{_named(names)}: {warning}" for warning, names in titles.items() if names]
         if len(warnings) > _MOST_WARNINGS:
+            warnings.sort(key=lambda warning: not warning.endswith((ENDED, PAYS)))  # a book's total looks for these
             warnings[_MOST_WARNINGS:] = [f"{len(warnings) - _MOST_WARNINGS} more warnings of this kind are not shown."]
         return result, [outcomes.get(id(move), unmoved) for move in self._moves], warnings
 

@@ -75,11 +75,11 @@ def _currencies_taking(market: Market, last: Market, fields: Sequence[str], of_f
 
 
 def _spots(market: Market, last: Market) -> Market:
-    # A forward curve holds the yield and the dividends, so where there is one they move with it.
+    # A forward curve holds the yield and the dividends, so where either market has one they move with it.
     assets = [
-        _taking(
-            asset, other, "spot", "fixings", "forward", *("dividend_yield", "dividends") * (other.forward is not None)
-        )
+        _taking(asset, other, "spot", "fixings")
+        if asset.forward is None and other.forward is None
+        else _taking(asset, other, "spot", "fixings", "forward", "dividend_yield", "dividends")
         for asset, other in zip(market.assets, last.assets, strict=True)
     ]
     return changed(market, assets=assets, currencies=_currencies_taking(market, last, (), ("spot", "fixings")))

@@ -50,7 +50,7 @@ class ExplainRequest(Schema):
         if len({self.from_market.currency, self.to_market.currency} - {None}) > 1:
             raise invalid([(("to_market", "currency"), f"Send a market in {self.from_market.currency}, as the first.")])
         if self.days not in (None, self.elapsed):
-            raise invalid_field("days", f"The valuation dates are {self.elapsed} days apart: leave this out.")
+            raise invalid_field("days", f"The valuation dates make it {self.elapsed}: leave this out.")
         for position, trade in enumerate(self.requests):
             if isinstance(trade, dict) and trade.get("market") is not None:
                 message = "Every trade goes from from_market to to_market: leave this out."

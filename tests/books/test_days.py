@@ -123,3 +123,17 @@ def test_every_example_can_be_aged_and_shifted(example):
             answer(request)
     else:
         assert answer(request)["scenarios"][0]["change"]["value"] != 0
+
+
+@pytest.mark.parametrize(
+    "lag", [{"settlement_days": 2}, {"ex_coupon_days": 2}, {"settlement_days": 1, "ex_coupon_days": 1}]
+)
+@pytest.mark.parametrize("end", [day(3), "2028-12-24"])
+def test_a_bond_warns_just_when_a_purchase_no_longer_gets_a_payment(lag, end):
+    bond = {"type": "bond", "notional": 100, "coupon_rate": 0.04, "start": "2025-12-24", "end": end, "every": "1Y"}
+    bond |= {"day_count": "30/360", "calendar": "TARGET", "roll": "unadjusted", **lag}
+    for today, pays in ((-1, False), (0, True)):
+        now = {"valuation_date": day(today), "rate": 0.04, "model": HULL_WHITE}
+        result = answer({"product": bond, "market": now, "scenarios": [{"days": 1}]})
+        assert (result["scenarios"][0]["change"]["value"] < -3.9) == pays
+        assert ("is left out" in " ".join(result["warnings"])) == pays

@@ -79,3 +79,46 @@ def test_markets_that_do_not_follow_each_other_are_refused(changes, field):
     with pytest.raises(RequestError) as caught:
         answer({"requests": [{"product": put(40)}], "from_market": FRIDAY, "to_market": MONDAY} | changes)
     assert caught.value.errors[0].field == field
+
+
+def test_a_total_says_that_it_leaves_out_what_was_paid():
+    requests = [{"asset": "ACME", "product": european("put", 40, end)} for end in ("2027-12-18", "2026-12-19")]
+    explained = answer({"requests": requests, "from_market": FRIDAY, "to_market": MONDAY})
+    aged = answer({"requests": requests, "market": FRIDAY, "scenarios": [{"days": 3}]})
+    for book in (explained, aged):
+        (warning,) = book["total"]["warnings"]
+        assert "what is paid by 1 trade" in warning and warning.endswith("requests: 1.")
+
+
+_TESTS = ["2026-12-11", "2027-06-18"]
+_NOTE = {"type": "callable_note", "notional": 100, "maturity": _TESTS[-1], "initial_levels": [36]}
+
+
+@pytest.mark.parametrize(
+    "product",
+    [
+        european("put", 36, _TESTS[-1], average={"fixings": _TESTS}),
+        european("put", 36, _TESTS[-1], barrier={"type": "down_and_in", "level": 25, "times": _TESTS}),
+        _NOTE | {"knock_in": {"barrier": 0.7, "times": _TESTS}},
+    ],
+)
+def test_a_corrected_fixing_changes_the_past_as_it_does_for_a_price(product):
+    first, last = (
+        {"valuation_date": day, "rate": 0.06, "assets": [ACME | {"fixings": {_TESTS[0]: level}}]}
+        for day, level in (("2026-12-18", 42), ("2026-12-21", 24))
+    )
+    body = {"requests": [{"product": product}], "simulation": {"paths": 8192}}
+    result = answer(body | {"from_market": first, "to_market": last})["results"][0]["result"]
+    alone = answer(body | {"market": last})["total"]["price"]
+    assert_near(result["end"], alone["value"], 4 * alone["standard_error"] + 1e-9)
+    assert abs(result["spot"]["value"]) > 1 and "past follows them" in " ".join(result["warnings"])
+
+
+def test_the_same_forward_sent_another_way_moves_nothing():
+    markets = [
+        {"rate": 0.06, "assets": [ACME | carry]}
+        for carry in ({"forward": {"times": [1], "values": [36]}}, {"dividend_yield": 0.06})
+    ]
+    for first, last in (markets, markets[::-1]):
+        total = answer({"requests": [{"product": european("call", 36)}], "from_market": first, "to_market": last})
+        assert [total["total"][cause]["value"] for cause in CAUSES] == pytest.approx([0] * 5, abs=1e-9)
