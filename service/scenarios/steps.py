@@ -105,9 +105,13 @@ def explained(request: ExplainRequest, book: BatchResponse) -> ExplainResponse:
     total = book.total
     assert total is not None and total.scenarios is not None
     counted = {name: getattr(total, name) for name in Counted.model_fields}
+    trades = [_trade(item) for item in book.results]
+    # Not from the total's own steps: one grid's error in those would hide that they share their paths.
+    found = [trade.result for trade in trades if trade.result]
+    causes = {cause: Sum(*((getattr(each, cause), 1.0) for each in found)).estimate() for cause in CAUSES}
     return ExplainResponse(
-        results=[_trade(item) for item in book.results],
-        total=ExplainedTotal(**_parts(total.price, total.scenarios, 1.0), **counted),
+        results=trades,
+        total=ExplainedTotal(**_parts(total.price, total.scenarios, 1.0) | causes, **counted),
         days=request.elapsed,
         from_market=version_of(request.from_market),
         to_market=version_of(request.to_market),

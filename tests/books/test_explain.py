@@ -122,3 +122,12 @@ def test_the_same_forward_sent_another_way_moves_nothing():
     for first, last in (markets, markets[::-1]):
         total = answer({"requests": [{"product": european("call", 36)}], "from_market": first, "to_market": last})
         assert [total["total"][cause]["value"] for cause in CAUSES] == pytest.approx([0] * 5, abs=1e-9)
+
+
+def test_a_cause_is_no_less_sure_in_the_total_than_in_its_trades():
+    american = european("put", 40, exercise={"style": "american"})
+    requests = [{"asset": "ACME", "product": product} for product in (american, put(40))]
+    book = answer({"requests": requests, "from_market": FRIDAY, "to_market": MONDAY, "simulation": {"paths": 4096}})
+    for cause in CAUSES:
+        errors = [item["result"][cause]["standard_error"] for item in book["results"]]
+        assert book["total"][cause]["standard_error"] == pytest.approx(np.hypot(*errors), rel=1e-4)
