@@ -2,6 +2,7 @@
 
 import math
 import time
+from typing import Self
 
 from engine.base.settings import DEFAULT_PATHS, MOST_PATHS, Simulation
 from engine.iteration.tally import Tally
@@ -59,6 +60,13 @@ class Budget:
         self.is_out_of_time = False
         self._started = time.monotonic()
         self._seconds = seconds
+
+    @classmethod
+    def of_training(cls, problem: Problem, simulation: Simulation, paths: int) -> Self:
+        """For a policy alone: every path trains."""
+        budget = cls(problem, simulation, None)
+        budget.goal = budget.training = budget.whole(paths)
+        return budget
 
     def whole(self, paths: float) -> int:
         """Rounded down to whole antithetic pairs."""

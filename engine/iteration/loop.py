@@ -82,10 +82,13 @@ def iterate(
 
 def train(problem: Problem, simulation: Simulation, executor: Executor, paths: int) -> Policy:
     """The policy alone, from a pilot and growing iterations over about `paths` paths."""
-    learner, budget = Learner(problem, simulation, executor), Budget(problem, simulation, None)
-    budget.goal = budget.training = budget.whole(paths)
-    effort = Effort(problem, simulation)
-    for stage in plan(problem, simulation, budget, "pilot"):
+    budget = Budget.of_training(problem, simulation, paths)
+    return train_from("pilot", Learner(problem, simulation, executor), simulation, executor, budget)
+
+
+def train_from(start: Start, learner: Learner, simulation: Simulation, executor: Executor, budget: Budget) -> Policy:
+    problem, effort = learner.problem, Effort(learner.problem, simulation)
+    for stage in plan(problem, simulation, budget, start):
         if stage.kind == "price":
             break
         learner.run(stage)

@@ -7,11 +7,10 @@ from engine.iteration.audit import fault_of
 from engine.iteration.budget import Budget
 from engine.iteration.effort import Effort
 from engine.iteration.learner import Learner
-from engine.iteration.loop import train
-from engine.iteration.plans import Stage, pilot_paths, plan
+from engine.iteration.loop import train, train_from
+from engine.iteration.plans import Stage, pilot_paths
 from engine.kernels.decisions import Policy
 from engine.problem.problem import Problem
-from engine.problem.workspace import drop_workspaces
 from engine.regression.warm_start import to_policy
 
 _AUDIT_PATHS = 4096  # under two policies: what most audits take, for the cost model
@@ -26,21 +25,12 @@ def retrain(
     """
     if earlier is None or not problem.has_decisions or simulation.method != "tuned":
         return train(problem, simulation, executor, paths)
-    learner, budget = Learner(problem, simulation, executor), Budget(problem, simulation, None)
-    budget.goal = budget.training = budget.whole(paths)
+    learner, budget = Learner(problem, simulation, executor), Budget.of_training(problem, simulation, paths)
     learner.run(Stage("fit", pilot_paths(problem, budget), 0.0))
     inherited = to_policy(problem, earlier, learner.survey.scaling)
     if inherited is not None and not fault_of(problem, inherited, learner.policy, executor, paths, paths):
         learner.policy = inherited
-    effort = Effort(problem, simulation)
-    for stage in plan(problem, simulation, budget, "warm"):
-        if stage.kind == "price":
-            break
-        learner.run(stage)
-        executor.other_seconds += effort.of_stage(stage).beside_sweeps
-        budget.simulated += stage.paths
-    drop_workspaces(problem)
-    return learner.policy
+    return train_from("warm", learner, simulation, executor, budget)
 
 
 def retraining_seconds(problem: Problem, simulation: Simulation, paths: int) -> float:

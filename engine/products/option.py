@@ -148,7 +148,7 @@ class Option(Product[EquityMarket]):
 
     def _underlying_of(self, assets: int, field: str) -> Underlying:
         require(not self.barrier or assets == 1, f"{field}.barrier", "It watches one asset's spot: send one asset.")
-        message = "Say how the assets combine: basket, geometric, max or min."
+        message = 'Say how the assets combine: basket, geometric, max or min. Or name one as the trade\'s "asset".'
         require(self.underlying or assets == 1, f"{field}.underlying", message)
         return self.underlying if self.underlying and self.underlying.type != "fx" else Underlying("geometric")
 

@@ -11,6 +11,7 @@ from service.schemas.base import Schema, by_shape
 from service.schemas.credit import Counterparty, Credit
 from service.schemas.cva_greeks import CvaGreeks
 from service.schemas.errors import shown
+from service.schemas.positions import with_asset_beside_product
 from service.schemas.products import MARKET, PRODUCT, Product
 from service.schemas.responses import Answer, Estimate, Valuation, _if_present
 from service.schemas.scalars import Amount, AnySpelling, Between, Name, NotNegative, Share
@@ -45,11 +46,7 @@ class Trade(Schema):
 
     @classmethod
     def _rearranged(cls, data: dict[str, Any]) -> dict[str, Any]:
-        product = data.get("product")
-        if data.get("asset") is not None or not isinstance(product, dict) or "asset" not in product:
-            return data
-        terms = {name: value for name, value in product.items() if name != "asset"}
-        return {**data, "product": terms, "asset": product["asset"]}
+        return with_asset_beside_product(data)
 
 
 class Collateral(Schema):

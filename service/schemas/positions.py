@@ -16,6 +16,15 @@ MOST_TAGS = 50
 _NAME: TypeAdapter[str] = TypeAdapter(Name)
 
 
+def with_asset_beside_product(data: dict[str, Any]) -> dict[str, Any]:
+    """A trade's `asset` may also be sent within its product."""
+    product = data.get("product")
+    if data.get("asset") is not None or not isinstance(product, dict) or "asset" not in product:
+        return data
+    terms = {name: value for name, value in product.items() if name != "asset"}
+    return {**data, "product": terms, "asset": product["asset"]}
+
+
 def read_name(value: object) -> str:
     if not isinstance(value, str) or not 0 < len(value) <= LONGEST_NAME:
         raise ValueError(f"Send a name of 1 to {LONGEST_NAME} characters, not {shown(value)}.")
@@ -64,12 +73,7 @@ class Position(Schema):
 
     @classmethod
     def _rearranged(cls, data: dict[str, Any]) -> dict[str, Any]:
-        """As in a netting set, `asset` may stand in the product."""
-        product = data.get("product")
-        if data.get("asset") is not None or not isinstance(product, dict) or "asset" not in product:
-            return data
-        terms = {name: value for name, value in product.items() if name != "asset"}
-        return {**data, "product": terms, "asset": product["asset"]}
+        return with_asset_beside_product(data)
 
     @property
     def units(self) -> float:
