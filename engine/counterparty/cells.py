@@ -35,6 +35,7 @@ class Cells:
         """`marks` are on the market's timeline. With `hedged` positions, its last factors are Brownian motions."""
         dynamics = market.dynamics
         is_read = np.zeros((len(market.timeline.times), len(dynamics.initial)), dtype=np.bool_)
+        is_read[0, 0] = True  # a history has a size, even where all the trades cancel
         for position in positions:
             is_read[_times(market, position), position.rows_read] = True
         for position in hedged:

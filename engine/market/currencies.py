@@ -43,3 +43,6 @@ class Correlated:
 
     between: Sequence[str]
     value: float
+
+    def __post_init__(self) -> None:
+        require(len(self.between) == 2, "correlation.between", "Send two names.")

@@ -145,8 +145,8 @@ def by_shape(read: Callable[[Any], Any]) -> WrapValidator:
 
 
 def by_tag(tag: str, union: Any) -> WrapValidator:
-    """Validates a union of objects as the one that the field `tag` names."""
-    branches = {get_args(branch.model_fields[tag].annotation)[0]: branch for branch in get_args(union)}
+    """Validates a union of objects, or one alone, as the one that the field `tag` names."""
+    branches = {get_args(branch.model_fields[tag].annotation)[0]: branch for branch in get_args(union) or [union]}
     spellings = {bare_spelling(name): name for name in branches}
 
     def read(value: Any) -> Any:

@@ -150,7 +150,9 @@ class Currency(Schema):
 
     rate: RateCurve = Field(description="Its discount curve, continuously compounded.")
     projection_rate: RateCurve | None = Field(None, description="The curve that sets floating rates. Default: `rate`.")
-    model: HullWhite | None = Field(None, description="Without one, its rates do not move.")
+    model: Annotated[HullWhite, by_tag("type", HullWhite)] | None = Field(
+        None, description="Without one, its rates do not move."
+    )
     fx: Fx
 
 

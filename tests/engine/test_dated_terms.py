@@ -125,7 +125,9 @@ def test_a_dated_netting_set_has_the_exposure_of_its_times(times, in_numbers):
         credit = e.Credit(e.Curve([time(JUNE), time(DECEMBER)], [0.01, 0.02]))
         return e.exposure(trades, short_rate(time), times, FEW, counterparty=credit, own=credit, **today)
 
-    assert risk(0, as_it_is, times, valuation_date=TODAY) == risk(1, in_years, in_numbers)
+    dated = risk(0, as_it_is, times, valuation_date=TODAY)
+    assert dataclasses.replace(dated, dates=None) == risk(1, in_years, in_numbers)
+    assert [(day - TODAY).days for day in dated.dates] == [round(365 * time) for time in dated.times]
 
 
 def test_the_same_terms_serve_on_any_day():

@@ -43,6 +43,7 @@ SAMPLES = [
     e.HullWhite(0.03, 0.03, 0.01, 0.03),
     e.SecondFactor(0.5, 0.01, -0.5),
     e.SwapRate("10Y"),
+    e.FxReset("USD", fixing_lag=2, initial_rate=0.9, current_fixing=0.91),
     *(fx := e.Fx(0.9, 0.1), dollars := e.Currency(e.HullWhite(0.04, 0.03, 0.01), fx)),
     pair := e.Correlated(["rate:EUR", "fx:USD"], 0.2),
     e.Hybrid(e.HullWhite(0.03, 0.03, 0.01), "EUR", {"USD": dollars}, [ASSET], [pair]),
@@ -78,6 +79,7 @@ SAMPLES = [
 RESULTS = {"Bounds", "Coefficients", "Estimate", "ExerciseProfile", "Greeks", "Iteration", "PillarRho", "Progress"}
 RESULTS |= {"CashFlow", "CashFlows", "ExposureResult", "TradeFit", "TradeShare", "LegFlows", "PriceResult"}
 RESULTS |= {"CalibratedMarket", "Calibration", "FittedPart", "FittedQuote", "QuoteRisk", "CurrencyGreeks"}
+RESULTS |= {"CvaGreeks", "CvaCurrencyGreeks"}
 IN_A_REQUEST = {
     "fixed_periods": "fixed",
     "floating_periods": "floating",

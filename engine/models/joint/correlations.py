@@ -37,7 +37,6 @@ class Correlations:
         spellings = _spellings(market, numbers)
         for index, pair in enumerate(pairs):
             field = f"{_FIELD}.{index}"
-            require(len(pair.between) == 2, f"{field}.between", "Send two names.")
             require(abs(pair.value) <= 1, f"{field}.value", "Send a decimal from -1 to 1.")
             one, other = (_part(market, spellings, name, f"{field}.between") for name in pair.between)
             require(one != other, f"{field}.between", "Send two different names.")
