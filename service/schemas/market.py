@@ -1,11 +1,13 @@
 """The market: curves, assets and the model that moves them."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, TypeAdapter, model_validator
+from pydantic import AfterValidator, Field, TypeAdapter, model_validator
 
 from engine.market import unusual
 from engine.market.correlation import LARGEST_ENTRY
+from engine.market.currencies import CREDIT
 from engine.models.equity import MOST_ASSETS
 from engine.models.heston import HIGHEST_KAPPA, HIGHEST_VARIANCE, HIGHEST_XI
 from engine.models.hull_white import HIGHEST_MEAN_REVERSION, HIGHEST_VOLATILITY, LOWEST_MEAN_REVERSION
@@ -156,10 +158,18 @@ class Currency(Schema):
     fx: Fx
 
 
+def _spelt_as_usual(name: str) -> str:
+    """Any other name is an asset's, and stays as it is."""
+    if name.strip().lower() == CREDIT:
+        return CREDIT
+    found = re.fullmatch(r"(rate2?|fx):([a-z]{3})", name.strip().lower())
+    return f"{found[1]}:{found[2].upper()}" if found else name
+
+
 class Correlated(Schema):
     """The correlation of two Brownian motions."""
 
-    between: list[Name] = Field(
+    between: list[Annotated[Name, AfterValidator(_spelt_as_usual)]] = Field(
         min_length=2,
         max_length=2,
         description="Two of `rate:CCY`, `rate2:CCY`, `fx:CCY`, `credit:counterparty` and the assets' names.",

@@ -20,7 +20,8 @@ def respelt(value, respell, key=None):
         return {name: respelt(item, respell, name) for name, item in value.items()}
     if isinstance(value, list):
         return [respelt(item, respell, key) for item in value]
-    return value if key in ("name", "asset", "instrument_key") else respell(value)
+    is_the_users = key in ("name", "asset", "instrument_key", "id") or (key == "between" and ":" not in value)
+    return value if is_the_users else respell(value)
 
 
 def is_date(value):

@@ -13,6 +13,7 @@ from engine.base.errors import require
 from engine.market import dates
 from engine.market.amounts import require_amount
 from engine.market.calendars import LONGEST_LAG
+from engine.market.currencies import check_code
 from engine.market.schedules import Periods
 from engine.market.time_axis import TimeAxis
 from engine.products.accruals import Accruals, LegPeriods
@@ -39,6 +40,7 @@ class FxReset:
     current_fixing: float | None = None
 
     def __post_init__(self) -> None:
+        check_code(self.currency, "fx_reset.currency")
         message = f"Send a number of business days from 0 to {LONGEST_LAG}."
         require(0 <= self.fixing_lag <= LONGEST_LAG, "fx_reset.fixing_lag", message)
         for name in ("initial_rate", "current_fixing"):
