@@ -27,6 +27,7 @@ TOLERANCES = {
     "expected_exposure": Tolerance(0.02, 0.0005),
     "pfe": Tolerance(0.05, 0.0005),
     "either exposure, if margined": Tolerance(0.10, 0.0005),
+    "cva": Tolerance(0.02, 0.00002),
 }
 
 STANDARD_ERRORS = 3.5
