@@ -27,7 +27,15 @@ class Grid:
         self._folder, self.workers = folder, []
         file = folder / "scheduler.json"
         self.scheduler = self._start(
-            "scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file
+            "scheduler",
+            "--port",
+            "0",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--scheduler-file",
+            file,
+            "--preload",
+            "engine",
         )
         self.address = json.loads(wait_for(lambda: file.exists() and file.read_text()))["address"]
         self.client = Client(self.address, set_as_default=False)
