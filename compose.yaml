@@ -54,7 +54,7 @@ services:
   scheduler:
     <<: *amc
     profiles: [dask]
-    command: ["dask", "scheduler", "--no-dashboard"]
+    command: ["dask", "scheduler", "--preload", "engine", "--no-dashboard"]
     healthcheck:
       disable: true
 

@@ -57,6 +57,7 @@ class Crossed:
         reset_at = np.nan_to_num(np.concatenate([each.reset_at[each.is_live] for each in tranches]), nan=-1.0)
         terms = [numbers, reset_at, flows.paid, flows.whole_until, flows.none_from, flows.kind == Kind.ACCRUED]
         _, firsts, groups = np.unique(np.column_stack(terms), axis=0, return_index=True, return_inverse=True)
+        groups = groups.ravel()  # numpy 2.0.0 gives it a second axis
         return np.asarray(firsts[groups])
 
     @functools.cached_property
