@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from datetime import date
 
 import engine
 from engine import Bermudan, Limits, Option, Regression, Simulation, Swing, Trade, Weights
 from engine.counterparty.profile import exposure_cost
 from engine.pricing import OUTPUTS, price_cost
+from service.schemas import ExposureRequest
+from service.translation.arguments import exposure_arguments
 from tests.engine.cases import every
 from validation import families, markets, rates, trades
-from validation.cases import Exposure
 from validation.dice import Dice
+from validation.joint_sets import JointExposure
 
 _PRICE_FAMILIES = [name for name in families.FAMILIES if not name.startswith("exposure")]
 _SET_FAMILIES = [name for name in families.FAMILIES if name.startswith("exposure")]
@@ -45,9 +48,12 @@ class NettingSet:
     times: tuple = field(repr=False)
     simulation: Simulation
     collateral: engine.Collateral | None = None
+    today: date | None = None
 
     def cost(self):
-        return exposure_cost(self.trades, self.model, self.times, self.simulation, collateral=self.collateral)
+        return exposure_cost(
+            self.trades, self.model, self.times, self.simulation, valuation_date=self.today, collateral=self.collateral
+        )
 
     def ready(self):
         return lambda **run: engine.exposure(
@@ -55,6 +61,7 @@ class NettingSet:
             replace(self.model),
             self.times,
             self.simulation,
+            valuation_date=self.today,
             collateral=self.collateral,
             run=engine.Run(**run),
         )
@@ -115,6 +122,7 @@ def _pricing(dice):
 
 def _netting_set(dice, most_trades):
     count, life, name = _spread(dice, 2, most_trades), 2.0, dice.pick(("options", "rates", dice.pick(_SET_FAMILIES)))
+    today = None
     if name == "options":
         model = markets.one_asset(dice, life)
         styles = dice.pick(([engine.European()], [engine.European()] * 3 + [engine.American(), Bermudan([0.2])]))
@@ -125,11 +133,14 @@ def _netting_set(dice, most_trades):
         book = [Trade(dice.pick(makers)(dice, model)) for _ in range(count)]
     else:
         case = families.draw(name, 0, dice.whole(0, 10**6))
-        assert isinstance(case, Exposure)
-        book, model, life = list(case.trades), case.model, case.times[-1]
+        if isinstance(case, JointExposure):
+            request = ExposureRequest.model_validate(case.request)
+            case, today = exposure_arguments(request), request.market.valuation_date
+        book, model = list(case.trades), case.model
+        life = (case.times[-1] - today).days / 365 if today else case.times[-1]
     simulation = Simulation(workers=1, variance_reduction=dice.pick((None, False)), **_size(dice))
     collateral = engine.Collateral(0.0, 10 / 365) if dice.chance(0.4) else None
-    return NettingSet(name, book, model, every(_spread(dice, 1, 1000), life), simulation, collateral)
+    return NettingSet(name, book, model, every(_spread(dice, 1, 1000), life), simulation, collateral, today)
 
 
 def draw(number, longest_seconds):
